@@ -1,0 +1,2 @@
+from xrcycles import accessor
+from xrcycles.api import detect, persistence, surrogate, trim

@@ -1,0 +1,200 @@
+"""The typed functions that find cycles. `xrcycles.analysis` has those that use a result."""
+
+import datetime
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.labelled import detection
+from xrcycles.labelled.diagram import diagram
+from xrcycles.labelled.trimming import trimmed
+
+Method = Literal["auto", 1, "recurring", 2, "repetitive", 3, "periodic"]
+Duration = float | str | datetime.timedelta | np.timedelta64
+
+
+def detect(
+    data: xr.DataArray | xr.Dataset,
+    method: Method = "auto",
+    *,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+    state_dim: Hashable | Sequence[Hashable] | None = None,
+    epsilon: float | xr.DataArray | None = None,
+    delta: float | xr.DataArray | None = None,
+    relative: bool = True,
+    scale: Literal["range", "std", "robust"] | None = "range",
+    reference: Any = None,
+    delay: Duration | None = None,
+    embedding_dim: int | None = None,
+    norm: float = 2,
+    average: Literal["rms", "squared", "mean"] = "rms",
+    min_period: Duration | None = None,
+    max_period: Duration | None = None,
+    max_gap: Duration | None = None,
+    interpolation: Literal["linear", "previous"] = "linear",
+    max_cycles: int | None = None,
+    max_pairs: int = 1024,
+) -> xr.Dataset:
+    """Cut each series into its cycles.
+
+    A duration is a timedelta, a string such as ``"500ms"``, or a number: seconds on a date-like
+    axis, and the axis' own unit otherwise.
+
+    Parameters
+    ----------
+    data
+        Each dimension but time and `state_dim` tells series apart. The numeric variables of a
+        Dataset are the sensors of one state.
+    method
+        ``"auto"`` learns the typical cycle. ``1`` (``"recurring"``) finds returns to one state,
+        ``2`` (``"repetitive"``) to a stretch of states, and ``3`` (``"periodic"``) the lags at
+        which the whole series repeats.
+    dim
+        The time dimension. By default the one with a date-like coordinate or CF time attributes,
+        else the one named time, else the only one.
+    time
+        The coordinate with the timestamps, which may vary by series. By default that of `dim`.
+    state_dim
+        The dimension, or dimensions, along which sensors form one state vector.
+    epsilon, delta
+        A minimum is a recurrence if ``birth < epsilon`` and ``death - birth > delta``. Numbers,
+        or DataArrays over the series. By default, and where NaN, they come from the data.
+    relative
+        Whether the thresholds are fractions of the surrogate's range, or in its units.
+    scale
+        Methods 1 to 3 divide each sensor by its range, standard deviation or interquartile range.
+    reference
+        Methods 1 and 2: the time whose state is returned to, or that state. By default the first
+        valid sample. ``"auto"``: a time whose phase the boundaries take.
+    delay, embedding_dim
+        Method 2 compares `embedding_dim` states, each `delay` after the last. By default they
+        span half a cycle.
+    norm
+        Methods 1 and 2: the p of the distance, from 1 to ``inf``.
+    average
+        Method 3: how distances are averaged over time. ``"mean"`` takes quadratic time.
+    min_period, max_period
+        What is known of the cycle length. They choose among nested cycles.
+    max_gap
+        A longer step between samples is an outage. By default it comes from the steps.
+    interpolation
+        ``"previous"`` is for sensors that report only on change.
+    max_cycles
+        The cycles that the result has room for. In memory there is no limit by default.
+    max_pairs
+        The points of the persistence diagram to keep.
+
+    Returns
+    -------
+    xarray.Dataset
+        Recurrence times, cycle lengths, period, status and persistence diagram of each series.
+        It is lazy if `data` is; `trim` computes it.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xrcycles
+    >>> wave = xr.DataArray(np.sin(np.arange(220) / 8.1), dims="time")
+    >>> xrcycles.detect(wave).period.values.round(1)
+    array(50.9)
+    >>> xrcycles.detect(wave, 3, epsilon=0.2, delta=0.7).recurrence_index.values
+    array([  0,  51, 102, 153, 204])
+    """
+    return detection.detect(data, method, locals())
+
+
+def surrogate(
+    data: xr.DataArray | xr.Dataset,
+    method: Method = "auto",
+    *,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+    state_dim: Hashable | Sequence[Hashable] | None = None,
+    scale: Literal["range", "std", "robust"] | None = "range",
+    reference: Any = None,
+    delay: Duration | None = None,
+    embedding_dim: int | None = None,
+    norm: float = 2,
+    average: Literal["rms", "squared", "mean"] = "rms",
+    min_period: Duration | None = None,
+    max_period: Duration | None = None,
+    max_gap: Duration | None = None,
+    interpolation: Literal["linear", "previous"] = "linear",
+) -> xr.DataArray:
+    """The scalar function whose persistent minima are the recurrences.
+
+    The parameters are those of `detect`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over time; for method 3 over ``lag``. NaN where it is not defined, as where the window of
+        method 2 passes the end of the data.
+
+    Examples
+    --------
+    >>> import xarray as xr, xrcycles
+    >>> series = xr.DataArray([1.0, 3.0, 5.0, 2.0], dims="time")
+    >>> xrcycles.surrogate(series, 1, scale=None).values
+    array([0., 2., 4., 1.])
+    """
+    return detection.surrogate(data, method, locals())
+
+
+def persistence(
+    series: xr.DataArray, dim: Hashable | None = None, *, max_pairs: int | None = None
+) -> xr.Dataset:
+    """The sublevel-set persistence diagram of scalar series.
+
+    Samples count in the order given, and of two equal ones the earlier is the lower. Values that
+    are not finite are skipped, and points of zero persistence are left out.
+
+    Parameters
+    ----------
+    series
+        Each dimension but `dim` tells series apart.
+    dim
+        The dimension to run along. By default ``lag``, or the time dimension.
+    max_pairs
+        Keep only this many of the most persistent points.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``birth``, ``death``, ``birth_index`` and ``death_index`` over ``pair``, most persistent
+        first and padded with NaN and -1. The first point dies at ``inf``, with the index -1.
+
+    Examples
+    --------
+    >>> import xarray as xr, xrcycles
+    >>> pairs = xrcycles.persistence(xr.DataArray([1, 4, 0, 3, 2, 5], dims="time"))
+    >>> pairs.birth.values, pairs.death.values
+    (array([0., 1., 2.]), array([inf,  4.,  3.]))
+    """
+    return diagram(series, dim, max_pairs)
+
+
+def trim(result: xr.Dataset) -> xr.Dataset:
+    """Compute a lazy or stored result, and drop its padding block by block.
+
+    Parameters
+    ----------
+    result
+        What `detect` returned, or any selection of its series.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result in memory, with no more room than its longest series needs.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xrcycles
+    >>> wave = xr.DataArray(np.sin(np.arange(220) / 8.1), dims="time").chunk(50)
+    >>> lazy = xrcycles.detect(wave, 3)
+    >>> lazy.sizes["cycle"], xrcycles.trim(lazy).sizes["cycle"]
+    (110, 4)
+    """
+    return trimmed(result)

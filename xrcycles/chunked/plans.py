@@ -1,0 +1,114 @@
+"""Run the core on arrays over (*series, time, sensor): at once, by blocks, or streamed."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.array import Array
+
+from xrcycles.chunked.blocks import on_rows, per_block
+from xrcycles.chunked.graphs import block_bytes, unpack
+from xrcycles.chunked.stream import Stream
+from xrcycles.core import pipeline, surrogates
+from xrcycles.core.settings import Given, Settings
+from xrcycles.core.streaming.survey import LAG_PERIODS
+
+LONGEST_TRANSFORM = 10**7  # Samples; the FFTs of one such sensor take about 1.5 GB.
+
+
+def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: float | None) -> Any:
+    """`Cycles`, or a dask array with `Cycles` for blocks. `span` is the time's, if known."""
+    if not is_streamed(values) or settings.average == "mean":
+        return run(partial(_with_options, pipeline.detect, settings), stamps, values, *given)
+    if settings.method != 3:
+        return Stream(stamps, values, given, settings).cycles()
+    length = values.shape[-2]
+    if length <= LONGEST_TRANSFORM:
+        return Stream(stamps, values, given, settings).lags_by_sensor()
+    if not settings.max_period or length * LAG_PERIODS * settings.max_period > LONGEST_TRANSFORM * (
+        span or np.inf
+    ):
+        _refuse_transform(
+            length,
+            f"Pass a max_period of at most {LONGEST_TRANSFORM // LAG_PERIODS:,} samples, or use method 2 or 'auto'",
+        )
+    warnings.warn(
+        f"On {length:,} samples method 3 works block by block, with lags up to {LAG_PERIODS} "
+        "times max_period: it gives the period, but only the first recurrences. Method 2 and "
+        "'auto' give them all.",
+        stacklevel=4,
+    )
+    return Stream(stamps, values, given, settings).lags_by_piece()
+
+
+def over_time(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:
+    if is_streamed(values):
+        known = given._replace(
+            epsilon=np.zeros_like(given.epsilon), delta=np.zeros_like(given.delta)
+        )
+        return Stream(stamps, values, known, settings).surrogate()
+    function = partial(_with_options, surrogates.over_time, settings)
+    return run_for_array(function, values.shape[-2], stamps, values, *given)
+
+
+def over_lags(stamps: Any, values: Any, given: Given, settings: Settings, lags: Any) -> Any:
+    check_transform(values)
+    function = partial(_over_lags, settings)
+    return run_for_array(function, lags.shape[-1], stamps, values, lags, *given)
+
+
+def check_transform(values: Any) -> None:
+    if is_streamed(values) and values.shape[-2] > LONGEST_TRANSFORM:
+        _refuse_transform(values.shape[-2], "Select a stretch of it, or coarsen it")
+
+
+def is_streamed(values: Any) -> bool:
+    """Whether one series is too much for a block, and comes in chunks of time."""
+    if not isinstance(values, Array) or not values.size:
+        return False
+    return (
+        values.numblocks[-2] > 1 and math.prod(values.shape[-2:]) * values.itemsize > block_bytes()
+    )
+
+
+def run(function: Callable[..., Any], stamps: Any, values: Any, *others: Any) -> Any:
+    """A function of whole series, at once or lazily for each block."""
+    if isinstance(values, Array):
+        return per_block(function, stamps, values, *others)
+    return on_rows(function, values.ndim - 2, stamps, values, *others)
+
+
+def run_for_array(
+    function: Callable[..., Any], size: int, stamps: Any, values: Any, *others: Any
+) -> Any:
+    """`run` for a function that returns `size` floats for each series."""
+    if not values.size:
+        return np.full_like(values, np.nan, float, shape=(*values.shape[:-2], size))
+    found = run(function, stamps, values, *others)
+    return unpack(found, np.asarray, float, size) if isinstance(found, Array) else found
+
+
+def _with_options(
+    function: Callable[..., Any],
+    settings: Settings,
+    stamps: np.ndarray,
+    values: np.ndarray,
+    *given: np.ndarray,
+) -> Any:
+    return function(stamps, values, Given(*given), settings)
+
+
+def _over_lags(
+    settings: Settings, stamps: np.ndarray, values: np.ndarray, lags: np.ndarray, *given: np.ndarray
+) -> np.ndarray:
+    return surrogates.over_lags(stamps, values, Given(*given), settings, lags[: len(stamps)])
+
+
+def _refuse_transform(length: int, remedy: str) -> None:
+    raise ValueError(
+        f"Method 3 transforms each sensor whole, which on dask is limited to "
+        f"{LONGEST_TRANSFORM:,} samples; this series has {length:,}. {remedy}."
+    )

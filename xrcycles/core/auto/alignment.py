@@ -1,0 +1,141 @@
+"""The phase of every cell in the typical cycle.
+
+This is the paper's repetitive series made literal: each cycle follows one path, at its own
+speed. The best reparameterisation is found by dynamic programming.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.auto.cells import Cells, running_mean, trend
+from xrcycles.core.jit import summing_kernel
+
+# The cost of advancing 0 to 4 phases in a cell, against a gain of 1 for a cell that fits exactly.
+EFFORT = np.array([1.0, 0.0, 1.0, 2.2, 3.6])
+STIFFNESS = 0.12  # What that cost is multiplied by without noise,
+NOISE_STIFFNESS = 0.5  # and what each unit of misfit adds.
+SWITCH = 0.2  # The cost of falling idle or starting again, in cycles that fit exactly.
+WEAKEST = 0.35  # Cycles are amplified to the typical size, from no less than this share of it.
+SPARSE = 4  # Cells count less where a cycle has fewer samples than this.
+IDLE, RESUMED = -1, 5
+
+
+class Alignment(NamedTuple):
+    """Over the cells."""
+
+    phase: np.ndarray  # In cycles, never falling within a stretch of activity; NaN while idle.
+    baseline: np.ndarray  # The drift of each sensor.
+    gain: np.ndarray  # The local size of the cycles.
+
+
+def support(cells: Cells, period: float) -> np.ndarray:
+    """How far each cell can be trusted, from 0 to 1."""
+    return (period / SPARSE / np.maximum(cells.coarseness, period / SPARSE)) ** 2
+
+
+def align(
+    cells: Cells,
+    period: float,
+    shape: np.ndarray,
+    weight: np.ndarray,
+    misfit: float,
+    earlier: Alignment | None = None,
+) -> Alignment:
+    """Align cells with the `shape` over (phase, sensor), a cycle being as many cells as phases.
+
+    An `earlier` alignment lets the drift be told from the cycle exactly.
+    """
+    phases = len(shape)
+    baseline = trend(cells.values, 3 * phases)
+    if earlier is not None:
+        cycle = earlier.gain[:, None] * shape_at(shape, earlier.phase)
+        exact = trend(cells.values - cycle, 2 * phases)
+        baseline = np.where(np.isnan(exact), baseline, exact)
+    target = shape * weight
+    size = np.sqrt(np.mean(np.sum(target**2, axis=1)))
+    state = (cells.values - baseline) * (weight / size)
+    state[np.isnan(state)] = 0
+    gain = _local_size(state, np.isfinite(cells.coarseness), phases, misfit)
+    state /= gain[:, None]
+    trust = np.where(np.isinf(cells.coarseness), -1.0, support(cells, period))
+    effort = EFFORT * (STIFFNESS + NOISE_STIFFNESS * min(misfit, 2.0))
+    path = _best_path(state, trust, np.ascontiguousarray(target.T / size), effort, SWITCH * phases)
+    phase = np.full(len(path), np.nan)
+    for start, stop in stretches(path != IDLE):
+        advance = np.cumsum(np.diff(path[start:stop], prepend=0) % phases) / phases
+        phase[start:stop] = running_mean(advance, phases // 8 | 1)
+    return Alignment(phase, baseline, gain)
+
+
+def _local_size(state: np.ndarray, present: np.ndarray, phases: int, misfit: float) -> np.ndarray:
+    window = 2 * phases + 1
+    energy, share = (
+        running_mean(np.pad(series, phases), window)[phases:-phases]
+        for series in (np.einsum("ij,ij->i", state, state), present.astype(float))
+    )
+    return np.sqrt(energy.clip(0) / share.clip(1 / window) / (1 + misfit)).clip(WEAKEST)
+
+
+def shape_at(shape: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """The shape, interpolated at each phase."""
+    position = phase * len(shape)
+    left = np.floor(np.nan_to_num(position)).astype(int)
+    part = (position - left)[:, None]
+    return shape[left % len(shape)] * (1 - part) + shape[(left + 1) % len(shape)] * part
+
+
+def stretches(mask: np.ndarray) -> np.ndarray:
+    """The start and stop of each stretch of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+@summing_kernel
+def _best_path(
+    state: np.ndarray, trust: np.ndarray, target: np.ndarray, effort: np.ndarray, switch: float
+) -> np.ndarray:
+    """The phase of each cell that explains most, less effort. Negative trust marks an outage."""
+    (n, m), phases = state.shape, target.shape[1]
+    reach = len(effort) - 1
+    energy = np.zeros(phases)
+    for j in range(m):
+        energy += target[j] ** 2
+    score, new, fit = np.zeros(phases + reach), np.empty(phases), np.empty(phases)
+    came_by, left_from = np.empty((n, phases), np.int8), np.empty(n, np.int64)
+    idle, leader = 0.0, 0
+    for i in range(n):
+        toll = 0.0 if i == 0 or trust[i] < 0 or trust[i - 1] < 0 else switch
+        moves = came_by[i]
+        for k in range(phases):
+            new[k], moves[k], fit[k] = idle - toll, RESUMED, -energy[k]
+        for advance in range(reach + 1):
+            before, cost = score[reach - advance :], effort[advance]
+            for k in range(phases):
+                better = before[k] - cost > new[k]
+                new[k] = before[k] - cost if better else new[k]
+                moves[k] = advance if better else moves[k]
+        for j in range(m):
+            twice, row = 2 * state[i, j], target[j]
+            for k in range(phases):
+                fit[k] += twice * row[k]
+        stopping = score[reach + leader] - toll
+        left_from[i] = leader if stopping > idle else IDLE
+        idle = max(idle, stopping)
+        own = score[reach:]
+        for k in range(phases):
+            own[k] = new[k] + trust[i] * fit[k] if trust[i] >= 0 else -np.inf
+        for k in range(reach):
+            score[k] = score[phases + k]
+        leader = 0
+        for k in range(phases):
+            leader = k if own[k] > own[leader] else leader
+
+    path = np.empty(n, np.int64)
+    at = leader if score[reach + leader] > idle else IDLE
+    for i in range(n - 1, -1, -1):
+        path[i] = at
+        if at == IDLE:
+            at = left_from[i]
+        else:
+            at = IDLE if came_by[i, at] == RESUMED else (at - came_by[i, at]) % phases
+    return path

@@ -1,0 +1,240 @@
+"""A series as means over even cells of time, without glitches, units or vast outages."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.jit import kernel, summing_kernel
+from xrcycles.core.sampling import Series
+from xrcycles.core.scaling import quantiles
+
+SAMPLED_ROWS = 8192  # Enough for the quantiles below.
+BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
+FENCE = 8  # A glitch lies this many times the bulk's width outside it.
+
+
+class Units(NamedTuple):
+    """Per sensor: the values to believe, and how to standardise them."""
+
+    low: np.ndarray
+    high: np.ndarray
+    centre: np.ndarray
+    factor: np.ndarray
+
+
+def measure_units(series: Series) -> list[Units]:
+    """The units without glitches; if there are any, also with them, as they may be the signal."""
+    n = len(series.times)
+    scattered = np.sort(np.arange(SAMPLED_ROWS) * 0.6180339887498949 % 1 * n).astype(int)
+    rows = (series.values if n <= SAMPLED_ROWS else series.values[scattered]).astype(float)
+    low, high = quantiles(rows[None], BULK)[:, 0]
+    margin = np.where(high > low, FENCE * (high - low), np.inf)
+    fences = [(np.fmax(low - margin, -np.inf), np.fmin(high + margin, np.inf))]
+    if ((rows < low - margin) | (rows > high + margin)).any():
+        fences.append((np.full_like(low, -np.inf), np.full_like(low, np.inf)))
+    found = []
+    for low, high in fences:
+        believed = (rows >= low) & (rows <= high)
+        count = np.maximum(believed.sum(axis=0), 1)
+        centre = np.sum(rows, axis=0, where=believed) / count
+        spread = np.sqrt(np.sum((rows - centre) ** 2, axis=0, where=believed) / count)
+        moves = spread > np.spacing(abs(centre)) * 64
+        found.append(Units(low, high, centre, np.divide(1, spread, where=moves, out=0 * spread)))
+    return found
+
+
+class Cells(NamedTuple):
+    """Standardised means over (cell, sensor); NaN where there is nothing to average."""
+
+    values: np.ndarray
+    times: np.ndarray
+    coarseness: np.ndarray  # The step between the samples around each cell; inf in an outage.
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A series and its units, ready to be read at any resolution."""
+
+    series: Series
+    units: Units
+
+    @cached_property
+    def runs(self) -> tuple[np.ndarray, np.ndarray]:
+        return runs_of(self.series.times, self.series.gap)
+
+    @property
+    def covered(self) -> float:
+        return float(np.sum(self.runs[1] - self.runs[0]))
+
+    def read(self, times: np.ndarray, width: float) -> Cells:
+        """Average the interpolant over a cell at each of the rising `times`; NaN is a spacer."""
+        series = self.series
+        values = np.empty((len(times), series.values.shape[1]))
+        coarseness = np.empty(len(times))
+        _average(
+            series.times, series.values, series.gap, series.hold, *self.units,
+            times, width, values, coarseness,
+        )  # fmt: skip
+        return Cells(values, times, coarseness)
+
+
+class Timeline(NamedTuple):
+    """Numbered cells, in stretches that each start at a real time."""
+
+    starts: np.ndarray
+    offsets: np.ndarray
+    width: float
+
+    @property
+    def size(self) -> int:
+        return int(self.offsets[-1])
+
+    def times(self, cell: np.ndarray) -> np.ndarray:
+        stretch = np.searchsorted(self.offsets[:-1], cell, side="right").clip(1) - 1
+        return self.starts[stretch] + (cell - self.offsets[stretch]) * self.width
+
+    def excerpts(self, count: int, length: int, spacer: int) -> np.ndarray:
+        """The times of all cells, or of `count` excerpts if they are more than those would hold."""
+        if self.size <= count * (length + spacer):
+            return self.times(np.arange(self.size))
+        first = np.linspace(0, self.size - length, count).astype(np.int64)
+        times = np.full((count, length + spacer), np.nan)
+        times[:, :length] = self.times(first[:, None] + np.arange(length))
+        return times.ravel()[:-spacer]
+
+
+def runs_of(times: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last time of each stretch between outages."""
+    breaks = np.flatnonzero(np.diff(times) > gap)
+    return times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]
+
+
+def timeline(runs: tuple[np.ndarray, np.ndarray], width: float, longest_gap: float) -> Timeline:
+    """Cells of `width` over all runs, with at most `longest_gap` cells to an outage."""
+    first, last = runs
+    cut = np.flatnonzero(first[1:] - last[:-1] > longest_gap * width)
+    starts, ends = first[np.r_[0, cut + 1]], last[np.r_[cut, -1]]
+    counts = ((ends - starts) / width + 1e-6).astype(np.int64) + 1
+    counts[:-1] += int(longest_gap)
+    return Timeline(starts, np.r_[0, counts.cumsum()], width)
+
+
+@summing_kernel
+def _average(
+    t: np.ndarray,
+    x: np.ndarray,
+    gap: float,
+    hold: bool,
+    low: np.ndarray,
+    high: np.ndarray,
+    centre: np.ndarray,
+    factor: np.ndarray,
+    times: np.ndarray,
+    width: float,
+    out: np.ndarray,
+    coarseness: np.ndarray,
+) -> None:
+    n, m = x.shape
+    total, weights = np.empty(m), np.empty(m)
+    i = 0
+    for cell in range(len(times)):
+        total[:], weights[:], coarseness[cell] = 0.0, 0.0, np.inf
+        begin, end = times[cell] - width / 2, times[cell] + width / 2
+        if t[0] < end and begin < t[-1]:
+            if t[i] > begin or t[min(i + 2, n - 1)] < begin:
+                i = max(np.searchsorted(t, begin) - 1, 0)
+            # Each step between two samples gives its part of the cell to its two ends.
+            carried = steps = inside = 0.0
+            while True:
+                weight, carried = carried, 0.0
+                onward = i + 1 < n and t[i] < end
+                if onward:
+                    a, b, step = max(t[i], begin), min(t[i + 1], end), t[i + 1] - t[i]
+                    if a < b and step <= gap:
+                        carried = 0.0 if hold else (b - a) * ((a - t[i]) + (b - t[i])) / (2 * step)
+                        weight += b - a - carried
+                        steps, inside = steps + (b - a) * step, inside + (b - a)
+                for j in range(m):
+                    value = np.float64(x[i, j])
+                    believed = (value >= low[j]) & (value <= high[j])
+                    total[j] += weight * (value - centre[j]) if believed else 0.0
+                    weights[j] += weight if believed else 0.0
+                if not onward:
+                    break
+                i += 1
+            i = max(i - 1, 0)
+            if inside > 0:
+                coarseness[cell] = 0.0 if hold else steps / inside
+        for j in range(m):
+            out[cell, j] = total[j] / weights[j] * factor[j]
+
+
+def pooled(cells: Cells, group: int) -> Cells:
+    """Cells `group` times as wide."""
+    if group == 1:
+        return cells
+    coarseness = np.where(np.isinf(cells.coarseness), np.nan, cells.coarseness)
+    return Cells(
+        _pool(cells.values, group),
+        cells.times[group // 2 :: group][: len(cells.times) // group],
+        np.nan_to_num(_pool(coarseness[:, None], group)[:, 0], nan=np.inf),
+    )
+
+
+@kernel
+def _pool(values: np.ndarray, group: int) -> np.ndarray:
+    out = np.empty((len(values) // group, values.shape[1]))
+    for cell in range(len(out)):
+        for j in range(values.shape[1]):
+            total, count = 0.0, 0.0
+            for i in range(cell * group, (cell + 1) * group):
+                known = not np.isnan(values[i, j])
+                total, count = total + (values[i, j] if known else 0.0), count + known
+            out[cell, j] = total / count
+    return out
+
+
+@kernel
+def trend(values: np.ndarray, window: int) -> np.ndarray:
+    """A running straight-line fit to each sensor, skipping NaN; NaN where the window is empty."""
+    n, m = values.shape
+    out = np.empty((n, m))
+    count, ts, tts, xs, txs = np.zeros((5, m))
+    begin = end = 0
+    for i in range(n):
+        # At the two ends the window keeps its length.
+        first = max(min(i - window // 2, n - window), 0)
+        while begin < first or end < min(first + window, n):
+            entering = end < min(first + window, n)
+            t, sign = (end, 1.0) if entering else (begin, -1.0)
+            for j in range(m):
+                known = not np.isnan(values[t, j])
+                one, x = (sign, sign * values[t, j]) if known else (0.0, 0.0)
+                count[j] += one
+                ts[j] += one * t
+                tts[j] += one * t * t
+                xs[j] += x
+                txs[j] += x * t
+            begin, end = (begin, end + 1) if entering else (begin + 1, end)
+        for j in range(m):
+            share = 1 / count[j] if count[j] > 0 else np.nan
+            middle, mean = ts[j] * share, xs[j] * share
+            slope = (txs[j] - middle * xs[j]) / (tts[j] - middle * ts[j])
+            # A line through less than half a window would follow the cycle itself.
+            out[i, j] = mean + (slope * (i - middle) if 2 * count[j] > min(window, n) else 0.0)
+    return out
+
+
+@kernel
+def running_mean(values: np.ndarray, window: int) -> np.ndarray:
+    """The centred mean of a vector, over as much of the odd `window` as fits on both sides."""
+    sums = np.zeros(len(values) + 1)
+    for i in range(len(values)):
+        sums[i + 1] = sums[i] + values[i]
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        half = min(window // 2, i, len(values) - 1 - i)
+        out[i] = (sums[i + half + 1] - sums[i - half]) / (2 * half + 1)
+    return out

@@ -1,0 +1,117 @@
+"""The exact time of a pass: slide and stretch a window of the typical cycle until it fits."""
+
+import numpy as np
+
+from xrcycles.core.auto.alignment import WEAKEST
+from xrcycles.core.auto.landmark import Window
+from xrcycles.core.jit import kernel, summing_kernel
+
+STRETCHES = (1 / 4, 4.0)  # The least and most that a cycle is stretched.
+STRETCH_STEP = 0.04  # The first step of the search for the stretch; it halves each round.
+RIGIDITY = 2.0  # The cost of the squared stretch, in units of misfit, so noise does not bend it.
+ROUNDS = 3
+
+
+def time_passes(
+    state: np.ndarray,
+    trust: np.ndarray,
+    window: Window,
+    pivot: np.ndarray,
+    stretch: np.ndarray,
+    reach: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The boundary's cell, the likeness, and the share of the window seen, for each pass.
+
+    The search starts at `pivot`, from the best of no stretch and the guesses in `stretch`.
+    """
+    guesses = np.c_[np.ones(len(pivot)), stretch.clip(*STRETCHES)]
+    found = _search(np.nan_to_num(state), trust, window.shape, window.pivot, pivot, guesses, reach)
+    at, stretched, correlation, size, seen = found.T
+    likeness = correlation * np.minimum(size / WEAKEST, 1)
+    return at - window.lever * stretched, np.minimum(likeness, 1), seen
+
+
+@kernel
+def _search(
+    state: np.ndarray,
+    trust: np.ndarray,
+    shape: np.ndarray,
+    pivot: float,
+    starts: np.ndarray,
+    guesses: np.ndarray,
+    reach: float,
+) -> np.ndarray:
+    found, sums = np.empty((len(starts), 5)), np.empty((2, state.shape[1]))
+    for index in range(len(starts)):
+
+        def fit(at: float, stretch: float) -> float:
+            return _compare(state, trust, shape, pivot, at, stretch, sums)[0]
+
+        at, guess, best = starts[index], 1.0, -np.inf
+        for stretch in guesses[index]:
+            if best == -np.inf or abs(stretch / guess - 1) > STRETCH_STEP:
+                for shift in range(-3, 4):
+                    near = starts[index] + shift * reach / 3 * max(stretch, 1)
+                    if (score := fit(near, stretch)) > best:
+                        at, guess, best = near, stretch, score
+        stretch, slide, step = guess, reach / 3 * max(guess, 1), STRETCH_STEP * guess
+        cost = RIGIDITY * (1 - best) / guess**2
+        for _ in range(ROUNDS):
+            at += slide * _summit(
+                fit(at - slide, stretch), fit(at, stretch), fit(at + slide, stretch)
+            )
+            less = fit(at, stretch - step) - cost * (stretch - step - guess) ** 2
+            same = fit(at, stretch) - cost * (stretch - guess) ** 2
+            more = fit(at, stretch + step) - cost * (stretch + step - guess) ** 2
+            stretch += step * _summit(less, same, more)
+            slide, step = max(slide / 2, 0.5), step / 2
+        correlation, size, seen = _compare(state, trust, shape, pivot, at, stretch, sums)
+        found[index, 0], found[index, 1], found[index, 2] = at, stretch, correlation
+        found[index, 3], found[index, 4] = size, seen
+    return found
+
+
+@kernel
+def _summit(before: float, middle: float, after: float) -> float:
+    """The top of the parabola through three values, at most one step from the middle one."""
+    bend = 2 * middle - before - after
+    if bend > 0:
+        return min(max((after - before) / (2 * bend), -1.0), 1.0)
+    return np.sign(after - before)
+
+
+@summing_kernel
+def _compare(
+    state: np.ndarray,
+    trust: np.ndarray,
+    shape: np.ndarray,
+    pivot: float,
+    at: float,
+    stretch: float,
+    sums: np.ndarray,
+) -> tuple[float, float, float]:
+    """Correlation, relative size and share seen, with the shape's `pivot` laid on the cell `at`."""
+    sums[:] = 0.0
+    seen = both = own = typical = 0.0
+    for k in range(len(shape)):
+        position = at + (k - pivot) * stretch
+        if 0 <= position < len(state) - 1:
+            i = int(position)
+            part, weight = position - i, min(trust[i], trust[i + 1])
+            seen += weight
+            for j in range(shape.shape[1]):
+                x, y = state[i, j] + part * (state[i + 1, j] - state[i, j]), shape[k, j]
+                sums[0, j] += weight * x
+                sums[1, j] += weight * y
+                both, own, typical = (
+                    both + weight * x * y,
+                    own + weight * x * x,
+                    typical + weight * y * y,
+                )
+    for j in range(shape.shape[1]):
+        both -= sums[0, j] * sums[1, j] / seen
+        own -= sums[0, j] ** 2 / seen
+        typical -= sums[1, j] ** 2 / seen
+    if not (own > 1e-12 and typical > 1e-12):
+        return 0.0, 0.0, seen / len(shape)
+    return both / np.sqrt(own * typical), np.sqrt(own / typical), seen / len(shape)

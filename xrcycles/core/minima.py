@@ -1,0 +1,130 @@
+"""The points of a diagram, each tied to the time and the sample of its minimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.jit import kernel
+from xrcycles.core.pace import elapsed, read_only
+from xrcycles.core.sampling import Batch
+
+
+class Surrogate(NamedTuple):
+    """A scalar function of time for each series, padded with NaN."""
+
+    values: np.ndarray
+    times: np.ndarray | None = None  # None: at the samples.
+
+
+class Places(NamedTuple):
+    """Points in time, over (series, point)."""
+
+    time: np.ndarray
+    position: np.ndarray  # Of the nearest sample, in the input as given.
+    stamp: np.ndarray  # The nearest sample's stamp,
+    shift: np.ndarray  # and the ticks from there.
+    run: np.ndarray  # How many outages came before; -1 inside one.
+    edge: np.ndarray  # Whether the surrogate ends here, so that it may fall further unseen.
+
+    def take(self, columns: np.ndarray) -> "Places":
+        return Places(*(np.take_along_axis(field, columns, 1) for field in self))
+
+
+class Minima(NamedTuple):
+    """Diagrams over (series, pair), most persistent first, padded with NaN."""
+
+    birth: np.ndarray
+    death: np.ndarray
+    places: Places
+    n_pairs: np.ndarray
+    lowest: np.ndarray  # The surrogate's extremes.
+    highest: np.ndarray
+
+
+def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least and greatest value of each row; NaN if it has none."""
+    return (
+        np.fmin.reduce(values, axis=1, initial=np.nan),
+        np.fmax.reduce(values, axis=1, initial=np.nan),
+    )
+
+
+def place_points(batch: Batch, surrogate: Surrogate, point: np.ndarray, gap: np.ndarray) -> Places:
+    """Place the surrogate's points with the numbers `point`; -1 is padding."""
+    own_times = batch.times if surrogate.times is None else surrogate.times
+    time = np.where(point < 0, np.nan, np.take_along_axis(own_times, point, 1))
+    places = place_times(batch, time, gap, point if surrogate.times is None else None)
+    apart = gap if surrogate.times is None else np.full(len(gap), np.inf)
+    _find_edges(surrogate.values, read_only(own_times), apart, point, places.edge)
+    return places
+
+
+def place_times(
+    batch: Batch, time: np.ndarray, gap: np.ndarray, sample: np.ndarray | None = None
+) -> Places:
+    """Place times, given their nearest samples if those are known."""
+    times = read_only(batch.times)
+    if sample is None:
+        sample = np.full(time.shape, -1)
+        _find_nearest(times, batch.size, time, sample)
+    position = sample
+    if batch.source is not None:
+        position = np.where(sample < 0, -1, np.take_along_axis(batch.source, sample, 1))
+    stamp = np.take_along_axis(batch.stamps, position, 1)
+    shift = time - elapsed(stamp, np.broadcast_to(batch.origin, len(stamp)))
+    run = np.zeros(time.shape, np.int64)
+    if not batch.pace.even.all():
+        _number_runs(times, batch.size, gap, time, sample, run)
+    return Places(time, position, stamp, shift, run, np.zeros(time.shape, bool))
+
+
+@kernel
+def _find_nearest(times: np.ndarray, size: np.ndarray, time: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(time)):
+        t = times[min(row, len(times) - 1)]
+        for k in range(time.shape[1]):
+            if size[row] and not np.isnan(time[row, k]):
+                low, high = 0, size[row] - 1
+                while high - low > 1:
+                    middle = (low + high) // 2
+                    low, high = (middle, high) if t[middle] <= time[row, k] else (low, middle)
+                out[row, k] = low if time[row, k] - t[low] <= t[high] - time[row, k] else high
+
+
+@kernel
+def _number_runs(
+    times: np.ndarray,
+    size: np.ndarray,
+    gap: np.ndarray,
+    time: np.ndarray,
+    sample: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    run = np.zeros(times.shape[1], np.int32)
+    for row in range(len(time)):
+        t = times[min(row, len(times) - 1)]
+        for i in range(1, size[row]):
+            run[i] = run[i - 1] + (t[i] - t[i - 1] > gap[row])
+        for k in range(time.shape[1]):
+            i = sample[row, k]
+            if i >= 0:
+                other = i + (time[row, k] > t[i]) - (time[row, k] < t[i])
+                inside = 0 <= other < size[row] and run[other] != run[i]
+                out[row, k] = -1 if inside else run[i]
+
+
+@kernel
+def _find_edges(
+    values: np.ndarray, times: np.ndarray, gap: np.ndarray, point: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(len(point)):
+        v, t = values[row], times[min(row, len(times) - 1)]
+        for k in range(point.shape[1]):
+            i = point[row, k]
+            if i >= 0:
+                out[row, k] = (
+                    i == 0
+                    or i == len(v) - 1
+                    or np.isnan(v[i - 1] + v[i + 1])
+                    or max(t[i] - t[i - 1], t[i + 1] - t[i]) > gap[row]
+                )

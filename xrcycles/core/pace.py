@@ -1,0 +1,161 @@
+"""Timestamps as floats, and what their steps say: the usual one, and which are outages."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.jit import kernel
+from xrcycles.core.settings import Settings
+
+NAT = np.iinfo(np.int64).min
+OCTAVES = 128  # Steps are counted by octave, from 2**-64 ticks up.
+COUNT, TOTAL, SHORTEST, LONGEST = range(4)  # The columns of a census.
+EVEN = 1e-3  # Steps this close are equal: float stamps of a steady clock differ by rounding.
+JUMP = 10.0  # An outage is this much longer than every ordinary step.
+ORDINARY = 0.9  # This share of the steps is ordinary, whatever their lengths.
+FAR = 100.0  # A step this much longer than those is an outage even without a jump.
+# A sensor that reports on change is silent in every rest, so only one-off or vast steps count.
+HELD_OUTAGES, HELD_FAR = 3, 1e4
+GRID_POINTS = 2**21  # Few change-only reports may be spread on a grid up to this long.
+
+
+class Pace(NamedTuple):
+    """The sampling of each series, in ticks."""
+
+    gap: np.ndarray  # A longer step is an outage.
+    step: np.ndarray  # The step of an even grid that resolves the series.
+    covered: np.ndarray  # The time outside outages.
+    even: np.ndarray  # Whether all steps are equal.
+
+
+def is_missing(stamps: np.ndarray) -> np.ndarray:
+    return stamps == NAT if stamps.dtype.kind == "i" else ~np.isfinite(stamps)
+
+
+def origins(stamps: np.ndarray) -> np.ndarray:
+    """A stamp of each row to count from: a central one, so a stray stamp costs no precision."""
+    if stamps.dtype.kind == "f" or stamps.shape[1] == 0:
+        return np.zeros(len(stamps), stamps.dtype)
+    some = np.sort(stamps[:, :: max(1, stamps.shape[1] // 15)], axis=1)
+    central = some[np.arange(len(some)), (some.shape[1] + (some == NAT).sum(axis=1) - 1) // 2]
+    return np.where(central == NAT, stamps.max(axis=1), central) if NAT in central else central
+
+
+def elapsed(stamps: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """Ticks since each row's origin, as floats; NaN where the stamp is missing."""
+    if stamps.dtype.kind == "f":
+        return stamps
+    times = np.empty(stamps.shape)
+    _subtract(read_only(stamps), read_only(origin), times)
+    return times
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A contiguous, read-only view, so that a kernel is compiled for one array type only."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _subtract(stamps: np.ndarray, origin: np.ndarray, times: np.ndarray) -> None:
+    # In halves: nanoseconds three centuries apart overflow a plain subtraction.
+    for row in range(len(stamps)):
+        high, low = origin[row] >> 32, origin[row] & 0xFFFFFFFF
+        for i in range(stamps.shape[1]):
+            stamp = stamps[row, i]
+            time = ((stamp >> 32) - high) * 2.0**32 + ((stamp & 0xFFFFFFFF) - low)
+            times[row, i] = np.nan if stamp == NAT else time
+
+
+@kernel
+def increasing(times: np.ndarray) -> bool:
+    """Whether every row is finite and strictly increasing."""
+    faults = 0
+    for row in times:
+        for i in range(len(row) - 1):
+            faults += not row[i] < row[i + 1]
+        if len(row):
+            faults += not abs(row[0]) + abs(row[-1]) < np.inf
+    return faults == 0
+
+
+def take_census(times: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Count, total, shortest and longest step, over (series, octave, 4)."""
+    census = np.zeros((len(times), OCTAVES, 4))
+    census[..., SHORTEST] = np.inf
+    _count_steps(read_only(times), size, census)
+    return census
+
+
+def merge_censuses(censuses: list[np.ndarray]) -> np.ndarray:
+    merged = np.sum(censuses, axis=0)
+    merged[..., SHORTEST] = np.min(censuses, axis=0)[..., SHORTEST]
+    merged[..., LONGEST] = np.max(censuses, axis=0)[..., LONGEST]
+    return merged
+
+
+@kernel
+def _count_steps(times: np.ndarray, size: np.ndarray, census: np.ndarray) -> None:
+    scratch = np.empty(1)
+    bits = scratch.view(np.int64)
+    for row in range(len(times)):
+        t, i = times[row], 1
+        while i < size[row]:
+            # A stretch of like steps is booked at once, which is all of a steady clock.
+            first, shortest = i, t[i] - t[i - 1]
+            longest = shortest
+            scratch[0] = shortest * 1.37  # Keeps round steps away from the octaves' borders.
+            exponent = bits[0] >> 52
+            bits[0] = exponent << 52
+            low = scratch[0] / 1.37
+            i += 1
+            while i < size[row] and low <= t[i] - t[i - 1] < 2 * low:
+                step = t[i] - t[i - 1]
+                shortest = step if step < shortest else shortest
+                longest = step if step > longest else longest
+                i += 1
+            octave = min(max(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)
+            census[row, octave, COUNT] += i - first
+            census[row, octave, TOTAL] += t[i - 1] - t[first - 1]
+            census[row, octave, SHORTEST] = min(census[row, octave, SHORTEST], shortest)
+            census[row, octave, LONGEST] = max(census[row, octave, LONGEST], longest)
+
+
+def judge_pace(census: np.ndarray, settings: Settings) -> Pace:
+    """Read the pace off a census."""
+    count, total, shortest, longest = np.moveaxis(census, -1, 0)
+    gap = _outage_threshold(count, shortest, longest, settings)
+    ordinary = shortest <= gap[:, None]
+    steps = np.maximum((count * ordinary).sum(axis=1), 1)
+    covered = np.minimum(total * ordinary, count * np.minimum(gap[:, None], longest)).sum(axis=1)
+    mean = covered / steps
+    least, most = shortest.min(axis=1), longest.max(axis=1)
+    even = (most <= least * (1 + EVEN)) & (most <= gap)
+
+    # A steady clock with samples missing keeps its own step, if that is not much finer.
+    base = np.arange(len(census)), (count > 0).argmax(axis=1)
+    steady = (longest[base] <= least * (1 + EVEN)) & (count[base] >= 0.1 * steps)
+    finest = mean / (np.clip(GRID_POINTS / steps, 3, 64) if settings.hold else 3)
+    step = total[base] / np.maximum(count[base], 1)
+    step = np.where(steady & (step >= finest), step, finest if settings.hold else mean)
+    return Pace(gap, np.where(even, mean, step), covered, even)
+
+
+def _outage_threshold(
+    count: np.ndarray, shortest: np.ndarray, longest: np.ndarray, settings: Settings
+) -> np.ndarray:
+    if settings.max_gap is not None:
+        return np.full(len(count), settings.max_gap * (1 + 1e-9))  # Allows for rounded stamps.
+    rows = np.arange(len(count))
+    upto = count.cumsum(axis=1)
+    beyond = upto[:, -1:] - upto
+    usual = upto >= np.floor(ORDINARY * upto[:, -1:]).clip(1)
+    so_far = np.maximum.accumulate(longest, axis=1)
+    following = np.full_like(shortest, np.inf)
+    following[:, :-1] = np.minimum.accumulate(shortest[:, :0:-1], axis=1)[:, ::-1]
+    jumps = usual & (following > JUMP * so_far)
+    if settings.hold:
+        jumps &= beyond <= HELD_OUTAGES
+    far = (HELD_FAR if settings.hold else FAR) * so_far[rows, usual.argmax(axis=1)]
+    return np.minimum(JUMP * so_far[rows, jumps.argmax(axis=1)], far)

@@ -1,0 +1,183 @@
+"""Sublevel-set persistence of a scalar series, in one pass and without a sort.
+
+Samples are ordered by value, and the earlier of two equal ones is the lower. The extrema go on
+a stack. A neighbouring minimum and maximum that lie between the extrema on both sides of them
+are a pair of the diagram whatever the rest of the series holds, so they leave the stack. That
+is why pieces of a series merge exactly: what each leaves on its stack is run once more.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from xrcycles.core.jit import kernel
+
+BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
+GIL_FREE_LENGTH = 512  # NumPy keeps the GIL in a gufunc with 500 outputs or fewer.
+
+
+class Diagram(NamedTuple):
+    """Pairs over (series, pair), most persistent first, padded with NaN and -1."""
+
+    birth: np.ndarray
+    death: np.ndarray
+    birth_index: np.ndarray
+    death_index: np.ndarray
+    n_pairs: np.ndarray  # The size of each whole diagram.
+
+
+def diagrams(values: np.ndarray, keep: int, floor: np.ndarray | float = np.inf) -> Diagram:
+    """The `keep` most persistent pairs of each row, and all with persistence above `floor`.
+
+    Values that are not finite are skipped.
+    """
+    room = np.empty(max(values.shape[1] // 2 + 1, GIL_FREE_LENGTH), np.int8)
+    with np.errstate(invalid="ignore"):
+        born, died, stored, total = _gufunc()(values, keep, floor, room)
+    return _ranked(values, born, died, stored, total, keep, floor)
+
+
+def open_diagram(values: np.ndarray, keep: int, floor: float) -> tuple[Diagram, np.ndarray]:
+    """For one piece of a series: the pairs that are already certain, and the positions left."""
+    born, died = np.empty((2, 1, len(values) // 2 + 1), np.int64)
+    stored, total, left = _pair_up(values, False, keep, floor, born[0], died[0])
+    found = _ranked(values[None], born, died, np.array([stored]), np.array([total]), keep, floor)
+    return found, left.copy()
+
+
+def _ranked(
+    values: np.ndarray,
+    born: np.ndarray,
+    died: np.ndarray,
+    stored: np.ndarray,
+    total: np.ndarray,
+    keep: int,
+    floor: np.ndarray | float,
+) -> Diagram:
+    width = stored.max(initial=0)
+    unused = np.arange(width) >= stored[:, None]
+    born, died = (np.where(unused, -1, index[:, :width]) for index in (born, died))
+    birth = np.where(unused, np.nan, np.take_along_axis(values, born, 1))
+    death = np.where(died < 0, np.inf, np.take_along_axis(values, died, 1))
+    death[unused] = np.nan
+    order = by_persistence(death - birth, born, keep, floor)
+    ranked = (np.take_along_axis(field, order, 1) for field in (birth, death, born, died))
+    return Diagram._make((*ranked, total))
+
+
+def by_persistence(
+    persistence: np.ndarray, position: np.ndarray, keep: int, floor: np.ndarray | float
+) -> np.ndarray:
+    """The columns to keep of each row: most persistent first, then earliest first."""
+    key = np.where(np.isnan(persistence), 1.0, -persistence)
+    order = np.argsort(key, axis=1)
+    ranked = np.take_along_axis(key, order, 1)
+    # The stable sort is several times slower, so only rows with ties pay for it.
+    tied = ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] < 0)).any(axis=1)
+    order[tied] = np.lexsort((position[tied], key[tied]), axis=1)
+    above = (persistence > np.reshape(floor, (-1, 1))).sum(axis=1).max(initial=0)
+    return order[:, : max(keep, above)]
+
+
+_built: list[Callable[..., Any]] = []
+_building = threading.Lock()
+
+
+def _gufunc() -> Callable[..., Any]:
+    """Built on first use: a signature compiles at once, and a cached gufunc can crash."""
+    with _building:
+        if not _built:
+            types = "void(f8[:], i8, f8, i1[:], i8[:], i8[:], i8[:], i8[:])"
+            _built.append(numba.guvectorize([types], "(n),(),(),(k)->(k),(k),(),()")(_one_row))
+    return _built[0]
+
+
+def _one_row(
+    values: np.ndarray,
+    keep: int,
+    floor: float,
+    room: np.ndarray,
+    born: np.ndarray,
+    died: np.ndarray,
+    stored: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    stored[0], total[0], _ = _pair_up(values, True, keep, floor, born, died)
+
+
+@kernel
+def _pair_up(
+    values: np.ndarray, whole: bool, keep: int, floor: float, born: np.ndarray, died: np.ndarray
+) -> tuple[int, int, np.ndarray]:
+    """Store at least the wanted pairs. Return how many, how many exist, and the stack.
+
+    A `whole` series stands between two infinite walls, which enclose every pair but the
+    essential one.
+    """
+    n = len(values)
+    level, place = np.empty(n + 2), np.empty(n + 2, np.int64)
+    turn_level, turn_place = np.empty(BLOCK + 2), np.empty(BLOCK + 2, np.int64)
+    best = np.zeros(max(1, min(keep, n)))  # A heap of the largest persistences so far.
+    height = stored = total = 0
+    last, last_place, direction = np.inf, -1, -1  # 1 rising, 0 falling, -1 not yet known
+
+    for start in range(0, n, BLOCK):
+        turns = 0
+        for i in range(start, min(start + BLOCK, n)):
+            value = values[i]
+            if abs(value) < np.inf:
+                # Written without a branch: noise turns unpredictably.
+                rising = np.int64(value >= last)
+                turn_level[turns], turn_place[turns] = last, last_place
+                turns += rising != direction
+                last, last_place, direction = value, i, rising
+                if not whole and height == 0 and turn_place[0] < 0:
+                    turns, direction = 0, -1  # A piece has no wall before its first sample.
+        if start + BLOCK >= n and last_place >= 0:
+            if not whole or direction == 0:
+                turn_level[turns], turn_place[turns] = last, last_place
+                turns += 1
+            if whole:
+                turn_level[turns], turn_place[turns] = np.inf, -1
+                turns += 1
+
+        for turn in range(turns):
+            new = turn_level[turn]
+            while height >= 3:
+                outer, far, near = level[height - 3], level[height - 2], level[height - 1]
+                peak = new >= near
+                if not (((outer <= near) == peak) & ((far <= new) == peak)):
+                    break
+                height -= 2
+                persistence = abs(far - near)
+                total += persistence > 0
+                if (persistence >= best[0] or persistence > floor) and persistence > 0:
+                    born[stored] = place[height + peak]
+                    died[stored] = place[height + 1 - peak]
+                    stored += 1
+                    _replace_smallest(best, persistence)
+            level[height], place[height] = new, turn_place[turn]
+            height += 1
+
+    if whole and height:
+        born[stored], died[stored] = place[1], -1
+        stored, total = stored + 1, total + 1
+    return stored, total, place[:height]
+
+
+@kernel
+def _replace_smallest(heap: np.ndarray, value: float) -> None:
+    if value <= heap[0]:
+        return
+    parent, child = 0, 1
+    while child < len(heap):
+        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
+            child += 1
+        if value <= heap[child]:
+            break
+        heap[parent] = heap[child]
+        parent, child = child, 2 * child + 1
+    heap[parent] = value

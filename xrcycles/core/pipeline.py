@@ -1,0 +1,127 @@
+"""Whole series through every stage: samples, surrogate, diagram, recurrences."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xrcycles.core.auto import tracing
+from xrcycles.core.auto.learning import Model
+from xrcycles.core.minima import Minima, Places, extremes, place_points, place_times
+from xrcycles.core.persistence import diagrams
+from xrcycles.core.selection import Cycles, Status, select
+from xrcycles.core.settings import Given, Settings
+from xrcycles.core.surrogates import Tile, tiles
+from xrcycles.core.thresholds import candidate_count, complete_thresholds, in_surrogate_units
+
+
+def detect(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> Cycles:
+    """The cycles of `values` over (series, time, sensor); `stamps` is over (series or 1, time)."""
+    if not values.size:
+        return _without_samples(len(values), stamps.dtype, settings)
+    found = tiles(stamps, values, given, settings, needs_model(given, settings))
+    return stacked([cycles_of(tile, settings) for tile in found])
+
+
+def _without_samples(count: int, dtype: np.dtype, settings: Settings) -> Cycles:
+    nothing = np.full((1, 1, 1), np.nan)
+    given = Given(nothing[0, 0], nothing[0, 0], np.zeros(1, dtype), nothing[0])
+    cycles = detect(np.zeros((1, 1), dtype), nothing, given, settings)
+    cycles.status[:] = Status.too_short
+    return Cycles(*(field.repeat(count, axis=0) for field in cycles))
+
+
+def needs_model(given: Given, settings: Settings) -> bool:
+    return bool(np.isnan(given.epsilon + given.delta).any()) or settings.surrogate_needs_model
+
+
+def cycles_of(tile: Tile, settings: Settings) -> Cycles:
+    batch, values = tile.batch, tile.surrogate.values
+    lowest, highest = extremes(values)
+    wanted = wanted_pairs(tile.given, lowest, highest, tile.model, batch.pace.covered, settings)
+    found = diagrams(values, *wanted)
+    gap = outage(batch.pace.gap, tile.model, settings)
+    places = place_points(batch, tile.surrogate, found.birth_index, gap)
+    minima = Minima(found.birth, found.death, places, found.n_pairs, lowest, highest)
+    if settings.method in (1, 2):
+        move_to_reference(minima, place_times(batch, tile.reference.time[:, None], gap))
+    return conclude(minima, tile.given, tile.status, tile.model, batch.pace.covered, settings)
+
+
+def wanted_pairs(
+    given: Given,
+    lowest: np.ndarray,
+    highest: np.ndarray,
+    model: Model | None,
+    covered: np.ndarray,
+    settings: Settings,
+) -> tuple[int, np.ndarray]:
+    """How many pairs the result and the choice of thresholds need, and above what, all."""
+    if settings.method == "auto":
+        return settings.max_pairs, np.zeros(len(lowest))
+    _, delta = in_surrogate_units(given.epsilon, given.delta, lowest, highest, settings.relative)
+    weighed = candidate_count(covered[0], model.shortest) if model else 0
+    return max(settings.max_pairs, weighed), np.nan_to_num(delta, nan=np.inf)
+
+
+def outage(gap: np.ndarray, model: Model | None, settings: Settings) -> np.ndarray:
+    """The step that no cycle spans; "auto" bridges pauses too short to hide one."""
+    return np.array([model.gap]) if model and settings.method == "auto" else gap
+
+
+def move_to_reference(minima: Minima, reference: Places) -> None:
+    """A flat minimum is born at its first sample, but the reference's own is at the reference."""
+    flat = (minima.birth == 0) & (minima.places.time < reference.time)
+    flat &= ~(minima.places.time == reference.time).any(axis=1, keepdims=True)
+    rows = np.flatnonzero(flat.any(axis=1) & (reference.shift[:, 0] == 0))
+    if len(rows):
+        columns = np.where(flat, minima.places.time, -np.inf)[rows].argmax(axis=1)
+        for field, own in zip(minima.places, reference, strict=True):
+            field[rows, columns] = own[rows, 0]
+
+
+def conclude(
+    minima: Minima,
+    given: Given,
+    status: np.ndarray,
+    model: Model | None,
+    covered: np.ndarray,
+    settings: Settings,
+) -> Cycles:
+    """Settle the thresholds and apply them."""
+    status = np.where((status == Status.ok) & (minima.n_pairs == 0), Status.too_short, status)
+    epsilon, delta = in_surrogate_units(
+        given.epsilon, given.delta, minima.lowest, minima.highest, settings.relative
+    )
+    confidence = np.full(len(status), np.nan)
+    if np.isnan(given.epsilon + given.delta).any():
+        if settings.method == "auto":
+            chosen = tracing.thresholds(minima.birth[minima.birth < 1])
+        else:
+            shortest = model.shortest if model else None
+            chosen = complete_thresholds(minima, epsilon[0], delta[0], shortest, covered[0])
+        epsilon = np.where(np.isnan(epsilon), chosen[0], epsilon)
+        delta = np.where(np.isnan(delta), chosen[1], delta)
+        confidence[:] = model.confidence if model else 0
+    return select(minima, epsilon, delta, status, confidence, settings)
+
+
+def stacked(parts: Sequence[Cycles]) -> Cycles:
+    """The rows of all parts, padded to the widest."""
+    return parts[0] if len(parts) == 1 else Cycles(*map(_stack, zip(*parts, strict=True)))
+
+
+def _stack(parts: Sequence[np.ndarray]) -> np.ndarray:
+    if parts[0].ndim == 1:
+        return np.concatenate(parts)
+    width = max(part.shape[1] for part in parts)
+    return np.concatenate([padded(part, width) for part in parts])
+
+
+def padded(array: np.ndarray, width: int) -> np.ndarray:
+    """The last axis made `width` long, with the padding of the array's type."""
+    if array.shape[-1] >= width:
+        return array[..., :width]
+    filler = {"f": np.nan, "i": -1, "b": False, "M": "NaT", "m": "NaT"}[array.dtype.kind]
+    out = np.full((*array.shape[:-1], width), filler, array.dtype)
+    out[..., : array.shape[-1]] = array
+    return out

@@ -1,0 +1,138 @@
+"""From a diagram and its thresholds to recurrences, cycles and a status."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.minima import Minima
+from xrcycles.core.scaling import Extent, quantiles, varies
+from xrcycles.core.settings import Settings
+
+AS_LOW = 0.01  # Of the surrogate's range: a minimum at an edge may be this much above the others.
+TYPICAL = 0.25  # Cycles within this fraction of the median length make up the period.
+FEWEST_SAMPLES = 3  # To leave a state and return to it.
+
+
+class Status(IntEnum):
+    ok = 0
+    no_cycles = 1
+    constant = 2
+    too_short = 3
+    all_missing = 4
+    truncated = 5
+
+
+class Cycles(NamedTuple):
+    """The result, one row per series. A time is a sample's stamp plus a shift; NaN pads."""
+
+    recurrence_stamp: np.ndarray
+    recurrence_shift: np.ndarray
+    recurrence_index: np.ndarray
+    cycle_length: np.ndarray
+    n_recurrences: np.ndarray
+    n_cycles: np.ndarray
+    period: np.ndarray
+    confidence: np.ndarray
+    status: np.ndarray
+    birth: np.ndarray
+    death: np.ndarray
+    birth_stamp: np.ndarray
+    birth_shift: np.ndarray
+    significant: np.ndarray
+    n_pairs: np.ndarray
+    epsilon: np.ndarray
+    delta: np.ndarray
+
+
+def data_status(extent: Extent) -> np.ndarray:
+    """What the data alone rules out."""
+    faults = {
+        Status.all_missing: extent.rows == 0,
+        Status.too_short: extent.rows < FEWEST_SAMPLES,
+        Status.constant: ~varies(extent).any(axis=1),
+    }
+    return np.select(list(faults.values()), list(faults), Status.ok).astype(np.int8)
+
+
+def select(
+    minima: Minima,
+    epsilon: np.ndarray,
+    delta: np.ndarray,
+    status: np.ndarray,
+    confidence: np.ndarray,
+    settings: Settings,
+) -> Cycles:
+    """Apply the thresholds. Where `confidence` is NaN it is read off the diagram."""
+    significant = _significant(minima, epsilon, delta) & (status == Status.ok)[:, None]
+    n_recurrences = significant.sum(axis=1)
+    width = np.flatnonzero(significant.any(axis=0)).max(initial=-1) + 1
+    when = np.where(significant[:, :width], minima.places.time[:, :width], np.inf)
+    order = np.argsort(when, axis=1)[:, : n_recurrences.max(initial=0)]
+    found = minima.places.take(order)
+    padding = np.arange(order.shape[1]) >= n_recurrences[:, None]
+
+    lengths = np.diff(np.where(padding, np.nan, found.time), axis=1)
+    lengths[np.diff(found.run, axis=1) != 0] = np.nan
+    n_cycles = (~np.isnan(lengths)).sum(axis=1)
+    period, regularity = typical_length(lengths)
+    depth = np.take_along_axis(
+        np.fmin(minima.death, minima.highest[:, None]) - minima.birth, order, 1
+    )
+    with np.errstate(invalid="ignore"):
+        depth = quantiles(np.where(padding, np.nan, depth), [0.5])[0] / minima.highest
+    confidence = np.where(np.isnan(confidence), regularity * depth * few(n_cycles), confidence)
+
+    status = np.where((status == Status.ok) & (n_cycles == 0), Status.no_cycles, status)
+    room = order.shape[1] if settings.max_cycles is None else settings.max_cycles
+    status = np.where(n_recurrences > room + 1, Status.truncated, status)
+    pairs = np.s_[:, : settings.max_pairs]
+    return Cycles(
+        recurrence_stamp=found.stamp[:, : room + 1],
+        recurrence_shift=np.where(padding, np.nan, found.shift)[:, : room + 1],
+        recurrence_index=np.where(padding, -1, found.position)[:, : room + 1],
+        cycle_length=lengths[:, :room],
+        n_recurrences=n_recurrences,
+        n_cycles=n_cycles,
+        period=period,
+        confidence=np.where(n_cycles > 0, confidence, 0.0),
+        status=status.astype(np.int8),
+        birth=minima.birth[pairs],
+        death=minima.death[pairs],
+        birth_stamp=minima.places.stamp[pairs],
+        birth_shift=minima.places.shift[pairs],
+        significant=significant[pairs],
+        n_pairs=minima.n_pairs,
+        epsilon=epsilon,
+        delta=delta,
+    )
+
+
+def _significant(minima: Minima, epsilon: np.ndarray, delta: np.ndarray) -> np.ndarray:
+    birth, places = minima.birth, minima.places
+    passes = (
+        (birth < epsilon[:, None]) & (minima.death - birth > delta[:, None]) & (places.run >= 0)
+    )
+    others = np.max(birth, axis=1, where=passes & ~places.edge, initial=-np.inf)
+    limit = np.maximum(others, minima.lowest) + AS_LOW * (minima.highest - minima.lowest)
+    return passes & (~places.edge | (birth <= limit[:, None]))
+
+
+def typical_length(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each row's typical lengths, and their share of the row.
+
+    A median would resist stops as well, but is only as fine as the sampling.
+    """
+    count = (~np.isnan(lengths)).sum(axis=1)
+    if lengths.shape[1] == 0:
+        return np.full(len(lengths), np.nan), np.zeros(len(lengths))
+    middle = np.take_along_axis(np.sort(lengths, axis=1), (count[:, None] - 1) // 2, 1)
+    typical = abs(lengths - middle) <= TYPICAL * middle
+    with np.errstate(invalid="ignore"):
+        mean = np.sum(lengths, axis=1, where=typical) / typical.sum(axis=1)
+    return mean, typical.sum(axis=1) / np.maximum(count, 1)
+
+
+def few(n_cycles: np.ndarray | float) -> np.ndarray:
+    """The discount on confidence for having seen few cycles."""
+    return np.divide(n_cycles, n_cycles + 1.0)

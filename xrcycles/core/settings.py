@@ -1,0 +1,47 @@
+"""The checked options, as the core sees them."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all series of a call share. Durations are in ticks of the time axis."""
+
+    method: Literal[1, 2, 3, "auto"] = "auto"
+    relative: bool = True
+    scale: str | None = "range"
+    delay: float | None = None
+    embedding_dim: int | None = None
+    norm: float = 2.0
+    average: str = "rms"
+    min_period: float | None = None
+    max_period: float | None = None
+    max_gap: float | None = None
+    interpolation: str = "linear"
+    max_cycles: int | None = None
+    max_pairs: int = 1024
+
+    @property
+    def hold(self) -> bool:
+        """Whether a value stands until the next one."""
+        return self.interpolation == "previous"
+
+    @property
+    def surrogate_needs_model(self) -> bool:
+        omitted = self.delay is None or self.embedding_dim is None
+        return self.method == "auto" or (self.method == 2 and omitted)
+
+
+class Given(NamedTuple):
+    """The options that may differ by series, one row each. NaN or NaT means omitted."""
+
+    epsilon: np.ndarray
+    delta: np.ndarray
+    reference_stamp: np.ndarray
+    reference_state: np.ndarray  # (series, sensor)
+
+    def rows(self, rows: slice) -> "Given":
+        return Given(*(field[rows] for field in self))

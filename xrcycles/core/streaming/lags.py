@@ -1,0 +1,86 @@
+"""Method 3 on a series too long for one block. Its sums add up over sensors, and over time."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core import pipeline
+from xrcycles.core.auto.cells import runs_of, timeline
+from xrcycles.core.distance import Reference
+from xrcycles.core.lags import LagSums, grid_at, lag_sums, lag_surrogate, summed_squares
+from xrcycles.core.sampling import Batch
+from xrcycles.core.scaling import Extent
+from xrcycles.core.selection import Cycles
+from xrcycles.core.streaming.borders import Borders
+from xrcycles.core.streaming.rows import Rows, joined
+from xrcycles.core.streaming.survey import Plan
+from xrcycles.core.surrogates import Tile
+
+
+def one_sensor(sensor: int, rows: Rows) -> Rows:
+    """The sensor, beside the sum of all: by that, the same rows are dropped for each sensor."""
+    finite = np.isfinite(rows.values)
+    every = np.where(
+        finite.any(axis=1), np.sum(rows.values, axis=1, where=finite, dtype=float), np.nan
+    )
+    return rows._replace(stamps=rows.stamps.copy(), values=np.c_[rows.values[:, sensor], every])
+
+
+class Summed(NamedTuple):
+    """The sums over the sensors so far."""
+
+    plan: Plan
+    total: np.ndarray
+
+
+def add_sensor(sensor: int, so_far: Plan | Summed, pieces: list[Rows]) -> Summed | Cycles:
+    """Add one sensor's sums; with the last, the cycles."""
+    plan, total = so_far if isinstance(so_far, Summed) else (so_far, np.zeros(1))
+    extent = Extent(*(field[:, [sensor, sensor]] for field in plan.extent[:3]), plan.extent.rows)
+    own = plan._replace(extent=extent, weight=plan.weight[:, [sensor]])
+    batch = own.batch(joined(pieces), contiguous=True)
+    extent = Extent(*(field[:, :1] for field in extent[:3]), extent.rows)
+    sums = lag_sums(replace(batch, values=batch.values[..., :1], extent=extent), plan.settings)
+    sums.total[:] += total
+    last = sensor == plan.weight.shape[1] - 1
+    return _cycles(plan, batch, sums) if last else Summed(plan, sums.total)
+
+
+def sum_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
+    """The total and the pairs at each lag up to the halo, of the pairs that start in this piece."""
+    plan, (begin, end) = borders.plan, borders.plan.bounds[piece]
+    _, batch, _ = borders.surround(piece, rows)
+    sums, times = np.zeros((2, _lag_count(plan))), batch.times[0, : batch.size[0]]
+    times = times[(times >= begin) & (times <= end + plan.halo)]
+    if len(times) > 1:
+        points = timeline(runs_of(times, plan.pace.gap[0]), plan.pace.step[0], sums.shape[1])
+        grid = grid_at(batch, points.times(np.arange(points.size))[None], plan.settings.hold)
+        valid = grid.left >= 0
+        found = summed_squares(batch, grid, valid & (grid.times < end), valid)
+        sums[:, : points.size] = np.concatenate(found)[:, : sums.shape[1]]
+    return sums
+
+
+def from_pieces(borders: Borders, pieces: list[np.ndarray]) -> Cycles:
+    plan = borders.plan
+    batch = plan.batch(borders.lent.rows)
+    total, pairs = sum(pieces[1:], pieces[0])[:, None]
+    times = batch.times[:, :1] + np.arange(total.shape[1]) * plan.pace.step
+    batch = replace(batch, pace=batch.pace._replace(covered=np.array([plan.halo])))
+    cycles = _cycles(plan, batch, LagSums(total, pairs, times))
+    index = cycles.recurrence_index
+    return cycles._replace(
+        recurrence_index=borders.lent.rows.position[index] if index.size else index
+    )
+
+
+def _lag_count(plan: Plan) -> int:
+    lags = min(plan.halo, plan.pace.covered[0]) / (plan.pace.step[0] or 1)
+    return int(lags) + 1
+
+
+def _cycles(plan: Plan, batch: Batch, sums: LagSums) -> Cycles:
+    surrogate, none = lag_surrogate(sums, plan.settings.average), np.full(1, np.nan)
+    tile = Tile(batch, plan.given, plan.status, plan.model, Reference(none, none, none), surrogate)
+    return pipeline.cycles_of(tile, plan.settings)

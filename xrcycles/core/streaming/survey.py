@@ -1,0 +1,173 @@
+"""The first reading: what must be known of the whole series before any piece can be run."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.auto.learning import Model, learn
+from xrcycles.core.auto.period import DEEP
+from xrcycles.core.auto.tracing import MARGIN
+from xrcycles.core.pace import Pace, elapsed, judge_pace, merge_censuses, origins, take_census
+from xrcycles.core.reference import embedding
+from xrcycles.core.repair import SHORTEST_RUN
+from xrcycles.core.sampling import Batch, mend, prepare, put_in_order
+from xrcycles.core.scaling import Extent, merge_extents, pick_rows, sensor_weights
+from xrcycles.core.selection import Status, data_status
+from xrcycles.core.settings import Given, Settings
+from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
+
+EXCERPTS = 8  # Stretches kept at full resolution, to learn short cycles from.
+LAG_PERIODS = 8  # Block by block, method 3 has lags up to this many times `max_period`.
+OVERLAP = 2  # Pieces that together span the series this many times over are shuffled.
+
+
+class Job(NamedTuple):
+    """What all pieces of a call share."""
+
+    settings: Settings
+    length: int
+    digest: int  # The rows kept to learn from: this many in excerpts, and in an overview.
+
+
+class Survey(NamedTuple):
+    """Of one piece."""
+
+    extent: Extent
+    census: np.ndarray
+    picked: np.ndarray | None
+    first: np.ndarray  # The first and the last few stamps.
+    last: np.ndarray
+    excerpts: Rows
+    overview: Rows
+
+
+class Plan(NamedTuple):
+    """Of the series. Times count from `origin`."""
+
+    settings: Settings
+    given: Given
+    origin: np.ndarray
+    extent: Extent
+    pace: Pace
+    weight: np.ndarray
+    status: np.ndarray
+    model: Model | None
+    bounds: np.ndarray  # (piece, 2): each piece answers for the times from one up to the other.
+    halo: float  # How far beyond them it needs the series.
+
+    def times(self, rows: Rows) -> np.ndarray:
+        return elapsed(rows.stamps[None], self.origin)[0]
+
+    def batch(self, rows: Rows, contiguous: bool = False) -> Batch:
+        """Rows mended and scaled as they would be in the whole series."""
+        if not len(rows.stamps):
+            missing = np.full((1, rows.values.shape[1]), np.nan)
+            rows = Rows(self.origin, missing, np.full(1, -1), np.zeros(1, bool))
+        samples = put_in_order(rows.stamps[None], rows.values[None], self.origin)
+        pace = self.pace._replace(even=self.pace.even & contiguous)
+        samples = replace(samples, extent=self.extent)
+        return mend(samples, pace, self.weight, self.settings, rows.spared)
+
+
+def survey(job: Job, rows: Rows, given: Given) -> Survey:
+    settings, stamps = job.settings, rows.stamps[None]
+    samples = put_in_order(stamps, rows.values[None], origins(stamps))
+    picked = None
+    if settings.scale in ("std", "robust"):
+        offset = int(rows.position[0])
+        picked = pick_rows(samples.values, samples.size, samples.source, offset, job.length)
+    ordered = in_order(rows)
+    excerpts = overview = ordered.take(np.arange(0))
+    if settings.surrogate_needs_model or np.isnan(given.epsilon + given.delta).any():
+        stride, kept = job.length // EXCERPTS + 1, job.digest // EXCERPTS + 1
+        excerpts = ordered.take(ordered.position % stride < kept)
+        if job.length > job.digest:
+            overview = thinned(ordered, (job.length // job.digest + 1) | 1)
+    ends = (ordered.stamps[:SHORTEST_RUN].copy(), ordered.stamps[-SHORTEST_RUN:].copy())
+    census = take_census(samples.times, samples.size)
+    return Survey(samples.extent, census, picked, *ends, excerpts, overview)
+
+
+def make_plan(job: Job, surveys: list[Survey], given: Given) -> Plan:
+    settings = job.settings
+    live = [index for index, found in enumerate(surveys) if len(found.first)]
+    live.sort(key=lambda index: surveys[index].first[-1])
+    origin = surveys[live[len(live) // 2]].last[:1] if live else np.zeros(1, surveys[0].last.dtype)
+    first, last = (
+        [elapsed(getattr(surveys[index], end)[None], origin)[0] for index in live]
+        for end in ("first", "last")
+    )
+    _check_overlap(first, last)
+    pace = judge_pace(merge_censuses([s.census for s in surveys] + [_seams(first, last)]), settings)
+
+    cuts = [times[np.argmax(np.diff(times, append=times[-1]) <= pace.gap)] for times in first]
+    cuts = np.maximum.accumulate([-np.inf, *cuts[1:], np.inf])
+    bounds = np.full((len(surveys), 2), np.inf)
+    bounds[live or [0]] = np.c_[cuts[:-1], cuts[1:]]
+
+    extent = merge_extents([found.extent for found in surveys])
+    picked = [found.picked for found in surveys if found.picked is not None]
+    weight = sensor_weights(extent, np.concatenate(picked, 1) if picked else None, settings.scale)
+    plan = Plan(settings, given, origin, extent, pace, weight, data_status(extent), None, bounds, 0)
+    if plan.status[0] == Status.ok:
+        plan = plan._replace(model=_learn(plan, surveys))
+    return plan._replace(halo=_halo(plan))
+
+
+def _seams(first: list[np.ndarray], last: list[np.ndarray]) -> np.ndarray:
+    """The census of the steps from each piece to the next."""
+    steps = [
+        head[head > tail[-1]][:1] - tail[-1] for tail, head in zip(last, first[1:], strict=False)
+    ]
+    steps = np.concatenate([np.empty(0), *steps])
+    censuses = take_census(np.c_[0 * steps, steps], np.full(len(steps), 2))
+    return merge_censuses([take_census(np.zeros((1, 0)), np.zeros(1, int)), *censuses[:, None]])
+
+
+def _check_overlap(first: list[np.ndarray], last: list[np.ndarray]) -> None:
+    spans = [
+        (head[-1], tail[0]) for head, tail in zip(first, last, strict=True) if head[-1] < tail[0]
+    ]
+    if spans and np.sum(np.diff(spans)) > OVERLAP * np.ptp(spans):
+        raise ValueError(
+            "The rows of a series too long for one block are shuffled across its chunks, so it "
+            "cannot be streamed. Store it sorted by time, or raise dask's `array.chunk-size`."
+        )
+
+
+def _learn(plan: Plan, surveys: list[Survey]) -> Model | None:
+    """Short cycles show in the excerpts, long ones in the overview; the deeper is the cycle."""
+    settings = plan.settings
+    excerpts, overview = (
+        joined([getattr(s, part) for s in surveys]) for part in ("excerpts", "overview")
+    )
+    close = wide = None
+    if len(excerpts.stamps) and (batch := plan.batch(excerpts)).size[0] > 2:
+        close = learn(batch.series(0, settings.hold), settings)
+    if len(overview.stamps) > 2:
+        coarse = replace(settings, max_gap=None)
+        batch = prepare(overview.stamps[None], overview.values[None], coarse)
+        wide = learn(batch.series(0, settings.hold), coarse) if batch.size[0] > 2 else None
+        if wide and settings.max_gap:
+            wide = wide._replace(gap=plan.pace.gap[0])
+    if close and wide and wide.period > 2 * close.period:
+        sizes = np.divide(
+            close.units.factor, wide.units.factor, out=0 * wide.weight, where=wide.units.factor > 0
+        )
+        return (
+            wide
+            if DEEP * np.sum(wide.shape.var(0) * sizes**2) > close.shape.var(0).sum()
+            else close
+        )
+    return close or wide
+
+
+def _halo(plan: Plan) -> float:
+    settings, period = plan.settings, plan.model.period if plan.model else None
+    if settings.method == "auto":
+        return MARGIN * (period or 0)
+    if settings.method == 3:
+        return LAG_PERIODS * (settings.max_period or 0)
+    delay, count = embedding(settings, period, plan.pace.step)
+    return float(delay[0]) * (count - 1)

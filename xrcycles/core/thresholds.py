@@ -1,0 +1,78 @@
+"""Epsilon and delta for methods 1 to 3, read off the diagram and the length of a cycle."""
+
+import numpy as np
+
+from xrcycles.core.jit import kernel
+from xrcycles.core.minima import Minima
+
+CANDIDATES = 8  # The minima weighed for each cycle that the series has room for.
+ALONE = 0.6  # A recurrence is the most persistent minimum within this many short cycles,
+RIVAL = 0.85  # or has this share of that one's persistence, which no threshold can separate.
+FAINT = 0.15  # Of the recurrences' usual persistence: less is the noise of an idle stretch.
+HEADROOM = 0.1  # Of the recurrences' persistence: how far epsilon lies above the highest birth.
+
+
+def in_surrogate_units(
+    epsilon: np.ndarray, delta: np.ndarray, lowest: np.ndarray, highest: np.ndarray, relative: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    if not relative:
+        return epsilon, delta
+    with np.errstate(invalid="ignore"):
+        return lowest + epsilon * (highest - lowest), delta * (highest - lowest)
+
+
+def candidate_count(covered: float, shortest: float) -> int:
+    return int(CANDIDATES * (covered / shortest + 2))
+
+
+def complete_thresholds(
+    minima: Minima, epsilon: float, delta: float, shortest: float | None, covered: float
+) -> tuple[float, float]:
+    """Fill in one series' NaN thresholds so that they come closest to one minimum a cycle.
+
+    `shortest` is the length of a quick cycle, or None if the series has no cycles.
+    """
+    highest, span = minima.highest[0], minima.highest[0] - minima.lowest[0]
+    if shortest is None or not span > 0:
+        # With neither given, only the essential point passes: no finite one exceeds the range.
+        omitted = span if np.isnan(epsilon) else span / 2
+        return np.nan_to_num(epsilon, nan=highest), np.nan_to_num(delta, nan=omitted)
+
+    count = min(candidate_count(covered, shortest), minima.n_pairs[0])
+    birth, time = minima.birth[0, :count], minima.places.time[0, :count]
+    persistence = np.minimum(minima.death[0, :count], highest) - birth
+    order = np.argsort(time)
+    wanted = np.empty(count, bool)
+    wanted[order] = _leads_its_neighbours(time[order], persistence[order], ALONE * shortest)
+    usual = np.quantile(persistence[wanted], 0.8)
+    merit = np.where(wanted & (persistence > FAINT * usual), 1.0, -1.0) * ~(birth >= epsilon)
+
+    if np.isnan(delta):
+        delta = -_best_cut(
+            -persistence, merit, 0 if count == minima.n_pairs[0] else -persistence[-1]
+        )
+    if np.isnan(epsilon):
+        kept = np.flatnonzero((persistence > delta) | (np.arange(count) == 0))
+        kept = kept[np.argsort(birth[kept])]
+        epsilon = _best_cut(birth[kept], merit[kept], birth[kept[-1]] + 2 * HEADROOM * usual)
+    return epsilon, delta
+
+
+def _best_cut(rising: np.ndarray, merit: np.ndarray, beyond: float) -> float:
+    """The level below which the merit is greatest; of equals, the one in the widest gap."""
+    gap = np.diff(rising, append=beyond)
+    score = np.where(gap > 0, merit.cumsum() + gap / (gap.sum() or 1), -np.inf)
+    best = score.argmax()
+    return float(rising[best] + gap[best] / 2)
+
+
+@kernel
+def _leads_its_neighbours(time: np.ndarray, persistence: np.ndarray, reach: float) -> np.ndarray:
+    leads = np.ones(len(time), np.bool_)
+    for i in range(len(time)):
+        for direction in (-1, 1):
+            j = i + direction
+            while leads[i] and 0 <= j < len(time) and abs(time[j] - time[i]) < reach:
+                leads[i] = persistence[i] >= RIVAL * persistence[j]
+                j += direction
+    return leads

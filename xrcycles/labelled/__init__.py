@@ -1,0 +1,1 @@
+"""xarray in and out: dimensions, time, options and the result."""

@@ -1,0 +1,78 @@
+"""The two calls that start from a recording: read it, check the options, run, and label."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.chunked import plans
+from xrcycles.core.settings import Given, Settings
+from xrcycles.core.surrogates import lags_of
+from xrcycles.labelled import schema
+from xrcycles.labelled.layout import Data
+from xrcycles.labelled.limits import check_limits, lazy_room
+from xrcycles.labelled.options import check_given, check_method, check_settings
+from xrcycles.labelled.recording import Recording, read
+
+
+def _checked(
+    data: Data, method: Any, options: Mapping[str, Any]
+) -> tuple[Recording, Settings, Given]:
+    method = check_method(method)
+    where = (options[name] for name in ("dim", "time", "state_dim"))
+    recording = read(data, *where, between_samples=method == "auto")
+    settings = check_settings(method, options, recording)
+    check_limits(settings, recording)
+    return recording, settings, check_given(options, settings, recording)
+
+
+def detect(data: Data, method: Any, options: Mapping[str, Any]) -> xr.Dataset:
+    recording, settings, given = _checked(data, method, options)
+    attrs = schema.provenance(recording, settings, options)
+    if recording.lazy:
+        settings = replace(settings, max_cycles=lazy_room(settings, recording))
+    span = recording.span if settings.max_period else None
+    found = plans.detect(recording.stamps, recording.values, given, settings, span)
+    return schema.build(found, recording, settings, attrs)
+
+
+def surrogate(data: Data, method: Any, options: Mapping[str, Any]) -> xr.DataArray:
+    recording, settings, given = _checked(data, method, options)
+    attrs = schema.provenance(recording, settings, options)
+    attrs = {name: value for name, value in attrs.items() if name not in ("max_pairs", "relative")}
+    if settings.method == 3:
+        return _over_lags(recording, settings, given).assign_attrs(attrs)
+    values = plans.over_time(recording.stamps, recording.values, given, settings)
+    dims = (*recording.layout.series_dims, recording.layout.dim)
+    return xr.DataArray(values, recording.coords_along(dims).coords, dims, "surrogate", attrs)
+
+
+def _over_lags(recording: Recording, settings: Settings, given: Given) -> xr.DataArray:
+    """A clock in memory that all series share gives one index of lags; others, lags of their own."""
+    stamps, times, clock = recording.stamps, recording.times, recording.clock
+    names = schema.renaming(recording.coords, recording.layout.series_dims)
+    dims = [*(names.get(dim, dim) for dim in recording.layout.series_dims), "lag"]
+    if times.ndim == 1 and not times.chunks:
+        plans.check_transform(recording.values)
+        lags = lags_of(clock.ticks(times)[None], settings) if times.size else np.empty((1, 0))
+        lags = lags.reshape((1,) * (len(dims) - 1) + lags.shape[1:])
+        name, coordinate = "lag", xr.Variable("lag", clock.lengths(lags.ravel()))
+    else:
+        own = partial(_lags_of, settings)
+        lags = plans.run_for_array(own, recording.length, stamps, stamps[..., None])
+        spread = xr.Variable(dims, clock.lengths(lags))
+        shared = [
+            new for new, old in zip(dims, recording.sizes, strict=False) if old not in times.dims
+        ]
+        name, coordinate = "lag_time", spread.squeeze(shared)
+    coordinate.attrs = schema.length_attrs(clock)
+    values = plans.over_lags(stamps, recording.values, given, settings, lags)
+    coords = recording.coords.rename(names).assign_coords({name: coordinate}).coords
+    return xr.DataArray(values, coords, dims, "surrogate")
+
+
+def _lags_of(settings: Settings, stamps: np.ndarray, _: np.ndarray) -> np.ndarray:
+    return lags_of(stamps, settings, stamps.shape[1])

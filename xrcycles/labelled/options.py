@@ -1,0 +1,171 @@
+"""Options as users write them, checked once and turned into what the core takes."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.core.pace import NAT, is_missing
+from xrcycles.core.settings import Given, Settings
+from xrcycles.labelled.clock import is_number
+from xrcycles.labelled.layout import listed
+from xrcycles.labelled.recording import Recording, state_vectors
+
+METHODS = {"auto": "auto", 1: 1, "recurring": 1, 2: 2, "repetitive": 2, 3: 3, "periodic": 3}
+CHOICES = {
+    "scale": ("range", "std", "robust", None),
+    "average": ("rms", "squared", "mean"),
+    "interpolation": ("linear", "previous"),
+    "relative": (True, False),
+}
+DURATIONS = ("delay", "min_period", "max_period", "max_gap")
+COUNTS = ("embedding_dim", "max_cycles", "max_pairs")
+READ_BY = {
+    "delay": (2,),
+    "embedding_dim": (2,),
+    "norm": (1, 2),
+    "average": (3,),
+    "scale": (1, 2, 3),
+    "reference": (1, 2, "auto"),
+}
+
+
+def check_method(method: Any) -> Any:
+    if not isinstance(method, str | int | np.integer) or method is True or method not in METHODS:
+        raise ValueError(f"method={method!r} is unknown. Valid are: {listed(METHODS)}.")
+    return METHODS[method]
+
+
+def check_count(value: Any, name: str) -> int:
+    if not (is_number(value) and 1 <= value < np.inf and value == int(value)):
+        raise ValueError(f"{name}={value!r} is not valid. Give a whole number of at least 1.")
+    return int(value)
+
+
+def check_settings(method: Any, options: Mapping[str, Any], recording: Recording) -> Settings:
+    checked = {name: value for name, value in options.items() if hasattr(Settings, name)}
+    if method == "auto" and isinstance(checked["scale"], str) and checked["scale"] == "auto":
+        checked["scale"] = Settings.scale
+    for name, value in checked.items():
+        if name in CHOICES and (np.ndim(value) or value not in CHOICES[name]):
+            raise ValueError(f"{name}={value!r} is unknown. Valid are: {listed(CHOICES[name])}.")
+        if name in DURATIONS and value is not None:
+            checked[name] = recording.clock.duration(value, name)
+        if name in COUNTS and (value is not None or name == "max_pairs"):
+            checked[name] = check_count(value, name)
+    norm = (
+        np.inf if isinstance(checked["norm"], str) and checked["norm"] == "inf" else checked["norm"]
+    )
+    if not (is_number(norm) and norm >= 1):
+        raise ValueError(f"norm={norm!r} is not valid. Give a number of at least 1, or inf.")
+    checked["norm"] = float(norm)
+    if (checked["min_period"] or 0) > (checked["max_period"] or np.inf):
+        raise ValueError(
+            f"min_period={options['min_period']!r} exceeds max_period={options['max_period']!r}. "
+            "Swap them."
+        )
+    for name, methods in READ_BY.items():
+        value = checked.get(name, options[name])
+        given = value is not None if name == "reference" else value != getattr(Settings, name)
+        if given and method not in methods:
+            warnings.warn(
+                f"{name} has no effect with method={method!r}; the methods that use it are: "
+                f"{listed(methods)}.",
+                stacklevel=5,
+            )
+            checked.pop(name, None)
+    return Settings(method, **checked)
+
+
+def check_given(options: Mapping[str, Any], settings: Settings, recording: Recording) -> Given:
+    """The options that may differ by series, over (*series_dims or 1s)."""
+    epsilon, delta = (
+        _threshold(options.get(name), name, settings.relative, recording)
+        for name in ("epsilon", "delta")
+    )
+    ones = (1,) * len(recording.sizes)
+    stamp = np.full(ones, np.nan if recording.clock.kind == "float" else NAT)
+    state = np.full((*ones, recording.values.shape[-1]), np.nan)
+    reference = None if settings.method == 3 else options["reference"]
+    if _is_state(reference, recording):
+        state = _reference_state(reference, recording)
+    elif reference is not None:
+        stamp = _reference_stamp(reference, recording)
+    return Given(epsilon, delta, stamp, state)
+
+
+def _over_series(variable: xr.Variable, recording: Recording) -> Any:
+    dims = recording.layout.series_dims
+    spread = variable.set_dims(dims).transpose(*dims)
+    return spread.data if recording.lazy else spread.values
+
+
+def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> Any:
+    value = value[()] if isinstance(value, np.ndarray) else value
+    is_array = isinstance(value, xr.DataArray) and value.dtype.kind in "iuf"
+    if is_array or value is None or (is_number(value) and not np.isnan(value)):
+        array = recording.matched(xr.DataArray(np.nan if value is None else value), name)
+        known = np.zeros(0) if array.chunks else array.values
+        if not ((known < 0) | (relative & (known > 1) & (known < np.inf))).any():
+            return _over_series(array.variable.astype(float), recording)
+    shown = f"{name} has a value that" if is_array else f"{name}={value!r}"
+    raise ValueError(
+        f"{shown} is not valid. Give a number, or a DataArray of numbers over the series: from 0 "
+        "to 1 as a fraction of the surrogate's range, or from 0 up with relative=False."
+    )
+
+
+def _is_state(reference: Any, recording: Recording) -> bool:
+    if isinstance(reference, xr.DataArray) and reference.dtype.kind in "biuf":
+        named = reference.name is not None
+        times = (recording.layout.time, recording.layout.dim, "recurrence_time", "birth_time")
+        return not (named and reference.name in times)
+    return isinstance(reference, xr.Dataset)
+
+
+def _reference_state(reference: xr.DataArray | xr.Dataset, recording: Recording) -> Any:
+    layout = recording.layout
+    needed = layout.variables or layout.state_dims
+    if isinstance(reference, xr.Dataset) != bool(layout.variables) or not set(needed) <= set(
+        reference.data_vars if isinstance(reference, xr.Dataset) else reference.dims
+    ):
+        form = "a Dataset with the variables" if layout.variables else "a DataArray along"
+        raise ValueError(
+            f"A reference state must be {form} {listed(needed)}, such as the data at one time. "
+            "To give a time instead, pass a plain value."
+        )
+    if isinstance(reference, xr.Dataset):
+        reference = reference[list(needed)]
+    reference = recording.matched(reference, "reference", layout.state_dims)
+    sizes = {dim: reference.sizes.get(dim, 1) for dim in layout.series_dims}
+    reference = reference.drop_vars([layout.dim], errors="ignore").expand_dims([layout.dim])
+    state = state_vectors(reference, layout, sizes)[..., 0, :].astype(float)
+    return state if recording.lazy else np.asarray(state)
+
+
+def _reference_stamp(reference: Any, recording: Recording) -> Any:
+    clock, dims = recording.clock, ()
+    if isinstance(reference, xr.DataArray):
+        reference = recording.matched(reference, "reference").variable
+        dims = reference.dims
+        if reference.chunks and recording.lazy:
+            ticks = reference.data.map_blocks(clock.ticks, meta=np.empty(0, clock.tick_dtype))
+            return _over_series(xr.Variable(dims, ticks), recording)
+    try:
+        ticks = clock.ticks(reference)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"reference is not a time on this axis. {error}") from None
+    if ticks.ndim != len(dims) or (not dims and is_missing(ticks)):
+        raise ValueError(
+            f"reference={reference!r} is not valid. Give one time, a DataArray of times over the "
+            "series, or a state as a DataArray."
+        )
+    known, ends = ticks[~is_missing(ticks)], recording.ends
+    if ends and len(outside := known[(known < ends[0]) | (known > ends[1])]):
+        raise ValueError(
+            f"reference {clock.describe(outside[0])} lies outside the recording. Valid are times "
+            f"from {clock.describe(ends[0])} to {clock.describe(ends[1])}."
+        )
+    return _over_series(xr.Variable(dims, ticks), recording)

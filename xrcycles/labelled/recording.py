@@ -1,0 +1,161 @@
+"""An xarray object as the arrays that the core takes."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from xrcycles.chunked.graphs import lazily
+from xrcycles.core.pace import is_missing
+from xrcycles.labelled.clock import Clock, read_clock
+from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed
+from xrcycles.labelled.values import numbers, unwrapped
+
+SCANNED = 2**22  # Stamps looked through at a time, as a range index may stand for billions.
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Series over (*series_dims, time, sensor), in memory or on dask."""
+
+    data: Data
+    layout: Layout
+    clock: Clock
+    times: xr.Variable  # The stamps as given, over (*some series_dims, time).
+
+    @cached_property
+    def values(self) -> Any:
+        values = state_vectors(self.data, self.layout, self.sizes)
+        lazy = self.times.chunks and not isinstance(values, dask.array.Array)
+        return dask.array.from_array(values) if lazy else values
+
+    @property
+    def lazy(self) -> bool:
+        return isinstance(self.values, dask.array.Array)
+
+    @property
+    def sizes(self) -> dict[Hashable, int]:
+        return {dim: self.data.sizes[dim] for dim in self.layout.series_dims}
+
+    @property
+    def length(self) -> int:
+        return self.data.sizes[self.layout.dim]
+
+    @cached_property
+    def stamps(self) -> Any:
+        """Ticks over (*series_dims or 1s, time), lazy if the values are."""
+        dims = (*self.layout.series_dims, self.layout.dim)
+        if self.times.chunks:
+            ticks = self.times.data.map_blocks(
+                self.clock.ticks, meta=np.empty(0, self.clock.tick_dtype)
+            )
+        elif self.lazy:
+            chunks = dict(zip(dims, self.values.chunks, strict=False))
+            own = tuple(chunks[dim] for dim in self.times.dims)
+            ticks = lazily(self.clock.ticks, self.times, own, self.clock.tick_dtype)
+        else:
+            ticks = self.clock.ticks(self.times)
+        return ticks[tuple(slice(None) if dim in self.times.dims else None for dim in dims)]
+
+    @cached_property
+    def ends(self) -> tuple[Any, Any] | None:
+        """The earliest and latest tick, if they are known without computing."""
+        found = []
+        for start in range(0, 0 if self.times.chunks else self.length, SCANNED):
+            ticks = self.clock.ticks(self.times[..., start : start + SCANNED])
+            if len(ticks := ticks[~is_missing(ticks)]):
+                found += [ticks.min().item(), ticks.max().item()]
+        return (min(found), max(found)) if found else None
+
+    @property
+    def span(self) -> float | None:
+        return self.ends and float(self.ends[1] - self.ends[0])
+
+    @property
+    def coords(self) -> xr.Dataset:
+        """The coordinates of the series."""
+        return self.coords_along(self.layout.series_dims)
+
+    def coords_along(self, dims: tuple[Hashable, ...]) -> xr.Dataset:
+        coords = self.data.coords.to_dataset()
+        return coords.drop_dims([dim for dim in coords.dims if dim not in dims])
+
+    def matched(self, other: Any, name: str, own: tuple[Hashable, ...] = ()) -> Any:
+        """A DataArray or Dataset reordered to these series' labels; it may add the dims `own`."""
+        valid = (*self.layout.series_dims, *own)
+        for dim in other.dims:
+            if dim not in valid:
+                raise ValueError(
+                    f"{name} has the dimension {dim!r}. Valid here are: {listed(valid)}. "
+                    "Select one of its values first."
+                )
+            if dim in other.indexes and dim in self.data.indexes and dim != self.layout.dim:
+                theirs, ours = other.indexes[dim], self.data.indexes[dim]
+                if not theirs.equals(ours):
+                    if (
+                        not theirs.is_unique
+                        or (found := theirs.get_indexer(ours)).min(initial=0) < 0
+                    ):
+                        raise ValueError(
+                            f"{name} must have each label of {dim!r} once, but does not. "
+                            "Select the same ones in both."
+                        )
+                    other = other.isel({dim: found})
+            elif dim in self.data.dims and other.sizes[dim] != self.data.sizes[dim]:
+                raise ValueError(
+                    f"{name} has {other.sizes[dim]} values along {dim!r}, but the data has "
+                    f"{self.data.sizes[dim]}. Select the same ones in both."
+                )
+        return other
+
+
+def read(
+    data: Data, dim: Hashable, time: Hashable, state_dim: Dims, between_samples: bool = True
+) -> Recording:
+    data, layout = lay_out(data, dim, time, state_dim)
+    if layout.time is None:
+        index = xr.indexes.RangeIndex.arange(0, data.sizes[layout.dim] or 1, dim=str(layout.dim))
+        times = xr.Variable([layout.dim], next(iter(index.create_variables().values()))._data)
+        times = times[: data.sizes[layout.dim]]
+    else:
+        times = unwrapped(data[layout.time].variable)
+        if times.ndim > 1:
+            times = times.transpose(*layout.series_dims, layout.dim, missing_dims="ignore")
+    clock = read_clock(times, layout.time, between_samples or _repeats_seconds(times))
+    return Recording(data, layout, clock, times)
+
+
+def _repeats_seconds(times: xr.Variable) -> bool:
+    """Samples that share a second are spread over it."""
+    if not str(times.dtype).endswith("[s]") or times.chunks:
+        return False
+    return bool((times.values[..., 1:] == times.values[..., :-1]).any())
+
+
+def state_vectors(data: Data, layout: Layout, sizes: dict[Hashable, int]) -> Any:
+    """The values over (*series_dims, time, sensor); a view wherever that is possible."""
+    arrays = [data[name] for name in layout.variables] if layout.variables else [data]
+    parts = []
+    for array in arrays:
+        variable = numbers(array.variable, array.name)
+        state = {dim: variable.sizes[dim] for dim in layout.state_dims if dim in variable.dims}
+        order = sizes | {layout.dim: variable.sizes[layout.dim]} | state
+        if len(state) > 1 and variable.chunks:
+            variable = variable.chunk(dict.fromkeys(state, -1))
+        values = variable.set_dims(order).transpose(*order).data
+        sensors = math.prod(state.values())
+        parts.append(
+            values.reshape(*values.shape[: len(sizes) + 1], sensors) if state else values[..., None]
+        )
+    if len(parts) == 1:
+        return parts[0]
+    # Sensor after sensor is the faster copy, and the kernels take either layout.
+    join = (
+        dask.array.concatenate if any(hasattr(part, "dask") for part in parts) else np.concatenate
+    )
+    return join([part.swapaxes(-1, -2) for part in parts], axis=-2).swapaxes(-1, -2)
