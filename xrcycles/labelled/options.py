@@ -76,7 +76,7 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
                 stacklevel=5,
             )
             checked.pop(name, None)
-    return Settings(method, **checked)
+    return Settings(**checked | {"method": method})
 
 
 def check_given(options: Mapping[str, Any], settings: Settings, recording: Recording) -> Given:

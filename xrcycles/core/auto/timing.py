@@ -41,39 +41,38 @@ def _search(
     guesses: np.ndarray,
     reach: float,
 ) -> np.ndarray:
-    found, sums = np.empty((len(starts), 5)), np.empty((2, state.shape[1]))
+    found = np.empty((len(starts), 5))
+    laid = state, trust, shape, pivot, np.empty((2, state.shape[1]))
     for index in range(len(starts)):
-
-        def fit(at: float, stretch: float) -> float:
-            return _compare(state, trust, shape, pivot, at, stretch, sums)[0]
-
         at, guess, best = starts[index], 1.0, -np.inf
         for stretch in guesses[index]:
             if best == -np.inf or abs(stretch / guess - 1) > STRETCH_STEP:
                 for shift in range(-3, 4):
                     near = starts[index] + shift * reach / 3 * max(stretch, 1)
-                    if (score := fit(near, stretch)) > best:
+                    score = _compare(*laid, near, stretch)[0]
+                    if score > best:
                         at, guess, best = near, stretch, score
         stretch, slide, step = guess, reach / 3 * max(guess, 1), STRETCH_STEP * guess
-        cost = RIGIDITY * (1 - best) / guess**2
+        cost, scores = RIGIDITY * (1 - best) / guess**2, np.empty(3)
         for _ in range(ROUNDS):
-            at += slide * _summit(
-                fit(at - slide, stretch), fit(at, stretch), fit(at + slide, stretch)
-            )
-            less = fit(at, stretch - step) - cost * (stretch - step - guess) ** 2
-            same = fit(at, stretch) - cost * (stretch - guess) ** 2
-            more = fit(at, stretch + step) - cost * (stretch + step - guess) ** 2
-            stretch += step * _summit(less, same, more)
+            for k in range(3):
+                scores[k] = _compare(*laid, at + (k - 1) * slide, stretch)[0]
+            at += slide * _summit(scores)
+            for k in range(3):
+                tried = stretch + (k - 1) * step
+                scores[k] = _compare(*laid, at, tried)[0] - cost * (tried - guess) ** 2
+            stretch += step * _summit(scores)
             slide, step = max(slide / 2, 0.5), step / 2
-        correlation, size, seen = _compare(state, trust, shape, pivot, at, stretch, sums)
+        correlation, size, seen = _compare(*laid, at, stretch)
         found[index, 0], found[index, 1], found[index, 2] = at, stretch, correlation
         found[index, 3], found[index, 4] = size, seen
     return found
 
 
 @kernel
-def _summit(before: float, middle: float, after: float) -> float:
+def _summit(scores: np.ndarray) -> float:
     """The top of the parabola through three values, at most one step from the middle one."""
+    before, middle, after = scores
     bend = 2 * middle - before - after
     if bend > 0:
         return min(max((after - before) / (2 * bend), -1.0), 1.0)
@@ -86,9 +85,9 @@ def _compare(
     trust: np.ndarray,
     shape: np.ndarray,
     pivot: float,
+    sums: np.ndarray,
     at: float,
     stretch: float,
-    sums: np.ndarray,
 ) -> tuple[float, float, float]:
     """Correlation, relative size and share seen, with the shape's `pivot` laid on the cell `at`."""
     sums[:] = 0.0
