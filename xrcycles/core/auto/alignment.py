@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells, running_mean, trend
-from xrcycles.core.jit import summing_kernel
+from xrcycles.core.jit import kernel, summing_kernel
 
 # The cost of advancing 0 to 4 phases in a cell, against a gain of 1 for a cell that fits exactly.
 EFFORT = np.array([1.0, 0.0, 1.0, 2.2, 3.6])
@@ -17,6 +17,8 @@ STIFFNESS = 0.12  # What that cost is multiplied by without noise,
 NOISE_STIFFNESS = 0.5  # and what each unit of misfit adds.
 SWITCH = 0.2  # The cost of falling idle or starting again, in cycles that fit exactly.
 WEAKEST = 0.35  # Cycles are amplified to the typical size, from no less than this share of it.
+STILL = 0.03  # Of the usual motion; with less, a machine stands still.
+STANDSTILLS = ((1.5, STILL), (5, 0.1))  # Over more cycles, noise may excuse up to this share.
 SPARSE = 4  # Cells count less where a cycle has fewer samples than this.
 IDLE, RESUMED = -1, 5
 
@@ -47,12 +49,19 @@ def align(
     An `earlier` alignment lets the drift be told from the cycle exactly.
     """
     phases = len(shape)
+    target = shape * weight
+    # A machine stands still far from its mean, which is not to be taken for drift.
+    still = _standstill(cells.values, target, weight, misfit)
+    cells = Cells(
+        np.where(still[:, None], np.nan, cells.values),
+        cells.times,
+        np.where(still, np.inf, cells.coarseness),
+    )
     baseline = trend(cells.values, 3 * phases)
     if earlier is not None:
         cycle = earlier.gain[:, None] * shape_at(shape, earlier.phase)
         exact = trend(cells.values - cycle, 2 * phases)
         baseline = np.where(np.isnan(exact), baseline, exact)
-    target = shape * weight
     size = np.sqrt(np.mean(np.sum(target**2, axis=1)))
     state = (cells.values - baseline) * (weight / size)
     state[np.isnan(state)] = 0
@@ -66,6 +75,44 @@ def align(
         advance = np.cumsum(np.diff(path[start:stop], prepend=0) % phases) / phases
         phase[start:stop] = running_mean(advance, phases // 8 | 1)
     return Alignment(phase, baseline, gain)
+
+
+def _standstill(
+    values: np.ndarray, target: np.ndarray, weight: np.ndarray, misfit: float
+) -> np.ndarray:
+    """The cells of long stretches in which only noise moves, but for their ends."""
+    phases, still = len(target), np.zeros(len(values), bool)
+    usual = np.sum(target * np.roll(target, 1, axis=0)) / phases
+    for cycles, share in STANDSTILLS:
+        window = round(cycles * phases)
+        for start, stop in stretches(
+            _motion(values, weight, window) < usual * min(share, STILL + misfit)
+        ):
+            still[start + window // 10 : stop - 1 + window - window // 10] = True
+    return still
+
+
+@kernel
+def _motion(values: np.ndarray, weight: np.ndarray, window: int) -> np.ndarray:
+    """From each cell on, the covariance of neighbouring cells: variance without white noise."""
+    n, m = values.shape
+    out, (products, total, count) = np.empty(max(n - window + 1, 0)), np.zeros((3, m))
+    for i in range(1, n):
+        for k, sign in ((i, 1.0), (i - window + 1, -1.0)):
+            for j in range(m if k > 0 else 0):
+                product = values[k, j] * values[k - 1, j]
+                known = not np.isnan(product)
+                products[j] += sign * product if known else 0.0
+                total[j] += sign * (values[k, j] + values[k - 1, j]) / 2 if known else 0.0
+                count[j] += sign if known else 0.0
+        if i >= window - 1:
+            motion, seen = 0.0, 0.0
+            for j in range(m):
+                share = 1 / max(count[j], 1.0)
+                motion += weight[j] ** 2 * (products[j] * share - (total[j] * share) ** 2)
+                seen = max(seen, count[j])
+            out[i - window + 1] = motion if seen >= 0.9 * (window - 1) else np.inf
+    return out
 
 
 def _local_size(state: np.ndarray, present: np.ndarray, phases: int, misfit: float) -> np.ndarray:

@@ -9,60 +9,79 @@ from xrcycles.core.jit import kernel, summing_kernel
 
 LONGEST_LAG = 64  # In cells. Longer periods are left to the next, coarser resolution.
 LAGS = 3 * LONGEST_LAG // 2 + 1  # The depth of a dip is measured up to half a period beyond it.
+DRIFT = 4 * LONGEST_LAG + 1  # A trend over fewer cells would leave an echo among the lags.
 SEGMENTS = 8
-# All of the series, then halves, quarters and eighths: the period may drift, the machine idle.
+# All of the series, then halves, quarters and eighths: the period may change, the machine idle.
 PARTS = [
     (first, first + size) for size in (8, 4, 2, 1) for first in range(0, 9 - size, size // 2 or 1)
 ]
 MEMBERS = np.array([[a <= segment < b for segment in range(SEGMENTS)] for a, b in PARTS], float)
+# Then all of it again, with lags that grow by these factors: the period may drift. Each such part
+# has the lags of its middle, and counts as a half.
+GROWTH = np.array([1 / 2.6, 1 / 2, 1 / 1.5, 1.5, 2, 2.6])[:, None, None]
+_PACE = np.sqrt(1 + (GROWTH**2 - 1) / (GROWTH**2 + 1) * np.linspace(-1, 1, SEGMENTS)[:, None])
+GROWN_LAGS = np.round(_PACE * np.arange(LAGS)).astype(int).clip(max=LAGS - 1)
+PARTS += [(3, 5)] * len(GROWTH)
+SHARES = np.r_[MEMBERS.mean(axis=1), [1 / 2] * len(GROWTH)][:, None]
+_AHEAD, _HALF = np.arange(LAGS) - np.arange(LAGS)[:, None], (np.arange(LAGS)[:, None] + 1) // 2
+# Means over the half period before each lag, and after it.
+EARLIER = ((_AHEAD < 0) & (_AHEAD >= -_HALF)) / _HALF.clip(1)
+LATER = ((_AHEAD > 0) & (_AHEAD <= _HALF + 1)) / (_HALF + 1)
 ROUNDING = 1e-5  # A standardised sensor that moves less than this holds only rounding errors.
 CLIP = 4.0  # Standard deviations; a few large values are not to decide.
 GUESSWORK = 4  # A cell between samples this many cells apart holds no information.
 
 
 class Scan(NamedTuple):
-    """Over (part, lag)."""
+    """The cells whitened, over (sensor, cell); the rest is over (part, lag)."""
 
+    white: np.ndarray
     evidence: np.ndarray  # In standard errors: that the likeness is no accident.
     depth: np.ndarray  # Of the squared lag surrogate, below its mean over the period around.
     contrast: np.ndarray  # That depth as a share of the mean: 1 for an exact repeat.
+    roughness: np.ndarray  # The surrogate at an eighth of the lag, as a share of that mean.
 
 
 def scan(cells: Cells, width: float) -> Scan:
     values = np.where(cells.coarseness[:, None] > GUESSWORK * width, np.nan, cells.values)
-    white = _whiten(values - trend(values, LONGEST_LAG + 1))
+    white = _whiten(values - trend(values, DRIFT))
     raw = np.ascontiguousarray(values.T, np.float32)
-    products, squares, distances, pairs = (
-        (MEMBERS @ sums.reshape(SEGMENTS, -1)).reshape(len(PARTS), LAGS, -1)
-        for sums in _lag_sums(white, raw)
-    )
+    products, squares, distances, pairs = map(_by_part, _lag_sums(white, raw))
     with np.errstate(invalid="ignore", divide="ignore"):
-        depth, contrast = _dips(distances[..., 0] / pairs[..., 0])
-        evidence = _evidence(products, squares)
+        found = _evidence(products, squares), *_dips(distances[..., 0] / pairs[..., 0])
     # A part must hold the period twice, and the whole must very nearly.
-    needed = np.arange(LAGS) * np.where(np.arange(len(PARTS)) == 0, 0.9, 2)[:, None]
-    return Scan(np.where(pairs[..., 0] >= needed, evidence, 0), depth, contrast)
+    enough = pairs[..., 0] >= np.arange(LAGS) * np.where(SHARES == 1, 0.9, 2)
+    return Scan(white, *(np.where(enough & np.isfinite(field), field, 0) for field in found))
+
+
+def _by_part(sums: np.ndarray) -> np.ndarray:
+    steady = (MEMBERS @ sums.reshape(SEGMENTS, -1)).reshape(len(MEMBERS), LAGS, -1)
+    return np.concatenate([steady, sums[np.arange(SEGMENTS)[:, None], GROWN_LAGS].sum(axis=1)])
 
 
 def _evidence(products: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """The stronger of all sensors together (the last column) and the best one alone."""
     # Neighbouring products are not independent if the whitened series is still smooth.
-    correlation = np.nan_to_num(products / products[:, :1])
+    correlation = products / (products[:, :1] + 1e-3)
     inflation = 2 * np.cumsum(correlation**2, axis=1) - 1
     inflation = inflation[:, np.maximum(np.arange(LAGS) // 4, 1)].clip(1)
-    squared = np.nan_to_num(products.clip(0) ** 2 / (squares * inflation))
+    # Only a peak counts: likeness that fades slowly with the lag is a drift or a step.
+    rise = products - np.maximum(EARLIER @ products, LATER @ products).clip(0)
+    squared = rise.clip(0) ** 2 / (squares * inflation + 1e-3)
     # The best of several tries is large by chance; take off what that chance is worth.
     alone = squared[..., :-1].max(axis=2) - 2 * np.log(squared.shape[2] - 1)
-    tries = SEGMENTS / MEMBERS.sum(axis=1, keepdims=True)
-    return np.sqrt((np.maximum(squared[..., -1], alone) - 2 * np.log(2 * tries - 1)).clip(0))
+    return np.sqrt((np.maximum(squared[..., -1], alone) - 2 * np.log(2 / SHARES - 1)).clip(0))
 
 
-def _dips(surrogate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _dips(surrogate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A mean centred on the lag cancels both noise, which is flat, and a random walk, a ramp."""
     lag = np.arange(LAGS)
     around = (abs(lag[:, None] - lag) <= lag / 2).astype(float)
     mean = np.nan_to_num(surrogate) @ around / (~np.isnan(surrogate) @ around)
-    return np.nan_to_num(mean - surrogate), np.nan_to_num(1 - surrogate / mean)
+    # A smooth drift is a parabola, whose mean lies a twelfth of its rise above it.
+    rise = (surrogate - surrogate[:, 1:2]).clip(0)
+    depth = np.maximum(mean - surrogate - rise / 12, (mean - surrogate) / 10)
+    return depth, 1 - surrogate / mean, surrogate[:, lag // 8] / mean
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from xrcycles.core.auto.alignment import Alignment, align, stretches, support
 from xrcycles.core.auto.cells import Cells, Signal, Units, measure_units, pooled, trend, timeline
-from xrcycles.core.auto.period import Dip, candidates
+from xrcycles.core.auto.period import FIRM, Dip, candidates
 from xrcycles.core.jit import kernel
 from xrcycles.core.sampling import Series
 from xrcycles.core.selection import few
@@ -18,6 +18,10 @@ FINEST = 4  # Boundaries are timed on cells up to this many times finer.
 EXCERPTS, EXCERPT = 8, 12  # The cycles learned from, when the series has more.
 BRIDGED = 0.5  # In periods: by default a shorter pause hides no cycle, and is no outage.
 ROUNDS = 3  # Of aligning and averaging; more change nothing.
+ASTRAY = 3.5  # A fit that ends this many times off the period has lost the cycle.
+POOR = 0.5  # With more misfit, a shorter period is tried as well.
+WITHIN = 0.92  # This share of a cycle's energy in every k-th harmonic makes it k cycles.
+DOUBT = 0.7  # The confidence that a period loses for having only just enough evidence.
 EXACT = 0.1  # Counted into each sensor's misfit, so that no noiseless one outvotes all others.
 
 
@@ -34,7 +38,7 @@ class Model(NamedTuple):
     misfit: float  # The energy the shape leaves unexplained, over its own.
     jitter: float  # The variance of the noise in one weighted cell.
     n_cycles: float  # How many it was learned from.
-    depth: float  # How much of the series' variation it is.
+    evidence: float  # For its period, in standard errors.
 
     @property
     def coarse_shape(self) -> np.ndarray:
@@ -45,26 +49,40 @@ class Model(NamedTuple):
 
     @property
     def confidence(self) -> float:
-        return float(few(self.n_cycles) / (1 + self.misfit))
+        doubt = DOUBT * (FIRM / self.evidence) ** 2
+        return float((1 - doubt) * few(self.n_cycles) / (1 + self.misfit))
 
 
 def learn(series: Series, settings: Settings) -> Model | None:
     """The series' cycle, or None if it has none."""
     for units in measure_units(series):
-        signal = Signal(series, units)
-        for dip in candidates(signal, settings.min_period, settings.max_period):
-            gap = series.gap if settings.max_gap else max(series.gap, BRIDGED * dip.period)
-            model = _fit(Signal(series._replace(gap=gap), units), dip)
-            if model and (dip.firm or _too_good_for_noise(model)):
-                return model
+        best = None
+        for dip in candidates(Signal(series, units), settings.min_period, settings.max_period):
+            model = _fit_whole_cycle(series, units, dip, settings)
+            if model and (best is None or 2 * model.misfit < best.misfit):
+                best = model
+            if best and best.misfit < POOR:
+                break
+        if best:
+            return best
     return None
 
 
-def _too_good_for_noise(model: Model) -> bool:
-    """Bent to fit, a few swings of a random walk look alike; many do not."""
-    return model.misfit < np.interp(
-        model.n_cycles, [2, 3, 5, 10, 20], [0.002, 0.02, 0.06, 0.15, 0.25]
-    )
+def _fit_whole_cycle(series: Series, units: Units, dip: Dip, settings: Settings) -> Model | None:
+    gap = series.gap if settings.max_gap else max(series.gap, BRIDGED * dip.period)
+    signal = Signal(series._replace(gap=gap), units)
+    if model := _fit(signal, dip):
+        inner = dip._replace(period=model.period / _repeats(model))
+        if model.period > inner.period >= max(settings.min_period or 0, 3 * series.step):
+            return _fit(signal, inner) or model
+    return model
+
+
+def _repeats(model: Model) -> int:
+    """How many times the typical cycle repeats within itself, if a multiple was taken for it."""
+    power = np.sum(abs(np.fft.rfft(model.shape * model.weight, axis=0)) ** 2, axis=1)
+    counts = range(2, len(model.coarse_shape) // 4 + 1)
+    return max((k for k in counts if power[k::k].sum() > WITHIN * power[1:].sum()), default=1)
 
 
 def _fit(signal: Signal, dip: Dip) -> Model | None:
@@ -78,8 +96,8 @@ def _fit(signal: Signal, dip: Dip) -> Model | None:
         for _ in range(rounds):
             aligned = align(cells, period, model.coarse_shape, model.weight, model.misfit, aligned)
             model = _average(model, fine, aligned, period)
-            if model is None:
-                break
+            if model is None or not 1 / ASTRAY < model.period / dip.period < ASTRAY:
+                return None
     return model
 
 
@@ -104,7 +122,7 @@ def _seed(signal: Signal, dip: Dip) -> Model | None:
     early, late = values[:-phases], values[phases:]
     products, energies = early * late, (early**2 + late**2) / 2
     energy = energies.mean(axis=0).clip(1e-20)
-    weight = (products.mean(axis=0) / energy).clip(0) ** 2 / np.sqrt(energy)
+    weight = (products.mean(axis=0) / energy).clip(0.02) ** 2 / np.sqrt(energy)
     alike, size = (
         np.convolve(f @ weight**2, np.ones(phases), "valid") for f in (products, energies)
     )
@@ -117,7 +135,7 @@ def _seed(signal: Signal, dip: Dip) -> Model | None:
     return Model(
         period=dip.period, shortest=dip.period, gap=signal.series.gap, units=signal.units,
         shape=shape, fine=fine, weight=weight, misfit=1 / likeness - 1, jitter=0, n_cycles=0,
-        depth=dip.depth,
+        evidence=dip.evidence,
     )  # fmt: skip
 
 

@@ -5,14 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells, Signal, pooled, timeline
-from xrcycles.core.auto.lagscan import LAGS, LONGEST_LAG, PARTS, SEGMENTS, Scan, scan
+from xrcycles.core.auto.harmonics import harmonic_evidence
+from xrcycles.core.auto.lagscan import LAGS, LONGEST_LAG, PARTS, SEGMENTS, SHARES, Scan, scan
 
 EXCERPTS, EXCERPT = 24, 256  # The cells read at one resolution, when the series has more.
 FEWEST_CELLS = 12
 FIRM = 4.4  # Standard errors that noise reaches at none of its few hundred lags.
-HINT = 0.35  # A dip with less evidence is still worth a try if it has this much contrast.
+HINT = 0.3  # A dip with less evidence gets a closer look if it has this much contrast,
+FEW = 16  # and no more than this many cycles to speak for it.
+EXACT = 0.98  # So much contrast needs no other evidence.
 DEEP = 0.65  # A dip at least this deep, against a later one, is the period and that one a multiple.
-NEGLIGIBLE = 1e-3  # A firm dip this shallow, against a hint, is a ripple on the real cycle.
+RIPPLE = 0.1  # The contrast of hum, or of the steps of a coarse sensor, is less.
+SWINGS, SMOOTH, FAR = (
+    5,
+    0.42,
+    8,
+)  # Fewer smooth swings, each this many solid cycles long, are drift.
 SAME = 0.07  # Periods this close are one.
 
 
@@ -23,12 +31,14 @@ class Dip(NamedTuple):
     evidence: float
     depth: float
     contrast: float
+    roughness: float
     part: int  # Where in the series it is clearest.
     inner: float = np.inf  # The period of a shorter cycle nested in this one.
 
     @property
-    def firm(self) -> bool:
-        return self.evidence >= FIRM
+    def solid(self) -> bool:
+        """Whether it is more than a ripple."""
+        return self.contrast >= (RIPPLE if self.evidence >= 2 * FIRM else HINT)
 
     @property
     def where(self) -> tuple[float, float]:
@@ -40,30 +50,29 @@ Levels = list[tuple[float, Cells]]
 
 
 def candidates(signal: Signal, shortest: float | None, longest: float | None) -> list[Dip]:
-    """The periods worth trying, best first."""
+    """The period, if there is one; then a shorter one, in case its cycles turn out unlike."""
     levels = _resolutions(signal)
     dips = [dip for dip in _dips(levels) if dip.period <= (longest or np.inf) * (1 + SAME / 2)]
-    best = _fundamental(levels, [dip for dip in dips if dip.firm])
-    dips = [dip for dip in dips if dip.period >= (shortest or 0) * (1 - SAME / 2)]
-    if best and best not in dips:
+    allowed = [dip for dip in dips if dip.period >= (shortest or 0) * (1 - SAME / 2)]
+    drifts = max(
+        signal.covered / SWINGS, FAR * min((d.period for d in allowed if d.solid), default=np.inf)
+    )
+    best = _fundamental(levels, [d for d in dips if d.period < drifts or d.roughness > SMOOTH])
+    if best and best not in allowed:
         # Multiples of the inner cycle dip as well; the outer cycle is what remains without it.
-        outer = _dips(_without(levels, best.period))
-        outer = [dip for dip in outer if dip.firm and _among(dip, dips)]
-        chosen = _first_deep(outer or [dip for dip in dips if dip.firm])
-        best = chosen and chosen._replace(inner=best.period)
-    hint = _first_deep([dip for dip in dips if not dip.firm and dip.contrast >= HINT])
-    ranked = [dip for dip in (best, hint) if dip]
-    return ranked[::-1] if best and hint and best.depth < NEGLIGIBLE * hint.depth else ranked
+        remaining = _dips(_without(levels, best.period))
+        outer = _first_deep([dip for dip in remaining if _among(dip, allowed)] or allowed)
+        return [outer._replace(inner=best.period)] if outer else []
+    shorter = best and _first_deep([d for d in allowed if d.solid and d.period < best.period])
+    return [dip for dip in (best, shorter) if dip]
 
 
-def _fundamental(levels: Levels, firm: list[Dip]) -> Dip | None:
+def _fundamental(levels: Levels, dips: list[Dip]) -> Dip | None:
     """The first dip, unless a later one is much deeper and is more than its echo."""
-    best = firm[0] if firm else None
+    best = dips[0] if dips else None
     while best:
-        rivals = [dip for dip in firm if dip.period > best.period and DEEP * dip.depth > best.depth]
-        if not rivals:
-            break
-        remaining = [dip for dip in _dips(_without(levels, best.period)) if dip.firm]
+        rivals = [dip for dip in dips if dip.period > best.period and DEEP * dip.depth > best.depth]
+        remaining = _dips(_without(levels, best.period)) if rivals else []
         rivals = [dip for dip in rivals if _among(dip, remaining)]
         if not rivals:
             break
@@ -113,19 +122,40 @@ def _without(levels: Levels, period: float) -> Levels:
 
 
 def _dips(levels: Levels) -> list[Dip]:
-    """All dips, shortest period first."""
+    """All dips that are no accident, shortest period first."""
     scans = [scan(cells, width) for width, cells in levels]
     dips: list[Dip] = []
     for level, (width, _) in enumerate(levels):
         # A period is measured at the finest resolution that holds it; evidence may come from any.
         first = LONGEST_LAG // 2 - 1 if level else 3
-        dips += _level_dips(scans[level], _best_evidence(scans[level:]), first, width)
+        found = _level_dips(scans[level], _best_evidence(scans[level:]), first, width)
+        found = [_closer_look(dip, scans[level : level + 3], width) for dip in found]
+        dips += [dip for dip in found if dip.evidence >= FIRM]
     dips.sort(key=lambda dip: -dip.evidence)
     distinct: list[Dip] = []
     for dip in dips:
-        if not _among(dip, distinct):
+        # Beside a longer dip with twice its evidence, a faint one is a feature of that cycle.
+        dwarfed = any(d.period > dip.period and d.evidence > 2 * dip.evidence for d in distinct)
+        if not _among(dip, distinct) and (dip.solid or not dwarfed):
             distinct.append(dip)
     return sorted(distinct)
+
+
+def _closer_look(dip: Dip, scans: list[Scan], width: float) -> Dip:
+    lag, (begin, end) = dip.period / width, dip.where
+    cells = (end - begin) * scans[0].white.shape[1]
+    if dip.evidence >= 2 * FIRM or dip.contrast < HINT or cells > FEW * lag:
+        return dip
+    if dip.contrast >= EXACT and dip.part == 0 and cells - lag >= FEWEST_CELLS:
+        return dip._replace(evidence=2 * FIRM)
+    evidence = dip.evidence
+    for coarser, found in enumerate(scans):
+        first, last = (round(share * found.white.shape[1]) for share in dip.where)
+        tries = 2 / (end - begin) - 1
+        evidence = max(
+            evidence, harmonic_evidence(found.white[:, first:last], lag / 2**coarser, tries)
+        )
+    return dip._replace(evidence=evidence)
 
 
 def _best_evidence(scans: list[Scan]) -> np.ndarray:
@@ -141,13 +171,20 @@ def _level_dips(found: Scan, evidence: np.ndarray, first: int, width: float) -> 
     lag = np.arange(first, LONGEST_LAG + 1)
     reach = np.maximum(lag // 8, 1)[:, None]
     near = lag[:, None] + np.arange(-8, 9).clip(-reach, reach)
-    depth = found.depth[:, lag]
-    is_dip = (depth >= found.depth[:, near].max(axis=2)) & (depth > 0)
-    score = np.where(is_dip, evidence[:, lag], 0)
+    contrast, long = found.contrast[:, lag], SHARES >= 1 / 4
+    is_dip = (contrast >= found.contrast[:, near].max(axis=2)) & (contrast > 0)
+    # A hint counts for less than any evidence, and for more in a longer part.
+    hint = (long & (contrast >= HINT / np.sqrt(SHARES))) * SHARES * contrast
+    score = is_dip * np.where(evidence[:, lag] >= FIRM, evidence[:, lag], hint)
+    clear = long & (evidence[:, lag] >= FIRM) & (contrast >= HINT)
     dips = []
     for column in np.flatnonzero(score.max(axis=0) > 0):
         part, k = int(score[:, column].argmax()), lag[column]
-        before, at, after = found.depth[part, k - 1 : k + 2]
+        before, at, after = found.contrast[part, k - 1 : k + 2]
         period = (k + (after - before) / (2 * (2 * at - before - after) or 1)) * width
-        dips.append(Dip(period, score[part, column], at, found.contrast[part, k], part))
+        # The period may hold in only a part of the series, as when products change.
+        depths = found.depth[:, k] * clear[:, column]
+        deepest = int(depths.argmax()) if DEEP * depths.max() > found.depth[part, k] else part
+        depth, roughness = max(depths.max(), found.depth[part, k]), found.roughness[part, k]
+        dips.append(Dip(period, score[part, column], depth, at, roughness, deepest))
     return dips
