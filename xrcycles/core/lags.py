@@ -7,16 +7,17 @@ densely it was sampled. The mean square is then a few correlations, done by FFT.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from xrcycles.core.jit import kernel, summing_kernel
 from xrcycles.core.minima import Surrogate
 from xrcycles.core.pace import read_only
 from xrcycles.core.sampling import Batch
 from xrcycles.core.settings import Settings
+from xrcycles.core.spectra import Transform
 
 SPARSEST = 4  # Outages are shortened if the span is more than this many times the data.
-TOGETHER = 2**23  # Padded grid points transformed in one call; several at once are faster.
+TOGETHER = 2**23  # Values put on the grid at a time: each turn reads all of a time-first array.
+BLOCK = 256  # Points of one sensor before the next; their rows stay in the cache.
 
 
 class LagGrid(NamedTuple):
@@ -40,7 +41,7 @@ def lag_grid(batch: Batch, hold: bool) -> LagGrid:
     times, pace = read_only(batch.times), batch.pace
     anchor = np.zeros(len(batch.size), np.int64)
     length = _lay_out(times, batch.size, pace.gap, pace.step, anchor, np.empty((len(anchor), 0)))
-    grid = np.full((len(anchor), length), np.nan)
+    grid = np.full((len(anchor), max(length, 1)), np.nan)
     _lay_out(times, batch.size, pace.gap, pace.step, anchor, grid)
     return grid_at(batch, grid, hold)._replace(anchor=anchor)
 
@@ -58,10 +59,8 @@ def lag_sums(batch: Batch, settings: Settings) -> LagSums:
     else:
         valid, cut = grid.left >= 0, grid.anchor[:, None]
         starts = valid & ((cut == 0) | (np.arange(valid.shape[1]) < cut))
-    total, pairs = np.zeros((2, *valid.shape))
-    if valid.any():
-        add_up = _summed_distances if settings.average == "mean" else summed_squares
-        total, pairs = add_up(batch, grid, starts, valid)
+    add_up = _summed_distances if settings.average == "mean" else summed_squares
+    total, pairs = add_up(batch, grid, starts, valid)
     if grid is None:
         return LagSums(total, pairs, None)
     pairs[~valid & (cut > 0)] = 0
@@ -81,38 +80,35 @@ def summed_squares(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each lag, the sum of squared distances from a start to a valid point, and their count."""
     (rows, n), m = valid.shape, batch.values.shape[2]
-    padded = scipy.fft.next_fast_len(2 * n - 1, real=True)
-    symmetric = np.array_equal(starts, valid)
-    group = int(np.clip(TOGETHER // (rows * padded), 1, m))
-    buffer = np.zeros((rows, group, padded))
-    energy, power = np.zeros((rows, n)), np.zeros((rows, padded // 2 + 1), complex)
-    for first in range(0, m, group):
-        sensors = buffer[:, : min(group, m - first)]
-        _put_on_grid(batch, grid, first, sensors, energy)
-        spectra = scipy.fft.rfft(sensors)
-        early = spectra if symmetric else scipy.fft.rfft(sensors[..., :n] * starts[:, None], padded)
-        _add_products(early, spectra, power)
-        del early, spectra
-    del buffer, sensors
+    transform, symmetric = Transform(n), np.array_equal(starts, valid)
+    buffer = np.zeros((int(np.clip(TOGETHER // (rows * n), 1, m)), rows, n))
+    energy, power = np.zeros((rows, n)), None
+    for first in range(0, m, len(buffer)):
+        _put_on_grid(batch, grid, first, buffer[: m - first], energy)
+        for sensor in buffer[: m - first]:
+            late = transform.forward(sensor)
+            early = late if symmetric else transform.forward(sensor * starts)
+            power = np.zeros_like(late) if power is None else power
+            _subtract_products(early, late, power)
+    assert power is not None
+    del buffer, sensor, early, late
 
     size = valid.sum(axis=1, keepdims=True)
     if symmetric and np.array_equal(valid, np.arange(n) < size):
         # Without holes the two energy terms are running sums, and need no transform.
-        total = -2 * scipy.fft.irfft(power, padded)[:, :n]
+        total = transform.backward(power)
         _add_energies(energy, size[:, 0], total)
         return total, size - np.arange(n)
-    begin, end = scipy.fft.rfft(starts, padded).conj(), scipy.fft.rfft(valid, padded)
-    power *= -2
-    power += scipy.fft.rfft(energy * starts, padded).conj() * end
-    power += begin * scipy.fft.rfft(energy, padded)
-    pairs = np.round(scipy.fft.irfft(begin * end, padded)[:, :n])
-    return scipy.fft.irfft(power, padded)[:, :n], pairs
+    begin, end = transform.forward(starts * 1.0).conj(), transform.forward(valid * 1.0)
+    power += transform.forward(energy * starts).conj() * end
+    power += begin * transform.forward(energy)
+    return transform.backward(power), np.round(transform.backward(begin * end))
 
 
 def _summed_distances(
     batch: Batch, grid: LagGrid | None, starts: np.ndarray, valid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    values = np.zeros((len(valid), batch.values.shape[2], valid.shape[1]))
+    values = np.zeros((batch.values.shape[2], *valid.shape))
     _put_on_grid(batch, grid, 0, values, np.zeros(valid.shape))
     total, pairs = np.zeros((2, *valid.shape))
     _add_distances(values, starts.astype(float), valid.astype(float), total, pairs)
@@ -123,7 +119,7 @@ def _put_on_grid(
     batch: Batch, grid: LagGrid | None, first: int, out: np.ndarray, energy: np.ndarray
 ) -> None:
     """Write centred, scaled sensors from `first` on into `out`, and add up their squares."""
-    sensors = slice(first, first + out.shape[1])
+    sensors = slice(first, first + len(out))
     low, high = (np.where(batch.weight > 0, end, 0).astype(float) for end in batch.extent[:2])
     left, part = (np.empty((0, 0), np.int64), np.empty((0, 0))) if grid is None else grid[1:3]
     values = batch.values.view()
@@ -144,27 +140,35 @@ def _read(
     out: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    on_samples = len(left) == 0
+    on_samples, one = len(left) == 0, np.uint64(1)
     for row in range(len(values)):
-        for i in range(size[row] if on_samples else left.shape[1]):
-            before, way = (i, 0.0) if on_samples else (left[row, i], part[row, i])
-            if before < 0:
-                continue
-            for j in range(out.shape[1]):
-                value = np.float64(values[row, before, first + j])
-                if way > 0:
-                    value += way * (values[row, before + 1, first + j] - value)
-                value = (value - centre[row, j]) * weight[row, j]
-                out[row, j, i] = 0.0 if np.isnan(value) else value
-                energy[row, i] += out[row, j, i] ** 2
+        points = size[row] if on_samples else left.shape[1]
+        for start in range(0, points, BLOCK):
+            for j in range(len(out)):
+                x, to, squares = values[row, :, first + j], out[j, row], energy[row]
+                middle, factor = centre[row, j], weight[row, j]
+                for i in range(np.uint64(start), np.uint64(min(start + BLOCK, points))):
+                    if on_samples:
+                        value = np.float64(x[i])
+                    elif left[row, i] < 0:
+                        value = middle
+                    else:
+                        before, way = np.uint64(left[row, i]), part[row, i]
+                        value = np.float64(x[before])
+                        value += way * (x[before + one if way > 0 else before] - value)
+                    value = (value - middle) * factor
+                    value = 0.0 if np.isnan(value) else value
+                    to[i] = value
+                    squares[i] += value * value
 
 
 @kernel
-def _add_products(early: np.ndarray, late: np.ndarray, power: np.ndarray) -> None:
+def _subtract_products(early: np.ndarray, late: np.ndarray, power: np.ndarray) -> None:
     for row in range(len(power)):
-        for sensor in range(early.shape[1]):
-            for k in range(power.shape[1]):
-                power[row, k] += early[row, sensor, k].conjugate() * late[row, sensor, k]
+        a, b, out = early[row], late[row], power[row]
+        for k in range(len(out)):
+            product = a[k].conjugate() * b[k]
+            out[k] -= product + product
 
 
 @kernel
@@ -183,11 +187,11 @@ def _add_distances(
 ) -> None:
     n = values.shape[2]
     squares = np.empty(n)
-    for row in range(len(values)):
+    for row in range(len(total)):
         for lag in range(n):
             squares[: n - lag] = 0.0
-            for x in values[row]:
-                later = x[lag:]
+            for sensor in range(len(values)):
+                x, later = values[sensor, row], values[sensor, row, lag:]
                 for i in range(n - lag):
                     squares[i] += (x[i] - later[i]) ** 2
             ends, distance, count = valid[row, lag:], 0.0, 0.0

@@ -7,6 +7,7 @@ import numpy as np
 from xrcycles.core.jit import kernel
 from xrcycles.core.pace import elapsed, read_only
 from xrcycles.core.sampling import Batch
+from xrcycles.core.scaling import measure_extent
 
 
 class Surrogate(NamedTuple):
@@ -43,10 +44,9 @@ class Minima(NamedTuple):
 
 def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and greatest value of each row; NaN if it has none."""
-    return (
-        np.fmin.reduce(values, axis=1, initial=np.nan),
-        np.fmax.reduce(values, axis=1, initial=np.nan),
-    )
+    extent = measure_extent(values[..., None], np.full(len(values), values.shape[1]))
+    lowest, highest = (np.where(extent.count > 0, end, np.nan)[:, 0] for end in extent[:2])
+    return lowest, highest
 
 
 def place_points(batch: Batch, surrogate: Surrogate, point: np.ndarray, gap: np.ndarray) -> Places:

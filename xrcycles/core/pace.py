@@ -10,6 +10,7 @@ from xrcycles.core.settings import Settings
 NAT = np.iinfo(np.int64).min
 OCTAVES = 128  # Steps are counted by octave, from 2**-64 ticks up.
 COUNT, TOTAL, SHORTEST, LONGEST = range(4)  # The columns of a census.
+STRIDE = 128  # Steps checked at once, in a loop that vectorises, for being like those before.
 EVEN = 1e-3  # Steps this close are equal: float stamps of a steady clock differ by rounding.
 JUMP = 10.0  # An outage is this much longer than every ordinary step.
 ORDINARY = 0.9  # This share of the steps is ordinary, whatever their lengths.
@@ -59,13 +60,12 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 @kernel
 def _subtract(stamps: np.ndarray, origin: np.ndarray, times: np.ndarray) -> None:
-    # In halves: nanoseconds three centuries apart overflow a plain subtraction.
     for row in range(len(stamps)):
-        high, low = origin[row] >> 32, origin[row] & 0xFFFFFFFF
-        for i in range(stamps.shape[1]):
-            stamp = stamps[row, i]
-            time = ((stamp >> 32) - high) * 2.0**32 + ((stamp & 0xFFFFFFFF) - low)
-            times[row, i] = np.nan if stamp == NAT else time
+        own, out, zero = stamps[row], times[row], origin[row]
+        for i in range(len(own)):
+            # Halved first: nanoseconds three centuries apart overflow a plain subtraction.
+            time = ((own[i] >> 1) - (zero >> 1)) * 2.0 + np.int32((own[i] & 1) - (zero & 1))
+            out[i] = np.nan if own[i] == NAT else time
 
 
 @kernel
@@ -73,8 +73,9 @@ def increasing(times: np.ndarray) -> bool:
     """Whether every row is finite and strictly increasing."""
     faults = 0
     for row in times:
-        for i in range(len(row) - 1):
-            faults += not row[i] < row[i + 1]
+        later = row[1:]
+        for i in range(len(later)):
+            faults += not row[i] < later[i]
         if len(row):
             faults += not abs(row[0]) + abs(row[-1]) < np.inf
     return faults == 0
@@ -115,11 +116,22 @@ def _count_steps(times: np.ndarray, size: np.ndarray, census: np.ndarray) -> Non
                 shortest = step if step < shortest else shortest
                 longest = step if step > longest else longest
                 i += 1
+                if (i - first) % STRIDE == 0:
+                    while i + STRIDE <= size[row] and _all_between(t, i, shortest, longest):
+                        i += STRIDE
             octave = min(max(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)
             census[row, octave, COUNT] += i - first
             census[row, octave, TOTAL] += t[i - 1] - t[first - 1]
             census[row, octave, SHORTEST] = min(census[row, octave, SHORTEST], shortest)
             census[row, octave, LONGEST] = max(census[row, octave, LONGEST], longest)
+
+
+@kernel
+def _all_between(t: np.ndarray, start: int, shortest: float, longest: float) -> bool:
+    inside, one = 0, np.uint64(1)
+    for i in range(np.uint64(start), np.uint64(start + STRIDE)):
+        inside += (t[i] - t[i - one] >= shortest) & (t[i] - t[i - one] <= longest)
+    return inside == STRIDE
 
 
 def judge_pace(census: np.ndarray, settings: Settings) -> Pace:

@@ -16,6 +16,7 @@ import numpy as np
 from xrcycles.core.jit import kernel
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
+SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
 GIL_FREE_LENGTH = 512  # NumPy keeps the GIL in a gufunc with 500 outputs or fewer.
 
 
@@ -121,21 +122,26 @@ def _pair_up(
     level, place = np.empty(n + 2), np.empty(n + 2, np.int64)
     turn_level, turn_place = np.empty(BLOCK + 2), np.empty(BLOCK + 2, np.int64)
     best = np.zeros(max(1, min(keep, n)))  # A heap of the largest persistences so far.
+    doomed = np.empty(BLOCK + 2, np.int64)
     height = stored = total = 0
     last, last_place, direction = np.inf, -1, -1  # 1 rising, 0 falling, -1 not yet known
+    first = 0
+    while not whole and first < n and last_place < 0:  # A piece has no wall before it.
+        if abs(values[first]) < np.inf:
+            last, last_place = values[first], first
+        first += 1
 
-    for start in range(0, n, BLOCK):
-        turns = 0
-        for i in range(start, min(start + BLOCK, n)):
+    for start in range(first, max(n, first + 1), BLOCK):
+        found = np.uint64(0)
+        for i in range(np.uint64(start), np.uint64(min(start + BLOCK, n))):
             value = values[i]
             if abs(value) < np.inf:
                 # Written without a branch: noise turns unpredictably.
                 rising = np.int64(value >= last)
-                turn_level[turns], turn_place[turns] = last, last_place
-                turns += rising != direction
-                last, last_place, direction = value, i, rising
-                if not whole and height == 0 and turn_place[0] < 0:
-                    turns, direction = 0, -1  # A piece has no wall before its first sample.
+                turn_level[found], turn_place[found] = last, last_place
+                found += np.uint64(rising != direction)
+                last, last_place, direction = value, np.int64(i), rising
+        turns = np.int64(found)
         if start + BLOCK >= n and last_place >= 0:
             if not whole or direction == 0:
                 turn_level[turns], turn_place[turns] = last, last_place
@@ -143,6 +149,12 @@ def _pair_up(
             if whole:
                 turn_level[turns], turn_place[turns] = np.inf, -1
                 turns += 1
+
+        before = turns + SWEPT + 1
+        while before - turns > SWEPT:
+            before = turns
+            turns, faint = _sweep(turn_level, turn_place, turns, min(best[0], floor), doomed)
+            total += faint
 
         for turn in range(turns):
             new = turn_level[turn]
@@ -166,6 +178,30 @@ def _pair_up(
         born[stored], died[stored] = place[1], -1
         stored, total = stored + 1, total + 1
     return stored, total, place[:height]
+
+
+@kernel
+def _sweep(
+    level: np.ndarray, place: np.ndarray, n: int, bar: float, doomed: np.ndarray
+) -> tuple[int, int]:
+    """Drop the enclosed pairs below the `bar`, without a branch. Return what is left, and a count.
+
+    On the stack each of them would cost a mispredicted jump, and noise has little else.
+    """
+    if n < 4 or not bar > 0:
+        return n, 0
+    outer, far, near, new, flags, pairs = level, level[1:], level[2:], level[3:], doomed[1:], 0
+    for i in range(n - 3):
+        peak, persistence = new[i] >= near[i], abs(far[i] - near[i])
+        enclosed = ((outer[i] <= near[i]) == peak) & ((far[i] <= new[i]) == peak)
+        flags[i] = enclosed & (persistence < bar)
+        pairs += enclosed & (persistence < bar) & (persistence > 0)
+    doomed[0] = doomed[n - 2] = doomed[n - 1] = 0
+    left = np.uint64(1)
+    for i in range(np.uint64(1), np.uint64(n)):
+        level[left], place[left] = level[i], place[i]
+        left += np.uint64(1 - (doomed[i] | doomed[i - np.uint64(1)]))
+    return np.int64(left), pairs
 
 
 @kernel

@@ -98,7 +98,9 @@ def conclude(
             chosen = tracing.thresholds(minima.birth[minima.birth < 1])
         else:
             shortest = model.shortest if model else None
-            chosen = complete_thresholds(minima, epsilon[0], delta[0], shortest, covered[0])
+            chosen = complete_thresholds(
+                minima, epsilon[0], delta[0], shortest, covered[0], bool(settings.min_period)
+            )
         epsilon = np.where(np.isnan(epsilon), chosen[0], epsilon)
         delta = np.where(np.isnan(delta), chosen[1], delta)
         confidence[:] = model.confidence if model else 0

@@ -28,6 +28,8 @@ class Series(NamedTuple):
     gap: float
     step: float
     hold: bool
+    low: np.ndarray  # The extremes of each sensor.
+    high: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Batch(Samples):
         times = read_only(self.times[min(row, len(self.times) - 1), :n])
         values = self.values[row, :n]
         values.flags.writeable = False
-        return Series(times, values, float(self.pace.gap[row]), float(self.pace.step[row]), hold)
+        gap, step = float(self.pace.gap[row]), float(self.pace.step[row])
+        return Series(times, values, gap, step, hold, self.extent.low[row], self.extent.high[row])
 
     def time_of(self, stamp: np.ndarray) -> np.ndarray:
         """One stamp per series, as a time."""

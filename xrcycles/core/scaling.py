@@ -7,7 +7,7 @@ import numpy as np
 from xrcycles.core.jit import kernel
 from xrcycles.core.pace import read_only
 
-LANES = 256  # Running extremes kept side by side, so that the loop over them vectorises.
+LANES = 512  # Running extremes kept side by side, so that the loop over them vectorises.
 PICKED_ROWS = 2**18  # Deviations and quartiles of longer series come from about this many rows.
 ROUNDING = 4  # A range of this many units in the last place is a constant sensor.
 
@@ -52,28 +52,69 @@ def _measure(
     count: np.ndarray,
 ) -> None:
     m = low.shape[1]
-    n = flat.shape[1] // m
-    interleaved = 1 if by_sensor else m
-    width = interleaved * max(1, min(LANES // interleaved, n // 8))
-    least, most = np.empty(width, flat.dtype), np.empty(width, flat.dtype)
-    seen = np.empty(width, np.int64)
+    n, width = flat.shape[1] // m, 1 if by_sensor else m
+    lanes = np.empty((5, max(LANES, width)), flat.dtype)
     for row in range(len(flat)):
-        for first in range(0, m, interleaved):
-            stretch = flat[row, first * n : first * n + size[row] * interleaved]
-            least[:], most[:], seen[:] = np.inf, -np.inf, 0
-            for start in range(0, len(stretch), width):
-                block = stretch[start : start + width]
-                for j in range(len(block)):
-                    value = block[j]
-                    finite = abs(value) < np.inf
-                    least[j] = value if finite & (value < least[j]) else least[j]
-                    most[j] = value if finite & (value > most[j]) else most[j]
-                    seen[j] += finite
-            for j in range(width):
-                sensor = first + j % interleaved
-                low[row, sensor] = min(low[row, sensor], least[j])
-                high[row, sensor] = max(high[row, sensor], most[j])
-                count[row, sensor] += seen[j]
+        for first in range(0, m, width):
+            stretch = flat[row, first * n : first * n + size[row] * width]
+            least, most, seen = low[row, first:], high[row, first:], count[row, first:]
+            done = _measure_finite(stretch, width, lanes, least, most)
+            seen[:width] = done // width
+            for start in range(done, len(stretch), width):
+                for j in range(width):
+                    value = stretch[start + j]
+                    if abs(value) < np.inf:
+                        least[j], most[j] = min(least[j], value), max(most[j], value)
+                        seen[j] += 1
+
+
+@kernel
+def _measure_finite(
+    x: np.ndarray, width: int, lanes: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> int:
+    """Measure all but a few last values and return how many; 0 if one of them is not finite.
+
+    Four distant stretches are read at once, which memory serves faster than one. The extremes
+    go back and forth between two rows: updated in place, they compile to slow masked stores.
+    """
+    while len(x) and np.isnan(x[-1]) and width == 1:  # The padding of a surrogate.
+        x = x[:-1]
+    rows = len(x) // width // 4
+    length = width * max(min(rows // 8, lanes.shape[1] // width), 1)
+    quarter, now = rows * width // length * length, 0
+    lanes[0, :length], lanes[2, :length], lanes[4, :length] = np.inf, -np.inf, 0
+    for start in range(0, quarter, length):
+        a, b, c, d = (
+            x[start:],
+            x[start + quarter :],
+            x[start + 2 * quarter :],
+            x[start + 3 * quarter :],
+        )
+        least, most, total = lanes[now], lanes[2 + now], lanes[4]
+        now = 1 - now
+        new_least, new_most = lanes[now], lanes[2 + now]
+        for j in range(length):
+            new_least[j] = _less(least[j], _less(_less(a[j], b[j]), _less(c[j], d[j])))
+            new_most[j] = _more(most[j], _more(_more(a[j], b[j]), _more(c[j], d[j])))
+            total[j] += a[j] + b[j] + c[j] + d[j]
+    if not abs(lanes[4, :length].sum()) < np.inf:
+        return 0
+    for start in range(0, length, width):
+        for j in range(width):
+            low[j] = min(low[j], lanes[now, start + j])
+            high[j] = max(high[j], lanes[2 + now, start + j])
+    return 4 * quarter
+
+
+@kernel
+def _less(a: float, b: float) -> float:
+    """One instruction, which `min` with its care for NaN is not."""
+    return a if a < b else b
+
+
+@kernel
+def _more(a: float, b: float) -> float:
+    return a if a > b else b
 
 
 def varies(extent: Extent) -> np.ndarray:

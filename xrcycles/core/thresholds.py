@@ -26,11 +26,17 @@ def candidate_count(covered: float, shortest: float) -> int:
 
 
 def complete_thresholds(
-    minima: Minima, epsilon: float, delta: float, shortest: float | None, covered: float
+    minima: Minima,
+    epsilon: float,
+    delta: float,
+    shortest: float | None,
+    covered: float,
+    strict: bool,
 ) -> tuple[float, float]:
     """Fill in one series' NaN thresholds so that they come closest to one minimum a cycle.
 
-    `shortest` is the length of a quick cycle, or None if the series has no cycles.
+    `shortest` is the length of a quick cycle, or None if the series has no cycles. If it is
+    `strict`, because the user set a least length, even a near tie is a reason to drop a minimum.
     """
     highest, span = minima.highest[0], minima.highest[0] - minima.lowest[0]
     if shortest is None or not span > 0:
@@ -43,7 +49,9 @@ def complete_thresholds(
     persistence = np.minimum(minima.death[0, :count], highest) - birth
     order = np.argsort(time)
     wanted = np.empty(count, bool)
-    wanted[order] = _leads_its_neighbours(time[order], persistence[order], ALONE * shortest)
+    wanted[order] = _leads_its_neighbours(
+        time[order], persistence[order], ALONE * shortest, 1.0 if strict else RIVAL
+    )
     usual = np.quantile(persistence[wanted], 0.8)
     merit = np.where(wanted & (persistence > FAINT * usual), 1.0, -1.0) * ~(birth >= epsilon)
 
@@ -67,12 +75,14 @@ def _best_cut(rising: np.ndarray, merit: np.ndarray, beyond: float) -> float:
 
 
 @kernel
-def _leads_its_neighbours(time: np.ndarray, persistence: np.ndarray, reach: float) -> np.ndarray:
+def _leads_its_neighbours(
+    time: np.ndarray, persistence: np.ndarray, reach: float, rival: float
+) -> np.ndarray:
     leads = np.ones(len(time), np.bool_)
     for i in range(len(time)):
         for direction in (-1, 1):
             j = i + direction
             while leads[i] and 0 <= j < len(time) and abs(time[j] - time[i]) < reach:
-                leads[i] = persistence[i] >= RIVAL * persistence[j]
+                leads[i] = persistence[i] >= rival * persistence[j]
                 j += direction
     return leads

@@ -13,6 +13,7 @@ from xrcycles.core.jit import kernel, summing_kernel
 
 # The cost of advancing 0 to 4 phases in a cell, against a gain of 1 for a cell that fits exactly.
 EFFORT = np.array([1.0, 0.0, 1.0, 2.2, 3.6])
+REACH = len(EFFORT) - 1
 STIFFNESS = 0.12  # What that cost is multiplied by without noise,
 NOISE_STIFFNESS = 0.5  # and what each unit of misfit adds.
 SWITCH = 0.2  # The cost of falling idle or starting again, in cycles that fit exactly.
@@ -29,6 +30,7 @@ class Alignment(NamedTuple):
     phase: np.ndarray  # In cycles, never falling within a stretch of activity; NaN while idle.
     baseline: np.ndarray  # The drift of each sensor.
     gain: np.ndarray  # The local size of the cycles.
+    still: np.ndarray  # Where the machine plainly stands.
 
 
 def support(cells: Cells, period: float) -> np.ndarray:
@@ -48,20 +50,18 @@ def align(
 
     An `earlier` alignment lets the drift be told from the cycle exactly.
     """
-    phases = len(shape)
-    target = shape * weight
+    phases, target = len(shape), shape * weight
     # A machine stands still far from its mean, which is not to be taken for drift.
-    still = _standstill(cells.values, target, weight, misfit)
-    cells = Cells(
-        np.where(still[:, None], np.nan, cells.values),
-        cells.times,
-        np.where(still, np.inf, cells.coarseness),
-    )
-    baseline = trend(cells.values, 3 * phases)
-    if earlier is not None:
+    still = _standstill(cells.values, target, weight, misfit) if earlier is None else earlier.still
+    if still.any():
+        values = np.where(still[:, None], np.nan, cells.values)
+        cells = Cells(values, cells.times, np.where(still, np.inf, cells.coarseness))
+    if earlier is None:
+        baseline = trend(cells.values, 3 * phases)
+    else:
         cycle = earlier.gain[:, None] * shape_at(shape, earlier.phase)
-        exact = trend(cells.values - cycle, 2 * phases)
-        baseline = np.where(np.isnan(exact), baseline, exact)
+        baseline = trend(cells.values - cycle, 2 * phases)
+        baseline = np.where(np.isnan(baseline), earlier.baseline, baseline)
     size = np.sqrt(np.mean(np.sum(target**2, axis=1)))
     state = (cells.values - baseline) * (weight / size)
     state[np.isnan(state)] = 0
@@ -74,7 +74,7 @@ def align(
     for start, stop in stretches(path != IDLE):
         advance = np.cumsum(np.diff(path[start:stop], prepend=0) % phases) / phases
         phase[start:stop] = running_mean(advance, phases // 8 | 1)
-    return Alignment(phase, baseline, gain)
+    return Alignment(phase, baseline, gain, still)
 
 
 def _standstill(
@@ -82,28 +82,30 @@ def _standstill(
 ) -> np.ndarray:
     """The cells of long stretches in which only noise moves, but for their ends."""
     phases, still = len(target), np.zeros(len(values), bool)
-    usual = np.sum(target * np.roll(target, 1, axis=0)) / phases
+    energy, likeness = (np.sum(target * np.roll(target, lag, axis=0)) / phases for lag in (0, 1))
+    # Spikes within one cell are as white as noise, so of them all variance must count.
+    lag, usual = (1, likeness) if likeness > energy / 2 else (0, energy)
     for cycles, share in STANDSTILLS:
         window = round(cycles * phases)
         for start, stop in stretches(
-            _motion(values, weight, window) < usual * min(share, STILL + misfit)
+            _motion(values, weight, window, lag) < usual * min(share, STILL + misfit)
         ):
             still[start + window // 10 : stop - 1 + window - window // 10] = True
     return still
 
 
 @kernel
-def _motion(values: np.ndarray, weight: np.ndarray, window: int) -> np.ndarray:
-    """From each cell on, the covariance of neighbouring cells: variance without white noise."""
+def _motion(values: np.ndarray, weight: np.ndarray, window: int, lag: int) -> np.ndarray:
+    """From each cell on, the covariance at `lag`; at 1 that is the variance less white noise."""
     n, m = values.shape
     out, (products, total, count) = np.empty(max(n - window + 1, 0)), np.zeros((3, m))
     for i in range(1, n):
         for k, sign in ((i, 1.0), (i - window + 1, -1.0)):
             for j in range(m if k > 0 else 0):
-                product = values[k, j] * values[k - 1, j]
+                product = values[k, j] * values[k - lag, j]
                 known = not np.isnan(product)
                 products[j] += sign * product if known else 0.0
-                total[j] += sign * (values[k, j] + values[k - 1, j]) / 2 if known else 0.0
+                total[j] += sign * (values[k, j] + values[k - lag, j]) / 2 if known else 0.0
                 count[j] += sign if known else 0.0
         if i >= window - 1:
             motion, seen = 0.0, 0.0
@@ -124,17 +126,24 @@ def _local_size(state: np.ndarray, present: np.ndarray, phases: int, misfit: flo
     return np.sqrt(energy.clip(0) / share.clip(1 / window) / (1 + misfit)).clip(WEAKEST)
 
 
+@kernel
 def shape_at(shape: np.ndarray, phase: np.ndarray) -> np.ndarray:
     """The shape, interpolated at each phase."""
-    position = phase * len(shape)
-    left = np.floor(np.nan_to_num(position)).astype(int)
-    part = (position - left)[:, None]
-    return shape[left % len(shape)] * (1 - part) + shape[(left + 1) % len(shape)] * part
+    phases, m = shape.shape
+    out = np.full((len(phase), m), np.nan)
+    for i in range(len(phase)):
+        if not np.isnan(phase[i]):
+            position = phase[i] % 1 * phases
+            left, part = int(position) % phases, position - int(position)
+            for j in range(m):
+                out[i, j] = shape[left, j] + part * (shape[(left + 1) % phases, j] - shape[left, j])
+    return out
 
 
 def stretches(mask: np.ndarray) -> np.ndarray:
     """The start and stop of each stretch of true values."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    walled = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(walled[1:] != walled[:-1]).reshape(-1, 2)
 
 
 @summing_kernel
@@ -143,42 +152,36 @@ def _best_path(
 ) -> np.ndarray:
     """The phase of each cell that explains most, less effort. Negative trust marks an outage."""
     (n, m), phases = state.shape, target.shape[1]
-    reach = len(effort) - 1
     energy = np.zeros(phases)
     for j in range(m):
         energy += target[j] ** 2
-    score, new, fit = np.zeros(phases + reach), np.empty(phases), np.empty(phases)
+    score, new = np.zeros(phases + REACH), np.empty(phases)
     came_by, left_from = np.empty((n, phases), np.int8), np.empty(n, np.int64)
-    idle, leader = 0.0, 0
+    idle, leader, columns = 0.0, 0, np.uint64(phases)
     for i in range(n):
         toll = 0.0 if i == 0 or trust[i] < 0 or trust[i - 1] < 0 else switch
-        moves = came_by[i]
-        for k in range(phases):
-            new[k], moves[k], fit[k] = idle - toll, RESUMED, -energy[k]
-        for advance in range(reach + 1):
-            before, cost = score[reach - advance :], effort[advance]
-            for k in range(phases):
-                better = before[k] - cost > new[k]
-                new[k] = before[k] - cost if better else new[k]
-                moves[k] = advance if better else moves[k]
-        for j in range(m):
-            twice, row = 2 * state[i, j], target[j]
-            for k in range(phases):
-                fit[k] += twice * row[k]
-        stopping = score[reach + leader] - toll
+        for k in range(columns):
+            best, move = idle - toll, RESUMED
+            for advance in range(REACH + 1):
+                offer = score[k + np.uint64(REACH - advance)] - effort[advance]
+                best, move = (offer, advance) if offer > best else (best, move)
+            new[k], came_by[i, k] = best - trust[i] * energy[k], move
+        for j in range(np.uint64(m)):
+            twice = 2 * trust[i] * state[i, j]
+            for k in range(columns):
+                new[k] += twice * target[j, k]
+        stopping = score[REACH + leader] - toll
         left_from[i] = leader if stopping > idle else IDLE
-        idle = max(idle, stopping)
-        own = score[reach:]
-        for k in range(phases):
-            own[k] = new[k] + trust[i] * fit[k] if trust[i] >= 0 else -np.inf
-        for k in range(reach):
+        idle, top = max(idle, stopping), -np.inf
+        for k in range(columns):
+            score[k + np.uint64(REACH)] = new[k] if trust[i] >= 0 else -np.inf
+        for k in range(REACH):
             score[k] = score[phases + k]
-        leader = 0
-        for k in range(phases):
-            leader = k if own[k] > own[leader] else leader
+        for k in range(columns):
+            leader, top = (np.int64(k), new[k]) if new[k] > top else (leader, top)
 
     path = np.empty(n, np.int64)
-    at = leader if score[reach + leader] > idle else IDLE
+    at = leader if score[REACH + leader] > idle else IDLE
     for i in range(n - 1, -1, -1):
         path[i] = at
         if at == IDLE:

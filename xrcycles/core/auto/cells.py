@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, summing_kernel
+from xrcycles.core.jit import inlined, kernel, prefetch
+from xrcycles.core.pace import read_only
 from xrcycles.core.sampling import Series
 from xrcycles.core.scaling import quantiles
 
-SAMPLED_ROWS = 8192  # Enough for the quantiles below.
+SAMPLED_ROWS = 4096  # Enough for the quantiles below.
 BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
+AHEAD = 32  # Samples that are weighed at a time, while the next ones are fetched.
 FENCE = 8  # A glitch lies this many times the bulk's width outside it.
 
 
@@ -22,6 +24,7 @@ class Units(NamedTuple):
     high: np.ndarray
     centre: np.ndarray
     factor: np.ndarray
+    rectified: bool = False  # Whether only the distance from the centre counts: the envelope.
 
 
 def measure_units(series: Series) -> list[Units]:
@@ -31,9 +34,11 @@ def measure_units(series: Series) -> list[Units]:
     rows = (series.values if n <= SAMPLED_ROWS else series.values[scattered]).astype(float)
     low, high = quantiles(rows[None], BULK)[:, 0]
     margin = np.where(high > low, FENCE * (high - low), np.inf)
-    fences = [(np.fmax(low - margin, -np.inf), np.fmin(high + margin, np.inf))]
-    if ((rows < low - margin) | (rows > high + margin)).any():
-        fences.append((np.full_like(low, -np.inf), np.full_like(low, np.inf)))
+    glitchy = (series.low < low - margin) | (series.high > high + margin)
+    fences = [
+        (np.where(fenced, low - margin, -np.inf), np.where(fenced, high + margin, np.inf))
+        for fenced in ([glitchy, False] if glitchy.any() else [glitchy])
+    ]
     found = []
     for low, high in fences:
         believed = (rows >= low) & (rows <= high)
@@ -107,8 +112,13 @@ class Timeline(NamedTuple):
 
 def runs_of(times: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
     """The first and last time of each stretch between outages."""
-    breaks = np.flatnonzero(np.diff(times) > gap)
-    return times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]
+    breaks = _breaks(read_only(times), gap)
+    return times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
+
+
+@kernel
+def _breaks(times: np.ndarray, gap: float) -> np.ndarray:
+    return np.array([i for i in range(len(times) - 1) if times[i + 1] - times[i] > gap], np.int64)
 
 
 def timeline(runs: tuple[np.ndarray, np.ndarray], width: float, longest_gap: float) -> Timeline:
@@ -121,7 +131,7 @@ def timeline(runs: tuple[np.ndarray, np.ndarray], width: float, longest_gap: flo
     return Timeline(starts, np.r_[0, counts.cumsum()], width)
 
 
-@summing_kernel
+@kernel
 def _average(
     t: np.ndarray,
     x: np.ndarray,
@@ -131,44 +141,82 @@ def _average(
     high: np.ndarray,
     centre: np.ndarray,
     factor: np.ndarray,
+    rectified: bool,
     times: np.ndarray,
     width: float,
     out: np.ndarray,
     coarseness: np.ndarray,
 ) -> None:
     n, m = x.shape
-    total, weights = np.empty(m), np.empty(m)
-    i = 0
+    weights, i, along = np.empty(AHEAD), 0, x.strides[0] // x.itemsize
+    total, seen = np.empty(m), np.empty(m)
     for cell in range(len(times)):
-        total[:], weights[:], coarseness[cell] = 0.0, 0.0, np.inf
+        for j in range(m):
+            total[j] = seen[j] = 0.0
         begin, end = times[cell] - width / 2, times[cell] + width / 2
-        if t[0] < end and begin < t[-1]:
-            if t[i] > begin or t[min(i + 2, n - 1)] < begin:
-                i = max(np.searchsorted(t, begin) - 1, 0)
+        onward = t[0] < end and begin < t[-1]
+        if onward and (t[i] > begin or t[min(i + 2, n - 1)] < begin):
+            i = max(np.searchsorted(t, begin) - 1, 0)
+        carried = steps = inside = 0.0
+        while onward:
             # Each step between two samples gives its part of the cell to its two ends.
-            carried = steps = inside = 0.0
-            while True:
+            first, count = i, 0
+            while onward and count < len(weights):
                 weight, carried = carried, 0.0
                 onward = i + 1 < n and t[i] < end
                 if onward:
-                    a, b, step = max(t[i], begin), min(t[i + 1], end), t[i + 1] - t[i]
+                    now, then = t[np.uint64(i)], t[np.uint64(i + 1)]
+                    a, b, step = (
+                        now if now > begin else begin,
+                        then if then < end else end,
+                        then - now,
+                    )
                     if a < b and step <= gap:
-                        carried = 0.0 if hold else (b - a) * ((a - t[i]) + (b - t[i])) / (2 * step)
+                        carried = 0.0 if hold else (b - a) * (a - now + b - now) / (2 * step)
                         weight += b - a - carried
                         steps, inside = steps + (b - a) * step, inside + (b - a)
-                for j in range(m):
-                    value = np.float64(x[i, j])
-                    believed = (value >= low[j]) & (value <= high[j])
-                    total[j] += weight * (value - centre[j]) if believed else 0.0
-                    weights[j] += weight if believed else 0.0
-                if not onward:
-                    break
-                i += 1
-            i = max(i - 1, 0)
-            if inside > 0:
-                coarseness[cell] = 0.0 if hold else steps / inside
+                    i += 1
+                weights[np.uint64(count)] = weight
+                count += 1
+                prefetch(x, (i + AHEAD) * along)
+                prefetch(x, (i + AHEAD) * along + 8)
+            _add_weighted(x, first, count, weights, low, high, centre, rectified, total, seen)
+        i = max(i - 1, 0)
+        coarseness[cell] = (0.0 if hold else steps / inside) if inside > 0 else np.inf
         for j in range(m):
-            out[cell, j] = total[j] / weights[j] * factor[j]
+            out[cell, j] = total[j] / seen[j] * factor[j]
+
+
+@inlined
+def _add_weighted(
+    x: np.ndarray,
+    first: int,
+    count: int,
+    weights: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    centre: np.ndarray,
+    rectified: bool,
+    total: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    at, whole = np.uint64(first), 0.0
+    for k in range(np.uint64(count)):
+        whole += weights[k]
+    for j in range(np.uint64(x.shape[1])):
+        own, middle = np.nan, centre[j]
+        if low[j] == -np.inf and not rectified:
+            own = 0.0
+            for k in range(np.uint64(count)):
+                own += weights[k] * x[at + k, j]
+        if own == own:
+            total[j], seen[j] = total[j] + (own - whole * middle), seen[j] + whole
+            continue
+        for k in range(np.uint64(count)):
+            value = np.float64(x[at + k, j])
+            if low[j] <= value <= high[j]:
+                total[j] += weights[k] * (abs(value - middle) if rectified else value - middle)
+                seen[j] += weights[k]
 
 
 def pooled(cells: Cells, group: int) -> Cells:

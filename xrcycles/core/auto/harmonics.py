@@ -21,7 +21,7 @@ def harmonic_evidence(white: np.ndarray, period: float, tries: float) -> float:
     total, surprise = np.sum(values**2, axis=1) + 1e-12, 0.0
     for k in counts:
         own = basis[:, 1 : 2 * k + 1]
-        rest = values - (values @ own) @ own.T
+        rest = values - np.einsum("sk,tk->st", np.einsum("st,tk->sk", values, own), own)
         energy = np.sum(rest**2, axis=1) + 1e-12
         # Noise that is still smooth has fewer degrees of freedom than cells.
         memory = (np.sum(rest[:, 1:] * rest[:, :-1], axis=1) / energy).clip(0)

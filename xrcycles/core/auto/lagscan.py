@@ -23,10 +23,8 @@ _PACE = np.sqrt(1 + (GROWTH**2 - 1) / (GROWTH**2 + 1) * np.linspace(-1, 1, SEGME
 GROWN_LAGS = np.round(_PACE * np.arange(LAGS)).astype(int).clip(max=LAGS - 1)
 PARTS += [(3, 5)] * len(GROWTH)
 SHARES = np.r_[MEMBERS.mean(axis=1), [1 / 2] * len(GROWTH)][:, None]
-_AHEAD, _HALF = np.arange(LAGS) - np.arange(LAGS)[:, None], (np.arange(LAGS)[:, None] + 1) // 2
-# Means over the half period before each lag, and after it.
-EARLIER = ((_AHEAD < 0) & (_AHEAD >= -_HALF)) / _HALF.clip(1)
-LATER = ((_AHEAD > 0) & (_AHEAD <= _HALF + 1)) / (_HALF + 1)
+# By (part, segment, lag): the segment's lag that counts towards it, or -1.
+SOURCES = np.r_[np.where(MEMBERS[..., None] > 0, np.arange(LAGS), -1), GROWN_LAGS]
 ROUNDING = 1e-5  # A standardised sensor that moves less than this holds only rounding errors.
 CLIP = 4.0  # Standard deviations; a few large values are not to decide.
 GUESSWORK = 4  # A cell between samples this many cells apart holds no information.
@@ -46,40 +44,66 @@ def scan(cells: Cells, width: float) -> Scan:
     values = np.where(cells.coarseness[:, None] > GUESSWORK * width, np.nan, cells.values)
     white = _whiten(values - trend(values, DRIFT))
     raw = np.ascontiguousarray(values.T, np.float32)
-    products, squares, distances, pairs = map(_by_part, _lag_sums(white, raw))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        found = _evidence(products, squares), *_dips(distances[..., 0] / pairs[..., 0])
+    products, squares, distances = _lag_sums(white, raw)
+    evidence = _evidence(_by_part(products, SOURCES), _by_part(squares, SOURCES))
+    evidence = np.sqrt((evidence - 2 * np.log(2 / SHARES - 1)).clip(0))
+    distances, pairs = np.moveaxis(_by_part(distances, SOURCES), 2, 0)
+    found = np.array([evidence, *_dips(distances / np.where(pairs > 0, pairs, np.nan))])
     # A part must hold the period twice, and the whole must very nearly.
-    enough = pairs[..., 0] >= np.arange(LAGS) * np.where(SHARES == 1, 0.9, 2)
-    return Scan(white, *(np.where(enough & np.isfinite(field), field, 0) for field in found))
+    enough = pairs >= np.arange(LAGS) * np.where(SHARES == 1, 0.9, 2)
+    return Scan(white, *np.where(enough & np.isfinite(found), found, 0))
 
 
-def _by_part(sums: np.ndarray) -> np.ndarray:
-    steady = (MEMBERS @ sums.reshape(SEGMENTS, -1)).reshape(len(MEMBERS), LAGS, -1)
-    return np.concatenate([steady, sums[np.arange(SEGMENTS)[:, None], GROWN_LAGS].sum(axis=1)])
+@kernel
+def _by_part(sums: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    out = np.zeros((len(sources), LAGS, sums.shape[2]), np.float32)
+    for part in range(len(sources)):
+        for segment in range(SEGMENTS):
+            for lag in range(LAGS if sources[part, segment, 0] >= 0 else 0):
+                source = sources[part, segment, lag]
+                for j in range(sums.shape[2]):
+                    out[part, lag, j] += sums[segment, source, j]
+    return out
 
 
+@kernel
 def _evidence(products: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """The stronger of all sensors together (the last column) and the best one alone."""
-    # Neighbouring products are not independent if the whitened series is still smooth.
-    correlation = products / (products[:, :1] + 1e-3)
-    inflation = 2 * np.cumsum(correlation**2, axis=1) - 1
-    inflation = inflation[:, np.maximum(np.arange(LAGS) // 4, 1)].clip(1)
-    # Only a peak counts: likeness that fades slowly with the lag is a drift or a step.
-    rise = products - np.maximum(EARLIER @ products, LATER @ products).clip(0)
-    squared = rise.clip(0) ** 2 / (squares * inflation + 1e-3)
-    # The best of several tries is large by chance; take off what that chance is worth.
-    alone = squared[..., :-1].max(axis=2) - 2 * np.log(squared.shape[2] - 1)
-    return np.sqrt((np.maximum(squared[..., -1], alone) - 2 * np.log(2 / SHARES - 1)).clip(0))
+    """Squared: the stronger of all sensors together (the last column) and the best one alone."""
+    out, columns = np.zeros(products.shape[:2]), products.shape[2]
+    sums, inflation = np.zeros((LAGS + 2, columns)), np.ones((LAGS, columns))
+    chance = 2 * np.log(columns - 1)  # What the best of so many sensors is worth anyway.
+    for part in range(len(products)):
+        own = products[part]
+        for lag in range(1, LAGS):
+            for j in range(columns):
+                sums[lag + 1, j] = sums[lag, j] + own[lag, j]
+                # Neighbouring products are not independent if the whitened cells are still smooth.
+                inflation[lag, j] = (
+                    inflation[lag - 1, j] + 2 * (own[lag, j] / (own[0, j] + 1e-3)) ** 2
+                )
+        for lag in range(2, LONGEST_LAG + 1):
+            half, best = (lag + 1) // 2, 0.0
+            end = min(lag + half + 2, LAGS)
+            for j in range(columns):
+                # Only a peak counts: likeness that fades slowly with the lag is a drift or a step.
+                earlier = (sums[lag, j] - sums[lag - half, j]) / half
+                later = (sums[end, j] - sums[lag + 1, j]) / (half + 1)
+                peak = max(own[lag, j] - max(earlier, later, 0.0), 0.0)
+                variance = squares[part, lag, j] * inflation[max(lag // 4, 1), j] + 1e-3
+                best = max(best, peak**2 / variance - (chance if j < columns - 1 else 0.0))
+            out[part, lag] = best
+    return out
 
 
 def _dips(surrogate: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A mean centred on the lag cancels both noise, which is flat, and a random walk, a ramp."""
-    lag = np.arange(LAGS)
-    around = (abs(lag[:, None] - lag) <= lag / 2).astype(float)
-    mean = np.nan_to_num(surrogate) @ around / (~np.isnan(surrogate) @ around)
+    lag, known = np.arange(LAGS), ~np.isnan(surrogate)
+    sums = np.zeros((2, len(surrogate), LAGS + 1))
+    sums[..., 1:] = np.cumsum([np.where(known, surrogate, 0), known], axis=2)
+    total, count = sums[..., np.minimum(lag + lag // 2 + 1, LAGS)] - sums[..., lag - lag // 2]
+    mean = total / np.where(total > 0, count, np.nan)
     # A smooth drift is a parabola, whose mean lies a twelfth of its rise above it.
-    rise = (surrogate - surrogate[:, 1:2]).clip(0)
+    rise = np.maximum(surrogate - surrogate[:, 1:2], 0)
     depth = np.maximum(mean - surrogate - rise / 12, (mean - surrogate) / 10)
     return depth, 1 - surrogate / mean, surrogate[:, lag // 8] / mean
 
@@ -109,42 +133,38 @@ def _whiten(values: np.ndarray) -> np.ndarray:
 
 
 @summing_kernel
-def _lag_sums(
-    white: np.ndarray, raw: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """By (segment, lag): products and their squares by sensor, squared distances, and pairs."""
+def _lag_sums(white: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By (segment, lag): products and their squares by sensor; squared distances and their count."""
     m, n = white.shape
-    products, squares = np.zeros((2, SEGMENTS, LAGS, m + 1))
-    distances, pairs = np.zeros((2, SEGMENTS, LAGS, 1))
-    joint = np.empty(n // SEGMENTS + 1, np.float32)
-    zero, one = np.float32(0), np.float32(1)
+    products, squares = np.zeros((2, SEGMENTS, LAGS, m + 1), np.float32)
+    distances = np.zeros((SEGMENTS, LAGS, 2), np.float32)
+    known = np.isfinite(raw).astype(np.float32)
+    raw, joint = np.where(known > 0, raw, np.float32(0)), np.empty(n // SEGMENTS + 1, np.float32)
     for segment in range(SEGMENTS):
         start = segment * n // SEGMENTS
-        for lag in range(LAGS):
-            length = min((segment + 1) * n // SEGMENTS, n - lag) - start
-            if length <= 0:
-                break
-            joint[:] = 0
-            for j in range(m):
-                early, late = raw[j, start:], raw[j, start + lag :]
-                total = count = zero
+        for lag in range(min(LAGS, n - start)):
+            length = np.uint64(min((segment + 1) * n // SEGMENTS, n - lag) - start)
+            early, late = np.uint64(start), np.uint64(start + lag)
+            for i in range(length):
+                joint[i] = 0
+            for j in range(np.uint64(m)):
+                total = count = np.float32(0)
                 for i in range(length):
-                    square = (early[i] - late[i]) ** 2
-                    total += square if square >= 0 else zero
-                    count += one if square >= 0 else zero
+                    both = known[j, early + i] * known[j, late + i]
+                    change = raw[j, early + i] - raw[j, late + i]
+                    total, count = total + both * change * change, count + both
                 distances[segment, lag, 0] += total
-                pairs[segment, lag, 0] = max(pairs[segment, lag, 0], count)
+                distances[segment, lag, 1] = max(distances[segment, lag, 1], count)
                 if lag > LONGEST_LAG + 1:
                     continue
-                early, late = white[j, start:], white[j, start + lag :]
-                total = energy = zero
+                total = energy = np.float32(0)
                 for i in range(length):
-                    product = early[i] * late[i]
+                    product = white[j, early + i] * white[j, late + i]
                     total, energy = total + product, energy + product * product
                     joint[i] += product
                 products[segment, lag, j], squares[segment, lag, j] = total, energy
-            total = energy = zero
+            total = energy = np.float32(0)
             for i in range(length):
                 total, energy = total + joint[i], energy + joint[i] * joint[i]
             products[segment, lag, m], squares[segment, lag, m] = total, energy
-    return products, squares, distances, pairs
+    return products, squares, distances

@@ -7,9 +7,10 @@ import numpy as np
 from xrcycles.core.auto.alignment import shape_at, stretches
 from xrcycles.core.auto.learning import Model
 
-STILL = 0.25  # Of the mean speed through the state space: slower is at rest.
-REST = 0.09  # The shortest rest, in cycles. A sine is that slow for 0.05 at each turn.
-RIVAL = 0.8  # Of rests this close to the longest, the lowest wins: a machine rests switched off.
+SLOW = 0.6  # Of the mean speed through the state space: the slower than this, the stiller.
+REST = 0.03  # The least stillness times length of a rest, in cycles.
+RIVAL = 0.85  # Of rests this close to the stillest, the lowest wins: a machine rests switched off.
+WAVE = 0.75  # A cycle with this share of its energy in one sine has turning points, not rests.
 LEAD = 0.03  # Cycles before the boundary at which its window opens.
 LEAST_MOTION = 0.15  # The share of the cycle's motion that a window holds at least,
 FEWEST_SAMPLES = 16  # and the samples.
@@ -26,15 +27,13 @@ class Window(NamedTuple):
 
 
 def landmark(model: Model) -> float:
-    """Where motion starts after the longest rest; for a cycle without rest, its trough."""
+    """Where motion starts after the stillest rest; for a cycle without rest, its trough."""
     shape = model.shape * model.weight
     rests = _rests(model)
     if len(rests):
-        length = rests[:, 1] - rests[:, 0]
-        level = shape_at(shape, rests.mean(axis=1)).sum(axis=1)
-        return float(
-            rests[np.argmin(np.where(length >= RIVAL * length.max(), level, np.inf)), 1] % 1
-        )
+        level = shape_at(shape, rests[:, :2].mean(axis=1)).sum(axis=1)
+        rivals = rests[:, 2] >= RIVAL * rests[:, 2].max()
+        return float(rests[np.argmin(np.where(rivals, level, np.inf)), 1] % 1)
     waves = np.fft.rfft(shape, axis=0)[1]
     wave = waves.sum()
     if abs(wave) < abs(waves).sum() / 5:  # The sensors cancel, as three phases of a current do.
@@ -49,16 +48,21 @@ def _motion(model: Model) -> np.ndarray:
     noise = (
         2 * model.jitter / model.n_cycles * np.count_nonzero(model.weight > model.weight.max() / 3)
     )
-    return np.maximum(change - noise, change * 1e-3) / (2 * reach) ** 2
+    return np.maximum(change - noise, change / 20) / (2 * reach) ** 2
 
 
 def _rests(model: Model) -> np.ndarray:
-    """The phases at which each rest begins and ends."""
-    speed = np.sqrt(_motion(model))
-    first = int(speed.argmax())
-    still = np.roll(speed < STILL * speed.mean(), -first)
-    rests = (stretches(still) + first) / len(speed)
-    return rests[rests[:, 1] - rests[:, 0] >= REST]
+    """The phases at which each rest begins and ends, and its stillness times its length."""
+    power = np.sum(abs(np.fft.rfft(model.shape * model.weight, axis=0)) ** 2, axis=1)
+    speed, rests = np.sqrt(_motion(model)), [np.empty((0, 3))]
+    first, phases = int(speed.argmax()), len(speed)
+    slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / SLOW
+    for start, stop in stretches(slowness > 0) if power[1] < WAVE * power.sum() else ():
+        slow = slowness[start:stop]
+        if slow @ slow >= REST * phases:
+            still = np.flatnonzero(slow >= slow.max() / 2) + start + first
+            rests.append(np.array([[still[0], still[-1] + 1, slow @ slow]]) / phases)
+    return np.concatenate(rests)
 
 
 def window(model: Model, phase: float, step: float) -> Window:

@@ -15,10 +15,13 @@ from xrcycles.core.settings import Settings
 PHASES = (16, 48)  # The fewest and most cells to a cycle when aligning.
 NESTED_PHASES = (8, 256)  # Cells to each nested cycle, and the most to all of them.
 FINEST = 4  # Boundaries are timed on cells up to this many times finer.
-EXCERPTS, EXCERPT = 8, 12  # The cycles learned from, when the series has more.
+EXCERPTS, EXCERPT = 6, 12  # The cycles learned from, when the series has more.
 BRIDGED = 0.5  # In periods: by default a shorter pause hides no cycle, and is no outage.
 ROUNDS = 3  # Of aligning and averaging; more change nothing.
 ASTRAY = 3.5  # A fit that ends this many times off the period has lost the cycle.
+# A hunch needs so many cycles of so many samples, with no more misfit. Bent noise has twice that.
+CONVINCING = (8, 24, 0.06)
+SWING = 0.15  # Of a sensor's variance: what means over half an envelope may keep of it.
 POOR = 0.5  # With more misfit, a shorter period is tried as well.
 WITHIN = 0.92  # This share of a cycle's energy in every k-th harmonic makes it k cycles.
 DOUBT = 0.7  # The confidence that a period loses for having only just enough evidence.
@@ -55,17 +58,40 @@ class Model(NamedTuple):
 
 def learn(series: Series, settings: Settings) -> Model | None:
     """The series' cycle, or None if it has none."""
-    for units in measure_units(series):
-        best = None
-        for dip in candidates(Signal(series, units), settings.min_period, settings.max_period):
-            model = _fit_whole_cycle(series, units, dip, settings)
-            if model and (best is None or 2 * model.misfit < best.misfit):
-                best = model
-            if best and best.misfit < POOR:
-                break
-        if best:
-            return best
-    return None
+    readings = measure_units(series)
+    found = [_try(series, units, settings) for units in readings]
+    if all(model is None or multiple for model, multiple in found):
+        # Vibration, and strokes that only come and go, repeat in their envelope.
+        envelope, multiple = _try(series, readings[0]._replace(rectified=True), settings)
+        if envelope and not multiple and _oscillates(Signal(series, readings[0]), envelope):
+            return envelope
+    return max((model for model, _ in found if model), key=lambda m: m.confidence, default=None)
+
+
+def _oscillates(signal: Signal, envelope: Model) -> bool:
+    """Whether the signal swings fast under its envelope. A slow one only folds over in it."""
+    means = np.nan_to_num(_read_cycles(signal, envelope.period, 2).values)
+    return bool(np.average(means.var(axis=0), weights=envelope.weight**2) < SWING)
+
+
+def _try(series: Series, units: Units, settings: Settings) -> tuple[Model | None, bool]:
+    """The model in these units, and whether it is a mere multiple of a cycle that is too short."""
+    best, dips = None, candidates(Signal(series, units), settings.min_period, settings.max_period)
+    for dip in dips:
+        model = _fit_whole_cycle(series, units, dip, settings)
+        if model and not dip.firm:
+            cycles, samples, misfit = CONVINCING
+            if (
+                model.n_cycles < cycles
+                or model.period < samples * series.step
+                or model.misfit > misfit
+            ):
+                continue
+        if model and (best is None or 2 * model.misfit < best.misfit):
+            best = model
+        if best and best.misfit < POOR:
+            break
+    return best, any(dip.multiple for dip in dips)
 
 
 def _fit_whole_cycle(series: Series, units: Units, dip: Dip, settings: Settings) -> Model | None:
@@ -135,7 +161,7 @@ def _seed(signal: Signal, dip: Dip) -> Model | None:
     return Model(
         period=dip.period, shortest=dip.period, gap=signal.series.gap, units=signal.units,
         shape=shape, fine=fine, weight=weight, misfit=1 / likeness - 1, jitter=0, n_cycles=0,
-        evidence=dip.evidence,
+        evidence=max(dip.evidence, FIRM),
     )  # fmt: skip
 
 

@@ -3,16 +3,28 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 
 from xrcycles.core.auto.cells import Cells, Signal, pooled, timeline
 from xrcycles.core.auto.harmonics import harmonic_evidence
-from xrcycles.core.auto.lagscan import LAGS, LONGEST_LAG, PARTS, SEGMENTS, SHARES, Scan, scan
+from xrcycles.core.auto.lagscan import (
+    LAGS,
+    LONGEST_LAG,
+    MEMBERS,
+    PARTS,
+    SEGMENTS,
+    SHARES,
+    Scan,
+    scan,
+)
 
-EXCERPTS, EXCERPT = 24, 256  # The cells read at one resolution, when the series has more.
+EXCERPT = 287  # Cells read in a row when the series has many; with the spacer, 384.
+EXCERPTS = (8, 24)  # At one resolution: the more sensors there are, the fewer it takes.
 FEWEST_CELLS = 12
 FIRM = 4.4  # Standard errors that noise reaches at none of its few hundred lags.
 HINT = 0.3  # A dip with less evidence gets a closer look if it has this much contrast,
 FEW = 16  # and no more than this many cycles to speak for it.
+HUNCH = 0.15  # With this much, the cycles themselves may show that they are real.
 EXACT = 0.98  # So much contrast needs no other evidence.
 DEEP = 0.65  # A dip at least this deep, against a later one, is the period and that one a multiple.
 RIPPLE = 0.1  # The contrast of hum, or of the steps of a coarse sensor, is less.
@@ -21,6 +33,7 @@ SWINGS, SMOOTH, FAR = (
     0.42,
     8,
 )  # Fewer smooth swings, each this many solid cycles long, are drift.
+TRACE = 0.01  # Of an inner cycle's depth: what averaging it out may leave behind.
 SAME = 0.07  # Periods this close are one.
 
 
@@ -33,7 +46,12 @@ class Dip(NamedTuple):
     contrast: float
     roughness: float
     part: int  # Where in the series it is clearest.
-    inner: float = np.inf  # The period of a shorter cycle nested in this one.
+    inner: float = np.inf  # The period of a shorter cycle nested in this one,
+    multiple: bool = False  # and whether this one is nothing but several of those.
+
+    @property
+    def firm(self) -> bool:
+        return self.evidence >= FIRM
 
     @property
     def solid(self) -> bool:
@@ -50,21 +68,39 @@ Levels = list[tuple[float, Cells]]
 
 
 def candidates(signal: Signal, shortest: float | None, longest: float | None) -> list[Dip]:
-    """The period, if there is one; then a shorter one, in case its cycles turn out unlike."""
-    levels = _resolutions(signal)
-    dips = [dip for dip in _dips(levels) if dip.period <= (longest or np.inf) * (1 + SAME / 2)]
-    allowed = [dip for dip in dips if dip.period >= (shortest or 0) * (1 - SAME / 2)]
-    drifts = max(
-        signal.covered / SWINGS, FAR * min((d.period for d in allowed if d.solid), default=np.inf)
-    )
+    """The period, then a shorter one in case its cycles turn out unlike; or else a hunch."""
+    levels = _resolutions(signal, signal.series.step)
+    least = (shortest or 0) * (1 - SAME / 2)
+    found = [
+        dip
+        for dip in _all_dips(levels, least)
+        if dip.period <= (longest or np.inf) * (1 + SAME / 2)
+    ]
+    dips = _firm(found)
+    allowed = [dip for dip in dips if dip.period >= least]
+    solid = [dip for dip in allowed if dip.solid]
+    drifts = max(signal.covered / SWINGS, FAR * solid[0].period if solid else np.inf)
     best = _fundamental(levels, [d for d in dips if d.period < drifts or d.roughness > SMOOTH])
-    if best and best not in allowed:
-        # Multiples of the inner cycle dip as well; the outer cycle is what remains without it.
-        remaining = _dips(_without(levels, best.period))
-        outer = _first_deep([dip for dip in remaining if _among(dip, allowed)] or allowed)
-        return [outer._replace(inner=best.period)] if outer else []
-    shorter = best and _first_deep([d for d in allowed if d.solid and d.period < best.period])
-    return [dip for dip in (best, shorter) if dip]
+    if best is None:
+        hunches = [dip for dip in found if dip.part == 0 and dip.period >= least]
+        return sorted(hunches, key=lambda dip: dip.contrast)[-1:]
+    if best.period < least:
+        return _outer(signal, best, allowed)
+    shorter = _first_deep([dip for dip in solid if dip.period < best.period])
+    return [best, shorter] if shorter else [best]
+
+
+def _outer(signal: Signal, inner: Dip, allowed: list[Dip]) -> list[Dip]:
+    """Multiples of an inner cycle dip as well; the outer cycle remains in the means over it."""
+    remaining = _firm(_all_dips(_resolutions(signal, inner.period)))
+    remaining = [
+        dip for dip in remaining if dip.depth > TRACE * inner.depth and _among(dip, allowed)
+    ]
+    if outer := _first_deep(remaining):
+        nearest = min(allowed, key=lambda dip: abs(dip.period - outer.period))
+        return [nearest._replace(inner=inner.period)]
+    multiple = _first_deep(allowed)
+    return [multiple._replace(inner=inner.period, multiple=True)] if multiple else []
 
 
 def _fundamental(levels: Levels, dips: list[Dip]) -> Dip | None:
@@ -72,7 +108,7 @@ def _fundamental(levels: Levels, dips: list[Dip]) -> Dip | None:
     best = dips[0] if dips else None
     while best:
         rivals = [dip for dip in dips if dip.period > best.period and DEEP * dip.depth > best.depth]
-        remaining = _dips(_without(levels, best.period)) if rivals else []
+        remaining = _firm(_all_dips(_without(levels, best.period))) if rivals else []
         rivals = [dip for dip in rivals if _among(dip, remaining)]
         if not rivals:
             break
@@ -89,17 +125,18 @@ def _among(dip: Dip, others: list[Dip]) -> bool:
     return any(abs(other.period / dip.period - 1) <= SAME for other in others)
 
 
-def _resolutions(signal: Signal) -> Levels:
-    """The series in cells of one step, two, four, and so on."""
+def _resolutions(signal: Signal, width: float) -> Levels:
+    """The series in cells of `width`, twice that, four times, and so on."""
     levels: Levels = []
-    width, whole = signal.series.step, False
+    sensors = signal.series.values.shape[1]
+    whole, count = False, EXCERPTS[0] * int(np.clip(12 // sensors, 1, EXCERPTS[1] // EXCERPTS[0]))
     while signal.covered / width >= FEWEST_CELLS - 1:
         if whole:
             cells = pooled(levels[-1][1], 2)
         else:
             # Outages may add as many cells as the data has, but no more.
             line = timeline(signal.runs, width, signal.covered / width / len(signal.runs[0]) + 1)
-            times = line.excerpts(EXCERPTS, EXCERPT, LAGS)
+            times = line.excerpts(count, EXCERPT, LAGS)
             cells, whole = signal.read(times, width), not np.isnan(times).any()
         levels.append((width, cells))
         width *= 2
@@ -112,7 +149,7 @@ def _without(levels: Levels, period: float) -> Levels:
     for width, cells in levels:
         lag, part = int(period // width), period / width % 1
         values = cells.values
-        if 1 <= lag < min(len(values), LAGS) - 1:
+        if 1 <= lag < min(len(values) - 1, LONGEST_LAG):
             values = np.full_like(values, np.nan)
             earlier = (1 - part) * cells.values[1:-lag] + part * cells.values[: -lag - 1]
             values[lag + 1 :] = cells.values[lag + 1 :] - earlier
@@ -121,21 +158,32 @@ def _without(levels: Levels, period: float) -> Levels:
     return combed
 
 
-def _dips(levels: Levels) -> list[Dip]:
-    """All dips that are no accident, shortest period first."""
+def _all_dips(levels: Levels, least: float = 0) -> list[Dip]:
     scans = [scan(cells, width) for width, cells in levels]
     dips: list[Dip] = []
     for level, (width, _) in enumerate(levels):
         # A period is measured at the finest resolution that holds it; evidence may come from any.
         first = LONGEST_LAG // 2 - 1 if level else 3
         found = _level_dips(scans[level], _best_evidence(scans[level:]), first, width)
-        found = [_closer_look(dip, scans[level : level + 3], width) for dip in found]
-        dips += [dip for dip in found if dip.evidence >= FIRM]
-    dips.sort(key=lambda dip: -dip.evidence)
+        for dip in found:
+            # Only a dip that could outdo the shorter ones is worth a closer look.
+            rivals = (
+                d.depth
+                for d in dips
+                if d.solid and d.firm and least <= d.period < (1 - SAME) * dip.period
+            )
+            outdone = max(rivals, default=0) > DEEP * dip.depth
+            dips.append(dip if outdone else _closer_look(dip, scans[level : level + 3], width))
+    return dips
+
+
+def _firm(dips: list[Dip]) -> list[Dip]:
+    """Those that are no accident, each once, shortest period first."""
+    firm = sorted((dip for dip in dips if dip.firm), key=lambda dip: -dip.evidence * dip.contrast)
     distinct: list[Dip] = []
-    for dip in dips:
+    for dip in firm:
         # Beside a longer dip with twice its evidence, a faint one is a feature of that cycle.
-        dwarfed = any(d.period > dip.period and d.evidence > 2 * dip.evidence for d in distinct)
+        dwarfed = any(d.period > dip.period and d.evidence > 2 * dip.evidence for d in firm)
         if not _among(dip, distinct) and (dip.solid or not dwarfed):
             distinct.append(dip)
     return sorted(distinct)
@@ -173,8 +221,15 @@ def _level_dips(found: Scan, evidence: np.ndarray, first: int, width: float) -> 
     near = lag[:, None] + np.arange(-8, 9).clip(-reach, reach)
     contrast, long = found.contrast[:, lag], SHARES >= 1 / 4
     is_dip = (contrast >= found.contrast[:, near].max(axis=2)) & (contrast > 0)
+    # Lags that grow must do better than any steady one nearby.
+    steady = scipy.ndimage.maximum_filter1d(found.contrast[0], 1 + first // 2 * 2 + 4)[lag]
+    is_dip[len(MEMBERS) :] &= contrast[len(MEMBERS) :] > steady
     # A hint counts for less than any evidence, and for more in a longer part.
-    hint = (long & (contrast >= HINT / np.sqrt(SHARES))) * SHARES * contrast
+    hint = (
+        (long & (contrast >= np.where(SHARES < 1, HINT / np.sqrt(SHARES), HUNCH)))
+        * SHARES
+        * contrast
+    )
     score = is_dip * np.where(evidence[:, lag] >= FIRM, evidence[:, lag], hint)
     clear = long & (evidence[:, lag] >= FIRM) & (contrast >= HINT)
     dips = []

@@ -46,6 +46,8 @@ def lend(plan: Plan, piece: int, rows: Rows) -> Rows:
         if (group := int(width / plan.pace.step[0])) > 2:
             units = plan.model.units
             believed = (rows.values >= units.low) & (rows.values <= units.high)
+            if units.rectified:
+                rows = rows._replace(values=units.centre + abs(rows.values - units.centre))
             means = thinned(
                 rows._replace(values=np.where(believed, rows.values, np.nan)), group - 1 | 1
             )
