@@ -1,2 +1,31 @@
-from xrcycles import accessor
+"""Cut sensor data into its cycles. Importing this registers ``.cycles`` on xarray objects.
+
+The names below, and those in `xrcycles.datasets` and `xrcycles.plots`, are the public interface.
+"""
+
+from xrcycles import accessor as _accessor  # noqa: F401
+from xrcycles import datasets, plots
+from xrcycles._version import __version__
+from xrcycles.analysis.comparison import bottleneck, evaluate
+from xrcycles.analysis.folding import fold
+from xrcycles.analysis.labels import label, phase
+from xrcycles.analysis.wear import deviation
 from xrcycles.api import detect, persistence, surrogate, trim
+from xrcycles.plots.series import plot
+
+__all__ = [
+    "__version__",
+    "bottleneck",
+    "datasets",
+    "detect",
+    "deviation",
+    "evaluate",
+    "fold",
+    "label",
+    "persistence",
+    "phase",
+    "plot",
+    "plots",
+    "surrogate",
+    "trim",
+]

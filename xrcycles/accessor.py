@@ -1,23 +1,45 @@
 """`.cycles` on DataArray and Dataset: each method is the function of the same name."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
 from xrcycles import api
+from xrcycles.analysis.comparison import bottleneck, evaluate
+from xrcycles.analysis.folding import fold
+from xrcycles.analysis.labels import label, phase
+from xrcycles.analysis.wear import deviation
+from xrcycles.plots.series import plot
+
+
+def _delegate(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A method with the function's signature and documentation."""
+
+    @functools.wraps(function)
+    def method(self: "CyclesAccessor", *arguments: Any, **options: Any) -> Any:
+        return function(self._data, *arguments, **options)
+
+    return method
 
 
 @xr.register_dataarray_accessor("cycles")
 @xr.register_dataset_accessor("cycles")
 class CyclesAccessor:
-    def __init__(self, data: Any) -> None:
+    """``data.cycles.f(...)`` is ``xrcycles.f(data, ...)``."""
+
+    def __init__(self, data: xr.DataArray | xr.Dataset) -> None:
         self._data = data
 
-    def detect(self, *a: Any, **k: Any) -> Any:
-        return api.detect(self._data, *a, **k)
-
-    def surrogate(self, *a: Any, **k: Any) -> Any:
-        return api.surrogate(self._data, *a, **k)
-
-    def trim(self) -> Any:
-        return api.trim(self._data)
+    detect = _delegate(api.detect)
+    surrogate = _delegate(api.surrogate)
+    persistence = _delegate(api.persistence)
+    trim = _delegate(api.trim)
+    label = _delegate(label)
+    phase = _delegate(phase)
+    fold = _delegate(fold)
+    deviation = _delegate(deviation)
+    evaluate = _delegate(evaluate)
+    bottleneck = _delegate(bottleneck)
+    plot = _delegate(plot)

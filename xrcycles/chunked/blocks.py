@@ -33,10 +33,15 @@ def on_rows(function: Callable[..., Any], ndim: int, stamps: Any, values: Any, *
     return type(found)(*(field.reshape(shape + field.shape[1:]) for field in found))
 
 
-def per_block(function: Callable[..., Any], stamps: Any, values: Array, *others: Any) -> Array:
-    """`on_rows` for each block of whole series: an array over the series with objects for blocks."""
+def per_block(
+    function: Callable[..., Any], stamps: Any, values: Array, *others: Any, made: int = 0
+) -> Array:
+    """`on_rows` for each block of whole series: an array over the series with objects for blocks.
+
+    `made` is the bytes that the function returns for a series, where that is more than it takes.
+    """
     ndim = values.ndim - 2
-    chunks = _fitting(values)
+    chunks = _fitting(values, made)
     arrays = [_whole(stamps, chunks), _whole(values, chunks), *(like(a, chunks) for a in others)]
     # As plain tasks, which dask never fuses into each variable that is taken from them.
     stage, call = Stage("cycles", *arrays), partial(on_rows, function, ndim)
@@ -61,13 +66,14 @@ def like(array: Any, chunks: Sequence[tuple[int, ...]]) -> Array:
     return dask.array.from_array(known, tuple(wanted), name=False)
 
 
-def _fitting(values: Array) -> list[tuple[int, ...]]:
+def _fitting(values: Array, made: int) -> list[tuple[int, ...]]:
     """The series' chunks, split from the first axis on until a block of whole series fits."""
-    room = max(block_bytes() // max(values.itemsize * math.prod(values.shape[-2:]), 1), 1)
+    taken = values.itemsize * math.prod(values.shape[-2:])
+    room = max(block_bytes() // max(taken, made, 1), 1)
     fitting = []
     for axis, chunks in enumerate(values.chunks[:-2]):
         most = max(room // max(math.prod(values.chunksize[axis + 1 : -2]), 1), 1)
-        if values.numblocks[-2:] == (1, 1):
+        if values.numblocks[-2:] == (1, 1) and made <= taken:
             most = max(*chunks, 1)  # They are whole already, and splitting would save nothing.
         parts = [part for size in chunks for part in (most,) * (size // most) + (size % most,)]
         fitting.append(tuple(filter(None, parts)) or (0,))

@@ -74,10 +74,10 @@ def is_streamed(values: Any) -> bool:
     )
 
 
-def run(function: Callable[..., Any], stamps: Any, values: Any, *others: Any) -> Any:
+def run(function: Callable[..., Any], stamps: Any, values: Any, *others: Any, made: int = 0) -> Any:
     """A function of whole series, at once or lazily for each block."""
     if isinstance(values, Array):
-        return per_block(function, stamps, values, *others)
+        return per_block(function, stamps, values, *others, made=made)
     return on_rows(function, values.ndim - 2, stamps, values, *others)
 
 
@@ -85,9 +85,9 @@ def run_for_array(
     function: Callable[..., Any], size: int, stamps: Any, values: Any, *others: Any
 ) -> Any:
     """`run` for a function that returns `size` floats for each series."""
-    if not values.size:
+    if not values.size or not size:
         return np.full_like(values, np.nan, float, shape=(*values.shape[:-2], size))
-    found = run(function, stamps, values, *others)
+    found = run(function, stamps, values, *others, made=4 * size)
     return unpack(found, np.asarray, float, size) if isinstance(found, Array) else found
 
 

@@ -6,7 +6,7 @@ never converted to a common unit, since nanoseconds end in the year 2262.
 
 import datetime
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import cftime
@@ -105,6 +105,13 @@ class Clock:
             return np.where(np.isfinite(times), np.round(times), NAT).astype(np.int64)
         return times.astype(self.tick_dtype, copy=False)
 
+    def ticks_of(self, times: xr.Variable) -> xr.Variable:
+        """`ticks`, lazily for lazy times."""
+        if times.chunks:
+            meta = np.empty((0,) * times.ndim, self.tick_dtype)
+            return xr.Variable(times.dims, times.data.map_blocks(self.ticks, meta=meta))
+        return xr.Variable(times.dims, self.ticks(times))
+
     def _calendar_ticks(self, times: np.ndarray) -> np.ndarray:
         if times.dtype.kind in "iuf":  # Seconds from the origin, as in a result.
             ticks = np.round(np.nan_to_num(times) * 1e6).astype(np.int64) + self.origin
@@ -168,6 +175,15 @@ def read_clock(stamps: xr.Variable, name: object, between_samples: bool = True) 
     attrs = {"time_zone": str(zone)} if zone else {}
     fine = "ms" if unit == "s" else unit
     return Clock(axis, fine, attrs, result_unit=fine if between_samples else unit)
+
+
+def result_clock(times: xr.Variable) -> Clock:
+    """The clock of a result's times, whose attributes say what their numbers cannot."""
+    attrs = {name: str(value) for name, value in times.attrs.items() if name != "long_name"}
+    if attrs.get("units") == "s" and "origin" in attrs and "T" in attrs["origin"]:
+        clock = Clock("calendar", "us", attrs)
+        return replace(clock, origin=int(clock.ticks(attrs["origin"])))
+    return replace(read_clock(times, "recurrence_time"), attrs=attrs)
 
 
 def _numeric_clock(stamps: xr.Variable, kind: Literal["integer", "float"]) -> Clock:

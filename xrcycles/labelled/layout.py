@@ -30,7 +30,7 @@ def lay_out(data: Data, dim: Hashable, time: Hashable, state_dim: Dims) -> tuple
             f"Expected an xarray DataArray or Dataset, not {type(data).__name__}. Wrap an array "
             "with xarray.DataArray(x, dims=...), or a table with df.to_xarray()."
         )
-    state_dims = _state_dims(data, state_dim)
+    state_dims = check_state_dims(data, state_dim)
     if isinstance(data, xr.Dataset) and dim is None and time is None:
         data = _on_one_axis(data)
     columns = _columns(data)
@@ -54,7 +54,7 @@ def lay_out(data: Data, dim: Hashable, time: Hashable, state_dim: Dims) -> tuple
     variables: tuple[Hashable, ...] = ()
     if isinstance(data, xr.Dataset):
         data = data if time is None else data.set_coords([time])
-        variables = tuple(name for name in _sensors(data) if dim in data[name].dims)
+        variables = tuple(name for name in sensor_names(data) if dim in data[name].dims)
         if not variables:
             raise ValueError(
                 f"No numeric variable lies along {dim!r}; the Dataset has {listed(data.data_vars)}. "
@@ -70,7 +70,7 @@ def listed(names: Iterable[Hashable]) -> str:
     return ", ".join(map(repr, names)) or "none"
 
 
-def _state_dims(data: Data, state_dim: Dims) -> tuple[Hashable, ...]:
+def check_state_dims(data: Data, state_dim: Dims) -> tuple[Hashable, ...]:
     if state_dim is None:
         return ()
     names = (
@@ -91,7 +91,7 @@ def _columns(data: Data) -> dict[Hashable, xr.Variable]:
     return dict((data if isinstance(data, xr.Dataset) else data.coords).variables)
 
 
-def _sensors(data: xr.Dataset) -> list[Hashable]:
+def sensor_names(data: xr.Dataset) -> list[Hashable]:
     bounds = {variable.attrs.get("bounds") for variable in data.variables.values()}
     return [
         name
@@ -117,7 +117,7 @@ def _is_dated(variable: xr.Variable) -> bool:
 def _on_one_axis(data: xr.Dataset) -> xr.Dataset:
     """Join sensors that each have a time dimension of their own."""
     dated = {name for name in data.indexes if name in data.dims and _is_dated(data.variables[name])}
-    axes = {name: [dim for dim in data[name].dims if dim in dated] for name in _sensors(data)}
+    axes = {name: [dim for dim in data[name].dims if dim in dated] for name in sensor_names(data)}
     axes = {name: dims for name, dims in axes.items() if dims}
     if len({dims[0] for dims in axes.values()}) < 2 or any(len(dims) > 1 for dims in axes.values()):
         return data
@@ -137,7 +137,7 @@ def _on_one_axis(data: xr.Dataset) -> xr.Dataset:
 def _find_dim(data: Data, free: list[Hashable]) -> Hashable:
     if isinstance(data, xr.Dataset):
         free = [
-            dim for dim in free if any(dim in data[name].dims for name in _sensors(data))
+            dim for dim in free if any(dim in data[name].dims for name in sensor_names(data))
         ] or free
     columns = _columns(data)
     dated = [dim for dim in free if dim in columns and _is_dated(columns[dim])]

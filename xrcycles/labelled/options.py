@@ -96,12 +96,6 @@ def check_given(options: Mapping[str, Any], settings: Settings, recording: Recor
     return Given(epsilon, delta, stamp, state)
 
 
-def _over_series(variable: xr.Variable, recording: Recording) -> Any:
-    dims = recording.layout.series_dims
-    spread = variable.set_dims(dims).transpose(*dims)
-    return spread.data if recording.lazy else spread.values
-
-
 def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> Any:
     value = value[()] if isinstance(value, np.ndarray) else value
     is_array = isinstance(value, xr.DataArray) and value.dtype.kind in "iuf"
@@ -109,7 +103,7 @@ def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> A
         array = recording.matched(xr.DataArray(np.nan if value is None else value), name)
         known = np.zeros(0) if array.chunks else array.values
         if not ((known < 0) | (relative & (known > 1) & (known < np.inf))).any():
-            return _over_series(array.variable.astype(float), recording)
+            return recording.over_series(array.variable.astype(float))
     shown = f"{name} has a value that" if is_array else f"{name}={value!r}"
     raise ValueError(
         f"{shown} is not valid. Give a number, or a DataArray of numbers over the series: from 0 "
@@ -151,8 +145,7 @@ def _reference_stamp(reference: Any, recording: Recording) -> Any:
         reference = recording.matched(reference, "reference").variable
         dims = reference.dims
         if reference.chunks and recording.lazy:
-            ticks = reference.data.map_blocks(clock.ticks, meta=np.empty(0, clock.tick_dtype))
-            return _over_series(xr.Variable(dims, ticks), recording)
+            return recording.over_series(clock.ticks_of(reference))
     try:
         ticks = clock.ticks(reference)
     except (TypeError, ValueError) as error:
@@ -168,4 +161,4 @@ def _reference_stamp(reference: Any, recording: Recording) -> Any:
             f"reference {clock.describe(outside[0])} lies outside the recording. Valid are times "
             f"from {clock.describe(ends[0])} to {clock.describe(ends[1])}."
         )
-    return _over_series(xr.Variable(dims, ticks), recording)
+    return recording.over_series(xr.Variable(dims, ticks))

@@ -51,9 +51,7 @@ class Recording:
         """Ticks over (*series_dims or 1s, time), lazy if the values are."""
         dims = (*self.layout.series_dims, self.layout.dim)
         if self.times.chunks:
-            ticks = self.times.data.map_blocks(
-                self.clock.ticks, meta=np.empty(0, self.clock.tick_dtype)
-            )
+            ticks = self.clock.ticks_of(self.times).data
         elif self.lazy:
             chunks = dict(zip(dims, self.values.chunks, strict=False))
             own = tuple(chunks[dim] for dim in self.times.dims)
@@ -84,6 +82,12 @@ class Recording:
     def coords_along(self, dims: tuple[Hashable, ...]) -> xr.Dataset:
         coords = self.data.coords.to_dataset()
         return coords.drop_dims([dim for dim in coords.dims if dim not in dims])
+
+    def over_series(self, variable: xr.Variable, *own: Hashable) -> Any:
+        """The array over (*series_dims or 1s, *own), in memory unless the values are lazy."""
+        dims = (*self.layout.series_dims, *own)
+        spread = variable.set_dims(dims).transpose(*dims)
+        return spread.data if self.lazy else spread.values
 
     def matched(self, other: Any, name: str, own: tuple[Hashable, ...] = ()) -> Any:
         """A DataArray or Dataset reordered to these series' labels; it may add the dims `own`."""

@@ -38,6 +38,7 @@ VARIABLES: dict[str, tuple[str | None, Any, str]] = {
     "delta": (None, float, "a significant minimum persists for more than this"),
 }
 RESERVED = {*VARIABLES, "recurrence", "cycle", "pair", "phase", "lag", "birth_index", "death_index"}
+TRUNCATED = "more cycles than the result has room for"
 RENAMED = "input_{}"  # What an input dimension or coordinate with a reserved name is called.
 
 
@@ -100,8 +101,8 @@ def _variable(cycles: Cycles, name: str, clock: Clock, size: int | None) -> np.n
 def warn_if_truncated(status: np.ndarray, n_recurrences: np.ndarray) -> None:
     if (truncated := status == Status.truncated).any():
         warnings.warn(
-            f"{truncated.sum()} series have more cycles than the result has room for, and the "
-            f"status 'truncated'. Pass max_cycles={n_recurrences.max() - 1} or more.",
+            f"{truncated.sum()} series have {TRUNCATED}, and the status 'truncated'. "
+            f"Pass max_cycles={n_recurrences.max() - 1} or more.",
             stacklevel=2,
         )
 

@@ -8,7 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.pipeline import padded
-from xrcycles.labelled.schema import VARIABLES, check_result, trimmed_sizes, warn_if_truncated
+from xrcycles.labelled.schema import (
+    TRUNCATED,
+    VARIABLES,
+    check_result,
+    trimmed_sizes,
+    warn_if_truncated,
+)
 
 COUNTED_BY = {"recurrence": "n_recurrences", "cycle": "n_recurrences", "pair": "n_pairs"}
 
@@ -21,7 +27,7 @@ def trimmed(result: xr.Dataset) -> xr.Dataset:
         if extra and name in result and result[name].chunks and extra in result[name].dims
     }
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* the status 'truncated'")  # Said once, below.
+        warnings.filterwarnings("ignore", f".*{TRUNCATED}")  # Said once, below.
         rest, *arrays = _compute(result.drop_vars(lazy), list(lazy.values()))
     warn_if_truncated(rest.status.values, rest.n_recurrences.values)
     room = (result.sizes.get(dim, 0) for dim in ("recurrence", "pair"))

@@ -10,7 +10,8 @@ from xrcycles.core.auto.learning import Model
 SLOW = 0.6  # Of the mean speed through the state space: the slower than this, the stiller.
 REST = 0.03  # The least stillness times length of a rest, in cycles.
 RIVAL = 0.85  # Of rests this close to the stillest, the lowest wins: a machine rests switched off.
-WAVE = 0.75  # A cycle with this share of its energy in one sine has turning points, not rests.
+WAVE = 0.75  # A cycle with this share of its energy in one sine is slow at its turning points,
+WAVE_REST = 0.16  # so that only this much is a rest.
 LEAD = 0.03  # Cycles before the boundary at which its window opens.
 LEAST_MOTION = 0.15  # The share of the cycle's motion that a window holds at least,
 FEWEST_SAMPLES = 16  # and the samples.
@@ -57,9 +58,10 @@ def _rests(model: Model) -> np.ndarray:
     speed, rests = np.sqrt(_motion(model)), [np.empty((0, 3))]
     first, phases = int(speed.argmax()), len(speed)
     slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / SLOW
-    for start, stop in stretches(slowness > 0) if power[1] < WAVE * power.sum() else ():
+    least = WAVE_REST if power[1] > WAVE * power.sum() else REST
+    for start, stop in stretches(slowness > 0):
         slow = slowness[start:stop]
-        if slow @ slow >= REST * phases:
+        if slow @ slow >= least * phases:
             still = np.flatnonzero(slow >= slow.max() / 2) + start + first
             rests.append(np.array([[still[0], still[-1] + 1, slow @ slow]]) / phases)
     return np.concatenate(rests)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.alignment import Alignment, align, stretches, support
-from xrcycles.core.auto.cells import Cells, Signal, Units, measure_units, pooled, trend, timeline
+from xrcycles.core.auto.cells import Cells, Signal, Units, measure_units, pooled, timeline, trend
 from xrcycles.core.auto.period import FIRM, Dip, candidates
 from xrcycles.core.jit import kernel
 from xrcycles.core.sampling import Series
@@ -23,7 +23,7 @@ ASTRAY = 3.5  # A fit that ends this many times off the period has lost the cycl
 CONVINCING = (8, 24, 0.06)
 SWING = 0.15  # Of a sensor's variance: what means over half an envelope may keep of it.
 POOR = 0.5  # With more misfit, a shorter period is tried as well.
-WITHIN = 0.92  # This share of a cycle's energy in every k-th harmonic makes it k cycles.
+WITHIN = 0.88  # This share of a cycle's energy in every k-th harmonic makes it k cycles.
 DOUBT = 0.7  # The confidence that a period loses for having only just enough evidence.
 EXACT = 0.1  # Counted into each sensor's misfit, so that no noiseless one outvotes all others.
 

@@ -1,0 +1,153 @@
+"""Each cycle on a common grid of phases."""
+
+from collections.abc import Hashable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.analysis.cuts import Cuts, cut, where_time_is
+from xrcycles.chunked import plans
+from xrcycles.core.distance import seek
+from xrcycles.core.jit import kernel
+from xrcycles.core.pace import elapsed, read_only
+from xrcycles.core.sampling import prepare
+from xrcycles.core.settings import Settings
+from xrcycles.core.surrogates import TILE
+from xrcycles.labelled.layout import lay_out
+from xrcycles.labelled.options import check_count
+from xrcycles.labelled.schema import check_result, renaming
+
+Foldable = TypeVar("Foldable", xr.DataArray, xr.Dataset)
+MOST_PHASES = 10**6
+
+
+def fold(
+    data: Foldable,
+    result: xr.Dataset,
+    n_phase: int = 100,
+    *,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+) -> Foldable:
+    """Turn time into (cycle, phase), by interpolating each cycle at evenly spaced phases.
+
+    Parameters
+    ----------
+    data
+        Any data on the clock that the result was found on. Of a Dataset, each numeric variable
+        along time is folded.
+    result
+        What `detect` returned. Trim a lazy one first, or its spare room is folded too.
+    n_phase
+        The phases are 0, 1 / n_phase, and so on.
+    dim, time
+        As in `detect`. By default those that the result was found on.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        NaN in outages and in the padding. It is lazy if `data` or `result` is.
+
+    Examples
+    --------
+    >>> import xarray as xr, xrcycles
+    >>> saw = xr.DataArray([0, 1, 2, 0, 2, 4, 0], dims="time")
+    >>> xrcycles.fold(saw, xrcycles.detect(saw, 1, epsilon=0.1, delta=0.3), n_phase=2).values
+    array([[0. , 1.5],
+           [0. , 3. ]])
+    """
+    if isinstance(data, xr.Dataset):
+        folded = {
+            own.name: fold(own, result, n_phase, dim=d, time=t)
+            for own, d, t in sensors(data, result, dim, time)
+        }
+        return xr.Dataset(folded, attrs=data.attrs)
+    cuts, n_phase = cut(data, result, dim, time, as_state=False), check_phases(n_phase)
+    recording, shape = cuts.recording, (cuts.n_cycles, n_phase)
+    function = partial(_flat, cuts.settings, n_phase)
+    values = plans.run_for_array(
+        function, shape[0] * n_phase, recording.stamps, recording.values, *cuts.arrays
+    )
+    folded = by_cycle(cuts, values.reshape(values.shape[:-1] + shape), data, "phase")
+    attrs = {name: data.attrs[name] for name in ("units", "long_name") if name in data.attrs}
+    return (
+        folded.assign_coords(phase=np.arange(n_phase) / n_phase)
+        .assign_attrs(attrs)
+        .rename(data.name)
+    )
+
+
+def check_phases(n_phase: int) -> int:
+    if check_count(n_phase, "n_phase") > MOST_PHASES:
+        raise ValueError(f"n_phase={n_phase:,} exceeds the limit of {MOST_PHASES:,}. Use fewer.")
+    return int(n_phase)
+
+
+def sensors(
+    data: xr.Dataset, result: xr.Dataset, dim: Hashable, time: Hashable
+) -> Iterator[tuple[xr.DataArray, Hashable, Hashable]]:
+    """Each sensor of a Dataset, with its time dimension and coordinate."""
+    found_on = where_time_is(data, check_result(result), dim, time)
+    used = [name for name in str(result.attrs.get("sensors")).split(", ") if name in data.data_vars]
+    joined = dim is None and any(found_on[0] not in data[name].dims for name in used)
+    data_on_axis, layout = lay_out(data, *((None, None) if joined else found_on), None)
+    return ((data_on_axis[name], layout.dim, layout.time) for name in layout.variables)
+
+
+def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.DataArray:
+    """Values over (*series, cycle, *extra), with `cycle` where the data has time."""
+    layout, coords = cuts.recording.layout, cuts.recording.coords
+    names = renaming(coords, layout.series_dims)
+    dims = [*(names.get(name, name) for name in layout.series_dims), "cycle", *extra]
+    order = [
+        new
+        for name in data.dims
+        for new in (("cycle", *extra) if name == layout.dim else (names.get(name, name),))
+    ]
+    coords = coords.rename(names).assign_coords(cycle=np.arange(cuts.n_cycles))
+    return xr.DataArray(values, coords.coords, dims).transpose(*order)
+
+
+def _flat(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
+    return folded_rows(settings, n_phase, *arrays).reshape(len(arrays[1]), -1)
+
+
+def folded_rows(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
+    """Over (series, cycle, phase), from the stamps, values, and each cycle's start, end and flag."""
+    stamps, values, start, end, whole = arrays
+    out = np.full((*whole.shape, n_phase), np.nan)
+    size = max(TILE // values.shape[1], 1)
+    for first in range(0, len(values), size):
+        rows = slice(first, first + size)
+        batch = prepare(stamps if len(stamps) == 1 else stamps[rows], values[rows], settings)
+        origin = np.broadcast_to(batch.origin, len(batch.size))
+        begins, ends = (
+            np.where(whole[rows], elapsed(t[rows], origin), np.nan) for t in (start, end)
+        )
+        series = read_only(batch.times), read_only(batch.values[..., 0]), batch.size, batch.pace.gap
+        _read_phases(*series, settings.hold, begins, ends, out[rows])
+    return out
+
+
+@kernel
+def _read_phases(
+    times: np.ndarray,
+    values: np.ndarray,
+    size: np.ndarray,
+    gap: np.ndarray,
+    hold: bool,
+    start: np.ndarray,
+    end: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(out)):
+        t, x, i = times[min(row, len(times) - 1), : size[row]], values[row], 0
+        for cycle in range(out.shape[1] if len(t) else 0):
+            step = (end[row, cycle] - start[row, cycle]) / out.shape[2]
+            for k in range(out.shape[2] if step > 0 else 0):
+                time = start[row, cycle] + k * step
+                if time >= t[0]:
+                    i, way = seek(t, i, time, 0.0, gap[row], hold)
+                    out[row, cycle, k] = x[i] + way * (x[i + (way > 0)] - np.float64(x[i]))

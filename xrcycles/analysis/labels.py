@@ -1,0 +1,132 @@
+"""The cycle and the phase of every sample."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from xrcycles.analysis.cuts import cut
+from xrcycles.chunked.blocks import like
+from xrcycles.core.jit import kernel
+from xrcycles.core.pace import read_only
+
+
+def label(
+    data: xr.DataArray | xr.Dataset,
+    result: xr.Dataset,
+    *,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+) -> xr.DataArray:
+    """The number of the cycle that each sample lies in.
+
+    A cycle holds its start and not its end. Samples before the first recurrence, after the last,
+    or between two that an outage parts get -1.
+
+    Parameters
+    ----------
+    data
+        Any data on the clock that the result was found on; its rate may differ.
+    result
+        What `detect` returned.
+    dim, time
+        As in `detect`. By default those that the result was found on.
+
+    Returns
+    -------
+    xarray.DataArray
+        Named ``cycle``, over time and the result's series. It is lazy if either argument is.
+
+    Examples
+    --------
+    >>> import xarray as xr, xrcycles
+    >>> saw = xr.DataArray([0, 1, 2, 0, 1, 3, 0, 1], dims="time")
+    >>> cycle = xrcycles.label(saw, xrcycles.detect(saw, 1, epsilon=0.1, delta=0.5))
+    >>> saw.groupby(cycle).max().to_series().to_dict()
+    {-1: 1, 0: 2, 1: 3}
+    """
+    return _each_sample(data, result, dim, time, "cycle", np.int64)
+
+
+def phase(
+    data: xr.DataArray | xr.Dataset,
+    result: xr.Dataset,
+    *,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+) -> xr.DataArray:
+    """The share of its cycle's duration that has passed at each sample; NaN outside cycles.
+
+    The parameters are those of `label`.
+
+    Examples
+    --------
+    >>> import xarray as xr, xrcycles
+    >>> saw = xr.DataArray([0, 1, 2, 3, 0, 1], dims="time")
+    >>> xrcycles.phase(saw, xrcycles.detect(saw, 1, epsilon=0.1, delta=0.5)).values
+    array([0.  , 0.25, 0.5 , 0.75,  nan,  nan])
+    """
+    return _each_sample(data, result, dim, time, "phase", np.float64)
+
+
+def _each_sample(
+    data: xr.DataArray | xr.Dataset,
+    result: xr.Dataset,
+    dim: Hashable,
+    time: Hashable,
+    name: str,
+    dtype: Any,
+) -> xr.DataArray:
+    cuts = cut(data, result, dim, time, as_state=True)
+    recording, locate = cuts.recording, partial(_locate, name)
+    dims = (*recording.layout.series_dims, recording.layout.dim)
+    if recording.lazy:
+        chunks, axes = recording.values.chunks[:-1], tuple(range(len(dims)))
+        arguments: list[Any] = [like(recording.stamps, chunks), axes]
+        for array in cuts.arrays:
+            arguments += [like(array, chunks[:-1]), (*axes[:-1], "cycle")]
+        meta = np.empty((0,) * len(dims), dtype)
+        values = dask.array.blockwise(locate, axes, *arguments, concatenate=True, meta=meta)
+    else:
+        values = locate(recording.stamps, *cuts.arrays)
+    return xr.DataArray(values, recording.coords_along(dims).coords, dims, name)
+
+
+def _locate(name: str, *arrays: np.ndarray) -> np.ndarray:
+    series = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    stamps, start, end, whole = (
+        np.broadcast_to(array, series + array.shape[-1:]).reshape(
+            math.prod(series), array.shape[-1]
+        )
+        for array in arrays
+    )
+    cycle, part = np.full(stamps.shape, -1), np.full(stamps.shape, np.nan)
+    _find_cycles(stamps, read_only(start), read_only(end), read_only(whole), cycle, part)
+    return (cycle if name == "cycle" else part).reshape(series + stamps.shape[-1:])
+
+
+@kernel
+def _find_cycles(
+    stamps: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    whole: np.ndarray,
+    cycle: np.ndarray,
+    part: np.ndarray,
+) -> None:
+    for row in range(len(stamps)):
+        numbers = np.flatnonzero(whole[row])
+        starts, ends, k = start[row][numbers], end[row][numbers], 0
+        for i in range(stamps.shape[1] if len(numbers) else 0):
+            stamp = stamps[row, i]
+            if not starts[k] <= stamp < ends[k]:
+                k = max(np.searchsorted(starts, stamp, side="right") - 1, 0)
+            if starts[k] <= stamp < ends[k]:
+                cycle[row, i], part[row, i] = (
+                    numbers[k],
+                    (stamp - starts[k]) / (ends[k] - starts[k]),
+                )

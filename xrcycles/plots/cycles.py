@@ -1,0 +1,89 @@
+"""Many cycles: folded over one another, and across a fleet."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.core.scaling import quantiles
+from xrcycles.extras import require
+from xrcycles.labelled.layout import listed
+from xrcycles.labelled.schema import check_result
+from xrcycles.plots.axes import axes, caption, named_ticks
+
+MOST_CYCLES = 2000  # Of more, this many evenly chosen ones are overlaid.
+
+
+def folded(cycles: xr.DataArray, *, ax: Any = None) -> list[Any]:
+    """The cycles of one sensor over one another, coloured by number, and their median.
+
+    Parameters
+    ----------
+    cycles
+        What `xrcycles.fold` returned, with only ``cycle`` and ``phase`` left.
+    ax
+        Matplotlib axes. By default those of a new figure.
+    """
+    dims = set(getattr(cycles, "dims", ()))
+    if not isinstance(cycles, xr.DataArray) or dims != {"cycle", "phase"}:
+        raise ValueError(
+            f"Expected a DataArray over 'cycle' and 'phase', not one over {listed(sorted(dims, key=str))}. "
+            "Select one sensor of one series from what fold() returned."
+        )
+    ax, cycles = axes(ax), cycles.transpose("cycle", "phase").compute().dropna("cycle", how="all")
+    shown = cycles[:: -(-len(cycles) // MOST_CYCLES) or 1]
+    points = np.stack(np.broadcast_arrays(shown.phase.values, shown.values), axis=-1)
+    lines = require("matplotlib.collections", "plot").LineCollection(
+        points, array=shown.cycle.values, cmap="viridis", linewidth=0.8, alpha=0.7
+    )
+    ax.add_collection(lines)
+    median = quantiles(cycles.values[None], [0.5])[0, 0]
+    artists = [
+        lines,
+        *ax.plot(cycles.phase, median, "--", color="black", linewidth=1, label="median"),
+    ]
+    ax.set(xlabel="phase", ylabel=caption(cycles, "signal"), xlim=(0, 1))
+    ax.legend(frameon=False)
+    whole = require("matplotlib.ticker", "plot").MaxNLocator(integer=True)
+    ax.figure.colorbar(lines, ax=ax, label="cycle", ticks=whole)
+    return artists
+
+
+def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
+    """A value of each cycle as a colour, with a row for each series.
+
+    Parameters
+    ----------
+    values
+        A result, whose cycle lengths are drawn, or any DataArray over ``cycle``, such as that of
+        `xrcycles.deviation`. A single series is drawn as a line.
+    ax
+        Matplotlib axes. By default those of a new figure.
+    """
+    if isinstance(values, xr.Dataset):
+        values = check_result(values, "cycle_length").cycle_length
+    if "cycle" not in values.dims:
+        raise ValueError(
+            f"Expected values over 'cycle', not over {listed(values.dims)}. Pass a result, or what "
+            "deviation() returned."
+        )
+    ax, values = axes(ax), values.transpose(..., "cycle").compute()
+    rows = values.values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    rows = rows[:, : np.flatnonzero(np.isfinite(rows).any(axis=0)).max(initial=-1) + 1]
+    numbers = values.cycle.values[: rows.shape[1]]
+    ax.set_xlabel("cycle")
+    ax.xaxis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(integer=True))
+    if values.ndim == 1 or not rows.size:
+        ax.set_ylabel(caption(values, "value"))
+        return ax.plot(numbers, rows.ravel(), ".-", linewidth=0.7)
+    extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) - 0.5, -0.5)
+    image = ax.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
+    labels = [values[dim].values for dim in values.dims[:-1]]
+    names = [
+        ", ".join(str(along[i]) for along, i in zip(labels, index, strict=True))
+        for index in np.ndindex(values.shape[:-1])
+    ]
+    named_ticks(ax.yaxis, np.arange(len(rows)), names)
+    ax.set_ylabel(", ".join(map(str, values.dims[:-1])))
+    ax.figure.colorbar(image, ax=ax, label=caption(values, "value"))
+    return [image]
