@@ -6,6 +6,7 @@ import numpy as np
 import scipy.signal
 import xarray as xr
 
+import xrcycles
 from xrcycles.datasets import injection_molding
 
 
@@ -145,6 +146,15 @@ def without_pause(case, found):
         for times in (case.truth, found[~inside])
     )
     return truth, np.sort(kept), inside.sum()
+
+
+def judge(case, found):
+    """F1 over the time that the truth covers, and the detections in the pause."""
+    truth, found, in_pause = without_pause(case, found)
+    slack = case.period / 2
+    found = found[(found > truth[0] - slack) & (found < truth[-1] + slack)]
+    result = xr.Dataset({"recurrence_time": ("recurrence", found)})
+    return float(xrcycles.evaluate(result, truth).f1), int(in_pause)
 
 
 def white_noise(random, shape):

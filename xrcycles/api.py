@@ -97,8 +97,8 @@ def detect(
     --------
     >>> import numpy as np, xarray as xr, xrcycles
     >>> wave = xr.DataArray(np.sin(np.arange(220) / 8.1), dims="time")
-    >>> xrcycles.detect(wave).period.values.round(1)
-    array(50.9)
+    >>> round(float(xrcycles.detect(wave).period))
+    51
     >>> xrcycles.detect(wave, 3, epsilon=0.2, delta=0.7).recurrence_index.values
     array([  0,  51, 102, 153, 204])
     """

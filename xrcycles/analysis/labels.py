@@ -88,7 +88,7 @@ def _each_sample(
         chunks, axes = recording.values.chunks[:-1], tuple(range(len(dims)))
         arguments: list[Any] = [like(recording.stamps, chunks), axes]
         for array in cuts.arrays:
-            arguments += [like(array, chunks[:-1]), (*axes[:-1], "cycle")]
+            arguments += [like(array, chunks[:-1]), (*axes[:-1], len(axes))]
         meta = np.empty((0,) * len(dims), dtype)
         values = dask.array.blockwise(locate, axes, *arguments, concatenate=True, meta=meta)
     else:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import dask.array
 import numpy as np
 from dask.array import Array
 
@@ -86,7 +87,8 @@ def run_for_array(
 ) -> Any:
     """`run` for a function that returns `size` floats for each series."""
     if not values.size or not size:
-        return np.full_like(values, np.nan, float, shape=(*values.shape[:-2], size))
+        empty = np.full((*values.shape[:-2], size), np.nan)
+        return dask.array.from_array(empty, -1) if isinstance(values, Array) else empty
     found = run(function, stamps, values, *others, made=4 * size)
     return unpack(found, np.asarray, float, size) if isinstance(found, Array) else found
 

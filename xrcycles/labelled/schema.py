@@ -135,7 +135,9 @@ def storable(coords: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Da
     for name, variable in list(coords.variables.items()):
         variable.encoding = {}
         if variable.dtype.kind == "U":
-            coords = coords.assign_coords({name: variable.astype(object)})
+            # xarray cannot write lazy objects without loading them, and warns.
+            text = np.dtypes.StringDType() if variable.chunks else object
+            coords = coords.assign_coords({name: variable.astype(text)})
         if variable.chunks:
             own = {dim: regular(chunks.get(dim, variable.chunksizes[dim])) for dim in variable.dims}
             coords = coords.assign_coords({name: coords.variables[name].chunk(own)})

@@ -1,0 +1,74 @@
+import threading
+import time
+
+import dask
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+from tests.series import detect, fleet, loop
+from xrcycles.cli.command import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.mark.parametrize("method", [2, "auto"])
+def test_a_cluster_gives_the_same_result(client, method):
+    for data, size in ((fleet(6), "40kB"), (loop(3000, noise=0.03), "50kB")):
+        with dask.config.set({"array.chunk-size": size}):
+            expected = detect(data.chunk(time=200), method).cycles.trim()
+            with dask.config.set(scheduler=client):
+                for lazy in (data.chunk(time=200), data.chunk(time=200).persist()):
+                    xr.testing.assert_identical(detect(lazy, method).cycles.trim(), expected)
+
+
+def test_the_command_runs_on_a_cluster(client, tmp_path, monkeypatch, capsys):
+    fleet().to_netcdf(tmp_path / "in.nc")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    paths = [str(tmp_path / "in.nc"), "-o", str(tmp_path / "out.nc")]
+    assert (
+        main(["detect", *paths, "--state-dim=sensor", "--scheduler", client.scheduler.address]) == 0
+    )
+    assert "100%" in capsys.readouterr().err
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), detect(fleet()))
+
+
+def test_a_worker_may_close_mid_run(client, tmp_path):
+    started, go_on = tmp_path / "started", tmp_path / "go on"
+
+    def held(block, block_id=None):
+        if block_id[0] == 5:
+            started.touch()
+            while not go_on.exists():
+                time.sleep(0.02)
+        return block
+
+    def close_one():
+        while not started.exists():
+            time.sleep(0.02)
+        busiest = max((holding := client.has_what()), key=lambda worker: len(holding[worker]))
+        go_on.touch()
+        client.sync(client.scheduler.remove_worker, address=busiest, stimulus_id="test")
+
+    data = fleet(8).chunk(machine=1)
+    slowed = data.copy(data=data.data.map_blocks(held, meta=data.data._meta))
+    closer = threading.Thread(target=close_one, daemon=True)
+    before = set(client.nthreads())
+    closer.start()
+    with dask.config.set(scheduler=client):
+        found = detect(slowed, 2).cycles.trim()
+    closer.join()
+    assert before - set(client.nthreads())
+    xr.testing.assert_identical(found, detect(fleet(8), 2))

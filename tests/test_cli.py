@@ -1,0 +1,120 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tests.series import detect, fleet, loop
+from xrcycles.cli import files
+from xrcycles.cli.command import main
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fleet().to_dataset().assign(other=fleet() * 0 + np.arange(600)[:, None]).to_netcdf("in.nc")
+
+
+def run(line):
+    return main(["detect", *line.split(), "--var", "signal", "--state-dim", "sensor"])
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
+def test_results_equal_the_librarys(name, capsys):
+    assert run(f"in.nc -o {name} --method 2 --delay 4s --embedding-dim 3 --plot out.png") == 0
+    expected = detect(fleet(), 2, delay=4, embedding_dim=3)
+    xr.testing.assert_equal(
+        xr.load_dataset(name, **{"consolidated": False} if "zarr" in name else {}), expected
+    )
+    output = capsys.readouterr()
+    assert "machine m1: ok, 12 cycles, period 47 s" in output.out
+    assert not output.err
+    assert sorted(os.listdir()) == sorted(["in.nc", name, "out.png"])
+
+
+def test_a_table_keeps_names_as_text():
+    fleet(3).assign_coords(machine=["=1+1", "@x", "a,b"]).rename(machine="+m").to_netcdf("named.nc")
+    assert run("named.nc -o out.csv") == 0
+    table, expected = pd.read_csv("out.csv", parse_dates=["start"]), detect(fleet(3))
+    assert table.groupby("'+m").size().to_dict() == dict(
+        zip(["'=1+1", "'@x", "a,b"], expected.n_cycles.values, strict=True)
+    )
+    assert table.start[0] == expected.recurrence_time[0, 0]
+    assert table.length_s[0] == pytest.approx(expected.cycle_length[0, 0])
+
+
+def test_a_file_a_day_a_file_a_machine_and_a_store():
+    data = fleet().assign_coords(sensor=[0, 1, 2], machine=range(4))
+    for k in range(4):
+        data[:, 150 * k : 150 * (k + 1)].to_netcdf(f"day{9 - k}.nc")
+        data[k].drop_vars("machine").to_netcdf(f"press{k}.nc")
+    data.to_zarr("in.zarr", consolidated=False)
+    for inputs in ("day*.nc", "press*.nc --concat-dim machine", "in.zarr"):
+        assert run(f"{inputs} -o out.nc --overwrite") == 0
+        np.testing.assert_array_equal(xr.load_dataset("out.nc").period, detect(data).period)
+
+
+def test_no_cycle_is_lost_to_the_default_room():
+    loop(40_000, 8.0).to_netcdf("fast.nc")
+    assert run("fast.nc -o out.nc --method 1 --epsilon 0.2 --delta 0.5") == 0
+    assert xr.load_dataset("out.nc").cycle_length.count() == 4999
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("none*.nc -o out.nc", "Nothing matches"),
+        ("in.nc -o in.nc --overwrite", "would change the input"),
+        ("in.nc -o link.nc --overwrite", "would change the input"),
+        ("in.nc -o old.csv", "--overwrite"),
+        ("in.nc -o out.txt", ".nc, .nc4, .zarr, .csv"),
+        ("in.nc -o no/out.nc", "no folder"),
+        ("in.nc -o mine.zarr --overwrite", "no Zarr store"),
+        ("in.nc -o out.nc --var speed", "Valid are: 'signal', 'other'"),
+        ("in.nc -o out.nc --method 7", "Valid are: 'auto'"),
+        ("old.csv -o out.nc", "Cannot read old.csv"),
+        ("in.nc twin.nc -o out.nc", "--concat-dim"),
+    ],
+)
+def test_errors_are_one_line_and_change_nothing(line, message, capsys):
+    Path("old.csv").write_text("kept")
+    Path("link.nc").symlink_to("in.nc")
+    Path("mine.zarr").mkdir()
+    (fleet() + 1).to_netcdf("twin.nc")
+    before = {path: path.stat().st_mtime_ns for path in Path().iterdir()}
+    assert run(line) == 1
+    (error,) = capsys.readouterr().err.splitlines()
+    assert error.startswith("xrcycles: error: ")
+    assert message in error
+    assert {path: path.stat().st_mtime_ns for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
+def test_a_terminated_run_keeps_the_old_output(name, monkeypatch):
+    assert run(f"in.nc -o {name} --method 1") == 0
+    write = files.write
+    monkeypatch.setattr(
+        files, "write", lambda *given: (write(*given), signal.raise_signal(signal.SIGTERM))
+    )
+    assert run(f"in.nc -o {name} --method 3 --overwrite") == 130
+    assert xr.load_dataset(name, **{"consolidated": False} if "zarr" in name else {}).method == 1
+    assert sorted(os.listdir()) == ["in.nc", name]
+
+
+def test_a_terminal_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert run("in.nc -o out.nc") == 0
+    assert "100% Completed" in capsys.readouterr().err
+
+
+def test_a_wrong_flag_is_one_line():
+    done = subprocess.run(
+        [sys.executable, "-m", "xrcycles", "detect", "in.nc"], capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert done.stderr.count("\n") == 1
