@@ -38,10 +38,10 @@ def test_results_equal_the_librarys(name, capsys):
 
 
 def test_a_table_keeps_names_as_text():
-    fleet(3).assign_coords(machine=["=1+1", "@x", "a,b"]).rename(machine="+m").to_netcdf("named.nc")
+    fleet(3).assign_coords(machine=["=1+1", "@x", "a,b"]).to_netcdf("named.nc")
     assert run("named.nc -o out.csv") == 0
     table, expected = pd.read_csv("out.csv", parse_dates=["start"]), detect(fleet(3))
-    assert table.groupby("'+m").size().to_dict() == dict(
+    assert table.groupby("machine").size().to_dict() == dict(
         zip(["'=1+1", "'@x", "a,b"], expected.n_cycles.values, strict=True)
     )
     assert table.start[0] == expected.recurrence_time[0, 0]

@@ -60,7 +60,7 @@ def test_a_fleet():
     result = detect(data.chunk(machine=1))
     (image,) = plots.fleet(result)
     assert image.get_array().shape == (4, result.n_cycles.max())
-    assert plots.signal(data[1], result)[0].axes.get_title("left").startswith("11 cycles of 47")
+    assert plots.signal(data[1], result)[0].axes.get_title("left").startswith("12 cycles of 47")
     assert (
         data.cycles.plot(result.isel(machine=3))["signal"][0].axes.get_title("left")
         == "all missing"

@@ -31,12 +31,13 @@ def test_lazy_equals_eager(method, chunks):
 
 
 @pytest.mark.parametrize("finish", ["to_netcdf", "to_zarr", "trim"])
-def test_the_kernel_runs_once_a_block(finish, monkeypatch, tmp_path):
+@pytest.mark.parametrize(("data", "blocks"), [(fleet().chunk(machine=2), 2), (loop(), 1)])
+def test_the_kernel_runs_once_a_block(data, blocks, finish, monkeypatch, tmp_path):
     calls, real = [], pipeline.detect
     monkeypatch.setattr(pipeline, "detect", lambda *given: calls.append(1) or real(*given))
-    lazy = detect(fleet().chunk(machine=2, time=100), 1)
+    lazy = detect(data.chunk(time=100), 1)
     lazy.cycles.trim() if finish == "trim" else getattr(lazy, finish)(tmp_path / "result")
-    assert len(calls) == 2
+    assert len(calls) == blocks
 
 
 @pytest.mark.parametrize(

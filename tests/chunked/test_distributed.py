@@ -59,8 +59,9 @@ def test_a_worker_may_close_mid_run(client, tmp_path):
         while not started.exists():
             time.sleep(0.02)
         busiest = max((holding := client.has_what()), key=lambda worker: len(holding[worker]))
+        (nanny,) = (w for w in client.cluster.workers.values() if w.worker_address == busiest)
+        client.cluster.sync(nanny.close, timeout=1)
         go_on.touch()
-        client.sync(client.scheduler.remove_worker, address=busiest, stimulus_id="test")
 
     data = fleet(8).chunk(machine=1)
     slowed = data.copy(data=data.data.map_blocks(held, meta=data.data._meta))

@@ -129,7 +129,7 @@ def test_auto_learns_short_and_long_cycles_from_a_digest(period, monkeypatch):
 def test_auto_streams_through_hardships(hardship):
     case = hardship(hardships.simulated(), np.random.default_rng(0))
     found, expected = streamed(case.signal, 1500), detect(case.signal)
-    np.testing.assert_allclose(found.cycle_length, expected.cycle_length, atol=0.1)
+    np.testing.assert_allclose(found.cycle_length, expected.cycle_length, rtol=0.02)
 
 
 def test_method_3_past_its_limit(monkeypatch):

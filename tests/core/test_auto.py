@@ -63,7 +63,9 @@ def test_boundaries_fall_between_samples(period):
 def test_boundaries_are_where_motion_starts(start):
     simulated = injection_molding(3, sections=["I.1", "I.2"], rate=20)
     found = detect(simulated.signal[:, start:]).recurrence_time
-    nearest = abs((found - simulated.boundary.rename(recurrence="true")) / np.timedelta64(1, "s")).min("true")
+    nearest = abs(
+        (found - simulated.boundary.rename(recurrence="true")) / np.timedelta64(1, "s")
+    ).min("true")
     assert nearest.max() < 0.6
 
 

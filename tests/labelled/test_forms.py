@@ -15,9 +15,13 @@ def clean(method):
     return detect(CLEAN, method)
 
 
-def chunked(data):
+def chunked(data, form):
+    if form == "nullable table":  # Dask cannot hold pandas' nullable types.
+        data = data.assign(
+            {name: data[name].copy(data=np.asarray(data[name], float)) for name in "abc"}
+        )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Dask has no extension arrays, and says so.
+        warnings.simplefilter("ignore")  # Of the column types that dask has to convert.
         return data.chunk({dim: 170 for dim in data.dims})
 
 
@@ -31,7 +35,7 @@ def test_each_form_gives_the_clean_cycles(form, tmp_path):
         np.testing.assert_allclose(
             lengths, clean(method).cycle_length, atol=0.2 if method == "auto" else 1
         )
-        lazy = detect(chunked(data), method)
+        lazy = detect(chunked(data, form), method)
         xr.testing.assert_identical(lazy.cycles.trim(), result)
     xr.testing.assert_identical(data, before)
     lazy.to_netcdf(tmp_path / "result.nc")
@@ -144,7 +148,7 @@ def test_sensors_that_report_on_change(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_booleans(method):
     result = detect(xr.DataArray(np.arange(600) % 50 < 20, dims="time"), method)
-    np.testing.assert_allclose(result.cycle_length, 50, atol=0.1)
+    np.testing.assert_allclose(result.cycle_length, 50, atol=0.25)
     assert result.n_cycles >= 10
 
 

@@ -107,7 +107,7 @@ class Clock:
 
     def ticks_of(self, times: xr.Variable) -> xr.Variable:
         """`ticks`, lazily for lazy times."""
-        if times.chunks:
+        if times.chunks is not None:
             meta = np.empty((0,) * times.ndim, self.tick_dtype)
             return xr.Variable(times.dims, times.data.map_blocks(self.ticks, meta=meta))
         return xr.Variable(times.dims, self.ticks(times))

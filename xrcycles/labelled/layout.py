@@ -111,7 +111,7 @@ def _is_dated(variable: xr.Variable) -> bool:
         return True
     if kind not in "OSUT" or variable.size == 0:
         return False
-    return not variable.chunks and looks_like_date(first_known(variable))
+    return looks_like_date(first_known(variable))
 
 
 def _on_one_axis(data: xr.Dataset) -> xr.Dataset:
@@ -180,13 +180,12 @@ def _find_time(data: Data, dim: Hashable) -> Hashable | None:
     """The dimension's coordinate, unless that only counts rows and a column has their times."""
     columns = {name: column for name, column in _columns(data).items() if dim in column.dims}
     own = columns.pop(dim, None)
-    if own is not None and (own.dtype.kind == "f" or _is_dated(own)):
+    counts_rows = own is None or (own.dtype.kind != "f" and "units" not in own.attrs)
+    if own is not None and (not counts_rows or str(dim).lower() == "time" or _is_dated(own)):
         return dim
     named = [name for name in columns if str(name).lower() in TIME_COLUMNS]
     dated = [name for name, column in columns.items() if _is_dated(column)]
     dates = [name for name in dated if columns[name].dtype.kind != "m" or name in data.coords]
-    if own is not None and (str(dim).lower() == "time" or "units" in own.attrs):
-        return dim
     if found := [name for name in named if name in dated] or dates or named:
         return _only(found, "time", "coordinate with the timestamps")
     return None if own is None else dim

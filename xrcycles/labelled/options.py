@@ -101,7 +101,7 @@ def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> A
     is_array = isinstance(value, xr.DataArray) and value.dtype.kind in "iuf"
     if is_array or value is None or (is_number(value) and not np.isnan(value)):
         array = recording.matched(xr.DataArray(np.nan if value is None else value), name)
-        known = np.zeros(0) if array.chunks else array.values
+        known = np.zeros(0) if array.chunks is not None else array.values
         if not ((known < 0) | (relative & (known > 1) & (known < np.inf))).any():
             return recording.over_series(array.variable.astype(float))
     shown = f"{name} has a value that" if is_array else f"{name}={value!r}"
@@ -144,7 +144,7 @@ def _reference_stamp(reference: Any, recording: Recording) -> Any:
     if isinstance(reference, xr.DataArray):
         reference = recording.matched(reference, "reference").variable
         dims = reference.dims
-        if reference.chunks and recording.lazy:
+        if reference.chunks is not None and recording.lazy:
             return recording.over_series(clock.ticks_of(reference))
     try:
         ticks = clock.ticks(reference)

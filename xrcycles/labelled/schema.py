@@ -131,9 +131,8 @@ def renaming(
 
 def storable(coords: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Dataset:
     """Coordinates without what stops NetCDF or Zarr from writing them."""
-    coords = coords.copy()
+    coords = coords.drop_encoding()
     for name, variable in list(coords.variables.items()):
-        variable.encoding = {}
         if variable.dtype.kind == "U":
             # xarray cannot write lazy objects without loading them, and warns.
             text = np.dtypes.StringDType() if variable.chunks else object

@@ -66,7 +66,11 @@ def _cut(block: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 def _compute(rest: xr.Dataset, arrays: list[dask.array.Array]) -> list:
     """All in one run, so that the cycles are detected once."""
-    lazy = {name: variable.data for name, variable in rest.variables.items() if variable.chunks}
+    lazy = {
+        name: variable.data
+        for name, variable in rest.variables.items()
+        if variable.chunks is not None
+    }
     computed = dask.compute(*lazy.values(), *arrays)
     rest = rest.copy()
     for name, values in zip(lazy, computed, strict=False):

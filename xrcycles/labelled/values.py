@@ -1,6 +1,8 @@
 """Sensor values as plain numbers, whatever they were stored as."""
 
 from collections.abc import Hashable
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +21,15 @@ def is_numeric(variable: xr.Variable) -> bool:
 
 def unwrapped(variable: xr.Variable) -> xr.Variable:
     """Without pint's wrapper, and with CF packing and fill values decoded."""
-    if hasattr(data := getattr(variable, "_data", None), "magnitude"):
-        attrs = variable.attrs | {"units": str(data.units)}  # type: ignore[union-attr]
-        variable = xr.Variable(variable.dims, data.magnitude, attrs)  # type: ignore[union-attr]
+    data: Any = variable._data  # Not `.data`, which would load what is on disk.
+    sample = data if hasattr(data, "magnitude") else getattr(data, "_meta", None)
+    if hasattr(sample, "magnitude"):
+        plain = (
+            data.magnitude
+            if hasattr(data, "magnitude")
+            else data.map_blocks(attrgetter("magnitude"), meta=sample.magnitude)
+        )
+        variable = xr.Variable(variable.dims, plain, variable.attrs | {"units": str(sample.units)})
     if PACKING & set(variable.attrs) and variable.dtype.kind in "iuf":
         packed = xr.Dataset({"packed": xr.Variable(variable.dims, variable.data, variable.attrs)})
         variable = xr.decode_cf(packed, decode_times=False, decode_coords=False).variables["packed"]

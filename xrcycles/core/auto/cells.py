@@ -31,7 +31,9 @@ def measure_units(series: Series) -> list[Units]:
     """The units without glitches; if there are any, also with them, as they may be the signal."""
     n = len(series.times)
     scattered = np.sort(np.arange(SAMPLED_ROWS) * 0.6180339887498949 % 1 * n).astype(int)
-    rows = (series.values if n <= SAMPLED_ROWS else series.values[scattered]).astype(float, order="C")
+    rows = (series.values if n <= SAMPLED_ROWS else series.values[scattered]).astype(
+        float, order="C"
+    )
     low, high = quantiles(rows[None], BULK)[:, 0]
     margin = np.where(high > low, FENCE * (high - low), np.inf)
     glitchy = (series.low < low - margin) | (series.high > high + margin)

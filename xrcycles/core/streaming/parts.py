@@ -1,6 +1,7 @@
 """The third reading: each piece's share of the diagram, and their exact merger."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ def run(borders: Borders, piece: int, rows: Rows) -> Part:
     plan, (begin, end) = borders.plan, borders.plan.bounds[piece]
     whole, batch, _ = borders.surround(piece, rows)
     surrogate, times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
+    # Rows lent from afar make outages in any batch, and the runs must count them.
+    batch = replace(batch, pace=batch.pace._replace(even=np.zeros(1, bool)))
     start, stop = np.searchsorted(times, [begin, end])
     gap = pipeline.outage(plan.pace.gap, plan.model, plan.settings)
     breaks = np.flatnonzero(np.diff(times) > gap) + 1
