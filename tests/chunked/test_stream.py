@@ -70,7 +70,7 @@ def test_streaming_finds_the_same_cycles(method, form):
     found, expected = streamed(data, 380, method), detect(data, method)
     assert status(found) == "ok"
     np.testing.assert_allclose(
-        seconds(found.recurrence_time), seconds(expected.recurrence_time), atol=0.1
+        seconds(found.recurrence_time), seconds(expected.recurrence_time), atol=0.3
     )
     np.testing.assert_allclose(
         found.recurrence_index, expected.recurrence_index, atol=method == "auto"

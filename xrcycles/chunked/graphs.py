@@ -11,8 +11,6 @@ import dask.array
 import numpy as np
 from dask.array import Array
 from dask.array.core import slices_from_chunks
-from dask.delayed import Delayed
-from dask.graph_manipulation import bind
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 from dask.utils import parse_bytes
@@ -69,19 +67,20 @@ class Stage:
         return Array(self.dask, self.name, tuple(chunks), meta=np.empty((0,) * len(chunks), dtype))
 
 
-def read_again(arrays: list[Array], after: Stage) -> list[Array]:
-    """Arrays from their source once more, when `after` is done. Kept, they would fill memory."""
-    done = Stage("done", after)
-    key = done.add((), len, list(after.tasks))
-    return bind(arrays, Delayed(key, done.dask, layer=done.name))
-
-
 def lazily(function: Callable[[Any], np.ndarray], source: Any, chunks: Any, dtype: Any) -> Array:
-    """A function of each chunk of something in memory, which is neither copied nor hashed."""
+    """A function of each chunk of a source, which is neither copied nor hashed.
+
+    A task takes its own slice of a NumPy array along, or all of what only stands for one.
+    """
     stage = Stage("stamps")
     for index, where in zip(block_indices(chunks), slices_from_chunks(chunks), strict=True):
-        stage.add(index, partial(function, source[where]))
+        own = (source[where], ...) if isinstance(source, np.ndarray) else (source, where)
+        stage.add(index, partial(_of_slice, function, *own))
     return stage.array(chunks, dtype)
+
+
+def _of_slice(function: Callable[[Any], np.ndarray], source: Any, where: Any) -> np.ndarray:
+    return function(source[where])
 
 
 def unpack(packed: Array, take: Callable[[Any], np.ndarray], dtype: Any, size: int | None) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 from dask.array import Array
 
 from xrcycles.chunked.blocks import key_of, like
-from xrcycles.chunked.graphs import Stage, block_bytes, block_indices, block_key, read_again
+from xrcycles.chunked.graphs import Stage, block_bytes, block_indices, block_key
+from xrcycles.chunked.reread import read_again
 from xrcycles.core.pipeline import stacked
 from xrcycles.core.selection import Cycles
 from xrcycles.core.settings import Given, Settings
@@ -57,7 +58,7 @@ class Stream:
         """Call `function(known, piece, rows)` on each piece of each series."""
         stamps, values = self.stamps, self.values
         if again:
-            stamps, values = read_again([stamps, values], known)
+            stamps, values = read_again(stamps, known), read_again(values, known)
         stage = Stage(label, known, stamps, values)
         for block in self.blocks:
             for piece, offset in enumerate(self.offsets[:-1]):
@@ -113,13 +114,13 @@ class Stream:
 
 
 def _pieces(chunks: tuple[int, ...], most: int) -> tuple[int, ...]:
-    """Short chunks joined, and long ones split."""
+    """Short chunks joined, and very long ones split."""
     sizes = [0]
     for chunk in filter(None, chunks):
         if sizes[-1] + chunk <= most:
             sizes[-1] += chunk
         else:
-            count = -(-chunk // most)
+            count = -(-chunk // most) if chunk > 2 * most else 1
             sizes += [(chunk + k) // count for k in range(count)]
     return tuple(filter(None, sizes))
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import dask.array
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xrcycles.chunked.graphs import lazily
 from xrcycles.core.pace import is_missing
-from xrcycles.labelled.clock import Clock, read_clock
+from xrcycles.labelled.clock import Clock, as_array, read_clock
 from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed
 from xrcycles.labelled.values import numbers, unwrapped
 
@@ -55,7 +56,7 @@ class Recording:
         elif self.lazy:
             chunks = dict(zip(dims, self.values.chunks, strict=False))
             own = tuple(chunks[dim] for dim in self.times.dims)
-            ticks = lazily(self.clock.ticks, self.times, own, self.clock.tick_dtype)
+            ticks = lazily(self.clock.ticks, _held(self.times), own, self.clock.tick_dtype)
         else:
             ticks = self.clock.ticks(self.times)
         return ticks[tuple(slice(None) if dim in self.times.dims else None for dim in dims)]
@@ -123,15 +124,19 @@ def read(
 ) -> Recording:
     data, layout = lay_out(data, dim, time, state_dim)
     if layout.time is None:
-        index = xr.indexes.RangeIndex.arange(0, data.sizes[layout.dim] or 1, dim=str(layout.dim))
-        times = xr.Variable([layout.dim], next(iter(index.create_variables().values()))._data)
-        times = times[: data.sizes[layout.dim]]
+        times: xr.Variable = xr.IndexVariable(layout.dim, pd.RangeIndex(data.sizes[layout.dim]))
     else:
         times = unwrapped(data[layout.time].variable)
         if times.ndim > 1:
             times = times.transpose(*layout.series_dims, layout.dim, missing_dims="ignore")
     clock = read_clock(times, layout.time, between_samples or _repeats_seconds(times))
     return Recording(data, layout, clock, times)
+
+
+def _held(times: xr.Variable) -> Any:
+    """The stamps as an array, unless they are a range or on disk, and so take no memory yet."""
+    is_range = isinstance(getattr(times._data, "array", None), pd.RangeIndex)
+    return as_array(times) if times._in_memory and not is_range else times
 
 
 def _repeats_seconds(times: xr.Variable) -> bool:

@@ -1,0 +1,51 @@
+"""What one would write without xrcycles, for even steps and no missing values."""
+
+import gudhi.sklearn.cubical_persistence
+import numpy as np
+import scipy.fft
+import scipy.signal
+
+
+def gudhi_diagram(values):
+    cubical = gudhi.sklearn.cubical_persistence.CubicalPersistence(0, input_type="vertices")
+    return cubical.fit_transform([values])[0]
+
+
+def plain_recurrences(x, method, epsilon, delta, delay=50, count=4):
+    """The paper's methods in NumPy, SciPy and GUDHI. GUDHI gives no positions, so they are sought."""
+    x = (x - x.min(axis=0)) / np.ptp(x, axis=0)
+    if method == 3:
+        n, x = len(x), x - x.mean(axis=0)
+        power = np.sum(abs(scipy.fft.rfft(x, 2 * n, axis=0)) ** 2, axis=1)
+        energy = np.sum(x**2, axis=1)
+        total = (energy + energy[::-1]).cumsum()[::-1] - 2 * scipy.fft.irfft(power)[:n]
+        surrogate = np.sqrt(total.clip(0) / np.arange(n, 0, -1))
+    else:
+        lags = delay * np.arange(count if method == 2 else 1)
+        n = len(x) - lags[-1]
+        surrogate = np.sqrt(sum(np.sum((x[k : k + n] - x[k]) ** 2, axis=1) for k in lags))
+    birth, death = gudhi_diagram(surrogate).T
+    size = np.ptp(surrogate)
+    significant = birth[(birth < epsilon * size) & (death - birth > delta * size)]
+    return np.flatnonzero(np.isin(surrogate, significant))
+
+
+def principal_peaks(t, x):
+    """The peaks of the first principal component, at least 0.6 of its period apart."""
+    grid = np.linspace(t[0], t[-1], len(t))
+    known = [np.isfinite(sensor) for sensor in x.T]
+    x = np.transpose(
+        [np.interp(grid, t[k], s[k]) for s, k in zip(x.T, known, strict=True) if k.any()]
+    )
+    x = scipy.signal.detrend(x, axis=0)
+    x /= np.where(x.std(axis=0) > 1e-9, x.std(axis=0), np.inf)
+    component = np.linalg.svd(x, full_matrices=False)[0][:, 0]
+    component *= np.sign(np.mean(component**3))
+    correlation = scipy.signal.correlate(component, component)[len(t) - 1 : 3 * len(t) // 2]
+    lags, _ = scipy.signal.find_peaks(correlation)
+    if not len(lags):
+        return np.empty(0)
+    distance = max(0.6 * lags[correlation[lags].argmax()], 1)
+    return grid[
+        scipy.signal.find_peaks(component, distance=distance, prominence=component.std())[0]
+    ]
