@@ -10,5 +10,5 @@ def require(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"This needs {module.partition('.')[0]}. Install it with: pip install 'xrcycles[{extra}]'"
+            f"This needs {module.partition('.')[0]}. Install xrcycles with the extra [{extra}]."
         ) from error

@@ -12,7 +12,7 @@ def gudhi_diagram(values):
 
 
 def plain_recurrences(x, method, epsilon, delta, delay=50, count=4):
-    """The paper's methods in NumPy, SciPy and GUDHI. GUDHI gives no positions, so they are sought."""
+    """The paper's methods in NumPy, SciPy and GUDHI. GUDHI gives no positions: we seek them."""
     x = (x - x.min(axis=0)) / np.ptp(x, axis=0)
     if method == 3:
         n, x = len(x), x - x.mean(axis=0)

@@ -57,10 +57,12 @@ MESSY = {
     "overlapping files": lambda data: data[np.r_[:1520, 1480:3000]],
     "late start": lambda data: data.where(data.time > data.time[900]),
     "dying sensor": lambda data: data.where((data.time < data.time[900]) | (data.sensor != "b")),
-    "stray": lambda data: data.assign_coords(time=data.time.where(data.time != data.time[1700], np.datetime64(0, "ns"))),
+    "stray": lambda data: data.assign_coords(
+        time=data.time.where(data.time != data.time[1700], np.datetime64(0, "ns"))
+    ),
     "lazy stamps": lambda data: data.assign_coords(stamp=data.time).drop_vars("time"),
     "float32": lambda data: data.astype(np.float32),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("method", [1, 2, 3, "auto"])

@@ -92,7 +92,9 @@ FORMS = {
     "no coordinate": lambda: CLEAN.drop_vars("time"),
     "another name": lambda: CLEAN.rename(time="valid"),
     "upper case": lambda: timed(COUNT + 0.0).rename(time="TIME"),
-    "not an index": lambda: CLEAN.rename(time="row").drop_vars("row").assign_coords(stamp=("row", CLEAN.time.values)),
+    "not an index": lambda: (
+        CLEAN.rename(time="row").drop_vars("row").assign_coords(stamp=("row", CLEAN.time.values))
+    ),
     "reversed": lambda: CLEAN[::-1],
     "shuffled": lambda: CLEAN[np.random.default_rng(1).permutation(N)],
     "NaT stamps": lambda: stamped([20, 333, N - 1], np.datetime64("NaT")),
@@ -115,7 +117,9 @@ FORMS = {
     "whole rows": lambda: holed([30, 31, 180]),
     "dead sensor": lambda: CLEAN.reindex(sensor=[*"abcd"]),
     "constant sensor": lambda: CLEAN.reindex(sensor=[*"abcd"], fill_value=3.0),
-    "outer-joined": lambda: CLEAN.reindex(time=START + np.arange(8 * N) * np.timedelta64(125, "ms")),
+    "outer-joined": lambda: CLEAN.reindex(
+        time=START + np.arange(8 * N) * np.timedelta64(125, "ms")
+    ),
     "Dataset": lambda: CLEAN.to_dataset("sensor"),
     "two rates": two_rates,
     "two time axes": two_axes,
@@ -125,5 +129,5 @@ FORMS = {
     "table of text times": lambda: table(logged=CLEAN.time.values.astype(str)).to_xarray(),
     "table with epoch times": lambda: table(timestamp=1.7e9 + COUNT).to_xarray(),
     "nullable table": lambda: table().convert_dtypes().to_xarray(),
-}  # fmt: skip
+}
 SECOND = {"integer nanoseconds": 1e9}

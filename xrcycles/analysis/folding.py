@@ -115,7 +115,7 @@ def _flat(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
 
 
 def folded_rows(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
-    """Over (series, cycle, phase), from the stamps, values, and each cycle's start, end and flag."""
+    """Over (series, cycle, phase), from the stamps, the values, and `Cuts.arrays`."""
     stamps, values, start, end, whole = arrays
     out = np.full((*whole.shape, n_phase), np.nan)
     size = max(TILE // values.shape[1], 1)

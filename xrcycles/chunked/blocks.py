@@ -42,16 +42,19 @@ def per_block(
     """
     ndim = values.ndim - 2
     chunks = _fitting(values, made)
-    arrays = [_whole(stamps, chunks), _whole(values, chunks), *(like(a, chunks) for a in others)]
+    arrays = [stamps, values, *(like(array, chunks) for array in others)]
+    if not _goes_through_disk(values, chunks):
+        arrays[:2] = like(stamps, chunks), like(values, chunks)
+    elif isinstance(stamps, Array) and stamps.shape[:ndim] == values.shape[:ndim]:
+        arrays[1], arrays[0] = regrouped([values, stamps], chunks, arrays[2:])
+    else:
+        arrays[0] = like(stamps, chunks)
+        (arrays[1],) = regrouped([values], chunks, [arrays[0], *arrays[2:]])
     # As plain tasks, which dask never fuses into each variable that is taken from them.
     stage, call = Stage("cycles", *arrays), partial(on_rows, function, ndim)
     for index in block_indices(chunks):
-        stage.add(index, call, *(key_of(array, index) for array in arrays))
+        stage.add(index, call, *(block_key(array, index) for array in arrays))
     return stage.array(chunks)
-
-
-def key_of(array: Array, index: tuple[int, ...]) -> Any:
-    return block_key(array, index + (0,) * (array.ndim - len(index)))
 
 
 def like(array: Any, chunks: Sequence[tuple[int, ...]]) -> Array:
@@ -80,22 +83,10 @@ def _fitting(values: Array, made: int) -> list[tuple[int, ...]]:
     return fitting
 
 
-def _whole(array: Any, chunks: list[tuple[int, ...]]) -> Array:
-    if not isinstance(array, Array):
-        return like(array, chunks)
-    ndim = len(chunks)
-    own = [
-        along if sum(along) == size else (size,)
-        for along, size in zip(chunks, array.shape, strict=False)
-    ]
-    split = array.size and math.prod(map(len, own)) > math.prod(array.numblocks[:ndim])
-    if split and array.numblocks[ndim] > 1 and not _on_a_cluster() and _nested(own, array.chunks):
-        return regrouped(array.rechunk(dict.fromkeys(range(ndim + 1, array.ndim), -1)), own)
-    return like(array, chunks)
-
-
-def _nested(fine: Sequence[Sequence[int]], coarse: Sequence[Sequence[int]]) -> bool:
-    return all(set(np.cumsum(b)) <= set(np.cumsum(a)) for a, b in zip(fine, coarse, strict=False))
+def _goes_through_disk(values: Array, chunks: list[tuple[int, ...]]) -> bool:
+    """Whether each chunk of time has to be dealt out to several blocks."""
+    split = math.prod(map(len, chunks)) > math.prod(values.numblocks[:-2])
+    return bool(values.size) and split and values.numblocks[-2] > 1 and not _on_a_cluster()
 
 
 def _on_a_cluster() -> bool:

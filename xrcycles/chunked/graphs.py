@@ -35,8 +35,9 @@ def block_indices(chunks: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
 
 
 def block_key(array: Array, index: Sequence[int]) -> Hashable:
-    """The key of a block, where an axis with one block serves every index."""
-    return (array.name, *(i if n > 1 else 0 for i, n in zip(index, array.numblocks, strict=True)))
+    """The key of a block. Axes with one block serve every index, and may be left out at the end."""
+    along = itertools.zip_longest(index, array.numblocks)
+    return (array.name, *(i if count > 1 else 0 for i, count in along))
 
 
 class Stage:

@@ -29,13 +29,10 @@ def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: flo
     length = values.shape[-2]
     if length <= LONGEST_TRANSFORM:
         return Stream(stamps, values, given, settings).lags_by_sensor()
-    if not settings.max_period or length * LAG_PERIODS * settings.max_period > LONGEST_TRANSFORM * (
-        span or np.inf
-    ):
-        _refuse_transform(
-            length,
-            f"Pass a max_period of at most {LONGEST_TRANSFORM // LAG_PERIODS:,} samples, or use method 2 or 'auto'",
-        )
+    longest = LONGEST_TRANSFORM // LAG_PERIODS
+    if not settings.max_period or settings.max_period * length > longest * (span or np.inf):
+        remedy = f"Pass a max_period of at most {longest:,} steps, or use method 2 or 'auto'"
+        _refuse_transform(length, remedy)
     warnings.warn(
         f"On {length:,} samples method 3 works block by block, with lags up to {LAG_PERIODS} "
         "times max_period: it gives the period, but only the first recurrences. Method 2 and "

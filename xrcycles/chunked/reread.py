@@ -16,26 +16,29 @@ from dask.task_spec import Alias, Task, TaskRef
 from xrcycles.chunked.graphs import Stage
 
 
-def read_again(array: Array, after: Stage) -> Array:
+def read_again(arrays: list[Array], after: Stage) -> list[Array]:
+    # One gate for all: a local scheduler would read all of one array before opening the next.
     done = Stage("done", after)
-    key = done.add((), len, list(after.tasks))
-    again = Stage("again", array, done)
-    again.tasks = _Copies(array, again.name, key)  # type: ignore[assignment]
-    return again.array(array.chunks, array.dtype)
+    key, copies = done.add((), len, list(after.tasks)), []
+    for array in arrays:
+        again = Stage("again", array, done)
+        again.tasks = _Copies(array, again.name, key)  # type: ignore[assignment]
+        copies.append(again.array(array.chunks, array.dtype))
+    return copies
 
 
 class _Copies(Mapping[Hashable, Any]):
     """The array's tasks under new keys, made only when the graph is run."""
 
-    def __init__(self, array: Array, name: str, blocker: Hashable) -> None:
+    def __init__(self, array: Array, name: str, blocker: Any) -> None:
         self.array, self.name, self.blocker = array, name, blocker
 
     @cached_property
     def _tasks(self) -> dict[Hashable, Any]:
         blocks = list(flatten(self.array.__dask_keys__()))
         graph = convert_legacy_graph(dict(self.array.dask.cull(set(blocks))))
-        renamed: dict[Any, Hashable] = {}
-        tasks = {}
+        renamed: dict[Any, Any] = {}
+        tasks: dict[Any, Any] = {}
         for key in toposort(graph):
             node = graph[key]
             copied = {old: renamed[old] for old in node.dependencies if old in renamed}

@@ -11,12 +11,14 @@ import threading
 import weakref
 from collections.abc import Sequence
 from functools import partial
+from operator import getitem
 
 import dask
 import numpy as np
 from dask.array import Array
+from dask.core import flatten
 
-from xrcycles.chunked.graphs import Stage, block_indices
+from xrcycles.chunked.graphs import Stage, block_indices, block_key
 
 FILE_BYTES = 2**30  # A file is freed when all its chunks are done with, so none grows forever.
 
@@ -74,25 +76,47 @@ class Spilled:
         return Spilled, (self.read((), ()),)
 
 
-def regrouped(array: Array, chunks: Sequence[tuple[int, ...]]) -> Array:
-    """The array over (*series, time, ...) with whole series, in `chunks` that split its own."""
-    ndim = len(chunks)
-    rest = (0,) * (array.ndim - ndim - 1)
-    written = Stage("spill", array)
-    groups = Stage("spilled", written)
-    for index in block_indices(array.chunks[:ndim]):
-        steps = range(array.numblocks[ndim])
-        keys = [written.add((*index, k), Spilled, (array.name, *index, k, *rest)) for k in steps]
-        groups.add(index, tuple, keys)
+def regrouped(
+    arrays: list[Array], chunks: Sequence[tuple[int, ...]], first: list[Array]
+) -> list[Array]:
+    """Arrays over (*series, time, ...) with whole series, in `chunks` that split the first's own.
 
-    places = [_places(own, source) for own, source in zip(chunks, array.chunks, strict=False)]
-    blocks = Stage("regroup", groups)
-    for index in block_indices(chunks):
-        group, start, shape = zip(
-            *(along[i] for along, i in zip(places, index, strict=True)), strict=True
-        )
-        blocks.add((*index, 0, *rest), partial(_gather, start, shape), (groups.name, *group))
-    return blocks.array([*chunks, *((size,) for size in array.shape[ndim:])], array.dtype)
+    No block is read back before the arrays `first` are computed. A local scheduler takes the
+    task that became ready last, and so would read all blocks while these still wait.
+    """
+    ndim, source = len(chunks), arrays[0].chunks[: len(chunks)]
+    arrays = [
+        array.rechunk((*source, array.chunks[ndim], *array.shape[ndim + 1 :])) for array in arrays
+    ]
+    written = Stage("spill", *arrays, *first)
+    ready = written.add(
+        (-1,), len, [key for array in first for key in flatten(array.__dask_keys__())]
+    )
+    groups = Stage("spilled", written)
+    for index in block_indices(source):
+        keys = [
+            [
+                written.add((n, *index, k), Spilled, block_key(array, (*index, k)))
+                for k in range(array.numblocks[ndim])
+            ]
+            for n, array in enumerate(arrays)
+        ]
+        groups.add(index, _as_tuple, *keys, ready)
+
+    places, whole = list(map(_places, chunks, source)), []
+    for n, array in enumerate(arrays):
+        blocks, rest = Stage("regroup", groups), array.shape[ndim:]
+        for index in block_indices(chunks):
+            group, start, shape = zip(*map(getitem, places, index), strict=True)
+            blocks.add(
+                index + (0,) * len(rest), partial(_gather, n, start, shape), (groups.name, *group)
+            )
+        whole.append(blocks.array([*chunks, *((size,) for size in rest)], array.dtype))
+    return whole
+
+
+def _as_tuple(*parts: object) -> tuple:
+    return parts
 
 
 def _places(chunks: Sequence[int], source: Sequence[int]) -> list[tuple[int, int, int]]:
@@ -102,8 +126,8 @@ def _places(chunks: Sequence[int], source: Sequence[int]) -> list[tuple[int, int
     return list(zip(groups.tolist(), (starts - borders[groups]).tolist(), chunks, strict=True))
 
 
-def _gather(start: Sequence[int], shape: Sequence[int], chunks: Sequence[Spilled]) -> np.ndarray:
-    ndim, first = len(shape), chunks[0]
+def _gather(n: int, start: Sequence[int], shape: Sequence[int], group: tuple) -> np.ndarray:
+    ndim, chunks, first = len(shape), group[n], group[n][0]
     length = sum(chunk.shape[ndim] for chunk in chunks)
     out, at = np.empty((*shape, length, *first.shape[ndim + 1 :]), first.dtype), 0
     for chunk in chunks:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from dask.array import Array
 
-from xrcycles.chunked.blocks import key_of, like
+from xrcycles.chunked.blocks import like
 from xrcycles.chunked.graphs import Stage, block_bytes, block_indices, block_key
 from xrcycles.chunked.reread import read_again
 from xrcycles.core.pipeline import stacked
@@ -42,7 +42,7 @@ class Stream:
         options = Stage("given", *fields)
         for block in self.blocks:
             split = partial(_split_given, self._shape(block))
-            options.add(block, split, *(key_of(field, block) for field in fields))
+            options.add(block, split, *(block_key(field, block) for field in fields))
         surveys = self.read("survey", partial(_survey, job), options, again=False)
         self.plans = self.gather("plan", partial(_plan, job), options, surveys)
 
@@ -58,12 +58,12 @@ class Stream:
         """Call `function(known, piece, rows)` on each piece of each series."""
         stamps, values = self.stamps, self.values
         if again:
-            stamps, values = read_again(stamps, known), read_again(values, known)
+            stamps, values = read_again([stamps, values], known)
         stage = Stage(label, known, stamps, values)
         for block in self.blocks:
             for piece, offset in enumerate(self.offsets[:-1]):
                 index = (*block, piece)
-                keys = (known.name, *block), block_key(stamps, index), key_of(values, index)
+                keys = (known.name, *block), block_key(stamps, index), block_key(values, index)
                 stage.add(index, partial(_each_piece, function, piece, offset), *keys)
         return stage
 

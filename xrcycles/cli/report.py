@@ -9,6 +9,7 @@ import xarray as xr
 
 from xrcycles.core.selection import Status
 from xrcycles.extras import require
+from xrcycles.labelled.clock import readable
 from xrcycles.plots import fleet
 from xrcycles.plots.series import plot, three_axes
 
@@ -46,8 +47,7 @@ def _as_text(value: object) -> object:
 
 
 def summary(result: xr.Dataset) -> str:
-    dims, unit = result.status.dims, result.period.attrs.get("units", "")
-    lines = []
+    dims, lines = result.status.dims, []
     for index, _ in zip(np.ndindex(result.status.shape), range(SUMMARISED), strict=False):
         own = result.isel(dict(zip(dims, index, strict=True)))
         name = ", ".join(
@@ -55,8 +55,8 @@ def summary(result: xr.Dataset) -> str:
         )
         text = Status(int(own.status)).name
         if own.n_cycles:
-            period = f"{float(own.period):.5g} {unit}".strip()
-            text += f", {int(own.n_cycles):,} cycles, period {period}, confidence {float(own.confidence):.2f}"
+            text += f", {int(own.n_cycles):,} cycles, period {readable(own.period)}"
+            text += f", confidence {float(own.confidence):.2f}"
         name = "".join(letter if letter.isprintable() else "?" for letter in name)
         lines.append(f"{name}: {text}" if name else text)
     if result.status.size != len(lines) or not lines:

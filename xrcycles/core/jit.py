@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+signed = cast(Callable[[Any], int], np.int64)  # In a kernel, `int` leaves a value unsigned.
 
 
 def _compile(function: Function, **options: Any) -> Function:

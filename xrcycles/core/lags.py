@@ -149,7 +149,7 @@ def _read(
                 middle, factor = centre[row, j], weight[row, j]
                 for i in range(np.uint64(start), np.uint64(min(start + BLOCK, points))):
                     if on_samples:
-                        value = np.float64(x[i])
+                        value: float = np.float64(x[i])
                     elif left[row, i] < 0:
                         value = middle
                     else:

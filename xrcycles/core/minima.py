@@ -45,7 +45,7 @@ class Minima(NamedTuple):
 def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and greatest value of each row; NaN if it has none."""
     extent = measure_extent(values[..., None], np.full(len(values), values.shape[1]))
-    lowest, highest = (np.where(extent.count > 0, end, np.nan)[:, 0] for end in extent[:2])
+    lowest, highest = (np.where(extent.finite > 0, end, np.nan)[:, 0] for end in extent[:2])
     return lowest, highest
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import kernel, signed
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
 SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
@@ -137,11 +137,11 @@ def _pair_up(
             value = values[i]
             if abs(value) < np.inf:
                 # Written without a branch: noise turns unpredictably.
-                rising = np.int64(value >= last)
+                rising = signed(value >= last)
                 turn_level[found], turn_place[found] = last, last_place
                 found += np.uint64(rising != direction)
-                last, last_place, direction = value, np.int64(i), rising
-        turns = np.int64(found)
+                last, last_place, direction = value, signed(i), rising
+        turns = signed(found)
         if start + BLOCK >= n and last_place >= 0:
             if not whole or direction == 0:
                 turn_level[turns], turn_place[turns] = last, last_place
@@ -201,7 +201,7 @@ def _sweep(
     for i in range(np.uint64(1), np.uint64(n)):
         level[left], place[left] = level[i], place[i]
         left += np.uint64(1 - (doomed[i] | doomed[i - np.uint64(1)]))
-    return np.int64(left), pairs
+    return signed(left), pairs
 
 
 @kernel

@@ -85,7 +85,7 @@ def put_in_order(stamps: np.ndarray, values: np.ndarray, origin: np.ndarray) -> 
     times = read_only(elapsed(stamps, origin))
     size = np.full(len(values), values.shape[1])
     samples = Samples(stamps, origin, times, values, size, None, measure_extent(values, size))
-    if increasing(times) and (samples.extent.count == size[:, None]).all():
+    if increasing(times) and (samples.extent.finite == size[:, None]).all():
         return samples
     return _copied(samples)
 
@@ -115,7 +115,7 @@ def mend(
     spared: np.ndarray | None = None,
 ) -> Batch:
     """Drop stray stamps, but for the `spared` positions, and fill the holes of single sensors."""
-    count = samples.extent.count
+    count = samples.extent.finite
     if not pace.even.all():
         stray = repair.find_strays(read_only(samples.times), samples.size, pace.gap)
         if spared is not None:

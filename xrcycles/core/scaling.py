@@ -17,8 +17,13 @@ class Extent(NamedTuple):
 
     low: np.ndarray
     high: np.ndarray
-    count: np.ndarray
+    finite: np.ndarray  # How many there are.
     rows: np.ndarray
+
+    def of(self, sensors: list[int]) -> "Extent":
+        return Extent(
+            self.low[:, sensors], self.high[:, sensors], self.finite[:, sensors], self.rows
+        )
 
 
 def in_memory_order(values: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -33,7 +38,7 @@ def measure_extent(values: np.ndarray, size: np.ndarray) -> Extent:
     low, high = np.full(shape, np.inf, values.dtype), np.full(shape, -np.inf, values.dtype)
     extent = Extent(low, high, np.zeros(shape, np.int64), size.copy())
     flat, by_sensor = in_memory_order(values)
-    _measure(flat, by_sensor, size, extent.low, extent.high, extent.count)
+    _measure(flat, by_sensor, size, extent.low, extent.high, extent.finite)
     return extent
 
 
@@ -119,7 +124,7 @@ def _more(a: float, b: float) -> float:
 
 def varies(extent: Extent) -> np.ndarray:
     """Which sensors are neither constant nor dead."""
-    size = np.where(extent.count > 0, np.maximum(abs(extent.low), abs(extent.high)), 0)
+    size = np.where(extent.finite > 0, np.maximum(abs(extent.low), abs(extent.high)), 0)
     return extent.high.astype(float) - extent.low > ROUNDING * np.spacing(size)
 
 

@@ -34,7 +34,8 @@ MOVES = {
 }
 # Each sensor's unit and full scale.
 SENSORS = {
-    "clamp_position": ("mm", 400.0), "clamp_velocity": ("mm/s", 250.0), "clamp_torque": ("N m", 180.0),
+    "clamp_position": ("mm", 400.0), "clamp_velocity": ("mm/s", 250.0),
+    "clamp_torque": ("N m", 180.0),
     "nozzle_position": ("mm", 60.0), "nozzle_velocity": ("mm/s", 90.0),
     "injection_position": ("mm", 120.0), "injection_velocity": ("mm/s", 80.0),
     "injection_torque": ("N m", 220.0),

@@ -76,7 +76,7 @@ class Clock:
         if not ticks > 0 or (ticks == np.inf and name not in ("max_gap", "max_period")):
             raise ValueError(
                 f"{name}={value!r} is not a positive duration. Valid are a timedelta, a string "
-                f"such as '500ms', or a number in {self.length_unit or 'the unit of the time axis'}."
+                f"such as '500ms', or a number in {self.length_unit or 'units of the axis'}."
             )
         return float(f"{ticks:.15g}")  # So that "100ms" and 0.1 are the same.
 
@@ -197,6 +197,15 @@ def _numeric_clock(stamps: xr.Variable, kind: Literal["integer", "float"]) -> Cl
     # Padding would be decoded as a real date in other calendars, so those times stay numbers.
     attrs = {"origin": start, "calendar": calendar} if start else {}
     return Clock(kind, unit, attrs | ({"units": unit} if unit else {}))
+
+
+def readable(length: xr.DataArray) -> str:
+    """One duration of a result, with seconds turned into a unit that suits it."""
+    value, unit = float(length), length.attrs.get("units", "")
+    if unit == "s":
+        unit = next((name for name in ("d", "h", "min") if value >= 3 * SECONDS[name]), unit)
+        value /= SECONDS[unit]
+    return f"{value:.4g} {unit}".strip()
 
 
 def is_number(value: object) -> bool:

@@ -22,8 +22,8 @@ def _checked(
     data: Data, method: Any, options: Mapping[str, Any]
 ) -> tuple[Recording, Settings, Given]:
     method = check_method(method)
-    where = (options[name] for name in ("dim", "time", "state_dim"))
-    recording = read(data, *where, between_samples=method == "auto")
+    dim, time, state_dim = (options[name] for name in ("dim", "time", "state_dim"))
+    recording = read(data, dim, time, state_dim, between_samples=method == "auto")
     settings = check_settings(method, options, recording)
     check_limits(settings, recording)
     return recording, settings, check_given(options, settings, recording)
@@ -51,7 +51,7 @@ def surrogate(data: Data, method: Any, options: Mapping[str, Any]) -> xr.DataArr
 
 
 def _over_lags(recording: Recording, settings: Settings, given: Given) -> xr.DataArray:
-    """A clock in memory that all series share gives one index of lags; others, lags of their own."""
+    """One clock in memory gives an index of lags; other clocks give each series its own."""
     stamps, times, clock = recording.stamps, recording.times, recording.clock
     names = schema.renaming(recording.coords, recording.layout.series_dims)
     dims = [*(names.get(dim, dim) for dim in recording.layout.series_dims), "lag"]

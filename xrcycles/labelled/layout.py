@@ -57,7 +57,7 @@ def lay_out(data: Data, dim: Hashable, time: Hashable, state_dim: Dims) -> tuple
         variables = tuple(name for name in sensor_names(data) if dim in data[name].dims)
         if not variables:
             raise ValueError(
-                f"No numeric variable lies along {dim!r}; the Dataset has {listed(data.data_vars)}. "
+                f"No numeric variable lies along {dim!r}; there are {listed(data.data_vars)}. "
                 "Convert text with .astype(float), or name another `dim`."
             )
     used = [data[name].dims for name in variables] if variables else [tuple(data.dims)]

@@ -88,7 +88,7 @@ def check_given(options: Mapping[str, Any], settings: Settings, recording: Recor
     ones = (1,) * len(recording.sizes)
     stamp = np.full(ones, np.nan if recording.clock.kind == "float" else NAT)
     state = np.full((*ones, recording.values.shape[-1]), np.nan)
-    reference = None if settings.method == 3 else options["reference"]
+    reference: Any = None if settings.method == 3 else options["reference"]
     if _is_state(reference, recording):
         state = _reference_state(reference, recording)
     elif reference is not None:

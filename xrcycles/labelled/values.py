@@ -22,7 +22,7 @@ def is_numeric(variable: xr.Variable) -> bool:
 def unwrapped(variable: xr.Variable) -> xr.Variable:
     """Without pint's wrapper, and with CF packing and fill values decoded."""
     data: Any = variable._data  # Not `.data`, which would load what is on disk.
-    sample = data if hasattr(data, "magnitude") else getattr(data, "_meta", None)
+    sample: Any = data if hasattr(data, "magnitude") else getattr(data, "_meta", None)
     if hasattr(sample, "magnitude"):
         plain = (
             data.magnitude

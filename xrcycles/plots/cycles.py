@@ -24,10 +24,10 @@ def folded(cycles: xr.DataArray, *, ax: Any = None) -> list[Any]:
     ax
         Matplotlib axes. By default those of a new figure.
     """
-    dims = set(getattr(cycles, "dims", ()))
-    if not isinstance(cycles, xr.DataArray) or dims != {"cycle", "phase"}:
+    dims = getattr(cycles, "dims", ())
+    if not isinstance(cycles, xr.DataArray) or set(dims) != {"cycle", "phase"}:
         raise ValueError(
-            f"Expected a DataArray over 'cycle' and 'phase', not one over {listed(sorted(dims, key=str))}. "
+            f"Expected a DataArray over 'cycle' and 'phase', not over {listed(dims)}. "
             "Select one sensor of one series from what fold() returned."
         )
     ax, cycles = axes(ax), cycles.transpose("cycle", "phase").compute().dropna("cycle", how="all")

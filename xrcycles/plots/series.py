@@ -1,6 +1,6 @@
 """One series: its signal, its surrogate and its diagram."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from xrcycles.analysis.cuts import cut, where_time_is
 from xrcycles.analysis.folding import sensors
 from xrcycles.core.sampling import prepare
 from xrcycles.extras import require
-from xrcycles.labelled.layout import Data, listed
+from xrcycles.labelled.clock import readable
+from xrcycles.labelled.layout import Data, lay_out, listed
 from xrcycles.labelled.schema import check_result
 from xrcycles.labelled.trimming import trimmed
 from xrcycles.plots.axes import (
@@ -79,8 +80,9 @@ def plot(
 
 
 def three_axes(figure: Any) -> list[Any]:
-    shape = {"width_ratios": [3, 1], "height_ratios": [3, 2]}
-    return list(figure.subplot_mosaic("aa;bc", **shape).values())
+    """The surrogate below the signal, and the diagram beside them."""
+    found = figure.subplot_mosaic("ac;bc", width_ratios=[3, 1], height_ratios=[3, 2])
+    return [found[name] for name in "abc"]
 
 
 def _one_series(data: Data, result: xr.Dataset) -> tuple[Data, xr.Dataset]:
@@ -118,24 +120,16 @@ def signal(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = Non
     The parameters are those of `xrcycles.plot`, with one axes.
     """
     data, result = _one_series(data, result)
-    dim, time = where_time_is(data, result, None, None)
-    parts = (
-        list(sensors(data, result, None, None))
-        if isinstance(data, xr.Dataset)
-        else [(data, dim, time)]
-    )
-    lines = [
-        line
-        for own, *where in parts
-        for line in _lines(own, cut(own, result, *where, as_state=True).recording.layout.dim)
-    ]
+    parts = _sensors(data, result)
+    _, dim, time = parts[0]
+    lines = [line for own, _, _ in parts for line in _lines(own, dim)]
     shown = [
         lines[i]
         for i in np.unique(np.linspace(0, len(lines) - 1, MOST_SENSORS).round().astype(int))
     ]
     ax, artists = axes(ax), []
     for row, (_, line) in enumerate(shown):
-        x, y, recording = _outline(line, result, parts[0][1:])
+        x, y, recording = _outline(line, result, dim, time)
         if len(shown) > 1 and np.isfinite(y).any():
             y = 0.85 * ((y - np.nanmin(y)) / (np.nanmax(y) - np.nanmin(y) or np.inf) - 0.5) - row
         artists += ax.plot(x, y, color=LINE, linewidth=0.7)
@@ -158,6 +152,13 @@ def signal(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = Non
     return artists
 
 
+def _sensors(data: Data, result: xr.Dataset) -> list[tuple[xr.DataArray, Hashable, Hashable]]:
+    if isinstance(data, xr.Dataset):
+        return list(sensors(data, result, None, None))
+    _, layout = lay_out(data, *where_time_is(data, result, None, None), None)
+    return [(data, layout.dim, layout.time)]
+
+
 def _lines(array: xr.DataArray, dim: Any) -> list[tuple[str, xr.DataArray]]:
     """Each sensor and its name."""
     others = [name for name in array.dims if name != dim]
@@ -173,9 +174,9 @@ def _lines(array: xr.DataArray, dim: Any) -> list[tuple[str, xr.DataArray]]:
 
 
 def _outline(
-    line: xr.DataArray, result: xr.Dataset, where: tuple
+    line: xr.DataArray, result: xr.Dataset, dim: Hashable, time: Hashable
 ) -> tuple[np.ndarray, np.ndarray, Any]:
-    cuts = cut(line, result, *where, as_state=True)
+    cuts = cut(line, result, dim, time, as_state=True)
     stamps, clock = cuts.recording.stamps, cuts.recording.clock
     if not len(stamps):
         return on_axis(clock, stamps), np.empty(0), cuts.recording
@@ -189,8 +190,7 @@ def _outline(
 def _summary(result: xr.Dataset) -> str:
     if not result.n_cycles:
         return result.status.attrs["flag_meanings"].split()[int(result.status)].replace("_", " ")
-    unit = result.period.attrs.get("units", "")
-    return f"{int(result.n_cycles):,} cycles of {float(result.period):.4g} {unit}".strip()
+    return f"{int(result.n_cycles):,} cycles of {readable(result.period)}"
 
 
 def surrogate(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = None) -> list[Any]:
@@ -207,7 +207,7 @@ def surrogate(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = 
         low = np.interp(at, lags, values.values) if len(lags) else at
         ax.set_xlabel(caption(values.lag, "lag"))
     else:
-        x, y, recording = _outline(values, result, (None, None))
+        x, y, recording = _outline(values, result, None, None)
         at = on_axis(recording.clock, recording.clock.ticks(result.recurrence_time))
         low = values.values[result.recurrence_index.values]
         label_time(ax, recording.clock, recording.layout.time or recording.layout.dim)
@@ -232,12 +232,8 @@ def _rebuilt(data: Data, result: xr.Dataset) -> xr.DataArray:
     options["scale"] = None if options["scale"] == "none" else options["scale"]
     if "reference" in attrs and attrs["method"] != 3 and result.sizes["pair"]:
         options["reference"] = result.birth_time.values[0]  # The lowest minimum is the reference.
-    if isinstance(data, xr.Dataset):
-        parts = list(sensors(data, result, None, None))
-        data, (_, dim, time) = xr.Dataset({own.name: own for own, _, _ in parts}), parts[0]
-    else:
-        layout = cut(data, result, None, None, as_state=True).recording.layout
-        dim, time = layout.dim, layout.time
+    parts = _sensors(data, result)
+    data, (_, dim, time) = xr.Dataset({k: part[0] for k, part in enumerate(parts)}), parts[0]
     state = [name for name in data.dims if name != dim]
     return api.surrogate(data, attrs["method"], dim=dim, time=time, state_dim=state, **options)
 
@@ -266,6 +262,6 @@ def diagram(result: xr.Dataset, *, ax: Any = None) -> list[Any]:
     artists.append(
         ax.scatter(birth[~finite], 0 * birth[~finite] + high + margin, 24, colour, marker="^")
     )
-    ax.set(xlim=ends, ylim=ends, xlabel="birth", ylabel="death")
+    ax.set(xlim=ends, ylim=ends, xlabel="birth", ylabel="death", aspect="equal")
     ax.legend(loc="lower right", fontsize="small", frameon=False)
     return artists

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells, running_mean, trend
-from xrcycles.core.jit import kernel, summing_kernel
+from xrcycles.core.jit import kernel, signed, summing_kernel
 
 # The cost of advancing 0 to 4 phases in a cell, against a gain of 1 for a cell that fits exactly.
 EFFORT = np.array([1.0, 0.0, 1.0, 2.2, 3.6])
@@ -178,7 +178,7 @@ def _best_path(
         for k in range(REACH):
             score[k] = score[phases + k]
         for k in range(columns):
-            leader, top = (np.int64(k), new[k]) if new[k] > top else (leader, top)
+            leader, top = (signed(k), new[k]) if new[k] > top else (leader, top)
 
     path = np.empty(n, np.int64)
     at = leader if score[REACH + leader] > idle else IDLE

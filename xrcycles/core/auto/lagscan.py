@@ -134,7 +134,7 @@ def _whiten(values: np.ndarray) -> np.ndarray:
 
 @summing_kernel
 def _lag_sums(white: np.ndarray, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By (segment, lag): products and their squares by sensor; squared distances and their count."""
+    """By (segment, lag): each sensor's products and their squares; distances and pairs."""
     m, n = white.shape
     products, squares = np.zeros((2, SEGMENTS, LAGS, m + 1), np.float32)
     distances = np.zeros((SEGMENTS, LAGS, 2), np.float32)

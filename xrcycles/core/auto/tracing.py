@@ -37,7 +37,7 @@ def phase_at(series: Series, model: Model, time: float) -> float:
         return np.nan
     fine, aligned = _align(signal, model, times)
     phases = finer(aligned.phase, model.fine)
-    phase = float(phases[min(np.searchsorted(times, time), len(phases) - 1)] % 1)
+    phase = float(phases[min(int(times.searchsorted(time)), len(phases) - 1)] % 1)
     if np.isnan(phase):
         return phase
     # The alignment is only as fine as its cells; the pass that it finds corrects it.
@@ -56,7 +56,8 @@ def trace(series: Series, model: Model, phase: float, reference: float) -> Passe
         first, last = max(start - MARGIN * phases, 0), start + PIECE + MARGIN * phases
         times = line.times(np.arange(first, min(last, line.size + model.fine - 1)))
         passes = _passes(signal, model, timing, *_align(signal, model, times))
-        own = within(passes.time, *line.times(np.array([start, start + PIECE])), model)
+        begin, end = line.times(np.array([start, start + PIECE]))
+        own = within(passes.time, begin, end, model)
         found.append(np.array(passes)[:, own])
     time, misfit = np.concatenate(found, axis=1)
     time[abs(time - reference) < model.period / len(model.coarse_shape)] = reference

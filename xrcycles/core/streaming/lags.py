@@ -10,7 +10,6 @@ from xrcycles.core.auto.cells import runs_of, timeline
 from xrcycles.core.distance import Reference
 from xrcycles.core.lags import LagSums, grid_at, lag_sums, lag_surrogate, summed_squares
 from xrcycles.core.sampling import Batch
-from xrcycles.core.scaling import Extent
 from xrcycles.core.selection import Cycles
 from xrcycles.core.streaming.borders import Borders
 from xrcycles.core.streaming.rows import Rows, joined
@@ -37,11 +36,10 @@ class Summed(NamedTuple):
 def add_sensor(sensor: int, so_far: Plan | Summed, pieces: list[Rows]) -> Summed | Cycles:
     """Add one sensor's sums; with the last, the cycles."""
     plan, total = so_far if isinstance(so_far, Summed) else (so_far, np.zeros(1))
-    extent = Extent(*(field[:, [sensor, sensor]] for field in plan.extent[:3]), plan.extent.rows)
-    own = plan._replace(extent=extent, weight=plan.weight[:, [sensor]])
+    own = plan._replace(extent=plan.extent.of([sensor, sensor]), weight=plan.weight[:, [sensor]])
     batch = own.batch(joined(pieces), contiguous=True)
-    extent = Extent(*(field[:, :1] for field in extent[:3]), extent.rows)
-    sums = lag_sums(replace(batch, values=batch.values[..., :1], extent=extent), plan.settings)
+    alone = replace(batch, values=batch.values[..., :1], extent=plan.extent.of([sensor]))
+    sums = lag_sums(alone, plan.settings)
     sums.total[:] += total
     last = sensor == plan.weight.shape[1] - 1
     return _cycles(plan, batch, sums) if last else Summed(plan, sums.total)

@@ -9,7 +9,7 @@ import numpy as np
 from xrcycles.core import pipeline, surrogates
 from xrcycles.core.auto import tracing
 from xrcycles.core.minima import Minima, Places, Surrogate, extremes, place_points, place_times
-from xrcycles.core.persistence import by_persistence, diagrams, open_diagram
+from xrcycles.core.persistence import Diagram, by_persistence, diagrams, open_diagram
 from xrcycles.core.sampling import Batch
 from xrcycles.core.selection import Cycles
 from xrcycles.core.streaming.borders import Borders
@@ -17,11 +17,14 @@ from xrcycles.core.streaming.rows import Rows
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.thresholds import FAINT
 
+IN_OUTAGE = -(2**60)  # A run that stays negative whatever is added to it.
+
 
 class Part(NamedTuple):
     """Of one piece. Its runs count from its own start."""
 
-    closed: Minima  # The pairs that no other piece can change.
+    closed: Diagram  # The pairs that no other piece can change,
+    born: Places  # and where their minima are.
     levels: np.ndarray  # The points of the surrogate left open,
     places: Places  # and where they are.
     marks: Places  # The first sample and the reference, if they are in this piece.
@@ -41,46 +44,46 @@ def run(borders: Borders, piece: int, rows: Rows) -> Part:
     plan, (begin, end) = borders.plan, borders.plan.bounds[piece]
     whole, batch, _ = borders.surround(piece, rows)
     surrogate, times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
+    start, stop = np.searchsorted(times, [begin, end])
+
     # Rows lent from afar make outages in any batch, and the runs must count them.
     batch = replace(batch, pace=batch.pace._replace(even=np.zeros(1, bool)))
-    start, stop = np.searchsorted(times, [begin, end])
     gap = pipeline.outage(plan.pace.gap, plan.model, plan.settings)
-    breaks = np.flatnonzero(np.diff(times) > gap) + 1
-    earlier, so_far = np.searchsorted(breaks, [start, stop])
+    earlier, so_far = np.searchsorted(np.flatnonzero(np.diff(times) > gap) + 1, [start, stop])
 
     def in_series(places: Places) -> Places:
-        run = np.where(places.run < 0, np.iinfo(np.int64).min // 2, places.run - earlier)
+        run = np.where(places.run < 0, IN_OUTAGE, places.run - earlier)
         return places._replace(position=whole.position[places.position], run=run)
 
-    def place(point: np.ndarray) -> Places:
-        return in_series(place_points(batch, surrogate, point.reshape(1, -1), gap))
-
-    lowest, highest = extremes(surrogate.values[:, start:stop])
     if surrogate.times is None:
-        # The reference makes 0 the lowest level, so this range is no wider than the whole one.
-        bottom = lowest if np.isnan(borders.reference.time[0]) else 0 * lowest
-        covered = np.array([(stop - start) * plan.pace.covered[0] / max(plan.extent.rows[0], 1)])
-        keep, floor = pipeline.wanted_pairs(
-            plan.given, bottom, highest, plan.model, covered, plan.settings
-        )
-        found, left = open_diagram(surrogate.values[0, start:stop], keep, floor[0])
-        kept = np.s_[
-            :, : _worth_keeping(found.death[0] - found.birth[0], floor[0], covered[0], plan)
-        ]
-        born, left = found.birth_index[kept] + start, left + start
+        found, left = _close_pairs(borders, surrogate.values[0, start:stop])
+        born, left = found.birth_index + start, left + start
     else:  # The surrogate of "auto" has only passes for minima, and all stay open.
-        found, kept, born = diagrams(np.empty((1, 0)), 0), np.s_[:], np.empty(0, np.int64)
-        left = np.arange(1, surrogate.values.shape[1], 3)
+        found, left = diagrams(np.empty((1, 0)), 0), np.arange(1, surrogate.values.shape[1], 3)
+        born = found.birth_index
         if plan.model:
             left = left[tracing.within(surrogate.times[0, left], begin, end, plan.model)]
-    closed = Minima(
-        found.birth[kept], found.death[kept], place(born), found.n_pairs, lowest, highest
+    closed, opened = (
+        in_series(place_points(batch, surrogate, at, gap)) for at in (born, left[None])
     )
     marks = np.array([[times[start] if start < stop else np.nan, borders.reference.time[0]]])
-    marks = in_series(
-        place_times(batch, np.where((marks >= begin) & (marks < end), marks, np.nan), gap)
+    marks[(marks < begin) | (marks >= end)] = np.nan
+    marked = in_series(place_times(batch, marks, gap))
+    return Part(found, closed, surrogate.values[0, left], opened, marked, so_far - earlier)
+
+
+def _close_pairs(borders: Borders, values: np.ndarray) -> tuple[Diagram, np.ndarray]:
+    """The certain pairs that may matter, and the positions left open."""
+    plan, (lowest, highest) = borders.plan, extremes(values[None])
+    # The reference makes 0 the lowest level, so this range is no wider than the whole one.
+    lowest = lowest if np.isnan(borders.reference.time[0]) else 0 * lowest
+    covered = plan.pace.covered * len(values) / max(plan.extent.rows[0], 1)
+    keep, floor = pipeline.wanted_pairs(
+        plan.given, lowest, highest, plan.model, covered, plan.settings
     )
-    return Part(closed, surrogate.values[0, left], place(left), marks, so_far - earlier)
+    found, left = open_diagram(values, keep, floor[0])
+    count = _worth_keeping(found.death[0] - found.birth[0], floor[0], covered[0], plan)
+    return Diagram._make([*(field[:, :count].copy() for field in found[:4]), found.n_pairs]), left
 
 
 def _worth_keeping(persistence: np.ndarray, floor: float, covered: float, plan: Plan) -> int:
@@ -106,7 +109,7 @@ def merge(borders: Borders, parts: list[Part]) -> Cycles:
     if settings.method == "auto":
         minima = _of_passes(plan, levels, places, first)
     else:
-        minima = _of_leftovers(plan, [part.closed for part in parts], offsets, levels, places)
+        minima = _of_leftovers(plan, parts, offsets, levels, places)
         pipeline.move_to_reference(minima, reference)
     return pipeline.conclude(
         minima, plan.given, plan.status, plan.model, plan.pace.covered, settings
@@ -138,16 +141,16 @@ def _of_passes(plan: Plan, misfit: np.ndarray, places: Places, first: Places) ->
 
 
 def _of_leftovers(
-    plan: Plan, closed: list[Minima], offsets: np.ndarray, levels: np.ndarray, places: Places
+    plan: Plan, parts: list[Part], offsets: np.ndarray, levels: np.ndarray, places: Places
 ) -> Minima:
     lowest, highest = extremes(levels[None])  # No piece closes its own extremes.
     wanted = pipeline.wanted_pairs(
         plan.given, lowest, highest, plan.model, plan.pace.covered, plan.settings
     )
-    found = diagrams(levels[None], *wanted)
+    found, closed = diagrams(levels[None], *wanted), [part.closed for part in parts]
     birth = np.concatenate([*(part.birth for part in closed), found.birth], axis=1)
     death = np.concatenate([*(part.death for part in closed), found.death], axis=1)
-    every = [*(part.places for part in closed), places.take(found.birth_index)]
+    every = [*(part.born for part in parts), places.take(found.birth_index)]
     places = _joined(every, [*offsets[:-1], 0])
     order = by_persistence(death - birth, places.time, *wanted)
     n_pairs = found.n_pairs + sum(part.n_pairs for part in closed)

@@ -60,10 +60,10 @@ class Excerpter:
 
     def _around(self, begin: float, end: float) -> tuple[np.ndarray, np.ndarray]:
         t, n = self.times, len(self.times)
-        start, stop = np.searchsorted(t, begin), np.searchsorted(t, end, side="right")
+        start, stop = int(t.searchsorted(begin)), int(t.searchsorted(end, "right"))
         for _ in range(SPARE):
-            start = np.searchsorted(t, t[max(start - 1, 0)])
-            stop = np.searchsorted(t, t[min(stop, n - 1)], side="right")
+            start = int(t.searchsorted(t[max(start - 1, 0)]))
+            stop = int(t.searchsorted(t[min(stop, n - 1)], "right"))
         rim = SHORTEST_RUN - 1
         first, last = (start + rim if start else 0), (stop - rim if stop < n else n)
         outer = [np.arange(start, first), np.arange(last, stop)]

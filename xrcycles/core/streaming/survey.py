@@ -101,8 +101,8 @@ def make_plan(job: Job, surveys: list[Survey], given: Given) -> Plan:
     _check_overlap(first, last)
     pace = judge_pace(merge_censuses([s.census for s in surveys] + [_seams(first, last)]), settings)
 
-    cuts = [times[np.argmax(np.diff(times, append=times[-1]) <= pace.gap)] for times in first]
-    cuts = np.maximum.accumulate([-np.inf, *cuts[1:], np.inf])
+    starts = [times[np.argmax(np.diff(times, append=times[-1]) <= pace.gap)] for times in first]
+    cuts = np.maximum.accumulate([-np.inf, *starts[1:], np.inf])
     bounds = np.full((len(surveys), 2), np.inf)
     bounds[live or [0]] = np.c_[cuts[:-1], cuts[1:]]
 
@@ -117,10 +117,8 @@ def make_plan(job: Job, surveys: list[Survey], given: Given) -> Plan:
 
 def _seams(first: list[np.ndarray], last: list[np.ndarray]) -> np.ndarray:
     """The census of the steps from each piece to the next."""
-    steps = [
-        head[head > tail[-1]][:1] - tail[-1] for tail, head in zip(last, first[1:], strict=False)
-    ]
-    steps = np.concatenate([np.empty(0), *steps])
+    pairs = zip(last, first[1:], strict=False)
+    steps = np.concatenate([[], *(head[head > tail[-1]][:1] - tail[-1] for tail, head in pairs)])
     censuses = take_census(np.c_[0 * steps, steps], np.full(len(steps), 2))
     return merge_censuses([take_census(np.zeros((1, 0)), np.zeros(1, int)), *censuses[:, None]])
 
