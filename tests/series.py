@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import xrcycles
+
 START = np.datetime64("2024-03-30T22:00", "ns")
 PERIOD = 50.3  # Samples.
 METHODS = [1, 2, 3, "auto"]
@@ -30,7 +32,7 @@ def fleet(count=4, n=600, noise=0.02):
 def detect(data, method="auto", **options):
     if "sensor" in data.dims:
         options = {"state_dim": "sensor"} | options
-    return data.cycles.detect(method, **options)
+    return xrcycles.detect(data, method, **options)
 
 
 def seconds(times):

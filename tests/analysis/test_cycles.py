@@ -114,7 +114,7 @@ def test_fold_holds_values_that_are_reported_on_change():
 def test_added_friction_deviates_most_and_names_its_axis(half, baseline):
     simulated = injection_molding(sections=[f"I.{half}", f"III.{half}"], rate=50)
     signal = simulated.signal.sel(time=slice(simulated.boundary[25] + np.timedelta64(9, "s")))
-    result = detect(signal, reference=signal.time[0])
+    result = detect(signal)
     if baseline == "mask":
         baseline = simulated.variant == "standard"
     elif baseline == "folded":

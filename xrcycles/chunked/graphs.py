@@ -3,7 +3,7 @@
 import itertools
 import uuid
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import dask
@@ -55,7 +55,7 @@ class Stage:
         self.tasks[key] = Task(key, function, *arguments)
         return key
 
-    @property
+    @cached_property
     def dask(self) -> HighLevelGraph:
         layers: dict[str, Any] = {self.name: self.tasks}
         needs: dict[str, set[str]] = {self.name: {source.name for source in self.sources}}

@@ -127,6 +127,6 @@ def mend(
             repair.drop_samples(stray, samples.times, samples.values, samples.source, samples.size)
     if samples.source is not None:
         # A sensor with a tenth of the samples has holes ten times as long.
-        reach = pace.gap[:, None] * samples.extent.rows[:, None] / np.maximum(count, 1)
+        reach = pace.gap[:, None] * samples.extent.rows[:, None].clip(1) / np.maximum(count, 1)
         repair.fill_values(samples.times, samples.values, samples.size, reach, settings.hold)
     return Batch(**vars(samples), pace=pace, weight=weight)

@@ -42,9 +42,14 @@ def landmark(model: Model) -> float:
     return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1)
 
 
+def _reach(model: Model) -> int:
+    """Speed is measured from this many phases before to this many after."""
+    return max(model.fine // 2, 1)
+
+
 def _motion(model: Model) -> np.ndarray:
     """The squared speed at each phase, less what the noise left in the mean adds."""
-    shape, reach = model.shape * model.weight, max(model.fine // 2, 1)
+    shape, reach = model.shape * model.weight, _reach(model)
     change = np.sum((np.roll(shape, -reach, 0) - np.roll(shape, reach, 0)) ** 2, axis=1)
     noise = (
         2 * model.jitter / model.n_cycles * np.count_nonzero(model.weight > model.weight.max() / 3)
@@ -63,7 +68,8 @@ def _rests(model: Model) -> np.ndarray:
         slow = slowness[start:stop]
         if slow @ slow >= least * phases:
             still = np.flatnonzero(slow >= slow.max() / 2) + start + first
-            rests.append(np.array([[still[0], still[-1] + 1, slow @ slow]]) / phases)
+            ends = still[0] - _reach(model), still[-1] + 1 + _reach(model)
+            rests.append(np.array([[*ends, slow @ slow]]) / phases)
     return np.concatenate(rests)
 
 
