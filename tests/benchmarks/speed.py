@@ -120,12 +120,12 @@ def many_series():
 def threads(data):
     fleet = data.expand_dims(machine=8).copy().chunk(machine=1).persist()
     table("Two dask threads against one", "method", "speed-up")
-    for method in TARGETS:
-        lazy = call(fleet, method)().period.data
+    arrays = {method: call(fleet, method)().period.data for method in TARGETS}
+    for method, lazy in (arrays | {"for scale: NumPy's sum": fleet.data.sum()}).items():
         calls = (
             partial(dask.compute, lazy, scheduler="threads", num_workers=count) for count in (1, 2)
         )
-        row(method, np.divide(*fastest(*calls, repeats=3)))
+        row(method, np.divide(*fastest(*calls, repeats=5)))
 
 
 def first_result():

@@ -10,8 +10,8 @@ from xrcycles.core.auto.learning import Model
 SLOW = 0.6  # Of the mean speed through the state space: the slower than this, the stiller.
 REST = 0.03  # The least stillness times length of a rest, in cycles.
 RIVAL = 0.85  # Of rests this close to the stillest, the lowest wins: a machine rests switched off.
-WAVE = 0.75  # A cycle with this share of its energy in one sine is slow at its turning points,
-WAVE_REST = 0.16  # so that only this much is a rest.
+# A cycle with most of its energy in one sine is slow at its turning points, and needs more.
+WAVE, WAVE_REST = (0.7, 0.9), 0.125
 LEAD = 0.03  # Cycles before the boundary at which its window opens.
 LEAST_MOTION = 0.15  # The share of the cycle's motion that a window holds at least,
 FEWEST_SAMPLES = 16  # and the samples.
@@ -63,7 +63,7 @@ def _rests(model: Model) -> np.ndarray:
     speed, rests = np.sqrt(_motion(model)), [np.empty((0, 3))]
     first, phases = int(speed.argmax()), len(speed)
     slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / SLOW
-    least = WAVE_REST if power[1] > WAVE * power.sum() else REST
+    least = np.interp(power[1] / power.sum(), WAVE, (REST, WAVE_REST))
     for start, stop in stretches(slowness > 0):
         slow = slowness[start:stop]
         if slow @ slow >= least * phases:
