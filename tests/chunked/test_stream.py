@@ -99,6 +99,12 @@ def test_several_long_series_some_of_them_faulty(method):
     xr.testing.assert_equal(found.n_cycles, expected.n_cycles)
 
 
+def test_thresholds_are_chosen_though_pieces_drop_their_faint_pairs():
+    data = loop(6000, noise=0.1)
+    found, expected = streamed(data, 1000, 1, max_pairs=3), detect(data, 1, max_pairs=3)
+    xr.testing.assert_equal(found.recurrence_index, expected.recurrence_index)
+
+
 @pytest.mark.parametrize("method", [1, 2])
 def test_the_surrogate_streams(method):
     data = loop(3000, noise=0.03)

@@ -44,7 +44,7 @@ def complete_thresholds(
         omitted = span if np.isnan(epsilon) else span / 2
         return np.nan_to_num(epsilon, nan=highest), np.nan_to_num(delta, nan=omitted)
 
-    count = min(candidate_count(covered, shortest), minima.n_pairs[0])
+    count = min(candidate_count(covered, shortest), minima.birth.shape[1])
     birth, time = minima.birth[0, :count], minima.places.time[0, :count]
     persistence = np.minimum(minima.death[0, :count], highest) - birth
     order = np.argsort(time)
@@ -56,9 +56,8 @@ def complete_thresholds(
     merit = np.where(wanted & (persistence > FAINT * usual), 1.0, -1.0) * ~(birth >= epsilon)
 
     if np.isnan(delta):
-        delta = -_best_cut(
-            -persistence, merit, 0 if count == minima.n_pairs[0] else -persistence[-1]
-        )
+        unseen = min(persistence[-1], FAINT * usual) if count < minima.n_pairs[0] else 0
+        delta = -_best_cut(-persistence, merit, -unseen)
     if np.isnan(epsilon):
         kept = np.flatnonzero((persistence > delta) | (np.arange(count) == 0))
         kept = kept[np.argsort(birth[kept])]
