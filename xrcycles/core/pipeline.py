@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xrcycles.core.auto import tracing
-from xrcycles.core.auto.learning import Model
+from xrcycles.core.auto.model import Model
 from xrcycles.core.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.persistence import diagrams
 from xrcycles.core.selection import Cycles, Status, select

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto import tracing
-from xrcycles.core.auto.learning import Model, learn
+from xrcycles.core.auto.learning import learn
+from xrcycles.core.auto.model import Model
 from xrcycles.core.distance import Reference, distances
 from xrcycles.core.lags import lag_grid, lag_sums, lag_surrogate
 from xrcycles.core.minima import Surrogate

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.cells import Cells, running_mean, trend
+from xrcycles.core.auto.cells import Cells
+from xrcycles.core.auto.drift import running_mean, trend
 from xrcycles.core.jit import kernel, signed, summing_kernel
 
 # The cost of advancing 0 to 4 phases in a cell, against a gain of 1 for a cell that fits exactly.

@@ -6,50 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.auto.units import Units
 from xrcycles.core.jit import inlined, kernel, prefetch
 from xrcycles.core.pace import read_only
 from xrcycles.core.sampling import Series
-from xrcycles.core.scaling import quantiles
 
-SAMPLED_ROWS = 4096  # Enough for the quantiles below.
-BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
 AHEAD = 32  # Samples that are weighed at a time, while the next ones are fetched.
-FENCE = 8  # A glitch lies this many times the bulk's width outside it.
-
-
-class Units(NamedTuple):
-    """Per sensor: the values to believe, and how to standardise them."""
-
-    low: np.ndarray
-    high: np.ndarray
-    centre: np.ndarray
-    factor: np.ndarray
-    rectified: bool = False  # Whether only the distance from the centre counts: the envelope.
-
-
-def measure_units(series: Series) -> list[Units]:
-    """The units without glitches; if there are any, also with them, as they may be the signal."""
-    n = len(series.times)
-    scattered = np.sort(np.arange(SAMPLED_ROWS) * 0.6180339887498949 % 1 * n).astype(int)
-    rows = (series.values if n <= SAMPLED_ROWS else series.values[scattered]).astype(
-        float, order="C"
-    )
-    low, high = quantiles(rows[None], BULK)[:, 0]
-    margin = np.where(high > low, FENCE * (high - low), np.inf)
-    glitchy = (series.low < low - margin) | (series.high > high + margin)
-    fences = [
-        (np.where(fenced, low - margin, -np.inf), np.where(fenced, high + margin, np.inf))
-        for fenced in ([glitchy, False] if glitchy.any() else [glitchy])
-    ]
-    found = []
-    for low, high in fences:
-        believed = (rows >= low) & (rows <= high)
-        count = np.maximum(believed.sum(axis=0), 1)
-        centre = np.sum(rows, axis=0, where=believed) / count
-        spread = np.sqrt(np.sum((rows - centre) ** 2, axis=0, where=believed) / count)
-        moves = spread > np.spacing(abs(centre)) * 64
-        found.append(Units(low, high, centre, np.divide(1, spread, where=moves, out=0 * spread)))
-    return found
 
 
 class Cells(NamedTuple):
@@ -243,48 +205,4 @@ def _pool(values: np.ndarray, group: int) -> np.ndarray:
                 known = not np.isnan(values[i, j])
                 total, count = total + (values[i, j] if known else 0.0), count + known
             out[cell, j] = total / count
-    return out
-
-
-@kernel
-def trend(values: np.ndarray, window: int) -> np.ndarray:
-    """A running straight-line fit to each sensor, skipping NaN; NaN where the window is empty."""
-    n, m = values.shape
-    out = np.empty((n, m))
-    count, ts, tts, xs, txs = np.zeros((5, m))
-    begin = end = 0
-    for i in range(n):
-        # At the two ends the window keeps its length.
-        first = max(min(i - window // 2, n - window), 0)
-        while begin < first or end < min(first + window, n):
-            entering = end < min(first + window, n)
-            t, sign = (end, 1.0) if entering else (begin, -1.0)
-            for j in range(m):
-                known = not np.isnan(values[t, j])
-                one, x = (sign, sign * values[t, j]) if known else (0.0, 0.0)
-                count[j] += one
-                ts[j] += one * t
-                tts[j] += one * t * t
-                xs[j] += x
-                txs[j] += x * t
-            begin, end = (begin, end + 1) if entering else (begin + 1, end)
-        for j in range(m):
-            share = 1 / count[j] if count[j] > 0 else np.nan
-            middle, mean = ts[j] * share, xs[j] * share
-            slope = (txs[j] - middle * xs[j]) / (tts[j] - middle * ts[j])
-            # A line through less than half a window would follow the cycle itself.
-            out[i, j] = mean + (slope * (i - middle) if 2 * count[j] > min(window, n) else 0.0)
-    return out
-
-
-@kernel
-def running_mean(values: np.ndarray, window: int) -> np.ndarray:
-    """The centred mean of a vector, over as much of the odd `window` as fits on both sides."""
-    sums = np.zeros(len(values) + 1)
-    for i in range(len(values)):
-        sums[i + 1] = sums[i] + values[i]
-    out = np.empty(len(values))
-    for i in range(len(values)):
-        half = min(window // 2, i, len(values) - 1 - i)
-        out[i] = (sums[i + half + 1] - sums[i - half]) / (2 * half + 1)
     return out

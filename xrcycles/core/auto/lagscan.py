@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.cells import Cells, trend
+from xrcycles.core.auto.cells import Cells
+from xrcycles.core.auto.drift import trend
 from xrcycles.core.jit import kernel, summing_kernel
 
 LONGEST_LAG = 64  # In cells. Longer periods are left to the next, coarser resolution.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.alignment import shape_at, stretches
-from xrcycles.core.auto.learning import Model
+from xrcycles.core.auto.model import Model
 
 SLOW = 0.6  # Of the mean speed through the state space: the slower than this, the stiller.
 REST = 0.03  # The least stillness times length of a rest, in cycles.

@@ -19,7 +19,8 @@ from xrcycles.core.auto.lagscan import (
 )
 
 EXCERPT = 287  # Cells read in a row when the series has many; with the spacer, 384.
-EXCERPTS = (8, 24)  # At one resolution: the more sensors there are, the fewer it takes.
+EXCERPTS = (8, 24)  # At one resolution: the fewest, and the most.
+EXCERPT_SENSORS = 96  # Between those, this over the number of sensors, as each adds evidence.
 FEWEST_CELLS = 12
 FIRM = 4.4  # Standard errors that noise reaches at none of its few hundred lags.
 HINT = 0.3  # A dip with less evidence gets a closer look if it has this much contrast,
@@ -28,11 +29,9 @@ HUNCH = 0.15  # With this much, the cycles themselves may show that they are rea
 EXACT = 0.98  # So much contrast needs no other evidence.
 DEEP = 0.65  # A dip at least this deep, against a later one, is the period and that one a multiple.
 RIPPLE = 0.1  # The contrast of hum, or of the steps of a coarse sensor, is less.
-SWINGS, SMOOTH, FAR = (
-    5,
-    0.42,
-    8,
-)  # Fewer smooth swings, each this many solid cycles long, are drift.
+SWINGS = 5  # Fewer cycles than this are drift,
+SMOOTH = 0.42  # if they are no rougher than this (a sine has 0.29, a square wave 0.5),
+FAR = 8  # and each is this many solid cycles long.
 TRACE = 0.01  # Of an inner cycle's depth: what averaging it out may leave behind.
 SAME = 0.07  # Periods this close are one.
 
@@ -44,7 +43,7 @@ class Dip(NamedTuple):
     evidence: float
     depth: float
     contrast: float
-    roughness: float
+    roughness: float  # These four are the fields of a `Scan`.
     part: int  # Where in the series it is clearest.
     inner: float = np.inf  # The period of a shorter cycle nested in this one,
     multiple: bool = False  # and whether this one is nothing but several of those.
@@ -128,8 +127,7 @@ def _among(dip: Dip, others: list[Dip]) -> bool:
 def _resolutions(signal: Signal, width: float) -> Levels:
     """The series in cells of `width`, twice that, four times, and so on."""
     levels: Levels = []
-    sensors = signal.series.values.shape[1]
-    whole, count = False, EXCERPTS[0] * int(np.clip(12 // sensors, 1, EXCERPTS[1] // EXCERPTS[0]))
+    whole, count = False, int(np.clip(EXCERPT_SENSORS // signal.series.values.shape[1], *EXCERPTS))
     while signal.covered / width >= FEWEST_CELLS - 1:
         if whole:
             cells = pooled(levels[-1][1], 2)

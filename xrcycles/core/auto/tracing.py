@@ -7,7 +7,7 @@ import numpy as np
 from xrcycles.core.auto.alignment import Alignment, align, stretches, support
 from xrcycles.core.auto.cells import Cells, Signal, pooled, timeline
 from xrcycles.core.auto.landmark import Window, landmark, window
-from xrcycles.core.auto.learning import Model, finer
+from xrcycles.core.auto.model import Model, finer
 from xrcycles.core.auto.timing import time_passes
 from xrcycles.core.minima import Surrogate
 from xrcycles.core.sampling import Series

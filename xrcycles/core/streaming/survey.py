@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.learning import Model, learn
+from xrcycles.core.auto.learning import learn
+from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.period import DEEP
 from xrcycles.core.auto.tracing import MARGIN
 from xrcycles.core.pace import Pace, elapsed, judge_pace, merge_censuses, origins, take_census
