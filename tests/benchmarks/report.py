@@ -14,7 +14,7 @@ def row(*cells):
     print("| " + " | ".join(shown) + " |", flush=True)
 
 
-def fastest(*calls, repeats=7):
+def fastest(*calls, repeats=15):
     """The least seconds of each warm call. They take turns, so a busy spell slows them alike."""
     times = [[] for _ in calls]
     for _ in range(repeats + 1):

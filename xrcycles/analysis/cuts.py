@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,8 @@ from xrcycles.labelled.clock import result_clock
 from xrcycles.labelled.layout import Data, lay_out
 from xrcycles.labelled.recording import Recording, read
 from xrcycles.labelled.schema import RENAMED, RESERVED, check_result
+
+Labelled = TypeVar("Labelled", bound=xr.DataArray | xr.Dataset)
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,7 @@ class Cuts:
 def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state: bool) -> Cuts:
     """Dimensions that the result lacks are one state, or else series that share its boundaries."""
     result = check_result(result, "recurrence_time", "cycle_length")
-    if result.sizes.get("recurrence", -1) != result.sizes.get("cycle", -1) + (
-        result.sizes.get("recurrence") != 0
-    ):
+    if max(result.sizes.get("recurrence", 0) - 1, 0) != result.sizes.get("cycle"):
         raise ValueError(
             "The result's `recurrence` must be one longer than its `cycle`. Pass it whole, and "
             "select cycles afterwards."
@@ -54,19 +54,9 @@ def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state:
     result = result[["recurrence_time", "cycle_length"]].rename(
         recurrence="_recurrence", cycle="_cycle"
     )
-    result = result.rename(
-        {
-            RENAMED.format(name): name
-            for name in RESERVED
-            if RENAMED.format(name) in result.dims and RENAMED.format(name) not in data.dims
-        }
-    )
-    chosen = {
-        name: data[name].values
-        for name in result.indexes
-        if name in data.coords and not data[name].ndim
-    }
-    result = result.sel(chosen)
+    renamed = {RENAMED.format(name): name for name in RESERVED}
+    restored = {new: renamed[new] for new in renamed if new in result.dims and new not in data.dims}
+    result = selected_like(result.rename(restored), data)
 
     clocked = () if layout.time is None else data[layout.time].dims
     shared = [name for name in layout.series_dims if name not in (*result.dims, *clocked)]
@@ -82,6 +72,12 @@ def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state:
     except TypeError as error:
         raise TypeError(f"The result's times do not fit the data's time axis. {error}") from None
     return Cuts(recording, recording.matched(result, "The result", ("_recurrence", "_cycle")))
+
+
+def selected_like(whole: Labelled, part: Data) -> Labelled:
+    """The series of which `part` has a single one selected."""
+    single = [name for name in whole.indexes if name in part.coords and not part[name].ndim]
+    return cast(Labelled, whole.sel({name: part[name].values for name in single}))
 
 
 def where_time_is(

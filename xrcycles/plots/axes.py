@@ -1,5 +1,7 @@
 """Axes, and long lines made short enough to draw."""
 
+import itertools
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +69,12 @@ def outline(values: np.ndarray, times: np.ndarray, gap: float) -> tuple[np.ndarr
         kept = np.unique(np.concatenate([starts + low.argmin(1), starts + high.argmax(1), *ends]))
     at = np.searchsorted(kept, breaks + 1)
     return np.insert(kept, at, breaks), np.insert(values[kept].astype(float), at, np.nan)
+
+
+def names_along(array: xr.DataArray, dims: Sequence[Hashable]) -> list[str]:
+    """The labels of each combination of `dims`, in the order of the flattened array."""
+    combinations = itertools.product(*(array[dim].values for dim in dims))
+    return [", ".join(map(str, labels)) for labels in combinations]
 
 
 def named_ticks(axis: Any, positions: np.ndarray, names: list[str], most: int = 24) -> None:

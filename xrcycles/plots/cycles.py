@@ -9,7 +9,7 @@ from xrcycles.core.scaling import quantiles
 from xrcycles.extras import require
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.schema import check_result
-from xrcycles.plots.axes import axes, caption, named_ticks
+from xrcycles.plots.axes import axes, caption, named_ticks, names_along
 
 MOST_CYCLES = 2000  # Of more, this many evenly chosen ones are overlaid.
 
@@ -78,12 +78,7 @@ def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
         return ax.plot(numbers, rows.ravel(), ".-", linewidth=0.7)
     extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) - 0.5, -0.5)
     image = ax.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
-    labels = [values[dim].values for dim in values.dims[:-1]]
-    names = [
-        ", ".join(str(along[i]) for along, i in zip(labels, index, strict=True))
-        for index in np.ndindex(values.shape[:-1])
-    ]
-    named_ticks(ax.yaxis, np.arange(len(rows)), names)
+    named_ticks(ax.yaxis, np.arange(len(rows)), names_along(values, values.dims[:-1]))
     ax.set_ylabel(", ".join(map(str, values.dims[:-1])))
     ax.figure.colorbar(image, ax=ax, label=caption(values, "value"))
     return [image]

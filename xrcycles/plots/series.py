@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xrcycles import api
-from xrcycles.analysis.cuts import cut, where_time_is
+from xrcycles.analysis.cuts import cut, selected_like, where_time_is
 from xrcycles.analysis.folding import sensors
 from xrcycles.core.sampling import prepare
 from xrcycles.extras import require
@@ -23,6 +23,7 @@ from xrcycles.plots.axes import (
     caption,
     label_time,
     named_ticks,
+    names_along,
     on_axis,
     outline,
 )
@@ -87,21 +88,8 @@ def three_axes(figure: Any) -> list[Any]:
 
 def _one_series(data: Data, result: xr.Dataset) -> tuple[Data, xr.Dataset]:
     """Both in memory, with the series that one of them has selected."""
-    check_result(result, "status")
-    result = result.sel(
-        {
-            dim: data[dim].values
-            for dim in result.status.dims
-            if dim in data.coords and not data[dim].ndim
-        }
-    )
-    result = _single(result)
-    chosen = {
-        dim: result[dim].values
-        for dim in data.indexes
-        if dim in result.coords and not result[dim].ndim
-    }
-    return data.sel(chosen).compute(), result
+    result = _single(selected_like(check_result(result, "status"), data))
+    return selected_like(data, result).compute(), result
 
 
 def _single(result: xr.Dataset) -> xr.Dataset:
@@ -162,15 +150,10 @@ def _sensors(data: Data, result: xr.Dataset) -> list[tuple[xr.DataArray, Hashabl
 def _lines(array: xr.DataArray, dim: Any) -> list[tuple[str, xr.DataArray]]:
     """Each sensor and its name."""
     others = [name for name in array.dims if name != dim]
-    labels = {name: array[name].values for name in others}
-    return [
-        (
-            ", ".join(str(labels[name][i]) for name, i in zip(others, index, strict=True))
-            or str(array.name),
-            array.isel(dict(zip(others, index, strict=True))),
-        )
-        for index in np.ndindex(*(array.sizes[name] for name in others))
-    ]
+    positions = np.ndindex(*(array.sizes[name] for name in others))
+    lines = (array.isel(dict(zip(others, index, strict=True))) for index in positions)
+    names = names_along(array, others) if others else [str(array.name)]
+    return list(zip(names, lines, strict=True))
 
 
 def _outline(
