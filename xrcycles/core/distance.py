@@ -85,7 +85,7 @@ def _distances(
     n, (count, m) = out.shape[1], state.shape[1:]
     # A pass covers one sensor of many samples, or all sensors of a few: whatever is contiguous.
     width = 1 if by_sensor else m
-    rows = max(1, min(BLOCK // width // 4 * 4, n))
+    rows = max(1, min((2 if by_sensor else 1) * BLOCK // width // 4 * 4, n))
     terms, read = np.empty(rows * width), np.empty(rows * width + VECTOR)
     targets, factors = np.empty((count, rows * width)), np.empty(rows * width)
     left, part = np.empty((count, rows), np.int64), np.empty((count, rows))
@@ -116,7 +116,7 @@ def _distances(
                     else:
                         interpolate(x, sensor * n, width, samples, left, part, k, read)
                         add_terms(read, 0, samples * width, width, targets, k, factors, norm, terms)
-                coming = start + AHEAD * rows + (count - 1) * max(shift[row], 0)
+                coming = start + AHEAD * BLOCK // width + (count - 1) * max(shift[row], 0)
                 add_sensors(
                     terms, width, norm, total, start, samples, x, sensor * n + coming * width
                 )

@@ -100,10 +100,13 @@ def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> A
     value = value[()] if isinstance(value, np.ndarray) else value
     is_array = isinstance(value, xr.DataArray) and value.dtype.kind in "iuf"
     if is_array or value is None or (is_number(value) and not np.isnan(value)):
-        array = recording.matched(xr.DataArray(np.nan if value is None else value), name)
-        known = np.zeros(0) if array.chunks is not None else array.values
+        if is_array:
+            array = recording.over_series(recording.matched(value, name).variable.astype(float))
+        else:
+            array = np.full((1,) * len(recording.sizes), np.nan if value is None else value, float)
+        known = array if isinstance(array, np.ndarray) else np.zeros(0)
         if not ((known < 0) | (relative & (known > 1) & (known < np.inf))).any():
-            return recording.over_series(array.variable.astype(float))
+            return array
     shown = f"{name} has a value that" if is_array else f"{name}={value!r}"
     raise ValueError(
         f"{shown} is not valid. Give a number, or a DataArray of numbers over the series: from 0 "

@@ -75,7 +75,7 @@ class Recording:
     def span(self) -> float | None:
         return self.ends and float(self.ends[1] - self.ends[0])
 
-    @property
+    @cached_property
     def coords(self) -> xr.Dataset:
         """The coordinates of the series."""
         return self.coords_along(self.layout.series_dims)

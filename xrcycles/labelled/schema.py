@@ -77,7 +77,10 @@ def build(
         "flag_values": np.array(list(Status), np.int8),
         "flag_meanings": " ".join(status.name for status in Status),
     }
-    coords = storable(recording.coords.rename(names), variables["status"].chunksizes)
+    coords = storable(
+        recording.coords.rename(names) if names else recording.coords,
+        variables["status"].chunksizes,
+    )
     return xr.Dataset(variables, coords.coords, attrs)
 
 

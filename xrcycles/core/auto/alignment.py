@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells
-from xrcycles.core.auto.drift import running_mean, trend
+from xrcycles.core.auto.drift import levelled, running_mean, trend
 from xrcycles.core.jit import kernel, signed, summing_kernel
 
 # The cost of advancing 0 to 4 phases in a cell, against a gain of 1 for a cell that fits exactly.
@@ -64,8 +64,7 @@ def align(
         baseline = trend(cells.values - cycle, 2 * phases)
         baseline = np.where(np.isnan(baseline), earlier.baseline, baseline)
     size = np.sqrt(np.mean(np.sum(target**2, axis=1)))
-    state = (cells.values - baseline) * (weight / size)
-    state[np.isnan(state)] = 0
+    state = levelled(cells.values, baseline, weight / size, np.ones(len(baseline)), 0.0)
     gain = _local_size(state, np.isfinite(cells.coarseness), phases, misfit)
     state /= gain[:, None]
     trust = np.where(np.isinf(cells.coarseness), -1.0, support(cells, period))

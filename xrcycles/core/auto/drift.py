@@ -47,3 +47,19 @@ def running_mean(values: np.ndarray, window: int) -> np.ndarray:
         half = min(window // 2, i, len(values) - 1 - i)
         out[i] = (sums[i + half + 1] - sums[i - half]) / (2 * half + 1)
     return out
+
+
+@kernel
+def levelled(
+    values: np.ndarray, baseline: np.ndarray, weight: np.ndarray, gain: np.ndarray, missing: float
+) -> np.ndarray:
+    """Values less their baseline, weighted and over their gain; those two may be in wider cells."""
+    fine = len(values) // max(len(baseline), 1)
+    out = np.empty((len(baseline) * fine, values.shape[1]))
+    for cell in range(np.uint64(len(baseline))):
+        factor = 1 / gain[cell]
+        for i in range(cell * np.uint64(fine), (cell + np.uint64(1)) * np.uint64(fine)):
+            for j in range(values.shape[1]):
+                value = (values[i, j] - baseline[cell, j]) * weight[j] * factor
+                out[i, j] = missing if np.isnan(value) else value
+    return out

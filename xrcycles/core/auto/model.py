@@ -6,7 +6,7 @@ import numpy as np
 
 from xrcycles.core.auto.alignment import Alignment, align, stretches, support
 from xrcycles.core.auto.cells import Cells, Signal, pooled, timeline
-from xrcycles.core.auto.drift import trend
+from xrcycles.core.auto.drift import levelled, trend
 from xrcycles.core.auto.period import FIRM, Dip
 from xrcycles.core.auto.units import Units
 from xrcycles.core.jit import kernel
@@ -112,10 +112,9 @@ def _average(model: Model, fine: Cells, aligned: Alignment, period: float) -> Mo
         return None
     phases = len(model.shape)
     phase = _evenly_paced(finer(aligned.phase, model.fine), phases)
-    values = fine.values[: len(phase)] - np.repeat(aligned.baseline, model.fine, axis=0)
-    values /= np.repeat(
-        aligned.gain / np.median(aligned.gain[~np.isnan(aligned.phase)]), model.fine
-    )[:, None]
+    gain = aligned.gain / np.median(aligned.gain[~np.isnan(aligned.phase)])
+    ones = np.ones_like(model.weight)
+    values = levelled(fine.values[: len(phase)], aligned.baseline, ones, gain, np.nan)
     trust = support(fine, period)[: len(phase)]
     shape, residual, jitter = _fold(values, phase, trust, phases)
     shape -= shape.mean(axis=0)

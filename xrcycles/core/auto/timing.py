@@ -25,7 +25,7 @@ def time_passes(
     The search starts at `pivot`, from the best of no stretch and the guesses in `stretch`.
     """
     guesses = np.c_[np.ones(len(pivot)), stretch.clip(*STRETCHES)]
-    found = _search(np.nan_to_num(state), trust, window.shape, window.pivot, pivot, guesses, reach)
+    found = _search(state, trust, window.shape, window.pivot, pivot, guesses, reach)
     at, stretched, correlation, size, seen = found.T
     likeness = correlation * np.minimum(size / WEAKEST, 1)
     return at - window.lever * stretched, np.minimum(likeness, 1), seen

@@ -6,13 +6,14 @@ import numpy as np
 
 from xrcycles.core.auto.alignment import Alignment, align, stretches, support
 from xrcycles.core.auto.cells import Cells, Signal, pooled, timeline
+from xrcycles.core.auto.drift import levelled
 from xrcycles.core.auto.landmark import Window, landmark, window
 from xrcycles.core.auto.model import Model, finer
 from xrcycles.core.auto.timing import time_passes
 from xrcycles.core.minima import Surrogate
 from xrcycles.core.sampling import Series
 
-PIECE = 2**14  # Fine cells aligned at a time, which bounds the memory.
+PIECE = 2**15  # Fine cells aligned at a time, which bounds the memory.
 MARGIN = 8  # Cycles of context on each side of a piece.
 OVERHANG = 0.15  # Cycles by which a stretch of activity is extended, to find passes at its ends.
 SEEN = 0.35  # The share of a window that must hold data for its pass to be timed by it.
@@ -95,7 +96,9 @@ def _passes(
     phases, width = len(model.shape), model.period / len(model.shape)
     rough, pivot, lengths = _crossings(finer(aligned.phase, model.fine), timing, phases)
     n = len(aligned.phase) * model.fine
-    state = (fine.values[:n] - np.repeat(aligned.baseline, model.fine, axis=0)) * model.weight
+    state = levelled(
+        fine.values[:n], aligned.baseline, model.weight, np.ones(len(aligned.phase)), 0.0
+    )
     trust = support(fine, model.period)[:n]
     cell, likeness, seen = time_passes(state, trust, timing, pivot, lengths, 1.5 * model.fine)
 
