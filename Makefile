@@ -2,15 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test bounds lint docs bench clean
 
 demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py demo
 
-# Bounds are checked in a second run, with a cache of its own, as numba's does not tell them apart.
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/boundscheck $(BIN)/pytest -q tests/core/test_bounds.py
+
+# With a cache of its own: numba's does not tell checked kernels from unchecked ones.
+bounds: $(VENV)/with-dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

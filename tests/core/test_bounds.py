@@ -1,4 +1,4 @@
-"""Awkward series through every kernel. `make test` runs these with NUMBA_BOUNDSCHECK=1 too."""
+"""Awkward series through every kernel. `make bounds` runs these with NUMBA_BOUNDSCHECK=1."""
 
 import warnings
 
