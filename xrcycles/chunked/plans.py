@@ -17,7 +17,7 @@ from xrcycles.core import pipeline, surrogates
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming.survey import LAG_PERIODS
 
-LONGEST_TRANSFORM = 10**7  # Samples; the FFTs of one such sensor take about 1.5 GB.
+LONGEST_TRANSFORM = 10**7  # Samples; a process that transforms one such sensor takes about 2 GB.
 
 
 def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: float | None) -> Any:

@@ -17,7 +17,8 @@ ORDINARY = 0.9  # This share of the steps is ordinary, whatever their lengths.
 FAR = 100.0  # A step this much longer than those is an outage even without a jump.
 # A sensor that reports on change is silent in every rest, so only one-off or vast steps count.
 HELD_OUTAGES, HELD_FAR = 3, 1e4
-GRID_POINTS = 2**21  # Few change-only reports may be spread on a grid up to this long.
+GRID_POINTS = 2**21  # Few change-only reports may be spread on a grid up to this long,
+DENSEST = 64  # and with up to this many points for each of them.
 
 
 class Pace(NamedTuple):
@@ -148,7 +149,7 @@ def judge_pace(census: np.ndarray, settings: Settings) -> Pace:
     # A steady clock with samples missing keeps its own step, if that is not much finer.
     base = np.arange(len(census)), (count > 0).argmax(axis=1)
     steady = (longest[base] <= least * (1 + EVEN)) & (count[base] >= 0.1 * steps)
-    finest = mean / (np.clip(GRID_POINTS / steps, 3, 64) if settings.hold else 3)
+    finest = mean / (np.clip(GRID_POINTS / steps, 3, DENSEST) if settings.hold else 3)
     step = total[base] / np.maximum(count[base], 1)
     step = np.where(steady & (step >= finest), step, finest if settings.hold else mean)
     return Pace(gap, np.where(even, mean, step), covered, even)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xrcycles._version import __version__
 from xrcycles.chunked.graphs import regular, unpack
+from xrcycles.core.pace import DENSEST
 from xrcycles.core.pipeline import padded
 from xrcycles.core.selection import Cycles, Status
 from xrcycles.core.settings import Settings
@@ -57,21 +58,13 @@ def build(
         )
     names = renaming(recording.coords, recording.layout.series_dims)
     dims = [names.get(dim, dim) for dim in recording.layout.series_dims]
+    time_dtype = clock.times(np.zeros(0, clock.tick_dtype), np.zeros(0)).dtype
+    kinds = {"time": (time_dtype, clock.attrs), "length": (float, length_attrs(clock))}
     for name, (extra, kind, meaning) in VARIABLES.items():
-        take = partial(_variable, name=name, clock=clock, size=sizes[extra] if extra else None)
-        dtype, own = kind, {"long_name": meaning}
-        if kind == "time":
-            dtype, own = (
-                clock.times(np.zeros(0, clock.tick_dtype), np.zeros(0)).dtype,
-                own | clock.attrs,
-            )
-        elif kind == "length":
-            dtype, own = float, own | length_attrs(clock)
-        data = (
-            unpack(found, take, dtype, sizes[extra] if extra else None)
-            if recording.lazy
-            else take(found)
-        )
+        size, (dtype, units) = sizes[extra] if extra else None, kinds.get(kind, (kind, {}))
+        take = partial(_variable, name=name, clock=clock, size=size)
+        data = unpack(found, take, dtype, size) if recording.lazy else take(found)
+        own = {"long_name": meaning} | units
         variables[name] = xr.Variable([*dims, extra] if extra else dims, data, own)
     variables["status"].attrs |= {
         "flag_values": np.array(list(Status), np.int8),
@@ -85,8 +78,8 @@ def build(
 
 
 def _most_pairs(length: int, settings: Settings) -> int:
-    """The lags of change-only sensors may lie far denser than their samples."""
-    return settings.max_pairs if settings.method == 3 and settings.hold else length // 2 + 1
+    """Method 3's lags may lie denser than uneven samples."""
+    return length * (DENSEST if settings.method == 3 else 1) // 2 + 1
 
 
 def _variable(cycles: Cycles, name: str, clock: Clock, size: int | None) -> np.ndarray:
