@@ -12,9 +12,8 @@ from xrcycles.chunked import plans
 from xrcycles.core.distance import seek
 from xrcycles.core.jit import kernel
 from xrcycles.core.pace import elapsed, read_only
-from xrcycles.core.sampling import prepare
+from xrcycles.core.sampling import batches
 from xrcycles.core.settings import Settings
-from xrcycles.core.surrogates import TILE
 from xrcycles.labelled.layout import lay_out
 from xrcycles.labelled.options import check_count
 from xrcycles.labelled.schema import check_result, renaming
@@ -118,10 +117,7 @@ def folded_rows(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.nda
     """Over (series, cycle, phase), from the stamps, the values, and `Cuts.arrays`."""
     stamps, values, start, end, whole = arrays
     out = np.full((*whole.shape, n_phase), np.nan)
-    size = max(TILE // values.shape[1], 1)
-    for first in range(0, len(values), size):
-        rows = slice(first, first + size)
-        batch = prepare(stamps if len(stamps) == 1 else stamps[rows], values[rows], settings)
+    for rows, batch in batches(stamps, values, settings):
         origin = np.broadcast_to(batch.origin, len(batch.size))
         begins, ends = (
             np.where(whole[rows], elapsed(t[rows], origin), np.nan) for t in (start, end)

@@ -108,15 +108,11 @@ def _chosen(baseline: Any, cuts: Cuts) -> xr.Variable:
         numbered = baseline.assign_coords(cycle=baseline.cycle)
         mask = numbered.reindex(cycle=np.arange(cuts.n_cycles), fill_value=False)
         return cuts.recording.matched(mask.rename(cycle="_cycle"), "baseline", ("_cycle",)).variable
+    if baseline is None:
+        baseline = slice(None)
     chosen = np.zeros(cuts.n_cycles, bool)
     try:
-        chosen[
-            slice(None)
-            if baseline is None
-            else baseline
-            if isinstance(baseline, slice)
-            else np.asarray(baseline)
-        ] = True
+        chosen[baseline if isinstance(baseline, slice) else np.asarray(baseline)] = True
     except (IndexError, TypeError):
         chosen[:] = False
     if cuts.n_cycles and not chosen.any():

@@ -1,6 +1,7 @@
 """From samples as delivered to series in order: the one place where messy data is mended."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from xrcycles.core.pace import (
 )
 from xrcycles.core.scaling import Extent, measure_extent, pick_rows, sensor_weights
 from xrcycles.core.settings import Settings
+
+TILE = 2**18  # Values that go through the stages together: cache-sized, yet worth a Python call.
 
 
 class Series(NamedTuple):
@@ -63,6 +66,17 @@ class Batch(Samples):
     def time_of(self, stamp: np.ndarray) -> np.ndarray:
         """One stamp per series, as a time."""
         return elapsed(stamp[:, None], np.broadcast_to(self.origin, stamp.shape))[:, 0]
+
+
+def batches(
+    stamps: np.ndarray, values: np.ndarray, settings: Settings, singly: bool = False
+) -> Iterator[tuple[slice, Batch]]:
+    """`prepare` for a tile of series at a time, or for each alone, and which rows those are."""
+    count, length, sensors = values.shape
+    size = 1 if singly else max(TILE // (length * sensors), 1)
+    for start in range(0, count, size):
+        rows = slice(start, start + size)
+        yield rows, prepare(stamps if len(stamps) == 1 else stamps[rows], values[rows], settings)
 
 
 def prepare(stamps: np.ndarray, values: np.ndarray, settings: Settings) -> Batch:

@@ -9,6 +9,7 @@ from xrcycles.core.pace import read_only
 
 LANES = 512  # Running extremes kept side by side, so that the loop over them vectorises.
 PICKED_ROWS = 2**18  # Deviations and quartiles of longer series come from about this many rows.
+GOLDEN = 0.6180339887498949  # Rows chosen by its multiples keep clear of every period.
 ROUNDING = 4  # A range of this many units in the last place is a constant sensor.
 
 
@@ -129,8 +130,8 @@ def varies(extent: Extent) -> np.ndarray:
 
 
 def scattered(position: np.ndarray, share: float) -> np.ndarray:
-    """Choose a `share` of the positions. The golden ratio keeps clear of every period."""
-    return position * 0.6180339887498949 % 1 < share
+    """Choose a `share` of the positions."""
+    return position * GOLDEN % 1 < share
 
 
 def pick_rows(

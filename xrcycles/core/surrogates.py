@@ -12,11 +12,9 @@ from xrcycles.core.distance import Reference, distances
 from xrcycles.core.lags import lag_grid, lag_sums, lag_surrogate
 from xrcycles.core.minima import Surrogate
 from xrcycles.core.reference import embedding, find_reference, reference_time
-from xrcycles.core.sampling import Batch, prepare
+from xrcycles.core.sampling import Batch, batches, prepare
 from xrcycles.core.selection import FEWEST_SAMPLES, Status, data_status
 from xrcycles.core.settings import Given, Settings
-
-TILE = 2**18  # Values that go through the stages together: cache-sized, yet worth a Python call.
 
 
 class Tile(NamedTuple):
@@ -34,11 +32,7 @@ def tiles(
     stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings, learned: bool
 ) -> Iterator[Tile]:
     """`values` is over (series, time, sensor), and `stamps` over (series or 1, time)."""
-    count, length, sensors = values.shape
-    size = 1 if learned else max(TILE // (length * sensors), 1)
-    for start in range(0, count, size):
-        rows = slice(start, start + size)
-        batch = prepare(stamps if len(stamps) == 1 else stamps[rows], values[rows], settings)
+    for rows, batch in batches(stamps, values, settings, singly=learned):
         status = data_status(batch.extent)
         status[(status == Status.ok) & (batch.size < FEWEST_SAMPLES)] = Status.too_short
         sound = learned and status[0] == Status.ok

@@ -59,7 +59,7 @@ def _motion(model: Model) -> np.ndarray:
 
 def _rests(model: Model) -> np.ndarray:
     """The phases at which each rest begins and ends, and its stillness times its length."""
-    power = np.sum(abs(np.fft.rfft(model.shape * model.weight, axis=0)) ** 2, axis=1)
+    power = model.power
     speed, rests = np.sqrt(_motion(model)), [np.empty((0, 3))]
     first, phases = int(speed.argmax()), len(speed)
     slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / SLOW

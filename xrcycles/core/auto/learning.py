@@ -67,6 +67,6 @@ def _fit_whole_cycle(series: Series, units: Units, dip: Dip, settings: Settings)
 
 def _repeats(model: Model) -> int:
     """How many times the typical cycle repeats within itself, if a multiple was taken for it."""
-    power = np.sum(abs(np.fft.rfft(model.shape * model.weight, axis=0)) ** 2, axis=1)
+    power = model.power
     counts = range(2, len(model.coarse_shape) // 4 + 1)
     return max((k for k in counts if power[k::k].sum() > WITHIN * power[1:].sum()), default=1)

@@ -42,6 +42,11 @@ class Model(NamedTuple):
     def coarse_shape(self) -> np.ndarray:
         return self.shape.reshape(-1, self.fine, self.shape.shape[1]).mean(axis=1)
 
+    @property
+    def power(self) -> np.ndarray:
+        """The energy of the weighted shape in each harmonic."""
+        return np.sum(abs(np.fft.rfft(self.shape * self.weight, axis=0)) ** 2, axis=1)
+
     def signal(self, series: Series) -> Signal:
         return Signal(series._replace(gap=self.gap), self.units)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.sampling import Series
-from xrcycles.core.scaling import quantiles
+from xrcycles.core.scaling import GOLDEN, quantiles
 
 SAMPLED_ROWS = 4096  # Enough for the quantiles below.
 BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
@@ -25,7 +25,7 @@ class Units(NamedTuple):
 def measure_units(series: Series) -> list[Units]:
     """The units without glitches; if there are any, also with them, as they may be the signal."""
     n = len(series.times)
-    scattered = np.sort(np.arange(SAMPLED_ROWS) * 0.6180339887498949 % 1 * n).astype(int)
+    scattered = np.sort(np.arange(SAMPLED_ROWS) * GOLDEN % 1 * n).astype(int)
     rows = (series.values if n <= SAMPLED_ROWS else series.values[scattered]).astype(
         float, order="C"
     )
