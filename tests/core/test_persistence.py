@@ -7,7 +7,7 @@ import xarray as xr
 
 import xrcycles
 from tests import twins
-from xrcycles.core.persistence import _gufunc, diagrams, open_diagram
+from xrcycles.core.diagram.persistence import _gufunc, diagrams, open_diagram
 
 
 def pairs_of(values, **options):

@@ -4,7 +4,7 @@ import xarray as xr
 
 import xrcycles
 from tests import twins
-from xrcycles.core.spectra import Transform
+from xrcycles.core.surrogates.spectra import Transform
 
 
 def walk(seed, n=150, m=3, even=True, order="C"):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.pace import elapsed, is_missing
+from xrcycles.core.samples.pace import elapsed, is_missing
 from xrcycles.extras import require
 from xrcycles.labelled.clock import as_array, is_number, result_clock
 from xrcycles.labelled.layout import listed

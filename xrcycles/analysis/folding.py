@@ -9,11 +9,11 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import Cuts, cut, where_time_is
 from xrcycles.chunked import plans
-from xrcycles.core.distance import seek
 from xrcycles.core.jit import kernel
-from xrcycles.core.pace import elapsed, read_only
-from xrcycles.core.sampling import batches
+from xrcycles.core.samples.pace import elapsed, read_only
+from xrcycles.core.samples.sampling import batches
 from xrcycles.core.settings import Settings
+from xrcycles.core.surrogates.distance import seek
 from xrcycles.labelled.layout import lay_out
 from xrcycles.labelled.options import check_count
 from xrcycles.labelled.schema import check_result, renaming

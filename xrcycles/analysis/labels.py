@@ -12,7 +12,7 @@ import xarray as xr
 from xrcycles.analysis.cuts import cut
 from xrcycles.chunked.blocks import like
 from xrcycles.core.jit import kernel
-from xrcycles.core.pace import read_only
+from xrcycles.core.samples.pace import read_only
 
 
 def label(

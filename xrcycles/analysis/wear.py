@@ -10,7 +10,7 @@ import xarray as xr
 from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.folding import by_cycle, check_phases, folded_rows, sensors
 from xrcycles.chunked import plans
-from xrcycles.core.scaling import quantiles
+from xrcycles.core.samples.scaling import quantiles
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.layout import check_state_dims
 

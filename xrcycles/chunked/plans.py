@@ -13,7 +13,7 @@ from dask.array import Array
 from xrcycles.chunked.blocks import on_rows, per_block
 from xrcycles.chunked.graphs import block_bytes, unpack
 from xrcycles.chunked.stream import Stream
-from xrcycles.core import pipeline, surrogates
+from xrcycles.core import pipeline, tiles
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming.survey import LAG_PERIODS
 
@@ -48,7 +48,7 @@ def over_time(stamps: Any, values: Any, given: Given, settings: Settings) -> Any
             epsilon=np.zeros_like(given.epsilon), delta=np.zeros_like(given.delta)
         )
         return Stream(stamps, values, known, settings).surrogate()
-    function = partial(_with_options, surrogates.over_time, settings)
+    function = partial(_with_options, tiles.over_time, settings)
     return run_for_array(function, values.shape[-2], stamps, values, *given)
 
 
@@ -103,7 +103,7 @@ def _with_options(
 def _over_lags(
     settings: Settings, stamps: np.ndarray, values: np.ndarray, lags: np.ndarray, *given: np.ndarray
 ) -> np.ndarray:
-    return surrogates.over_lags(stamps, values, Given(*given), settings, lags[: len(stamps)])
+    return tiles.over_lags(stamps, values, Given(*given), settings, lags[: len(stamps)])
 
 
 def _refuse_transform(length: int, remedy: str) -> None:

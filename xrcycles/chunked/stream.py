@@ -11,8 +11,8 @@ from dask.array import Array
 from xrcycles.chunked.blocks import like
 from xrcycles.chunked.graphs import Stage, block_bytes, block_indices, block_key
 from xrcycles.chunked.reread import read_again
+from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.pipeline import stacked
-from xrcycles.core.selection import Cycles
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming import borders, lags, parts
 from xrcycles.core.streaming.rows import Rows, rows_of

@@ -16,7 +16,7 @@ from dask.diagnostics import ProgressBar
 from xrcycles import api
 from xrcycles.cli import files, report
 from xrcycles.cli.arguments import detection_options, parser
-from xrcycles.core.selection import Status
+from xrcycles.core.diagram.selection import Status
 from xrcycles.extras import require
 from xrcycles.labelled.schema import TRUNCATED
 

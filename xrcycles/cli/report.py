@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.core.selection import Status
+from xrcycles.core.diagram.selection import Status
 from xrcycles.extras import require
 from xrcycles.labelled.clock import readable
 from xrcycles.plots import fleet

@@ -6,12 +6,16 @@ import numpy as np
 
 from xrcycles.core.auto import tracing
 from xrcycles.core.auto.model import Model
-from xrcycles.core.minima import Minima, Places, extremes, place_points, place_times
-from xrcycles.core.persistence import diagrams
-from xrcycles.core.selection import Cycles, Status, select
+from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
+from xrcycles.core.diagram.persistence import diagrams
+from xrcycles.core.diagram.selection import Cycles, Status, select
+from xrcycles.core.diagram.thresholds import (
+    candidate_count,
+    complete_thresholds,
+    in_surrogate_units,
+)
 from xrcycles.core.settings import Given, Settings
-from xrcycles.core.surrogates import Tile, tiles
-from xrcycles.core.thresholds import candidate_count, complete_thresholds, in_surrogate_units
+from xrcycles.core.tiles import Tile, tiles
 
 
 def detect(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> Cycles:

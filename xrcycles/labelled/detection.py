@@ -10,7 +10,7 @@ import xarray as xr
 
 from xrcycles.chunked import plans
 from xrcycles.core.settings import Given, Settings
-from xrcycles.core.surrogates import lags_of
+from xrcycles.core.tiles import lags_of
 from xrcycles.labelled import schema
 from xrcycles.labelled.layout import Data
 from xrcycles.labelled.limits import check_limits, lazy_room

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.pace import NAT, is_missing
+from xrcycles.core.samples.pace import NAT, is_missing
 from xrcycles.core.settings import Given, Settings
 from xrcycles.labelled.clock import is_number
 from xrcycles.labelled.layout import listed

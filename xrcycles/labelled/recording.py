@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.chunked.graphs import lazily
-from xrcycles.core.pace import is_missing
+from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.clock import Clock, as_array, read_clock
 from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed
 from xrcycles.labelled.values import numbers, unwrapped

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.pace import is_missing
+from xrcycles.core.samples.pace import is_missing
 from xrcycles.extras import require
 from xrcycles.labelled.clock import Clock
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.scaling import quantiles
+from xrcycles.core.samples.scaling import quantiles
 from xrcycles.extras import require
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.schema import check_result

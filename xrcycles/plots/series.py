@@ -9,7 +9,7 @@ import xarray as xr
 from xrcycles import api
 from xrcycles.analysis.cuts import cut, selected_like, where_time_is
 from xrcycles.analysis.folding import sensors
-from xrcycles.core.sampling import prepare
+from xrcycles.core.samples.sampling import prepare
 from xrcycles.extras import require
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import Data, lay_out, listed

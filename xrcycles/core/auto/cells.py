@@ -8,8 +8,8 @@ import numpy as np
 
 from xrcycles.core.auto.units import Units
 from xrcycles.core.jit import inlined, kernel, prefetch
-from xrcycles.core.pace import read_only
-from xrcycles.core.sampling import Series
+from xrcycles.core.samples.pace import read_only
+from xrcycles.core.samples.sampling import Series
 
 AHEAD = 32  # Samples that are weighed at a time, while the next ones are fetched.
 

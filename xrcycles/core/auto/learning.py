@@ -6,7 +6,7 @@ from xrcycles.core.auto.cells import Signal
 from xrcycles.core.auto.model import Model, fit, read_cycles
 from xrcycles.core.auto.period import Dip, candidates
 from xrcycles.core.auto.units import Units, measure_units
-from xrcycles.core.sampling import Series
+from xrcycles.core.samples.sampling import Series
 from xrcycles.core.settings import Settings
 
 BRIDGED = 0.5  # In periods: by default a shorter pause hides no cycle, and is no outage.

@@ -9,9 +9,9 @@ from xrcycles.core.auto.cells import Cells, Signal, pooled, timeline
 from xrcycles.core.auto.drift import levelled, trend
 from xrcycles.core.auto.period import FIRM, Dip
 from xrcycles.core.auto.units import Units
+from xrcycles.core.diagram.selection import few
 from xrcycles.core.jit import kernel
-from xrcycles.core.sampling import Series
-from xrcycles.core.selection import few
+from xrcycles.core.samples.sampling import Series
 
 PHASES = (16, 48)  # The fewest and most cells to a cycle when aligning.
 NESTED_PHASES = (8, 256)  # Cells to each nested cycle, and the most to all of them.

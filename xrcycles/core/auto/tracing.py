@@ -10,8 +10,8 @@ from xrcycles.core.auto.drift import levelled
 from xrcycles.core.auto.landmark import Window, landmark, window
 from xrcycles.core.auto.model import Model, finer
 from xrcycles.core.auto.timing import time_passes
-from xrcycles.core.minima import Surrogate
-from xrcycles.core.sampling import Series
+from xrcycles.core.samples.sampling import Series
+from xrcycles.core.surrogates import Surrogate
 
 PIECE = 2**15  # Fine cells aligned at a time, which bounds the memory.
 MARGIN = 8  # Cycles of context on each side of a piece.

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.sampling import Series
-from xrcycles.core.scaling import GOLDEN, quantiles
+from xrcycles.core.samples.sampling import Series
+from xrcycles.core.samples.scaling import GOLDEN, quantiles
 
 SAMPLED_ROWS = 4096  # Enough for the quantiles below.
 BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.distance import Reference
-from xrcycles.core.reference import reference_time
-from xrcycles.core.sampling import Batch
+from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
-from xrcycles.core.surrogates import choose_reference
+from xrcycles.core.surrogates.distance import Reference
+from xrcycles.core.surrogates.reference import reference_time
+from xrcycles.core.tiles import choose_reference
 
 LENT_A_CYCLE = 512  # "auto" lends means of rows, at least this many a cycle: it reads no finer.
 

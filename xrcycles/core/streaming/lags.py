@@ -7,14 +7,14 @@ import numpy as np
 
 from xrcycles.core import pipeline
 from xrcycles.core.auto.cells import runs_of, timeline
-from xrcycles.core.distance import Reference
-from xrcycles.core.lags import LagSums, grid_at, lag_sums, lag_surrogate, summed_squares
-from xrcycles.core.sampling import Batch
-from xrcycles.core.selection import Cycles
+from xrcycles.core.diagram.selection import Cycles
+from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders
 from xrcycles.core.streaming.rows import Rows, joined
 from xrcycles.core.streaming.survey import Plan
-from xrcycles.core.surrogates import Tile
+from xrcycles.core.surrogates.distance import Reference
+from xrcycles.core.surrogates.lags import LagSums, grid_at, lag_sums, lag_surrogate, summed_squares
+from xrcycles.core.tiles import Tile
 
 
 def one_sensor(sensor: int, rows: Rows) -> Rows:

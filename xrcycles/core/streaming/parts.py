@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core import pipeline, surrogates
+from xrcycles.core import pipeline, tiles
 from xrcycles.core.auto import tracing
-from xrcycles.core.minima import Minima, Places, Surrogate, extremes, place_points, place_times
-from xrcycles.core.persistence import Diagram, by_persistence, diagrams, open_diagram
-from xrcycles.core.sampling import Batch
-from xrcycles.core.selection import Cycles
+from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
+from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
+from xrcycles.core.diagram.selection import Cycles
+from xrcycles.core.diagram.thresholds import FAINT
+from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders
 from xrcycles.core.streaming.rows import Rows
 from xrcycles.core.streaming.survey import Plan
-from xrcycles.core.thresholds import FAINT
+from xrcycles.core.surrogates import Surrogate
 
 IN_OUTAGE = -(2**60)  # A run that stays negative whatever is added to it.
 
@@ -33,11 +34,11 @@ class Part(NamedTuple):
 
 def surrogate_of_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
     _, batch, own = borders.surround(piece, rows)
-    return surrogates.at_samples(batch, _surrogate(borders, batch))[0, own]
+    return tiles.at_samples(batch, _surrogate(borders, batch))[0, own]
 
 
 def _surrogate(borders: Borders, batch: Batch) -> Surrogate:
-    return surrogates.build(batch, borders.reference, borders.plan.model, borders.plan.settings)
+    return tiles.build(batch, borders.reference, borders.plan.model, borders.plan.settings)
 
 
 def run(borders: Borders, piece: int, rows: Rows) -> Part:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.pace import is_missing
-from xrcycles.core.repair import SHORTEST_RUN
+from xrcycles.core.samples.pace import is_missing
+from xrcycles.core.samples.repair import SHORTEST_RUN
 
 SPARE = 2 * SHORTEST_RUN  # Stamps beyond an interval, to tell strays and repeats at its ends.
 

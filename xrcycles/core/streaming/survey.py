@@ -9,14 +9,21 @@ from xrcycles.core.auto.learning import learn
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.period import DEEP
 from xrcycles.core.auto.tracing import MARGIN
-from xrcycles.core.pace import Pace, elapsed, judge_pace, merge_censuses, origins, take_census
-from xrcycles.core.reference import embedding
-from xrcycles.core.repair import SHORTEST_RUN
-from xrcycles.core.sampling import Batch, mend, prepare, put_in_order
-from xrcycles.core.scaling import Extent, merge_extents, pick_rows, sensor_weights
-from xrcycles.core.selection import Status, data_status
+from xrcycles.core.diagram.selection import Status, data_status
+from xrcycles.core.samples.pace import (
+    Pace,
+    elapsed,
+    judge_pace,
+    merge_censuses,
+    origins,
+    take_census,
+)
+from xrcycles.core.samples.repair import SHORTEST_RUN
+from xrcycles.core.samples.sampling import Batch, mend, prepare, put_in_order
+from xrcycles.core.samples.scaling import Extent, merge_extents, pick_rows, sensor_weights
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
+from xrcycles.core.surrogates.reference import embedding
 
 EXCERPTS = 8  # Stretches kept at full resolution, to learn short cycles from.
 LAG_PERIODS = 8  # Block by block, method 3 has lags up to this many times `max_period`.

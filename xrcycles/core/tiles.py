@@ -8,13 +8,13 @@ import numpy as np
 from xrcycles.core.auto import tracing
 from xrcycles.core.auto.learning import learn
 from xrcycles.core.auto.model import Model
-from xrcycles.core.distance import Reference, distances
-from xrcycles.core.lags import lag_grid, lag_sums, lag_surrogate
-from xrcycles.core.minima import Surrogate
-from xrcycles.core.reference import embedding, find_reference, reference_time
-from xrcycles.core.sampling import Batch, batches, prepare
-from xrcycles.core.selection import FEWEST_SAMPLES, Status, data_status
+from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
+from xrcycles.core.samples.sampling import Batch, batches, prepare
 from xrcycles.core.settings import Given, Settings
+from xrcycles.core.surrogates import Surrogate
+from xrcycles.core.surrogates.distance import Reference, distances
+from xrcycles.core.surrogates.lags import lag_grid, lag_sums, lag_surrogate
+from xrcycles.core.surrogates.reference import embedding, find_reference, reference_time
 
 
 class Tile(NamedTuple):

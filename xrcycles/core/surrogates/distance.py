@@ -9,11 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.jit import inlined, kernel
-from xrcycles.core.pace import read_only
-from xrcycles.core.sampling import Batch
-from xrcycles.core.scaling import in_memory_order
+from xrcycles.core.samples.pace import read_only
+from xrcycles.core.samples.sampling import Batch
+from xrcycles.core.samples.scaling import in_memory_order
 from xrcycles.core.settings import Settings
-from xrcycles.core.terms import VECTOR, add_sensors, add_terms, interpolate, repeat, take_root
+from xrcycles.core.surrogates.terms import (
+    VECTOR,
+    add_sensors,
+    add_terms,
+    interpolate,
+    repeat,
+    take_root,
+)
 
 AHEAD = 6  # Blocks that are fetched before their turn.
 BLOCK = 256  # Values handled at a time; the buffers for them fit the first-level cache.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from xrcycles.core.diagram.minima import Minima
 from xrcycles.core.jit import kernel
-from xrcycles.core.minima import Minima
 
 CANDIDATES = 8  # The minima weighed for each cycle that the series has room for.
 ALONE = 0.6  # A recurrence is the most persistent minimum within this many short cycles,

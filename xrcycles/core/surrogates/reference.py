@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrcycles.core.distance import Reference, distances, seek
 from xrcycles.core.jit import kernel
-from xrcycles.core.pace import read_only
-from xrcycles.core.sampling import Batch
+from xrcycles.core.samples.pace import read_only
+from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Given, Settings
+from xrcycles.core.surrogates.distance import Reference, distances, seek
 
 WINDOW = 0.5  # Of a cycle: long enough to tell its phases apart, short enough to let it vary.
 POINTS = (8, 32)  # The most points in that window: if the delay is free, and if it is given.

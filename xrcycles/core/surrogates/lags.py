@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.jit import kernel, summing_kernel
-from xrcycles.core.minima import Surrogate
-from xrcycles.core.pace import read_only
-from xrcycles.core.sampling import Batch
+from xrcycles.core.samples.pace import read_only
+from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Settings
-from xrcycles.core.spectra import Transform
+from xrcycles.core.surrogates import Surrogate
+from xrcycles.core.surrogates.spectra import Transform
 
 SPARSEST = 4  # Outages are shortened if the span is more than this many times the data.
 TOGETHER = 2**23  # Values put on the grid at a time: each turn reads all of a time-first array.

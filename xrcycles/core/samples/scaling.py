@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.jit import kernel
-from xrcycles.core.pace import read_only
+from xrcycles.core.samples.pace import read_only
 
 LANES = 512  # Running extremes kept side by side, so that the loop over them vectorises.
 PICKED_ROWS = 2**18  # Deviations and quartiles of longer series come from about this many rows.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.minima import Minima
-from xrcycles.core.scaling import Extent, quantiles, varies
+from xrcycles.core.diagram.minima import Minima
+from xrcycles.core.samples.scaling import Extent, quantiles, varies
 from xrcycles.core.settings import Settings
 
 AS_LOW = 0.01  # Of the surrogate's range: a minimum at an edge may be this much above the others.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core import repair
-from xrcycles.core.pace import (
+from xrcycles.core.samples import repair
+from xrcycles.core.samples.pace import (
     Pace,
     elapsed,
     increasing,
@@ -17,7 +17,7 @@ from xrcycles.core.pace import (
     read_only,
     take_census,
 )
-from xrcycles.core.scaling import Extent, measure_extent, pick_rows, sensor_weights
+from xrcycles.core.samples.scaling import Extent, measure_extent, pick_rows, sensor_weights
 from xrcycles.core.settings import Settings
 
 TILE = 2**18  # Values that go through the stages together: cache-sized, yet worth a Python call.

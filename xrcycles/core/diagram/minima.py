@@ -5,16 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.jit import kernel
-from xrcycles.core.pace import elapsed, read_only
-from xrcycles.core.sampling import Batch
-from xrcycles.core.scaling import measure_extent
-
-
-class Surrogate(NamedTuple):
-    """A scalar function of time for each series, padded with NaN."""
-
-    values: np.ndarray
-    times: np.ndarray | None = None  # None: at the samples.
+from xrcycles.core.samples.pace import elapsed, read_only
+from xrcycles.core.samples.sampling import Batch
+from xrcycles.core.samples.scaling import measure_extent
+from xrcycles.core.surrogates import Surrogate
 
 
 class Places(NamedTuple):

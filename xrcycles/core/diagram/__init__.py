@@ -1,0 +1,1 @@
+"""From a surrogate to its persistence diagram, its thresholds and its recurrences."""

@@ -1,0 +1,1 @@
+"""Samples as delivered, put in order, measured and mended."""
