@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 import scipy.signal
 import xarray as xr
 
@@ -179,6 +180,11 @@ def random_walk(random, shape):
 def single_step(random, shape):
     step = np.arange(shape[0])[:, None] > random.uniform(0.1, 0.9, shape[1]) * shape[0]
     return step + random.choice([0, 0.01, 0.2]) * random.normal(size=shape)
+
+
+def smooth_noise(random, shape):
+    width = random.uniform(2, shape[0] / 25)
+    return scipy.ndimage.gaussian_filter1d(random.normal(size=shape), width, axis=0)
 
 
 NULLS = [white_noise, red_noise, random_walk, single_step]

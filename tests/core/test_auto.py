@@ -5,6 +5,7 @@ import xarray as xr
 import xrcycles
 from tests import hardships
 from tests.series import METHODS, detect, seconds, status
+from tests.situations import SITUATIONS
 from xrcycles.datasets import injection_molding
 
 PAPERS_BEST = {
@@ -27,6 +28,53 @@ def test_hardships(hardship):
     f1, in_pause = hardships.judge(case, detect(case.signal).recurrence_time.values)
     assert f1 >= 0.97
     assert in_pause == 0
+
+
+@pytest.mark.parametrize("name", SITUATIONS)
+def test_situations(name):
+    situation = SITUATIONS[name](np.random.default_rng(0))
+    assert situation.mistakes(situation.detect()) <= situation.slack
+
+
+@pytest.mark.parametrize("name", ["runs_with_waits-300", "thermostat-0.5", "done_bit-0.8"])
+def test_method_1_needs_no_period(name):
+    situation = SITUATIONS[name](np.random.default_rng(0))
+    assert situation.mistakes(situation.detect(method=1)) <= situation.slack
+
+
+def test_smooth_noise_has_no_cycles():
+    values = [hardships.smooth_noise(np.random.default_rng(seed), (1000, 1)) for seed in range(60)]
+    result = detect(xr.DataArray(values, dims=("machine", "time", "sensor")))
+    assert status(result).count("no_cycles") >= 57
+
+
+def test_without_cycles_the_best_attempt_is_shown():
+    walk = series(np.random.default_rng(0).normal(size=2000).cumsum())
+    result = detect(walk)
+    assert status(result) == "no_cycles"
+    assert result.n_pairs > 1
+    assert not result.significant.any()
+    np.testing.assert_allclose(walk.cycles.surrogate().min(), result.birth[0])
+
+
+def test_thresholds_act_on_the_surrogate():
+    t = np.arange(3000)
+    noise = np.random.default_rng(0).normal(size=3000) * np.where(t < 1500, 0.02, 0.7)
+    data = series(np.sin(2 * np.pi * t / 50) + noise)
+    found = detect(data)
+    strict = detect(data, epsilon=np.median(found.birth[found.significant]), relative=False)
+    assert found.n_cycles >= 58
+    assert 25 <= strict.n_cycles <= 31
+    assert strict.recurrence_time.max() < 1600
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("limits", [(None, 30), (70, 90), (45, 55), (200, None)])
+def test_period_limits_always_bind(method, limits):
+    data = series(np.cos(np.arange(2000) / 8) + np.random.default_rng(0).normal(0, 0.05, 2000))
+    result = detect(data, method, min_period=limits[0], max_period=limits[1])
+    within = (limits[0] or 0) <= result.period <= (limits[1] or np.inf)
+    assert within or (status(result) == "no_cycles" and limits != (45, 55))
 
 
 @pytest.mark.parametrize("null", hardships.NULLS)

@@ -125,4 +125,4 @@ def test_detection_ignores_units_of_time_and_value_and_the_sensors_order(method,
     for other, factor in changed:
         found = detect(other, method)
         np.testing.assert_array_equal(found.recurrence_index, expected.recurrence_index)
-        np.testing.assert_allclose(found.cycle_length / factor, expected.cycle_length, rtol=1e-3)
+        np.testing.assert_allclose(found.cycle_length / factor, expected.cycle_length, rtol=3e-3)

@@ -10,7 +10,6 @@ from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points,
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status, select
 from xrcycles.core.diagram.thresholds import (
-    candidate_count,
     complete_thresholds,
     in_surrogate_units,
 )
@@ -48,7 +47,15 @@ def cycles_of(tile: Tile, settings: Settings) -> Cycles:
     minima = Minima(found.birth, found.death, places, found.n_pairs, lowest, highest)
     if settings.method in (1, 2):
         move_to_reference(minima, place_times(batch, tile.reference.time[:, None], gap))
-    return conclude(minima, tile.given, tile.status, tile.model, batch.pace.covered, settings)
+    return conclude(
+        minima,
+        tile.given,
+        tile.status,
+        tile.model,
+        batch.pace.covered,
+        settings,
+        tile.reference.phase,
+    )
 
 
 def wanted_pairs(
@@ -60,16 +67,21 @@ def wanted_pairs(
     settings: Settings,
 ) -> tuple[int, np.ndarray]:
     """How many pairs the result and the choice of thresholds need, and above what, all."""
-    if settings.method == "auto":
-        return settings.max_pairs, np.zeros(len(lowest))
     _, delta = in_surrogate_units(given.epsilon, given.delta, lowest, highest, settings.relative)
-    weighed = candidate_count(covered[0], model.shortest) if model else 0
+    if settings.method == "auto":
+        least = (
+            min(tracing.thresholds(model, by_rest)[1] for by_rest in (True, False))
+            if model
+            else np.inf
+        )
+        return settings.max_pairs, np.nan_to_num(delta, nan=least)
+    weighed = model.expected(covered[0]).candidates if model else 0
     return max(settings.max_pairs, weighed), np.nan_to_num(delta, nan=np.inf)
 
 
 def outage(gap: np.ndarray, model: Model | None, settings: Settings) -> np.ndarray:
     """The step that no cycle spans; "auto" bridges pauses too short to hide one."""
-    return np.array([model.gap]) if model and settings.method == "auto" else gap
+    return np.array([model.outage]) if model and settings.method == "auto" else gap
 
 
 def move_to_reference(minima: Minima, reference: Places) -> None:
@@ -90,25 +102,32 @@ def conclude(
     model: Model | None,
     covered: np.ndarray,
     settings: Settings,
+    phase: float,
 ) -> Cycles:
     """Settle the thresholds and apply them."""
     status = np.where((status == Status.ok) & (minima.n_pairs == 0), Status.too_short, status)
     epsilon, delta = in_surrogate_units(
         given.epsilon, given.delta, minima.lowest, minima.highest, settings.relative
     )
-    confidence = np.full(len(status), np.nan)
-    if np.isnan(given.epsilon + given.delta).any():
+    if not needs_model(given, settings):
+        return select(minima, epsilon, delta, status, np.full(len(status), np.nan), settings)
+
+    omitted, real = np.isnan(epsilon + delta).any(), model if model and model.real else None
+    if omitted:
         if settings.method == "auto":
-            chosen = tracing.thresholds(minima.birth[minima.birth < 1])
+            chosen = tracing.thresholds(real, np.isnan(phase)) if real else (0.0, 0.0)
         else:
-            shortest = model.shortest if model else None
-            chosen = complete_thresholds(
-                minima, epsilon[0], delta[0], shortest, covered[0], bool(settings.min_period)
-            )
+            expected = real and real.expected(covered[0])
+            strict = bool(settings.min_period)
+            chosen = complete_thresholds(minima, epsilon[0], delta[0], expected, strict)
         epsilon = np.where(np.isnan(epsilon), chosen[0], epsilon)
         delta = np.where(np.isnan(delta), chosen[1], delta)
-        confidence[:] = model.confidence if model else 0
-    return select(minima, epsilon, delta, status, confidence, settings)
+    confidence = np.full(1, (real.confidence if real else 0.0) if omitted else np.nan)
+    cycles = select(minima, epsilon, delta, status, confidence, settings)
+    if (omitted or settings.method == "auto") and not settings.allows(cycles.period[0]):
+        refused = np.where(cycles.n_cycles > 0, Status.no_cycles, status)
+        cycles = select(minima, epsilon, delta, refused, confidence, settings)
+    return cycles
 
 
 def stacked(parts: Sequence[Cycles]) -> Cycles:

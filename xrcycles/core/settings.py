@@ -29,6 +29,9 @@ class Settings:
         """Whether a value stands until the next one."""
         return self.interpolation == "previous"
 
+    def allows(self, period: float) -> bool:
+        return (self.min_period or 0) <= period <= (self.max_period or np.inf)
+
     @property
     def surrogate_needs_model(self) -> bool:
         omitted = self.delay is None or self.embedding_dim is None

@@ -37,9 +37,15 @@ def tiles(
         status[(status == Status.ok) & (batch.size < FEWEST_SAMPLES)] = Status.too_short
         sound = learned and status[0] == Status.ok
         model = learn(batch.series(0, settings.hold), settings) if sound else None
+        model = usable(model, settings)
         own = given.rows(rows)
         reference = choose_reference(batch, own, model, settings)
         yield Tile(batch, own, status, model, reference, build(batch, reference, model, settings))
+
+
+def usable(model: Model | None, settings: Settings) -> Model | None:
+    """Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles."""
+    return model if model and (model.real or settings.method == "auto") else None
 
 
 def choose_reference(
@@ -63,9 +69,7 @@ def build(batch: Batch, reference: Reference, model: Model | None, settings: Set
         return Surrogate(values)
     if model and batch.size[0] > 1:
         series = batch.series(0, settings.hold)
-        passes = tracing.trace(series, model, reference.phase, reference.time[0])
-        if len(passes.time):
-            return tracing.surrogate_of(passes, model)
+        return tracing.trace(series, model, reference.phase, reference.time[0])
     return Surrogate(np.where(batch.size[:, None] > 0, 1.0, np.nan), batch.times[:, :1])
 
 
@@ -80,7 +84,7 @@ def over_time(
 def at_samples(batch: Batch, surrogate: Surrogate) -> np.ndarray:
     values = surrogate.values
     if surrogate.times is not None:
-        values = _through_corners(batch, surrogate.times[0], values[0])
+        values = _resampled(batch, surrogate.times[0], values[0])
     if batch.source is None:
         return values
     out, used = np.full(values.shape, np.nan), np.arange(values.shape[1]) < batch.size[:, None]
@@ -88,15 +92,16 @@ def at_samples(batch: Batch, surrogate: Surrogate) -> np.ndarray:
     return out
 
 
-def _through_corners(batch: Batch, times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each corner goes to its nearest sample, so the samples keep the corners' diagram."""
+def _resampled(batch: Batch, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each extremum goes to its nearest sample, so the samples keep the surrogate's diagram."""
     out, t = np.full(batch.values.shape[:2], np.nan), batch.times[0, : batch.size[0]]
     if len(t):
         out[0, : len(t)] = np.interp(t, times, values)
-        inside = (times >= t[0]) & (times <= t[-1])
-        nearest = np.round(np.interp(times[inside], t, np.arange(len(t)))).astype(int)
-        out[0, nearest] = 1
-        np.minimum.at(out[0], nearest, values[inside])
+        nearest = np.round(np.interp(times, t, np.arange(len(t)))).astype(int)
+        before, after = np.append(values[0], values[:-1]), np.append(values[1:], values[-1])
+        for extreme in (np.maximum, np.minimum):
+            turns = extreme(extreme(before, after), values) == values
+            extreme.at(out[0], nearest[turns], values[turns])
     return out
 
 

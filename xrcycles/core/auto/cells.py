@@ -1,208 +1,81 @@
-"""A series as means over even cells of time, without glitches, units or vast outages."""
+"""A signal on even cells of time. Outages take no cells, so memory follows the samples."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.units import Units
-from xrcycles.core.jit import inlined, kernel, prefetch
-from xrcycles.core.samples.pace import read_only
-from xrcycles.core.samples.sampling import Series
+from xrcycles.core.auto.signal import Signal
 
-AHEAD = 32  # Samples that are weighed at a time, while the next ones are fetched.
+EXCERPTS = 8  # A long series is learned from this many evenly spread excerpts.
 
 
 class Cells(NamedTuple):
-    """Standardised means over (cell, sensor); NaN where there is nothing to average."""
+    """Over the cells, last."""
 
-    values: np.ndarray
     times: np.ndarray
-    coarseness: np.ndarray  # The step between the samples around each cell; inf in an outage.
-
-
-@dataclass(frozen=True)
-class Signal:
-    """A series and its units, ready to be read at any resolution."""
-
-    series: Series
-    units: Units
-
-    @cached_property
-    def runs(self) -> tuple[np.ndarray, np.ndarray]:
-        return runs_of(self.series.times, self.series.gap)
-
-    @property
-    def covered(self) -> float:
-        return float(np.sum(self.runs[1] - self.runs[0]))
-
-    def read(self, times: np.ndarray, width: float) -> Cells:
-        """Average the interpolant over a cell at each of the rising `times`; NaN is a spacer."""
-        series = self.series
-        values = np.empty((len(times), series.values.shape[1]))
-        coarseness = np.empty(len(times))
-        _average(
-            series.times, series.values, series.gap, series.hold, *self.units,
-            times, width, values, coarseness,
-        )  # fmt: skip
-        return Cells(values, times, coarseness)
-
-
-class Timeline(NamedTuple):
-    """Numbered cells, in stretches that each start at a real time."""
-
-    starts: np.ndarray
-    offsets: np.ndarray
+    values: np.ndarray  # (channel, cell): the sensors' means, then their envelopes.
+    silent: np.ndarray | None  # (sensor, cell): where a sensor has no data, if anywhere.
+    breaks: np.ndarray  # Whether an outage, or the start of an excerpt, comes before.
+    cuts: np.ndarray  # Whether the start of an excerpt does.
     width: float
+    gap: float  # A longer step between samples is an outage.
+    share: float  # Of all cells of the series.
 
-    @property
-    def size(self) -> int:
-        return int(self.offsets[-1])
-
-    def times(self, cell: np.ndarray) -> np.ndarray:
-        stretch = np.searchsorted(self.offsets[:-1], cell, side="right").clip(1) - 1
-        return self.starts[stretch] + (cell - self.offsets[stretch]) * self.width
-
-    def excerpts(self, count: int, length: int, spacer: int) -> np.ndarray:
-        """The times of all cells, or of `count` excerpts if they are more than those would hold."""
-        if self.size <= count * (length + spacer):
-            return self.times(np.arange(self.size))
-        first = np.linspace(0, self.size - length, count).astype(np.int64)
-        times = np.full((count, length + spacer), np.nan)
-        times[:, :length] = self.times(first[:, None] + np.arange(length))
-        return times.ravel()[:-spacer]
+    def joined(self) -> np.ndarray:
+        """The values without the jumps of the means from each excerpt to the next."""
+        if not self.cuts.any():
+            return self.values
+        jumps = np.diff(self.values, prepend=self.values[:, :1]) * self.cuts
+        jumps[len(jumps) // 2 :] = 0
+        return self.values - jumps.cumsum(axis=1)
 
 
-def runs_of(times: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last time of each stretch between outages."""
-    breaks = _breaks(read_only(times), gap)
-    return times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
+class Grid:
+    """The cells of a signal that are centred at `anchor` plus a whole number of widths."""
 
+    def __init__(
+        self, signal: Signal, width: float, gap: float, anchor: float | None = None
+    ) -> None:
+        self.signal, self.width, self.gap = signal, width, gap
+        self.anchor = signal.series.times[0] if anchor is None else anchor
+        self.first, self.last = signal.runs(gap)
+        self._lowest = np.floor((self.first - self.anchor) / width + 0.501)
+        highest = np.maximum(np.floor((self.last - self.anchor) / width + 0.499), self._lowest)
+        self._offsets = np.append(0, np.cumsum(highest - self._lowest + 1)).astype(np.int64)
+        self.size = int(self._offsets[-1])
 
-@kernel
-def _breaks(times: np.ndarray, gap: float) -> np.ndarray:
-    return np.array([i for i in range(len(times) - 1) if times[i + 1] - times[i] > gap], np.int64)
+    def sample(self, budget: int) -> Cells:
+        """All cells, or excerpts of them if they are more than the `budget`."""
+        if self.size <= budget:
+            return self.read(np.arange(self.size))
+        length = budget // EXCERPTS
+        starts = (np.arange(EXCERPTS) + 0.5) * self.size / EXCERPTS - length / 2
+        return self.read((starts.astype(np.int64)[:, None] + np.arange(length)).ravel())
 
+    def read(self, index: np.ndarray, parts: int = 1, overlap: bool = False) -> Cells:
+        """The cells with these rising numbers, each split into `parts`.
 
-def timeline(runs: tuple[np.ndarray, np.ndarray], width: float, longest_gap: float) -> Timeline:
-    """Cells of `width` over all runs, with at most `longest_gap` cells to an outage."""
-    first, last = runs
-    cut = np.flatnonzero(first[1:] - last[:-1] > longest_gap * width)
-    starts, ends = first[np.r_[0, cut + 1]], last[np.r_[cut, -1]]
-    counts = ((ends - starts) / width + 1e-6).astype(np.int64) + 1
-    counts[:-1] += int(longest_gap)
-    return Timeline(starts, np.r_[0, counts.cumsum()], width)
+        Parts that `overlap` are as wide as the whole cell.
+        """
+        run = self._offsets.searchsorted(index, side="right") - 1
+        number = self._lowest[run] + (index - self._offsets[run])
+        cuts, breaks = np.zeros((2, len(index), parts), bool)
+        cuts[1:, 0] = index[1:] > index[:-1] + 1
+        breaks[1:, 0] = cuts[1:, 0] | (run[1:] > run[:-1])
+        edges = self.anchor + (number[:, None] + np.arange(parts + 1) / parts - 0.5) * self.width
+        begin, end = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+        extra = self.width * (1 - 1 / parts) / 2 if overlap else 0
+        values, silent = self.signal.read(begin - extra, end + extra)
+        sizes = self.width / parts, self.gap, len(index) / self.size
+        return Cells((begin + end) / 2, values, silent, breaks.ravel(), cuts.ravel(), *sizes)
 
+    def clip(self, times: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """Keep each time within the run of the cell with that centre."""
+        run = ((self.last[:-1] + self.first[1:]) / 2).searchsorted(centres)
+        return times.clip(self.first[run], self.last[run])
 
-@kernel
-def _average(
-    t: np.ndarray,
-    x: np.ndarray,
-    gap: float,
-    hold: bool,
-    low: np.ndarray,
-    high: np.ndarray,
-    centre: np.ndarray,
-    factor: np.ndarray,
-    rectified: bool,
-    times: np.ndarray,
-    width: float,
-    out: np.ndarray,
-    coarseness: np.ndarray,
-) -> None:
-    n, m = x.shape
-    weights, i, along = np.empty(AHEAD), 0, x.strides[0] // x.itemsize
-    total, seen = np.empty(m), np.empty(m)
-    for cell in range(len(times)):
-        for j in range(m):
-            total[j] = seen[j] = 0.0
-        begin, end = times[cell] - width / 2, times[cell] + width / 2
-        onward = t[0] < end and begin < t[-1]
-        if onward and (t[i] > begin or t[min(i + 2, n - 1)] < begin):
-            i = max(np.searchsorted(t, begin) - 1, 0)
-        carried = steps = inside = 0.0
-        while onward:
-            # Each step between two samples gives its part of the cell to its two ends.
-            first, count = i, 0
-            while onward and count < len(weights):
-                weight, carried = carried, 0.0
-                onward = i + 1 < n and t[i] < end
-                if onward:
-                    now, then = t[np.uint64(i)], t[np.uint64(i + 1)]
-                    a, b, step = (
-                        now if now > begin else begin,
-                        then if then < end else end,
-                        then - now,
-                    )
-                    if a < b and step <= gap:
-                        carried = 0.0 if hold else (b - a) * (a - now + b - now) / (2 * step)
-                        weight += b - a - carried
-                        steps, inside = steps + (b - a) * step, inside + (b - a)
-                    i += 1
-                weights[np.uint64(count)] = weight
-                count += 1
-                prefetch(x, (i + AHEAD) * along)
-                prefetch(x, (i + AHEAD) * along + 8)
-            _add_weighted(x, first, count, weights, low, high, centre, rectified, total, seen)
-        i = max(i - 1, 0)
-        coarseness[cell] = (0.0 if hold else steps / inside) if inside > 0 else np.inf
-        for j in range(m):
-            out[cell, j] = total[j] / seen[j] * factor[j]
-
-
-@inlined
-def _add_weighted(
-    x: np.ndarray,
-    first: int,
-    count: int,
-    weights: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    centre: np.ndarray,
-    rectified: bool,
-    total: np.ndarray,
-    seen: np.ndarray,
-) -> None:
-    at, whole = np.uint64(first), 0.0
-    for k in range(np.uint64(count)):
-        whole += weights[k]
-    for j in range(np.uint64(x.shape[1])):
-        own, middle = np.nan, centre[j]
-        if low[j] == -np.inf and not rectified:
-            own = 0.0
-            for k in range(np.uint64(count)):
-                own += weights[k] * x[at + k, j]
-        if own == own:
-            total[j], seen[j] = total[j] + (own - whole * middle), seen[j] + whole
-            continue
-        for k in range(np.uint64(count)):
-            value = np.float64(x[at + k, j])
-            if low[j] <= value <= high[j]:
-                total[j] += weights[k] * (abs(value - middle) if rectified else value - middle)
-                seen[j] += weights[k]
-
-
-def pooled(cells: Cells, group: int) -> Cells:
-    """Cells `group` times as wide."""
-    if group == 1:
-        return cells
-    coarseness = np.where(np.isinf(cells.coarseness), np.nan, cells.coarseness)
-    return Cells(
-        _pool(cells.values, group),
-        cells.times[group // 2 :: group][: len(cells.times) // group],
-        np.nan_to_num(_pool(coarseness[:, None], group)[:, 0], nan=np.inf),
-    )
-
-
-@kernel
-def _pool(values: np.ndarray, group: int) -> np.ndarray:
-    out = np.empty((len(values) // group, values.shape[1]))
-    for cell in range(len(out)):
-        for j in range(values.shape[1]):
-            total, count = 0.0, 0.0
-            for i in range(cell * group, (cell + 1) * group):
-                known = not np.isnan(values[i, j])
-                total, count = total + (values[i, j] if known else 0.0), count + known
-            out[cell, j] = total / count
-    return out
+    def index_at(self, time: float) -> int:
+        """The number of the cell nearest to a time."""
+        run = max(int(self.first.searchsorted(time, side="right")) - 1, 0)
+        index = self._offsets[run] + round((time - self.anchor) / self.width - self._lowest[run])
+        return int(np.clip(index, self._offsets[run], self._offsets[run + 1] - 1))

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.alignment import shape_at, stretches
-from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.typical import Typical
 
-SLOW = 0.6  # Of the mean speed through the state space: the slower than this, the stiller.
-REST = 0.03  # The least stillness times length of a rest, in cycles.
-RIVAL = 0.85  # Of rests this close to the stillest, the lowest wins: a machine rests switched off.
-# A cycle with most of its energy in one sine is slow at its turning points, and needs more.
-WAVE, WAVE_REST = (0.7, 0.9), 0.125
+REST_SPEED = 0.6  # Of the mean speed through the state space. A rest is slower.
+MIN_REST = 0.03  # In cycles: the least length of a rest, weighted by how still it is.
+# A cycle with this much of its energy in one sine is slow at its turning points, and a rest must
+# then be longer to count.
+SINE_SHARES, MIN_SINE_REST = (0.7, 0.9), 0.125
+NEARLY_STILLEST = 0.85  # Of such rests the lowest wins, since a machine rests switched off.
 LEAD = 0.03  # Cycles before the boundary at which its window opens.
 LEAST_MOTION = 0.15  # The share of the cycle's motion that a window holds at least,
 FEWEST_SAMPLES = 16  # and the samples.
@@ -27,13 +27,13 @@ class Window(NamedTuple):
     lever: float  # and how many cells before it the boundary is.
 
 
-def landmark(model: Model) -> float:
+def landmark(cycle: Typical) -> float:
     """Where motion starts after the stillest rest; for a cycle without rest, its trough."""
-    shape = model.shape * model.weight
-    rests = _rests(model)
+    shape = cycle.shape * cycle.weight
+    rests = _rests(cycle)
     if len(rests):
-        level = shape_at(shape, rests[:, :2].mean(axis=1)).sum(axis=1)
-        rivals = rests[:, 2] >= RIVAL * rests[:, 2].max()
+        level = _at(shape, rests[:, :2].mean(axis=1)).sum(axis=1)
+        rivals = rests[:, 2] >= NEARLY_STILLEST * rests[:, 2].max()
         return float(rests[np.argmin(np.where(rivals, level, np.inf)), 1] % 1)
     waves = np.fft.rfft(shape, axis=0)[1]
     wave = waves.sum()
@@ -42,51 +42,60 @@ def landmark(model: Model) -> float:
     return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1)
 
 
-def _reach(model: Model) -> int:
+def _reach(cycle: Typical) -> int:
     """Speed is measured from this many phases before to this many after."""
-    return max(model.fine // 2, 1)
+    return max(cycle.fine // 2, 1)
 
 
-def _motion(model: Model) -> np.ndarray:
+def _motion(cycle: Typical) -> np.ndarray:
     """The squared speed at each phase, less what the noise left in the mean adds."""
-    shape, reach = model.shape * model.weight, _reach(model)
+    shape, reach = cycle.shape * cycle.weight, _reach(cycle)
     change = np.sum((np.roll(shape, -reach, 0) - np.roll(shape, reach, 0)) ** 2, axis=1)
     noise = (
-        2 * model.jitter / model.n_cycles * np.count_nonzero(model.weight > model.weight.max() / 3)
+        2 * cycle.jitter / cycle.n_cycles * np.count_nonzero(cycle.weight > cycle.weight.max() / 3)
     )
     return np.maximum(change - noise, change / 20) / (2 * reach) ** 2
 
 
-def _rests(model: Model) -> np.ndarray:
+def _rests(cycle: Typical) -> np.ndarray:
     """The phases at which each rest begins and ends, and its stillness times its length."""
-    power = model.power
-    speed, rests = np.sqrt(_motion(model)), [np.empty((0, 3))]
+    power = np.sum(abs(np.fft.rfft(cycle.shape * cycle.weight, axis=0)) ** 2, axis=1)
+    speed, rests = np.sqrt(_motion(cycle)), [np.empty((0, 3))]
     first, phases = int(speed.argmax()), len(speed)
-    slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / SLOW
-    least = np.interp(power[1] / power.sum(), WAVE, (REST, WAVE_REST))
-    for start, stop in stretches(slowness > 0):
+    slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / REST_SPEED
+    least = np.interp(power[1] / (power.sum() or 1), SINE_SHARES, (MIN_REST, MIN_SINE_REST))
+    for start, stop in np.flatnonzero(np.diff(slowness > 0, prepend=False, append=False)).reshape(
+        -1, 2
+    ):
         slow = slowness[start:stop]
         if slow @ slow >= least * phases:
             still = np.flatnonzero(slow >= slow.max() / 2) + start + first
-            ends = still[0] - _reach(model), still[-1] + 1 + _reach(model)
+            ends = still[0] - _reach(cycle), still[-1] + 1 + _reach(cycle)
             rests.append(np.array([[*ends, slow @ slow]]) / phases)
     return np.concatenate(rests)
 
 
-def window(model: Model, phase: float, step: float) -> Window:
+def window(cycle: Typical, phase: float) -> Window:
     """The shortest window that times a boundary well; the speed may change beyond it.
 
     It lies after the boundary if the cycle has a rest, whose length is apt to vary.
     """
-    phases, motion = len(model.shape), _motion(model)
-    needed = max(LEAST_MOTION * motion.sum(), model.jitter / (PRECISION * phases) ** 2)
-    shortest = min(FEWEST_SAMPLES * step / model.period, 1)
-    forward = len(_rests(model)) > 0
+    phases, motion = len(cycle.shape), _motion(cycle)
+    needed = max(LEAST_MOTION * motion.sum(), cycle.jitter / (PRECISION * phases) ** 2)
+    shortest = min(FEWEST_SAMPLES * cycle.step / cycle.length, 1)
+    forward = len(_rests(cycle)) > 0
     for length in np.linspace(max(shortest, 1 / 8), 1, 29):
         lead = LEAD if forward else length / 2
         at = phase - lead + np.arange(round(length * phases) + 1) / phases
-        inside = shape_at(motion[:, None], at)[:, 0]
+        inside = _at(motion[:, None], at)[:, 0]
         if inside.sum() >= needed:
             break
     pivot = float(np.interp(inside.sum() / 2, inside.cumsum(), np.arange(len(at)) + 0.5))
-    return Window(phase, shape_at(model.shape * model.weight, at), pivot, pivot - lead * phases)
+    return Window(phase, _at(cycle.shape * cycle.weight, at), pivot, pivot - lead * phases)
+
+
+def _at(shape: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """A cycle over (point, channel), interpolated at each phase."""
+    position = phase * len(shape)
+    left, part = np.floor(position).astype(int), position[:, None] % 1
+    return (1 - part) * shape[left % len(shape)] + part * shape[(left + 1) % len(shape)]

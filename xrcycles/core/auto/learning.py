@@ -1,72 +1,108 @@
-"""Which reading of a series, and which of its periods, gives the model to keep."""
+"""Which cycle a series has: propose, fit, judge, and keep the most salient that is real."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
-from xrcycles.core.auto.cells import Signal
-from xrcycles.core.auto.model import Model, fit, read_cycles
-from xrcycles.core.auto.period import Dip, candidates
-from xrcycles.core.auto.units import Units, measure_units
+from xrcycles.core.auto import candidates, choice
+from xrcycles.core.auto.candidates import Candidate, Learner
+from xrcycles.core.auto.cells import Grid
+from xrcycles.core.auto.glitches import set_fences
+from xrcycles.core.auto.judge import sensor_novelty
+from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.periods import propose_periods
+from xrcycles.core.auto.returns import propose_returns
+from xrcycles.core.auto.signal import Signal
+from xrcycles.core.auto.typical import typical_cycle
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.settings import Settings
 
-BRIDGED = 0.5  # In periods: by default a shorter pause hides no cycle, and is no outage.
-# A hunch needs so many cycles of so many samples, with no more misfit. Bent noise has twice that.
-CONVINCING = (8, 24, 0.06)
-SWING = 0.15  # Of a sensor's variance: what means over half an envelope may keep of it.
-POOR = 0.5  # With more misfit, a shorter period is tried as well.
-WITHIN = 0.88  # This share of a cycle's energy in every k-th harmonic makes it k cycles.
+BUDGET = (1536, 4096)  # The fewest and the most cells that a candidate is learned from.
+BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds evidence.
+DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
+PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
+STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
+NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
+
+
+Proposal = TypeVar("Proposal")
 
 
 def learn(series: Series, settings: Settings) -> Model | None:
-    """The series' cycle, or None if it has none."""
-    readings = measure_units(series)
-    found = [_try(series, units, settings) for units in readings]
-    if all(model is None or multiple for model, multiple in found):
-        # Vibration, and strokes that only come and go, repeat in their envelope.
-        envelope, multiple = _try(series, readings[0]._replace(rectified=True), settings)
-        if envelope and not multiple and _oscillates(Signal(series, readings[0]), envelope):
-            return envelope
-    return max((model for model, _ in found if model), key=lambda m: m.confidence, default=None)
-
-
-def _oscillates(signal: Signal, envelope: Model) -> bool:
-    """Whether the signal swings fast under its envelope. A slow one only folds over in it."""
-    means = np.nan_to_num(read_cycles(signal, envelope.period, 2).values)
-    return bool(np.average(means.var(axis=0), weights=envelope.weight**2) < SWING)
-
-
-def _try(series: Series, units: Units, settings: Settings) -> tuple[Model | None, bool]:
-    """The model in these units, and whether it is a mere multiple of a cycle that is too short."""
-    best, dips = None, candidates(Signal(series, units), settings.min_period, settings.max_period)
-    for dip in dips:
-        model = _fit_whole_cycle(series, units, dip, settings)
-        if model and not (dip.firm or _convinces(model, series)):
-            continue
-        if model and (best is None or 2 * model.misfit < best.misfit):
-            best = model
-        if best and best.misfit < POOR:
-            break
-    return best, any(dip.multiple for dip in dips)
-
-
-def _convinces(model: Model, series: Series) -> bool:
-    cycles, samples, misfit = CONVINCING
-    enough = model.n_cycles >= cycles and model.period >= samples * series.step
-    return enough and model.misfit <= misfit
-
-
-def _fit_whole_cycle(series: Series, units: Units, dip: Dip, settings: Settings) -> Model | None:
-    gap = series.gap if settings.max_gap else max(series.gap, BRIDGED * dip.period)
-    signal = Signal(series._replace(gap=gap), units)
-    if model := fit(signal, dip):
-        inner = dip._replace(period=model.period / _repeats(model))
-        if model.period > inner.period >= max(settings.min_period or 0, 3 * series.step):
-            return fit(signal, inner) or model
+    """None if the series has nothing that even resembles a cycle."""
+    fences = set_fences(series)
+    model = _learn(Signal(series, fences), settings)
+    if not (model and model.real) and fences.crossed(series.low, series.high).any():
+        # What looked like glitches may be the signal: pulses of a single sample.
+        pulses = _learn(Signal(series, fences.removed()), settings)
+        return pulses if pulses and (pulses.real or not model) else model
     return model
 
 
-def _repeats(model: Model) -> int:
-    """How many times the typical cycle repeats within itself, if a multiple was taken for it."""
-    power = model.power
-    counts = range(2, len(model.coarse_shape) // 4 + 1)
-    return max((k for k in counts if power[k::k].sum() > WITHIN * power[1:].sum()), default=1)
+def _learn(signal: Signal, settings: Settings) -> Model | None:
+    if not signal.units.factor.any() or not signal.series.step > 0:
+        return None
+    ranking = choice.rank(all_candidates(learner_of(signal, settings), settings), settings)
+    return ranking and build(signal, ranking, settings)
+
+
+def learner_of(signal: Signal, settings: Settings) -> Learner:
+    series = signal.series
+    budget = int(np.clip(BUDGET_VALUES // signal.n_sensors, *BUDGET))
+    width = max(signal.covered / NOVELTY_CELLS, series.step)
+    novelty = sensor_novelty(Grid(signal, width, series.gap).sample(4 * NOVELTY_CELLS))
+    return Learner(signal, novelty, budget, settings.max_gap is None)
+
+
+def all_candidates(learner: Learner, settings: Settings) -> list[Candidate]:
+    """Fit the most promising periods and returns."""
+    signal, found = learner.signal, []
+    periods = sorted(propose_periods(signal, learner.budget), key=lambda own: -own.promise)
+    for period in _first(((own, own.length) for own in periods), PERIODS, settings):
+        fits = candidates.from_period(learner, period.length)
+        if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
+            fits = candidates.from_period(learner, period.length, STIFF)
+        found += fits
+    returns = propose_returns(signal, DIAGRAM_BUDGETS * learner.budget)
+    spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
+    for own in _first(spaced, RETURNS, settings):
+        found += candidates.from_returns(learner, own)
+    return found
+
+
+def _first(
+    proposals: Iterable[tuple[Proposal, float]], count: int, settings: Settings
+) -> Iterator[Proposal]:
+    """The first `count` proposals, and the first `count` whose lengths are near the limits."""
+    least, most = (settings.min_period or 0) / 2, (settings.max_period or np.inf) * 2
+    within = 0
+    for number, (proposal, length) in enumerate(proposals):
+        near = not (length < least or length > most)
+        if near or number < count:
+            yield proposal
+        if (within := within + near) == count:
+            return
+
+
+def build(signal: Signal, ranking: choice.Ranking, settings: Settings) -> Model:
+    best, cells = ranking.best, ranking.best.cells
+    # Where most cycles have an outage, the logger sleeps through the waits.
+    sleeps = np.sum(cells.breaks & ~cells.cuts) > best.verdict.n_cycles / 2
+    return Model(
+        units=signal.units,
+        anchor=signal.series.times[0],
+        width=cells.width,
+        gap=cells.gap,
+        outage=np.inf if sleeps and settings.max_gap is None else cells.gap,
+        template=best.template,
+        typical=typical_cycle(signal, best),
+        rest=best.returns.rest if best.returns and not best.followed else None,
+        period=best.period,
+        shortest=float(np.sort(best.lengths)[len(best.lengths) // 10]),
+        rate=best.rate,
+        salience=ranking.salience,
+        confidence=ranking.confidence,
+        inner_period=ranking.inner_period,
+        outer_period=ranking.outer_period,
+    )

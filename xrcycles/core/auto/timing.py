@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from xrcycles.core.auto.alignment import WEAKEST
 from xrcycles.core.auto.landmark import Window
 from xrcycles.core.jit import kernel, summing_kernel
 
@@ -14,58 +13,58 @@ ROUNDS = 3
 
 def time_passes(
     state: np.ndarray,
-    trust: np.ndarray,
+    run: np.ndarray,
     window: Window,
     pivot: np.ndarray,
     stretch: np.ndarray,
+    scale: float,
     reach: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The boundary's cell, the likeness, and the share of the window seen, for each pass.
+) -> np.ndarray:
+    """The boundary's cell for each pass. `state` is over (cell, channel), in numbered runs.
 
-    The search starts at `pivot`, from the best of no stretch and the guesses in `stretch`.
+    A point of the window is `scale` cells wide. The search starts within `reach` of each `pivot`,
+    from the best of no stretch and the guesses in `stretch`.
     """
-    guesses = np.c_[np.ones(len(pivot)), stretch.clip(*STRETCHES)]
-    found = _search(state, trust, window.shape, window.pivot, pivot, guesses, reach)
-    at, stretched, correlation, size, seen = found.T
-    likeness = correlation * np.minimum(size / WEAKEST, 1)
-    return at - window.lever * stretched, np.minimum(likeness, 1), seen
+    guesses = scale * np.column_stack([np.ones(len(pivot)), stretch.clip(*STRETCHES)])
+    at, stretched = _search(state, run, window.shape, window.pivot, pivot, guesses, reach).T
+    return at - window.lever * stretched
 
 
 @kernel
 def _search(
     state: np.ndarray,
-    trust: np.ndarray,
+    run: np.ndarray,
     shape: np.ndarray,
     pivot: float,
     starts: np.ndarray,
     guesses: np.ndarray,
     reach: float,
 ) -> np.ndarray:
-    found = np.empty((len(starts), 5))
-    laid = state, trust, shape, pivot, np.empty((2, state.shape[1]))
+    found = np.empty((len(starts), 2))
+    sums = np.empty((2, state.shape[1]))
     for index in range(len(starts)):
+        own = run[min(max(int(starts[index] + 0.5), 0), len(run) - 1)]
+        laid = state, run, own, shape, pivot, sums
         at, guess, best = starts[index], 1.0, -np.inf
         for stretch in guesses[index]:
             if best == -np.inf or abs(stretch / guess - 1) > STRETCH_STEP:
                 for shift in range(-3, 4):
                     near = starts[index] + shift * reach / 3 * max(stretch, 1)
-                    score = _compare(*laid, near, stretch)[0]
+                    score = _compare(*laid, near, stretch)
                     if score > best:
                         at, guess, best = near, stretch, score
         stretch, slide, step = guess, reach / 3 * max(guess, 1), STRETCH_STEP * guess
         cost, scores = RIGIDITY * (1 - best) / guess**2, np.empty(3)
         for _ in range(ROUNDS):
             for k in range(3):
-                scores[k] = _compare(*laid, at + (k - 1) * slide, stretch)[0]
+                scores[k] = _compare(*laid, at + (k - 1) * slide, stretch)
             at += slide * _summit(scores)
             for k in range(3):
                 tried = stretch + (k - 1) * step
-                scores[k] = _compare(*laid, at, tried)[0] - cost * (tried - guess) ** 2
+                scores[k] = _compare(*laid, at, tried) - cost * (tried - guess) ** 2
             stretch += step * _summit(scores)
             slide, step = max(slide / 2, 0.5), step / 2
-        correlation, size, seen = _compare(*laid, at, stretch)
-        found[index, 0], found[index, 1], found[index, 2] = at, stretch, correlation
-        found[index, 3], found[index, 4] = size, seen
+        found[index, 0], found[index, 1] = at, stretch
     return found
 
 
@@ -82,35 +81,30 @@ def _summit(scores: np.ndarray) -> float:
 @summing_kernel
 def _compare(
     state: np.ndarray,
-    trust: np.ndarray,
+    run: np.ndarray,
+    own_run: int,
     shape: np.ndarray,
     pivot: float,
     sums: np.ndarray,
     at: float,
     stretch: float,
-) -> tuple[float, float, float]:
-    """Correlation, relative size and share seen, with the shape's `pivot` laid on the cell `at`."""
-    sums[:] = 0.0
+) -> float:
+    """The correlation within one run, with the shape's `pivot` laid on the cell `at`."""
+    for j in range(shape.shape[1]):
+        sums[0, j] = sums[1, j] = 0.0
     seen = both = own = typical = 0.0
     for k in range(len(shape)):
         position = at + (k - pivot) * stretch
-        if 0 <= position < len(state) - 1:
-            i = int(position)
-            part, weight = position - i, min(trust[i], trust[i + 1])
-            seen += weight
+        i = int(position)
+        if 0 <= position < len(state) - 1 and run[i] == own_run == run[i + 1]:
+            seen += 1
             for j in range(shape.shape[1]):
-                x, y = state[i, j] + part * (state[i + 1, j] - state[i, j]), shape[k, j]
-                sums[0, j] += weight * x
-                sums[1, j] += weight * y
-                both, own, typical = (
-                    both + weight * x * y,
-                    own + weight * x * x,
-                    typical + weight * y * y,
-                )
+                x, y = state[i, j] + (position - i) * (state[i + 1, j] - state[i, j]), shape[k, j]
+                sums[0, j] += x
+                sums[1, j] += y
+                both, own, typical = both + x * y, own + x * x, typical + y * y
     for j in range(shape.shape[1]):
         both -= sums[0, j] * sums[1, j] / seen
         own -= sums[0, j] ** 2 / seen
         typical -= sums[1, j] ** 2 / seen
-    if not (own > 1e-12 and typical > 1e-12):
-        return 0.0, 0.0, seen / len(shape)
-    return both / np.sqrt(own * typical), np.sqrt(own / typical), seen / len(shape)
+    return both / np.sqrt(own * typical) if own > 1e-12 and typical > 1e-12 else 0.0

@@ -33,6 +33,7 @@ class Series(NamedTuple):
     hold: bool
     low: np.ndarray  # The extremes of each sensor.
     high: np.ndarray
+    complete: bool  # Whether no value is NaN.
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class Batch(Samples):
         values = self.values[row, :n]
         values.flags.writeable = False
         gap, step = float(self.pace.gap[row]), float(self.pace.step[row])
-        return Series(times, values, gap, step, hold, self.extent.low[row], self.extent.high[row])
+        low, high = self.extent.low[row], self.extent.high[row]
+        complete = self.source is None or not np.isnan(values).any()
+        return Series(times, values, gap, step, hold, low, high, complete)
 
     def time_of(self, stamp: np.ndarray) -> np.ndarray:
         """One stamp per series, as a time."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.auto.glitches import find_glitches
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
@@ -11,7 +12,7 @@ from xrcycles.core.surrogates.distance import Reference
 from xrcycles.core.surrogates.reference import reference_time
 from xrcycles.core.tiles import choose_reference
 
-LENT_A_CYCLE = 512  # "auto" lends means of rows, at least this many a cycle: it reads no finer.
+LENT_A_CELL = 32  # "auto" lends thinned rows, from at least this many groups in each of its cells.
 
 
 class Borders(NamedTuple):
@@ -41,20 +42,14 @@ def lend(plan: Plan, piece: int, rows: Rows) -> Rows:
         intervals.append((time - halo, time + halo))
     rows = Excerpter(rows, times).around(intervals)
     if plan.model and plan.settings.method == "auto":
-        # No more than half of what counts as an outage may pass from one mean to the next.
-        width = min(plan.model.period / LENT_A_CYCLE, plan.model.gap / 2)
-        if (group := int(width / plan.pace.step[0])) > 2:
-            units = plan.model.units
-            believed = (rows.values >= units.low) & (rows.values <= units.high)
-            if units.rectified:
-                rows = rows._replace(values=units.centre + abs(rows.values - units.centre))
-            means = thinned(
-                rows._replace(values=np.where(believed, rows.values, np.nan)), group - 1 | 1
-            )
-            return means._replace(
-                values=means.values.astype(np.result_type(rows.values, np.float32)),
-                spared=means.spared | True,
-            )
+        # The steps between thinned rows may not look like outages.
+        width = min(plan.model.width / LENT_A_CELL, plan.pace.gap[0])
+        if not plan.model.rest and (group := int(width / plan.pace.step[0])) > 4:
+            glitches = find_glitches(rows.values, plan.model.units.fences)
+            believed = rows._replace(values=np.where(glitches, np.nan, rows.values))
+            rows = thinned(believed, group, plan.settings.hold)
+            values = rows.values.astype(np.result_type(believed.values, np.float32))
+            return rows._replace(values=values, spared=rows.spared | True)
     return rows
 
 

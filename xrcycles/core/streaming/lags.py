@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core import pipeline
-from xrcycles.core.auto.cells import runs_of, timeline
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders
@@ -52,12 +51,21 @@ def sum_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
     sums, times = np.zeros((2, _lag_count(plan))), batch.times[0, : batch.size[0]]
     times = times[(times >= begin) & (times <= end + plan.halo)]
     if len(times) > 1:
-        points = timeline(runs_of(times, plan.pace.gap[0]), plan.pace.step[0], sums.shape[1])
-        grid = grid_at(batch, points.times(np.arange(points.size))[None], plan.settings.hold)
+        points = _even_times(times, plan.pace.gap[0], plan.pace.step[0], sums.shape[1])
+        grid = grid_at(batch, points[None], plan.settings.hold)
         valid = grid.left >= 0
         found = summed_squares(batch, grid, valid & (grid.times < end), valid)
-        sums[:, : points.size] = np.concatenate(found)[:, : sums.shape[1]]
+        sums[:, : len(points)] = np.concatenate(found)[:, : sums.shape[1]]
     return sums
+
+
+def _even_times(times: np.ndarray, gap: float, step: float, lags: int) -> np.ndarray:
+    """An even grid over the times, on which no outage is longer than the longest lag."""
+    cuts = np.flatnonzero(np.diff(times) > max(gap, lags * step))
+    starts, ends = times[np.append(0, cuts + 1)], times[np.append(cuts, -1)]
+    counts = ((ends - starts) / step + 1e-6).astype(np.int64) + 1
+    counts[:-1] += lags
+    return np.concatenate([t + step * np.arange(n) for t, n in zip(starts, counts, strict=True)])
 
 
 def from_pieces(borders: Borders, pieces: list[np.ndarray]) -> Cycles:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core import pipeline, tiles
-from xrcycles.core.auto import tracing
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
 from xrcycles.core.diagram.selection import Cycles
@@ -28,7 +27,7 @@ class Part(NamedTuple):
     born: Places  # and where their minima are.
     levels: np.ndarray  # The points of the surrogate left open,
     places: Places  # and where they are.
-    marks: Places  # The first sample and the reference, if they are in this piece.
+    marks: Places  # The reference, if it is in this piece.
     outages: int
 
 
@@ -56,29 +55,29 @@ def run(borders: Borders, piece: int, rows: Rows) -> Part:
         run = np.where(places.run < 0, IN_OUTAGE, places.run - earlier)
         return places._replace(position=whole.position[places.position], run=run)
 
-    if surrogate.times is None:
-        found, left = _close_pairs(borders, surrogate.values[0, start:stop])
-        born, left = found.birth_index + start, left + start
-    else:  # The surrogate of "auto" has only passes for minima, and all stay open.
-        found, left = diagrams(np.empty((1, 0)), 0), np.arange(1, surrogate.values.shape[1], 3)
-        born = found.birth_index
-        if plan.model:
-            left = left[tracing.within(surrogate.times[0, left], begin, end, plan.model)]
+    own = slice(start, stop)
+    if surrogate.times is not None:
+        # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
+        slack = plan.model.width / 4 if plan.model else 0
+        own = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
+    found, left = _close_pairs(borders, surrogate.values[0, own], stop - start)
+    born, left = found.birth_index + own.start, left + own.start
     closed, opened = (
         in_series(place_points(batch, surrogate, at, gap)) for at in (born, left[None])
     )
-    marks = np.array([[times[start] if start < stop else np.nan, borders.reference.time[0]]])
+    marks = borders.reference.time[None].copy()
     marks[(marks < begin) | (marks >= end)] = np.nan
     marked = in_series(place_times(batch, marks, gap))
     return Part(found, closed, surrogate.values[0, left], opened, marked, so_far - earlier)
 
 
-def _close_pairs(borders: Borders, values: np.ndarray) -> tuple[Diagram, np.ndarray]:
+def _close_pairs(borders: Borders, values: np.ndarray, rows: int) -> tuple[Diagram, np.ndarray]:
     """The certain pairs that may matter, and the positions left open."""
     plan, (lowest, highest) = borders.plan, extremes(values[None])
     # The reference makes 0 the lowest level, so this range is no wider than the whole one.
-    lowest = lowest if np.isnan(borders.reference.time[0]) else 0 * lowest
-    covered = plan.pace.covered * len(values) / max(plan.extent.rows[0], 1)
+    if plan.settings.method != "auto" and not np.isnan(borders.reference.time[0]):
+        lowest = 0 * lowest
+    covered = plan.pace.covered * rows / max(plan.extent.rows[0], 1)
     keep, floor = pipeline.wanted_pairs(
         plan.given, lowest, highest, plan.model, covered, plan.settings
     )
@@ -102,18 +101,18 @@ def merge(borders: Borders, parts: list[Part]) -> Cycles:
     levels = np.concatenate([part.levels for part in parts])
     places = _joined([part.places for part in parts], offsets)
     marks = _joined([part.marks for part in parts], offsets)
-    first, reference = (
-        marks.take(np.argmin(np.isnan(marks.time[:, k::2]), 1, keepdims=True) * 2 + k)
-        for k in (0, 1)
-    )
-
-    if settings.method == "auto":
-        minima = _of_passes(plan, levels, places, first)
-    else:
-        minima = _of_leftovers(plan, parts, offsets, levels, places)
+    minima = _of_leftovers(plan, parts, offsets, levels, places)
+    if settings.method != "auto":
+        reference = marks.take(np.argmin(np.isnan(marks.time), 1, keepdims=True))
         pipeline.move_to_reference(minima, reference)
     return pipeline.conclude(
-        minima, plan.given, plan.status, plan.model, plan.pace.covered, settings
+        minima,
+        plan.given,
+        plan.status,
+        plan.model,
+        plan.pace.covered,
+        settings,
+        borders.reference.phase,
     )
 
 
@@ -124,21 +123,6 @@ def _joined(places: Sequence[Places], offsets: Sequence[int] | np.ndarray) -> Pl
     joined = Places(*(np.concatenate(field, axis=1) for field in zip(*places, strict=True)))
     np.maximum(joined.run, -1, out=joined.run)
     return joined
-
-
-def _of_passes(plan: Plan, misfit: np.ndarray, places: Places, first: Places) -> Minima:
-    if plan.model and len(misfit):
-        once = tracing.distinct(places.time[0], plan.model)
-        values = tracing.surrogate_of(
-            tracing.Passes(places.time[0, once], misfit[once]), plan.model
-        ).values
-        found = diagrams(values, plan.settings.max_pairs, 0)
-        places = places.take(once[found.birth_index // 3])
-    else:
-        values = 1 + 0 * first.time
-        found = diagrams(values, 1)
-        places = first.take(found.birth_index)
-    return Minima(found.birth, found.death, places, found.n_pairs, *extremes(values))
 
 
 def _of_leftovers(

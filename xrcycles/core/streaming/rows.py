@@ -73,18 +73,26 @@ class Excerpter:
         return np.arange(first, last), np.concatenate(outer)
 
 
-def thinned(rows: Rows, group: int) -> Rows:
-    """The mean of each `group` rows that follow one another, at the middle one's stamp."""
-    if group == 1 or not len(rows.stamps):
+def thinned(rows: Rows, group: int, hold: bool) -> Rows:
+    """Two rows for each `group` that follow one another, with the group's mean and variance.
+
+    That is all that "auto" reads of a series at a coarser resolution.
+    """
+    if not len(rows.stamps):
         return rows
     count = np.arange(len(rows.stamps))
     breaks = abs(np.diff(rows.position, prepend=rows.position[0])) > group
     starts = np.flatnonzero((count % group == 0) | breaks)
-    finite = np.isfinite(rows.values)
-    if finite.all():
-        values, seen = rows.values, np.diff(starts, append=len(count))[:, None]
-    else:
-        values, seen = np.where(finite, rows.values, 0), np.add.reduceat(finite, starts, dtype=int)
+    sizes, finite = np.diff(starts, append=len(count)), np.isfinite(rows.values)
+    level = np.nan_to_num(rows.values[0], posinf=0, neginf=0).astype(float)
+    values = np.subtract(rows.values, level, out=np.zeros(finite.shape), where=finite)
+    seen = sizes[:, None] if finite.all() else np.add.reduceat(finite, starts, dtype=int)
     with np.errstate(invalid="ignore"):
-        means = np.add.reduceat(values, starts, dtype=float) / seen
-    return rows.take((starts + np.r_[starts[1:], len(count)]) // 2)._replace(values=means)
+        mean = np.add.reduceat(values, starts) / seen
+        variance = np.add.reduceat(np.square(values, out=values), starts) / seen - mean**2
+    # A straight line between two values has a third of the variance of steps between them.
+    swing = np.sqrt(abs(variance) * (1 if hold else 3))
+    pairs = np.stack([level + mean - swing, level + mean + swing], axis=1)
+    index = starts[:, None] + sizes[:, None] * np.array([1, 3]) // 4
+    kept = np.column_stack([sizes > 0, sizes > 1])
+    return rows.take(index[kept])._replace(values=pairs[kept])

@@ -7,8 +7,7 @@ import numpy as np
 
 from xrcycles.core.auto.learning import learn
 from xrcycles.core.auto.model import Model
-from xrcycles.core.auto.period import DEEP
-from xrcycles.core.auto.tracing import MARGIN
+from xrcycles.core.auto.tracing import context
 from xrcycles.core.diagram.selection import Status, data_status
 from xrcycles.core.samples.pace import (
     Pace,
@@ -24,8 +23,10 @@ from xrcycles.core.samples.scaling import Extent, merge_extents, pick_rows, sens
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
 from xrcycles.core.surrogates.reference import embedding
+from xrcycles.core.tiles import usable
 
 EXCERPTS = 8  # Stretches kept at full resolution, to learn short cycles from.
+OVERVIEW_GROUPS = 32  # The overview shows cycles of at least this many groups of rows.
 LAG_PERIODS = 8  # Block by block, method 3 has lags up to this many times `max_period`.
 OVERLAP = 2  # Pieces that together span the series this many times over are shuffled.
 
@@ -91,10 +92,15 @@ def survey(job: Job, rows: Rows, given: Given) -> Survey:
         stride, kept = job.length // EXCERPTS + 1, job.digest // EXCERPTS + 1
         excerpts = ordered.take(ordered.position % stride < kept)
         if job.length > job.digest:
-            overview = thinned(ordered, (job.length // job.digest + 1) | 1)
+            overview = thinned(ordered, _group(job), settings.hold)
     ends = (ordered.stamps[:SHORTEST_RUN].copy(), ordered.stamps[-SHORTEST_RUN:].copy())
     census = take_census(samples.times, samples.size)
     return Survey(samples.extent, census, picked, *ends, excerpts, overview)
+
+
+def _group(job: Job) -> int:
+    """The rows that two of the overview stand for."""
+    return 4 * (job.length // job.digest // 2 + 1)
 
 
 def make_plan(job: Job, surveys: list[Survey], given: Given) -> Plan:
@@ -119,7 +125,7 @@ def make_plan(job: Job, surveys: list[Survey], given: Given) -> Plan:
     weight = sensor_weights(extent, np.concatenate(picked, 1) if picked else None, settings.scale)
     plan = Plan(settings, given, origin, extent, pace, weight, data_status(extent), None, bounds, 0)
     if plan.status[0] == Status.ok:
-        plan = plan._replace(model=_learn(plan, surveys))
+        plan = plan._replace(model=_learn(job, plan, surveys))
     return plan._replace(halo=_halo(plan))
 
 
@@ -142,37 +148,29 @@ def _check_overlap(first: list[np.ndarray], last: list[np.ndarray]) -> None:
         )
 
 
-def _learn(plan: Plan, surveys: list[Survey]) -> Model | None:
-    """Short cycles show in the excerpts, long ones in the overview; the deeper is the cycle."""
-    settings = plan.settings
+def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Model | None:
+    """Short cycles show in the excerpts and long ones in the overview; the more salient wins."""
+    settings, models = plan.settings, []
     excerpts, overview = (
         joined([getattr(s, part) for s in surveys]) for part in ("excerpts", "overview")
     )
-    close = wide = None
     if len(excerpts.stamps) and (batch := plan.batch(excerpts)).size[0] > 2:
-        close = learn(batch.series(0, settings.hold), settings)
+        models.append(learn(batch.series(0, settings.hold), settings))
     if len(overview.stamps) > 2:
-        coarse = replace(settings, max_gap=None)
+        least = max(OVERVIEW_GROUPS * _group(job) * plan.pace.step[0], settings.min_period or 0)
+        coarse = replace(settings, max_gap=None, min_period=least)
         batch = prepare(overview.stamps[None], overview.values[None], coarse)
         wide = learn(batch.series(0, settings.hold), coarse) if batch.size[0] > 2 else None
         if wide and settings.max_gap:
-            wide = wide._replace(gap=plan.pace.gap[0])
-    if close and wide and wide.period > 2 * close.period:
-        sizes = np.divide(
-            close.units.factor, wide.units.factor, out=0 * wide.weight, where=wide.units.factor > 0
-        )
-        return (
-            wide
-            if DEEP * np.sum(wide.shape.var(0) * sizes**2) > close.shape.var(0).sum()
-            else close
-        )
-    return close or wide
+            wide = wide._replace(gap=plan.pace.gap[0], outage=plan.pace.gap[0])
+        models.append(wide)
+    return usable(max(filter(None, models), key=lambda own: own.salience, default=None), settings)
 
 
 def _halo(plan: Plan) -> float:
     settings, period = plan.settings, plan.model.period if plan.model else None
     if settings.method == "auto":
-        return MARGIN * (period or 0)
+        return context(plan.model) if plan.model else 0
     if settings.method == 3:
         return LAG_PERIODS * (settings.max_period or 0)
     delay, count = embedding(settings, period, plan.pace.step)

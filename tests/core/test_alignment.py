@@ -1,0 +1,77 @@
+"""The kernels of "auto" against slow twins."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from xrcycles.core.auto.cells import Cells
+from xrcycles.core.auto.features import Gain, features
+from xrcycles.core.auto.glitches import set_fences
+from xrcycles.core.auto.signal import Signal
+from xrcycles.core.auto.viterbi import Costs, best_path, path_and_regret
+from xrcycles.core.diagram.cliff import find_cliffs
+from xrcycles.core.diagram.persistence import diagrams
+from xrcycles.core.samples.sampling import prepare
+from xrcycles.core.settings import Settings
+
+PHASES = 5
+
+
+def score(path, fit, costs):
+    total = sum(fit[i, state] for i, state in enumerate(path) if state < PHASES)
+    for before, after in itertools.pairwise(path):
+        advance = (after - before) % PHASES
+        if max(before, after) >= PHASES:
+            total -= np.inf if advance else costs.pause * (before != after)
+        else:
+            total -= [costs.stay[after], 0, costs.skip, 2 * costs.skip, np.inf][advance]
+    return total
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_path_is_the_best_of_all(seed):
+    random = np.random.default_rng(seed)
+    fit = random.normal(0, 2, (4, PHASES)).astype(np.float32)
+    costs, breaks = Costs(random.random(PHASES), 0.5, 1.0), np.zeros(4, bool)
+    best = max(score(path, fit, costs) for path in itertools.product(range(2 * PHASES), repeat=4))
+    path, regret = path_and_regret(fit, breaks, costs, 2)
+    assert score(path, fit, costs) == pytest.approx(best, abs=1e-5)
+    assert (path == best_path(fit, breaks, costs)).all()
+    entered = np.flatnonzero((path[1:] == 2) & (path[:-1] != 2) & (path[:-1] < PHASES)) + 1
+    np.testing.assert_allclose(regret[entered], 0, atol=1e-5)
+
+
+@pytest.mark.parametrize("n", [200, 150_000])
+def test_cells_are_the_moments_of_the_interpolant(n):
+    random = np.random.default_rng(n)
+    t, x = random.uniform(0.5, 1.5, n).cumsum(), random.normal(size=(n, 2))
+    series = prepare(t[None], x[None], Settings()).series(0, False)
+    edges = np.sort(random.uniform(t[0], t[190], 8))
+    found, _ = Signal(series, set_fences(series), np.ones(2)).read(edges[:-1], edges[1:])
+    for cell, ends in enumerate(itertools.pairwise(edges)):
+        dense = np.interp(np.linspace(*ends, 100_001), t, x[:, 1])
+        mean = dense.mean() - set_fences(series).middle[1]
+        np.testing.assert_allclose(found[[1, 3], cell], [mean, dense.std()], atol=1e-3)
+
+
+def test_features_are_haar_details():
+    x, none = np.random.default_rng(0).normal(size=(1, 300)), np.zeros(300, bool)
+    cells = Cells(np.arange(300.0), x, None, none, none, 1.0, np.inf, 1.0)
+    gain = Gain(np.zeros(4, np.float32), np.full(4, 100 / 0.3, np.float32))
+    found = features(cells, 16, gain).values * 100
+    for row, scale in enumerate([1, 2, 4, 8]):
+        twin = [x[0, i : i + scale].mean() - x[0, i - scale : i].mean() for i in range(8, 292)]
+        np.testing.assert_allclose(found[row, 8:292], twin, atol=1e-4)
+
+
+def test_a_cliff_parts_returns_from_noise():
+    random = np.random.default_rng(0)
+    pulses = (np.arange(4000) % 100 > 70) + abs(random.normal(0, 0.01, 4000))
+    walk = abs(random.normal(size=4000).cumsum())
+    pairs = diagrams(np.array([pulses, walk]), 1024)
+    cliffs = list(find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, 0.01))
+    best = max(cliffs)
+    assert (best.row, best.n_above) == (0, 39)
+    assert best.purity > 0.9
+    assert max(cliff.score for cliff in cliffs if cliff.row == 1) < 14

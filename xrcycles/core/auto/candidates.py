@@ -1,0 +1,184 @@
+"""From a proposal to candidates: cycles that have been fitted and judged."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.auto.cells import Cells, Grid
+from xrcycles.core.auto.features import Features, features
+from xrcycles.core.auto.judge import MIN_EVIDENCE, Verdict, judge
+from xrcycles.core.auto.periods import MIN_CYCLES, MIN_SAMPLES, steadiest_stretch
+from xrcycles.core.auto.returns import Returns
+from xrcycles.core.auto.seeds import follows, path_through
+from xrcycles.core.auto.signal import Signal
+from xrcycles.core.auto.template import Template, entering, train
+from xrcycles.core.auto.viterbi import MAX_ADVANCE, advances
+from xrcycles.core.diagram.cliff import MIN_SCORE
+from xrcycles.core.diagram.selection import typical_length
+
+PHASES = (12, 32)  # The fewest and the most of a template. Between them, one for each sample.
+# Few cycles are told from chance by their details: they share this many cells, up to so many each.
+FEW_CYCLES_CELLS, MAX_PHASES = 384, 128
+BRIDGED = 0.5  # In cycles: by default a shorter pause hides no cycle, and is no outage.
+MAX_DUTY = 6  # A template's wait is at most this many times its run, and the other way round.
+WANTED_CYCLES = 24  # Cycles with long waits are learned from more cells, so as to hold this many,
+MAX_BUDGETS = 16  # but from no more than this many times the usual number.
+CLEAR_SCORE, CLEAR_PURITY = 8, 0.3  # Above such a cliff, excursions of any size are cycles.
+LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
+STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
+REGULAR = 0.8  # With this share of cycles near the period, a template times them best.
+
+
+class Learner(NamedTuple):
+    """What all candidates of a signal share."""
+
+    signal: Signal
+    novelty: np.ndarray
+    budget: int  # The cells to learn from.
+    bridges: bool  # Whether short outages may be bridged.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    cells: Cells
+    template: Template
+    path: np.ndarray  # The template's.
+    verdict: Verdict
+    lengths: np.ndarray  # Of the cycles among the cells, less outages.
+    completeness: float  # The share of the features' energy in cells that are not paused.
+    returns: Returns | None = None  # If the cycles are returns to a rest,
+    followed: bool = True  # and whether it is the template that finds them.
+
+    @cached_property
+    def rate(self) -> float:
+        """Cycles in a tick."""
+        return max(self.verdict.n_cycles, 0.1) / (len(self.cells.times) * self.cells.width)
+
+    @cached_property
+    def _typical(self) -> tuple[np.ndarray, np.ndarray]:
+        return typical_length(self.lengths[None])
+
+    @property
+    def period(self) -> float:
+        return float(self._typical[0][0])
+
+    @property
+    def regularity(self) -> float:
+        """The share of the cycles that take about the period."""
+        return float(self._typical[1][0])
+
+    @cached_property
+    def extent(self) -> float:
+        """The usual length of a cycle, but for a long wait."""
+        return min(float(np.median(self.lengths)), 2 * self.template.phases * self.cells.width)
+
+    @cached_property
+    def alternation(self) -> float:
+        """How much more a log length differs from the next one than from the one after that."""
+        logs, lag = np.log(self.lengths + 1e-9 * self.cells.width), STARTS if self.followed else 1
+        if len(logs) < 5 * lag:
+            return 0.0
+        near, far = (np.median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
+        return float(np.clip(near - far, 0, 0.5))
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of the lengths' logarithms."""
+        return float(np.std(np.log(self.lengths + 1e-9 * self.cells.width)))
+
+    @cached_property
+    def multiple(self) -> float:
+        """Near 1 if the template is a shorter cycle several times over, and else near 0."""
+        template = self.template
+        power = abs(np.fft.rfft(template.mean, axis=0)) ** 2 @ template.relevance
+        harmonics = max(power[k::k].sum() for k in range(2, template.phases // 4 + 1))
+        return self.followed * (harmonics / (power[1:].sum() + 1e-20)) ** 4
+
+
+def from_period(learner: Learner, period: float, stiffness: float = 1) -> list[Candidate]:
+    """The template that grows from the stretch where the period is steadiest."""
+    cells, phases = read_cells(learner, period, period)
+    if len(cells.times) < MIN_CYCLES * phases:
+        return []
+    found = features(cells, phases)
+    path = steadiest_stretch(found.values, phases, 2 if stiffness == 1 else 16)
+    return fitted(learner, cells, found, path, stiffness)
+
+
+def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
+    """The template that grows from the returns, and the returns as they are."""
+    lengths, cliff = returns.lengths, returns.cliff
+    if not len(lengths):
+        return []
+    # The template is that of a brisk cycle, since a path can wait but can hurry only so much.
+    away, home = (_quantile(returns.durations[turn::2], 0.3) for turn in (0, 1))
+    away, home = min(away, MAX_DUTY * home), min(home, MAX_DUTY * away)
+    period = min(away + home, MAX_ADVANCE * _quantile(lengths, 0.03))
+    period = max(period, MIN_SAMPLES * learner.signal.series.step)
+    cells, phases = read_cells(learner._replace(bridges=False), period, lengths.mean())
+    path = path_through(cells, returns, phases, away / (away + home))
+    if not (during := entering(path, phases)).any():
+        return []
+    sized = cliff.returns and cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
+    found = fitted(learner, cells, features(cells, phases, during=during), path, sized=sized)
+    if not found or not cliff.exceeds(LEAST_SCORE, 0 if cliff.returns else CLEAR_PURITY):
+        return found
+
+    def with_cliff(verdict: Verdict) -> Verdict:
+        clear = cliff.returns * (cliff.score - MIN_SCORE + MIN_EVIDENCE)
+        return verdict._replace(evidence=max(verdict.evidence, clear))
+
+    (own,) = found
+    if own.regularity >= REGULAR and follows(cells, own.path, phases, returns):
+        return [replace(own, verdict=with_cliff(own.verdict), returns=returns)]
+    verdict = with_cliff(judge(cells, path, phases, learner.novelty, learner.signal, sized))
+    return [own, Candidate(cells, own.template, own.path, verdict, lengths, 1.0, returns, False)]
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[int(share * len(known))])
+
+
+def read_cells(learner: Learner, period: float, spacing: float) -> tuple[Cells, int]:
+    """The cells and the phases for a template of this `period`, with cycles `spacing` apart."""
+    signal, series, budget = learner.signal, learner.signal.series, learner.budget
+    most = FEW_CYCLES_CELLS * spacing / max(signal.covered, series.step)
+    most = min(max(most, PHASES[1]), MAX_PHASES)
+    phases = int(min(max(round(period / series.step), PHASES[0]), most))
+    gap = max(series.gap, BRIDGED * period) if learner.bridges else series.gap
+    budget = int(min(max(WANTED_CYCLES * phases * spacing / period, budget), MAX_BUDGETS * budget))
+    return Grid(signal, period / phases, gap).sample(budget), phases
+
+
+def fitted(
+    learner: Learner,
+    cells: Cells,
+    found: Features,
+    path: np.ndarray,
+    stiffness: float = 1,
+    sized: bool = False,
+) -> list[Candidate]:
+    """Train a template from a first `path` and judge it, unless it has no whole cycle."""
+    trained, phases = train(cells, found, path, learner.novelty, stiffness), found.phases
+    if trained is None:
+        return []
+    template, path = trained
+    lengths = _turn_lengths(path, phases, cells.cuts) * cells.width
+    if not len(lengths):
+        return []
+    verdict = judge(cells, path, phases, learner.novelty, learner.signal, sized)
+    energy = (template.weight * template.explained).astype(np.float32) @ np.square(found.values)
+    completeness = float(energy @ (path < phases) / (energy.sum() + 1e-20))
+    return [Candidate(cells, template, path, verdict, lengths, completeness)]
+
+
+def _turn_lengths(path: np.ndarray, phases: int, cuts: np.ndarray) -> np.ndarray:
+    """The cells that whole turns take, counted from a few phases."""
+    turned = advances(path, phases)
+    starts = np.arange(turned[0] + 1, turned[-1] - phases + 1, phases / STARTS).astype(int)
+    first, last = turned.searchsorted(starts), turned.searchsorted(starts + phases)
+    excerpt = cuts.cumsum()
+    return (last - first)[excerpt[first - 1] == excerpt[last]].astype(float)
