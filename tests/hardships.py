@@ -149,6 +149,15 @@ def without_pause(case, found):
     return truth, np.sort(kept), inside.sum()
 
 
+def starts(result):
+    """The recurrences, less those that only close a run before an outage."""
+    times = result.recurrence_time.values
+    closing = np.append(np.isnan(result.cycle_length.values), False)[: len(times)]
+    closing[1:] &= (result.run_length == result.cycle_length).values
+    waits = (result.run_length < result.cycle_length).any().item()
+    return times[~closing] if waits else times
+
+
 def judge(case, found):
     """F1 over the time that the truth covers, and the detections in the pause."""
     truth, found, in_pause = without_pause(case, found)

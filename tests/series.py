@@ -59,3 +59,9 @@ class Tasks(dask.callbacks.Callback):
     def _posttask(self, key, result, *_):
         self.names.append(key[0] if isinstance(key, tuple) else key)
         self.largest = max(self.largest, result.nbytes if isinstance(result, np.ndarray) else 0)
+
+
+def two_products():
+    """Three sensors of a simulated machine that waits between its runs."""
+    machine = xrcycles.datasets.injection_molding(sections="I.1", rate=5, products=2, wait=10)
+    return machine.signal.sel(sensor=["clamp_position", "ejector_position", "melt_pressure"])

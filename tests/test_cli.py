@@ -1,17 +1,20 @@
 import os
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
-from tests.series import detect, fleet, loop
-from xrcycles.cli import files
+from tests.series import detect, fleet, loop, two_products
+from xrcycles.cli import messages
 from xrcycles.cli.command import main
+from xrcycles.files import outputs as files
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +36,7 @@ def test_results_equal_the_librarys(name, capsys):
     )
     output = capsys.readouterr()
     assert "machine m1: ok, 12 cycles, period 47 s" in output.out
-    assert not output.err
+    assert not [line for line in output.err.splitlines() if "Compiling" not in line]
     assert sorted(os.listdir()) == sorted(["in.nc", name, "out.png"])
 
 
@@ -78,6 +81,11 @@ def test_no_cycle_is_lost_to_the_default_room():
         ("in.nc -o out.nc --var speed", "Valid are: 'signal', 'other'"),
         ("in.nc -o out.nc --method 7", "Valid are: 'auto'"),
         ("old.csv -o out.nc", "Cannot read old.csv"),
+        ("in.nc -o out.nc --append", "--like MODEL"),
+        ("in.nc -o out.nc --summary", ".csv"),
+        ("in.nc -o out.nc --like twin.nc --min-period 9 --max-period 3", "--min-period 9 exceeds"),
+        ("in.nc -o out.nc --dim machine --time no", "--time 'no'"),
+        ("in.nc -o out.nc --example 1999-01-01 1999-01-02", "spans 0 samples"),
         ("in.nc twin.nc -o out.nc", "--concat-dim"),
     ],
 )
@@ -88,7 +96,7 @@ def test_errors_are_one_line_and_change_nothing(line, message, capsys):
     (fleet() + 1).to_netcdf("twin.nc")
     before = {path: path.stat().st_mtime_ns for path in Path().iterdir()}
     assert run(line) == 1
-    (error,) = capsys.readouterr().err.splitlines()
+    (error,) = [line for line in capsys.readouterr().err.splitlines() if "Compiling" not in line]
     assert error.startswith("xrcycles: error: ")
     assert message in error
     assert {path: path.stat().st_mtime_ns for path in Path().iterdir()} == before
@@ -118,3 +126,58 @@ def test_a_wrong_flag_is_one_line():
     )
     assert done.returncode == 2
     assert done.stderr.count("\n") == 1
+
+
+def test_a_table_of_cycles_and_their_figures(capsys):
+    two_products().to_pandas().to_csv("log.csv")
+    assert main(["detect", "log.csv", "-o", "out.csv", "--summary", "--plot", "out.png"]) == 0
+    table = pd.read_csv("out.csv")
+    assert list(table)[:8] == [
+        "cycle", "start", "end", "length_s", "run_length", "kind", "likeness", "clamp_position_min",
+    ]  # fmt: skip
+    assert table.groupby("kind").ejector_position_max.mean().round(-1).sort_values().tolist() == [
+        0,
+        80,
+    ]
+    assert "The cycle is in: " in capsys.readouterr().out
+
+
+def test_the_summary_leads_to_the_other_level(capsys):
+    t = np.arange(6000)
+    xr.Dataset({"x": ("time", np.sin(np.pi * t / 10) * (t % 300 < 200))}).to_netcdf("press.nc")
+    assert main(["detect", "press.nc", "-o", "out.nc"]) == 0
+    flag = re.search(r"every 300; for that, pass (.*)\n.*--example", capsys.readouterr().out)[1]
+    for flags in (flag, "--example 600 899"):
+        assert main(["detect", "press.nc", "-o", "out.nc", "--overwrite", *flags.split()]) == 0
+        assert xr.load_dataset("out.nc").period == pytest.approx(300, rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["cycles.nc", "cycles.zarr"])
+def test_appending_from_a_growing_folder(name):
+    Path("logs").mkdir()
+    data = two_products().to_dataset()
+    data.to_netcdf("all.nc")
+    assert main(["learn", "all.nc", "-o", "model.nc", "--state-dim", "sensor"]) == 0
+    for day, rows in enumerate(np.array_split(np.arange(data.sizes["time"]), 3)):
+        data.isel(time=rows).to_netcdf(f"logs/{day}.nc")
+        for _ in range(2):
+            assert (
+                main(["detect", "logs", "-o", f"logs/{name}", "--like", "model.nc", "--append"])
+                == 0
+            )
+    found, expected = (
+        files.load(Path("logs", name)),
+        detect(data, like=files.load(Path("model.nc"))),
+    )
+    for variable in ("recurrence_index", "kind", "n_cycles"):
+        xr.testing.assert_equal(found[variable], expected[variable])
+
+
+def test_compiling_is_announced_once(capsys):
+    def kernel(x):
+        return x
+
+    kernel.__module__ = "xrcycles.core"
+    with messages.compile_notice():
+        assert [numba.njit(kernel)(x) for x in (1, 2.5)] == [1, 2.5]
+    assert capsys.readouterr().err.count("Compiling") == 1

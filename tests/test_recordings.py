@@ -17,7 +17,7 @@ LABELLED = ["battery_a", "cnc", "ecg_a", "gait_a", "hydraulic_a", "sunspots", "t
 )
 def test_boundaries(name, method, least):
     case = hardships.case_of(recording(name))
-    assert hardships.judge(case, detect(case.signal, method).recurrence_time.values)[0] >= least
+    assert hardships.judge(case, hardships.starts(detect(case.signal, method)))[0] >= least
 
 
 @pytest.mark.parametrize("name", ["co2", "era5"])

@@ -9,9 +9,11 @@ from xrcycles._version import __version__
 from xrcycles.analysis.comparison import bottleneck, evaluate
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
+from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
-from xrcycles.api import detect, persistence, surrogate, trim
-from xrcycles.plots.series import plot
+from xrcycles.api import detect, extend, learn, persistence, surrogate, trim
+from xrcycles.files.tables.reading import open_table
+from xrcycles.plots.overview import plot
 
 __all__ = [
     "__version__",
@@ -20,12 +22,16 @@ __all__ = [
     "detect",
     "deviation",
     "evaluate",
+    "extend",
     "fold",
     "label",
+    "learn",
+    "open_table",
     "persistence",
     "phase",
     "plot",
     "plots",
+    "summary",
     "surrogate",
     "trim",
 ]

@@ -10,8 +10,9 @@ from xrcycles import api
 from xrcycles.analysis.comparison import bottleneck, evaluate
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
+from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
-from xrcycles.plots.series import plot
+from xrcycles.plots.overview import plot
 
 
 def _delegate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,12 +34,15 @@ class CyclesAccessor:
         self._data = data
 
     detect = _delegate(api.detect)
+    learn = _delegate(api.learn)
+    extend = _delegate(api.extend)
     surrogate = _delegate(api.surrogate)
     persistence = _delegate(api.persistence)
     trim = _delegate(api.trim)
     label = _delegate(label)
     phase = _delegate(phase)
     fold = _delegate(fold)
+    summary = _delegate(summary)
     deviation = _delegate(deviation)
     evaluate = _delegate(evaluate)
     bottleneck = _delegate(bottleneck)

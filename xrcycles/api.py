@@ -9,6 +9,7 @@ import xarray as xr
 
 from xrcycles.labelled import detection
 from xrcycles.labelled.diagram import diagram
+from xrcycles.labelled.extension import extended
 from xrcycles.labelled.trimming import trimmed
 
 Method = Literal["auto", 1, "recurring", 2, "repetitive", 3, "periodic"]
@@ -27,6 +28,7 @@ def detect(
     relative: bool = True,
     scale: Literal["range", "std", "robust"] | None = "range",
     reference: Any = None,
+    like: xr.DataArray | xr.Dataset | None = None,
     delay: Duration | None = None,
     embedding_dim: int | None = None,
     norm: float = 2,
@@ -69,6 +71,9 @@ def detect(
     reference
         Methods 1 and 2: the time whose state is returned to, or that state. By default the first
         valid sample. ``"auto"``: a time whose phase the boundaries take.
+    like
+        ``"auto"``: the cycle that is meant. Either a model from `learn`, or one cycle of data,
+        whose first sample's phase the boundaries then take.
     delay, embedding_dim
         Method 2 compares `embedding_dim` states, each `delay` after the last. By default they
         span half a cycle.
@@ -105,6 +110,81 @@ def detect(
     return detection.detect(data, method, locals())
 
 
+def learn(
+    data: xr.DataArray | xr.Dataset,
+    *,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+    state_dim: Hashable | Sequence[Hashable] | None = None,
+    reference: Any = None,
+    like: xr.DataArray | xr.Dataset | None = None,
+    min_period: Duration | None = None,
+    max_period: Duration | None = None,
+    max_gap: Duration | None = None,
+    interpolation: Literal["linear", "previous"] = "linear",
+) -> xr.Dataset:
+    """Learn the cycle of each series once, to find it in other data with ``detect(like=model)``.
+
+    The parameters are those of `detect` with ``"auto"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The model, which NetCDF and Zarr store. ``typical`` is the run of each kind in the sensors'
+        own units, and ``period``, ``confidence`` and ``n_kinds`` are as in a result. The other
+        variables are for `detect`. It is lazy if `data` is, and NaN for a series without cycles.
+
+    Examples
+    --------
+    >>> import xrcycles
+    >>> fleet = xrcycles.datasets.injection_molding(3, sections="I.1", rate=10).signal
+    >>> model = xrcycles.learn(fleet.sel(machine=0, drop=True), state_dim="sensor")
+    >>> model.typical.dims
+    ('kind', 'phase', 'sensor')
+    >>> xrcycles.detect(fleet, state_dim="sensor", like=model).status.values
+    array([0, 0, 0], dtype=int8)
+    """
+    return detection.learn(data, locals())
+
+
+def extend(
+    result: xr.Dataset,
+    newer: xr.DataArray | xr.Dataset,
+    *,
+    like: xr.Dataset,
+    max_cycles: int | None = None,
+) -> xr.Dataset:
+    """Add the cycles of newer data to a result. Of its own cycles, only the last may change.
+
+    Parameters
+    ----------
+    result
+        What `detect` or `extend` returned.
+    newer
+        The same series, from the start of the result's last cycle or from earlier. What lies well
+        before that is not read, if the stamps are a sorted index.
+    like
+        The model that the result was found with.
+    max_cycles
+        The new cycles that a lazy result has room for.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result of both. It is lazy if `result` or `newer` is.
+
+    Examples
+    --------
+    >>> import xrcycles
+    >>> signal = xrcycles.datasets.injection_molding(sections="I.1", rate=10).signal
+    >>> model = xrcycles.learn(signal, state_dim="sensor")
+    >>> morning = xrcycles.detect(signal[:2100], state_dim="sensor", like=model)
+    >>> int(morning.n_cycles), int(xrcycles.extend(morning, signal[1500:], like=model).n_cycles)
+    (8, 20)
+    """
+    return extended(result, newer, like, max_cycles)
+
+
 def surrogate(
     data: xr.DataArray | xr.Dataset,
     method: Method = "auto",
@@ -114,6 +194,7 @@ def surrogate(
     state_dim: Hashable | Sequence[Hashable] | None = None,
     scale: Literal["range", "std", "robust"] | None = "range",
     reference: Any = None,
+    like: xr.DataArray | xr.Dataset | None = None,
     delay: Duration | None = None,
     embedding_dim: int | None = None,
     norm: float = 2,

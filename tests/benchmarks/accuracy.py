@@ -23,7 +23,7 @@ NULL_SHAPES = [(n, m) for n in (200, 1000, 5000) for m in (1, 5)]
 def found_by(method, case):
     if method == "principal component":
         return principal_peaks(case.t, case.x)
-    return detect(case.signal, method).recurrence_time.values
+    return hardships.starts(detect(case.signal, method))
 
 
 def right_period(method, recording):

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 from tests.series import METHODS, Tasks, detect, fleet, loop, status
-from xrcycles.chunked.spill import Spilled
+from xrcycles.chunked import graphs
+from xrcycles.chunked.spill import Keeper
 from xrcycles.core import pipeline
 
 GIVEN = {"epsilon": 0.3, "delta": 0.4}
@@ -78,11 +79,38 @@ def test_a_fleet_chunked_by_time_is_regrouped_in_small_blocks(clocks):
     assert tasks.largest <= 45_000
 
 
-def test_a_spilled_chunk_can_go_to_another_process():
-    chunk = np.arange(24.0).reshape(4, 3, 2)
-    np.testing.assert_array_equal(
-        pickle.loads(pickle.dumps(Spilled(chunk))).read((1,), (2,)), chunk[1:3]
-    )
+def test_files_are_passed_by_name_and_removed(tmp_path):
+    with dask.config.set({"temporary-directory": str(tmp_path), "array.chunk-size": "20kB"}):
+        kept = Keeper.here()(np.arange(10_000.0))
+        assert len(packed := pickle.dumps(kept)) < 500
+        assert pickle.loads(packed)()[-1] == 9999
+        del kept
+        for data in (fleet(), loop(3000)):
+            assert detect(data.chunk(time=100), 1, **GIVEN).cycles.trim().n_cycles.all()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_missing_temporary_directory_is_named(tmp_path):
+    settings = {"temporary-directory": str(tmp_path / "no"), "array.chunk-size": "20kB"}
+    with dask.config.set(settings), pytest.raises(OSError, match="temporary-directory"):
+        detect(fleet().chunk(time=100), 1, **GIVEN).compute()
+
+
+@pytest.mark.parametrize("size", ["5kB", "20kB", "1MB"])
+def test_equal_calls_have_equal_names(size):
+    with dask.config.set({"array.chunk-size": size}):
+        first, second, other = (
+            detect(fleet().chunk(time=100), min_period=least).period.data.name
+            for least in (5, 5, 6)
+        )
+    assert first == second != other
+
+
+def test_a_large_room_comes_in_chunks(monkeypatch):
+    monkeypatch.setattr(graphs, "RESULT_CHUNK", 5)
+    lazy = detect(fleet().chunk(machine=3), 1, max_cycles=40, max_pairs=20)
+    assert lazy.cycle_length.data.numblocks == (2, 8)
+    xr.testing.assert_equal(lazy.cycles.trim(), detect(fleet(), 1, max_pairs=20))
 
 
 @pytest.mark.parametrize("shape", ["machines", "days", "one series"])

@@ -1,3 +1,5 @@
+import os
+import signal
 import threading
 import time
 
@@ -9,6 +11,7 @@ from distributed import Client, LocalCluster
 from tests.series import detect, fleet, loop
 from xrcycles.cli.command import main
 
+GIVEN = {"epsilon": 0.3, "delta": 0.4}
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
 
@@ -20,7 +23,7 @@ def client():
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
         yield client
 
 
@@ -28,10 +31,12 @@ def client():
 def test_a_cluster_gives_the_same_result(client, method):
     for data, size in ((fleet(6), "40kB"), (loop(3000, noise=0.03), "50kB")):
         with dask.config.set({"array.chunk-size": size}):
-            expected = detect(data.chunk(time=200), method).cycles.trim()
-            with dask.config.set(scheduler=client):
-                for lazy in (data.chunk(time=200), data.chunk(time=200).persist()):
-                    xr.testing.assert_identical(detect(lazy, method).cycles.trim(), expected)
+            with dask.config.set(scheduler="threads"):
+                expected = detect(data.chunk(time=200), method).cycles.trim()
+            with dask.config.set({"array.rechunk.method": "p2p"}):
+                shuffled = data.chunk(sensor=1).chunk(sensor=-1, time=200)
+            for lazy in (shuffled, data.chunk(time=200).persist()):
+                xr.testing.assert_identical(detect(lazy, method).cycles.trim(), expected)
 
 
 def test_the_command_runs_on_a_cluster(client, tmp_path, monkeypatch, capsys):
@@ -45,7 +50,8 @@ def test_the_command_runs_on_a_cluster(client, tmp_path, monkeypatch, capsys):
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.nc"), detect(fleet()))
 
 
-def test_a_worker_may_close_mid_run(client, tmp_path):
+@pytest.mark.parametrize("size", ["1MB", "10kB"])
+def test_a_killed_worker_loses_nothing(client, tmp_path, size):
     started, go_on = tmp_path / "started", tmp_path / "go on"
 
     def held(block, block_id=None):
@@ -60,16 +66,17 @@ def test_a_worker_may_close_mid_run(client, tmp_path):
             time.sleep(0.02)
         busiest = max((holding := client.has_what()), key=lambda worker: len(holding[worker]))
         (nanny,) = (w for w in client.cluster.workers.values() if w.worker_address == busiest)
-        client.cluster.sync(nanny.close, timeout=1)
+        os.kill(nanny.pid, signal.SIGKILL)
         go_on.touch()
 
-    data = fleet(8).chunk(machine=1)
+    client.wait_for_workers(2)
+    data = fleet(8).chunk(machine=1, time=300)
     slowed = data.copy(data=data.data.map_blocks(held, meta=data.data._meta))
     closer = threading.Thread(target=close_one, daemon=True)
     before = set(client.nthreads())
     closer.start()
-    with dask.config.set(scheduler=client):
-        found = detect(slowed, 2).cycles.trim()
+    with dask.config.set({"array.chunk-size": size}):
+        found = detect(slowed, 1, **GIVEN).cycles.trim()
     closer.join()
     assert before - set(client.nthreads())
-    xr.testing.assert_identical(found, detect(fleet(8), 2))
+    xr.testing.assert_identical(found, detect(fleet(8), 1, **GIVEN))

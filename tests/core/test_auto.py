@@ -25,7 +25,7 @@ def series(values):
 @pytest.mark.parametrize("hardship", hardships.HARDSHIPS)
 def test_hardships(hardship):
     case = hardship(hardships.simulated(), np.random.default_rng(0))
-    f1, in_pause = hardships.judge(case, detect(case.signal).recurrence_time.values)
+    f1, in_pause = hardships.judge(case, hardships.starts(detect(case.signal)))
     assert f1 >= 0.97
     assert in_pause == 0
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import xrcycles
-from tests.series import detect, fleet
+from tests.series import detect, fleet, seconds, two_products
 
 STORED = Path(__file__).parents[1] / "data" / "result_format_1.nc"
 WRITERS = {
@@ -43,9 +43,43 @@ def test_a_stored_result_of_format_1_opens_whole():
     data[2] = 0.0
     fresh = detect(data, 1, epsilon=0.3, delta=0.4, max_pairs=16)
     assert stored.attrs["format_version"] == 1
-    xr.testing.assert_allclose(stored.cycles.trim(), fresh[list(stored.data_vars)])
+    xr.testing.assert_allclose(stored.cycles.trim(), fresh)
     assert len(stored.data_vars) == 15
-    xr.testing.assert_equal(data.cycles.label(stored), data.cycles.label(fresh))
+    for use in (
+        xrcycles.label,
+        xrcycles.phase,
+        xrcycles.fold,
+        xrcycles.deviation,
+        xrcycles.summary,
+    ):
+        xr.testing.assert_allclose(use(data, stored), use(data, fresh))
+    assert data[0].cycles.plot(stored)["signal"]
+    assert xrcycles.bottleneck(stored, fresh).max() < 1e-9
+    longer = fleet(3, 900)
+    assert (
+        xrcycles.extend(stored, longer, like=longer.cycles.learn(state_dim="sensor")).n_cycles[0]
+        > 20
+    )
+
+
+def test_a_coordinate_of_format_1_keeps_its_values_beside_a_new_variable():
+    stored = xr.load_dataset(STORED).assign_coords(kind=("machine", ["a", "b", "c"]))
+    assert stored.cycles.trim().input_kind.values.tolist() == ["a", "b", "c"]
+
+
+def test_a_stored_result_of_format_2_and_its_model_open_whole():
+    result, model = (
+        xr.load_dataset(STORED.with_name(f"{name}.nc"))
+        for name in ("result_format_2", "model_format_1")
+    )
+    assert (result.format_version, model.format_version, len(result.data_vars)) == (2, 1, 21)
+    xr.testing.assert_equal(result.cycles.trim(), result)
+    fresh = detect(two_products(), like=model)
+    xr.testing.assert_equal(fresh.kind, result.kind)
+    np.testing.assert_allclose(fresh.run_length, result.run_length, rtol=0.02)
+    np.testing.assert_allclose(
+        seconds(fresh.recurrence_time), seconds(result.recurrence_time), rtol=0, atol=0.2
+    )
 
 
 @pytest.mark.parametrize(
@@ -58,5 +92,5 @@ def test_a_stored_result_of_format_1_opens_whole():
     ],
 )
 def test_a_newer_format_is_refused(use):
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
-        use(detect(fleet(), 1).assign_attrs(format_version=2))
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
+        use(detect(fleet(), 1).assign_attrs(format_version=3))

@@ -1,19 +1,18 @@
 """A result laid over a recording: its boundaries on that recording's clock and series."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xrcycles.core.settings import Settings
+from xrcycles.labelled.cf import with_instances
 from xrcycles.labelled.clock import result_clock
 from xrcycles.labelled.layout import Data, lay_out
-from xrcycles.labelled.recording import Recording, read
-from xrcycles.labelled.schema import RENAMED, RESERVED, check_result
-
-Labelled = TypeVar("Labelled", bound=xr.DataArray | xr.Dataset)
+from xrcycles.labelled.recording import Recording, read, selected_like, where_time_is
+from xrcycles.labelled.schema import check_result, restored
 
 
 @dataclass(frozen=True)
@@ -25,21 +24,30 @@ class Cuts:
     def n_cycles(self) -> int:
         return self.result.sizes["_cycle"]
 
-    @property
-    def arrays(self) -> tuple[Any, Any, Any]:
-        """The ticks at which each cycle starts and ends, and whether it is one, over the series."""
-        ticks = self.recording.clock.ticks_of(self.result.recurrence_time.variable)
-        ends = (ticks.isel(_recurrence=slice(k, k + self.n_cycles)) for k in (0, 1))
-        start, end = (self.recording.over_series(own, "_recurrence") for own in ends)
-        whole = self.result.cycle_length.variable.notnull()
-        return start, end, self.recording.over_series(whole, "_cycle")
+    def arrays(self, part: str = "cycle") -> tuple[Any, Any, Any]:
+        """The ticks at which each cycle or run starts and ends, and whether it is one."""
+        if part not in ("cycle", "run"):
+            raise ValueError(f"part={part!r} is unknown. Valid are: 'cycle', 'run'.")
+        clock, result, count = self.recording.clock, self.result, self.n_cycles
+        ticks = clock.ticks_of(result.recurrence_time.variable)
+        ticks = ticks.transpose(..., "_recurrence")
+        dims = (*ticks.dims[:-1], "_cycle")
+        start, end = (xr.Variable(dims, ticks.data[..., k : k + count]) for k in (0, 1))
+        length, run = result.cycle_length.variable, result["_run"].variable
+        if part == "run":
+            end = _plus(start, run / clock.lengths(1.0)).where(run < length, end)
+        spans = start, end, length.notnull()
+        start, end, whole = (self.recording.over_series(own, "_cycle") for own in spans)
+        return start, end, whole
 
     @property
     def settings(self) -> Settings:
         """How the data was read when the cycles were found."""
         attrs, clock = self.result.attrs, self.recording.clock
         gap = clock.duration(attrs["max_gap"], "max_gap") if "max_gap" in attrs else None
-        return Settings(scale=None, max_gap=gap, interpolation=attrs.get("interpolation", "linear"))
+        return Settings(
+            1, scale=None, max_gap=gap, interpolation=attrs.get("interpolation", "linear")
+        )
 
 
 def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state: bool) -> Cuts:
@@ -50,13 +58,11 @@ def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state:
             "The result's `recurrence` must be one longer than its `cycle`. Pass it whole, and "
             "select cycles afterwards."
         )
-    data, layout = lay_out(data, *where_time_is(data, result, dim, time), None)
-    result = result[["recurrence_time", "cycle_length"]].rename(
+    data, layout = lay_out(data, *where_time_is(data, result, dim, time), None, related=False)
+    result = result[["recurrence_time", "cycle_length", "run_length", "kind"]].rename(
         recurrence="_recurrence", cycle="_cycle"
     )
-    renamed = {RENAMED.format(name): name for name in RESERVED}
-    restored = {new: renamed[new] for new in renamed if new in result.dims and new not in data.dims}
-    result = selected_like(result.rename(restored), data)
+    result = selected_like(restored(result.rename(run_length="_run", kind="_kind"), data), data)
 
     clocked = () if layout.time is None else data[layout.time].dims
     shared = [name for name in layout.series_dims if name not in (*result.dims, *clocked)]
@@ -74,18 +80,28 @@ def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state:
     return Cuts(recording, recording.matched(result, "The result", ("_recurrence", "_cycle")))
 
 
-def selected_like(whole: Labelled, part: Data) -> Labelled:
-    """The series of which `part` has a single one selected."""
-    single = [name for name in whole.indexes if name in part.coords and not part[name].ndim]
-    return cast(Labelled, whole.sel({name: part[name].values for name in single}))
+def sensors(
+    data: xr.Dataset, result: xr.Dataset, dim: Hashable, time: Hashable, only_used: bool = False
+) -> Iterator[tuple[xr.DataArray, Hashable, Hashable]]:
+    """Each numeric variable of a Dataset, with its time dimension and coordinate.
+
+    With `only_used`, flags and their like are left out, as they are by `detect`.
+    """
+    data = with_instances(data)
+    found_on = where_time_is(data, check_result(result), dim, time)
+    used = [name for name in str(result.attrs.get("sensors")).split(", ") if name in data.data_vars]
+    joined = dim is None and any(found_on[0] not in data[name].dims for name in used)
+    data_on_axis, layout = lay_out(
+        data, *((None, None) if joined else found_on), None, related=False
+    )
+    names = {*layout.variables, *(() if only_used else layout.auxiliary)}
+    return (
+        (data_on_axis[name], layout.dim, layout.time)
+        for name in data_on_axis.data_vars
+        if name in names
+    )
 
 
-def where_time_is(
-    data: Data, result: xr.Dataset, dim: Hashable, time: Hashable
-) -> tuple[Hashable, Hashable]:
-    """Unless they are given, the dimension and coordinate that the result was found on."""
-    if dim is None and time is None and result.attrs.get("dim") in getattr(data, "dims", ()):
-        names = data.variables if isinstance(data, xr.Dataset) else data.coords
-        time = result.attrs.get("time")
-        return result.attrs["dim"], time if time in names else None
-    return dim, time
+def _plus(ticks: xr.Variable, length: xr.Variable) -> xr.Variable:
+    whole = ticks.dtype.kind == "i"
+    return ticks + (length.fillna(0).round().astype(np.int64) if whole else length)

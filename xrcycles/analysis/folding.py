@@ -1,22 +1,19 @@
 """Each cycle on a common grid of phases."""
 
-from collections.abc import Hashable, Iterator
-from functools import partial
-from typing import TypeVar
+from collections.abc import Hashable
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from xrcycles.analysis.cuts import Cuts, cut, where_time_is
-from xrcycles.chunked import plans
+from xrcycles.analysis.cuts import Cuts, cut, sensors
+from xrcycles.analysis.measures import measured
 from xrcycles.core.jit import kernel
-from xrcycles.core.samples.pace import elapsed, read_only
-from xrcycles.core.samples.sampling import batches
-from xrcycles.core.settings import Settings
+from xrcycles.core.samples.pace import read_only
+from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.surrogates.distance import seek
-from xrcycles.labelled.layout import lay_out
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.schema import check_result, renaming
+from xrcycles.labelled.schema import renaming
 
 Foldable = TypeVar("Foldable", xr.DataArray, xr.Dataset)
 MOST_PHASES = 10**6
@@ -27,6 +24,7 @@ def fold(
     result: xr.Dataset,
     n_phase: int = 100,
     *,
+    part: Literal["cycle", "run"] = "cycle",
     dim: Hashable | None = None,
     time: Hashable | None = None,
 ) -> Foldable:
@@ -41,6 +39,8 @@ def fold(
         What `detect` returned. Trim a lazy one first, or its spare room is folded too.
     n_phase
         The phases are 0, 1 / n_phase, and so on.
+    part
+        ``"run"`` leaves out the wait at the end of each cycle.
     dim, time
         As in `detect`. By default those that the result was found on.
 
@@ -59,17 +59,14 @@ def fold(
     """
     if isinstance(data, xr.Dataset):
         folded = {
-            own.name: fold(own, result, n_phase, dim=d, time=t)
+            own.name: fold(own, result, n_phase, part=part, dim=d, time=t)
             for own, d, t in sensors(data, result, dim, time)
         }
         return xr.Dataset(folded, attrs=data.attrs)
     cuts, n_phase = cut(data, result, dim, time, as_state=False), check_phases(n_phase)
-    recording, shape = cuts.recording, (cuts.n_cycles, n_phase)
-    function = partial(_flat, cuts.settings, n_phase)
-    values = plans.run_for_array(
-        function, shape[0] * n_phase, recording.stamps, recording.values, *cuts.arrays
+    folded = by_cycle(
+        cuts, measured(Phases(cuts.settings.hold, n_phase), cuts, part), data, "phase"
     )
-    folded = by_cycle(cuts, values.reshape(values.shape[:-1] + shape), data, "phase")
     attrs = {name: data.attrs[name] for name in ("units", "long_name") if name in data.attrs}
     return (
         folded.assign_coords(phase=np.arange(n_phase) / n_phase)
@@ -82,17 +79,6 @@ def check_phases(n_phase: int) -> int:
     if check_count(n_phase, "n_phase") > MOST_PHASES:
         raise ValueError(f"n_phase={n_phase:,} exceeds the limit of {MOST_PHASES:,}. Use fewer.")
     return int(n_phase)
-
-
-def sensors(
-    data: xr.Dataset, result: xr.Dataset, dim: Hashable, time: Hashable
-) -> Iterator[tuple[xr.DataArray, Hashable, Hashable]]:
-    """Each sensor of a Dataset, with its time dimension and coordinate."""
-    found_on = where_time_is(data, check_result(result), dim, time)
-    used = [name for name in str(result.attrs.get("sensors")).split(", ") if name in data.data_vars]
-    joined = dim is None and any(found_on[0] not in data[name].dims for name in used)
-    data_on_axis, layout = lay_out(data, *((None, None) if joined else found_on), None)
-    return ((data_on_axis[name], layout.dim, layout.time) for name in layout.variables)
 
 
 def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.DataArray:
@@ -109,22 +95,22 @@ def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.
     return xr.DataArray(values, coords.coords, dims).transpose(*order)
 
 
-def _flat(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
-    return folded_rows(settings, n_phase, *arrays).reshape(len(arrays[1]), -1)
+class Phases(NamedTuple):
+    """The measure that reads each cycle at `width` even phases."""
 
+    hold: bool
+    width: int
 
-def folded_rows(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
-    """Over (series, cycle, phase), from the stamps, the values, and `Cuts.arrays`."""
-    stamps, values, start, end, whole = arrays
-    out = np.full((*whole.shape, n_phase), np.nan)
-    for rows, batch in batches(stamps, values, settings):
-        origin = np.broadcast_to(batch.origin, len(batch.size))
-        begins, ends = (
-            np.where(whole[rows], elapsed(t[rows], origin), np.nan) for t in (start, end)
-        )
+    def of(
+        self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray
+    ) -> np.ndarray:
+        out = np.full((*start.shape, self.width), np.nan)
         series = read_only(batch.times), read_only(batch.values[..., 0]), batch.size, batch.pace.gap
-        _read_phases(*series, settings.hold, begins, ends, out[rows])
-    return out
+        _read_phases(*series, self.hold, start, end, within, out)
+        return out
+
+    def combine(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(earlier), later, earlier)
 
 
 @kernel
@@ -136,6 +122,7 @@ def _read_phases(
     hold: bool,
     start: np.ndarray,
     end: np.ndarray,
+    within: np.ndarray,
     out: np.ndarray,
 ) -> None:
     for row in range(len(out)):
@@ -144,6 +131,6 @@ def _read_phases(
             step = (end[row, cycle] - start[row, cycle]) / out.shape[2]
             for k in range(out.shape[2] if step > 0 else 0):
                 time = start[row, cycle] + k * step
-                if time >= t[0]:
+                if max(t[0], within[0]) <= time < within[1]:
                     i, way = seek(t, i, time, 0.0, gap[row], hold)
                     out[row, cycle, k] = x[i] + way * (x[i + (way > 0)] - np.float64(x[i]))

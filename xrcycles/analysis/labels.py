@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.analysis.cuts import cut
-from xrcycles.chunked.blocks import like
+from xrcycles.chunked.graphs import like
 from xrcycles.core.jit import kernel
 from xrcycles.core.samples.pace import read_only
 
@@ -87,12 +87,12 @@ def _each_sample(
     if recording.lazy:
         chunks, axes = recording.values.chunks[:-1], tuple(range(len(dims)))
         arguments: list[Any] = [like(recording.stamps, chunks), axes]
-        for array in cuts.arrays:
+        for array in cuts.arrays():
             arguments += [like(array, chunks[:-1]), (*axes[:-1], len(axes))]
         meta = np.empty((0,) * len(dims), dtype)
         values = dask.array.blockwise(locate, axes, *arguments, concatenate=True, meta=meta)
     else:
-        values = locate(recording.stamps, *cuts.arrays)
+        values = locate(recording.stamps, *cuts.arrays())
     return xr.DataArray(values, recording.coords_along(dims).coords, dims, name)
 
 

@@ -1,19 +1,25 @@
 """How far each cycle is from the typical one."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xrcycles.analysis.cuts import Cuts, cut
-from xrcycles.analysis.folding import by_cycle, check_phases, folded_rows, sensors
+from xrcycles.analysis import measures
+from xrcycles.analysis.cuts import Cuts, cut, sensors
+from xrcycles.analysis.folding import Phases, by_cycle, check_phases
 from xrcycles.chunked import plans
 from xrcycles.core.samples.scaling import quantiles
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.layout import check_state_dims
 
+MIN_BASELINE = 3  # A kind with fewer good cycles is compared with the commonest good kind.
+# The shares of a run that may be cut off, by the recording or by its fading into a wait.
+CUTS = np.linspace(-0.05, 0.08, 53)
+SUSPECT = 2  # A run before a wait is tried with those only if it scores more than this.
+BLOCK_VALUES = 2**21  # Of a streamed series' folded runs that are held at a time.
 # Of a sensor's standard deviation: the least that counts as its usual distance. Without it, the
 # rounding errors of a noiseless sensor would outweigh real changes in the others.
 LEAST_USUAL = 0.02
@@ -31,8 +37,8 @@ def deviation(
 ) -> xr.DataArray:
     """Each cycle's distance from the typical cycle, in units of the usual such distance.
 
-    The typical cycle is the median of the folded baseline cycles, and the distance is the root
-    mean square over the phases. An ordinary cycle scores about 1, whatever the sensor's unit and
+    Waits are left out, and each run is compared with its own kind. The typical cycle is the median
+    of the folded baseline runs, and the distance is the root mean square over the phases. An ordinary cycle scores about 1, whatever the sensor's unit and
     noise; cycles that repeat almost exactly score less.
 
     Parameters
@@ -46,7 +52,8 @@ def deviation(
         deviations, as is done over a Dataset's variables. Omit it to get each sensor's own.
     baseline
         The cycles known to be good: their numbers, as a slice or a list; a boolean DataArray over
-        ``cycle`` and any series; or cycles from `fold`, as of an earlier recording. By default all.
+        ``cycle`` and any series; or runs from ``fold(..., part="run")``, as of an earlier
+        recording, which then stand for every kind. By default all.
     n_phase
         The phases at which cycles are compared, unless the baseline is folded already.
     dim, time
@@ -68,7 +75,9 @@ def deviation(
     """
     state_dims = check_state_dims(data, state_dim)
     parts = (
-        sensors(data, result, dim, time) if isinstance(data, xr.Dataset) else [(data, dim, time)]
+        sensors(data, result, dim, time, only_used=True)
+        if isinstance(data, xr.Dataset)
+        else [(data, dim, time)]
     )
     total: Any = 0
     count: Any = 0
@@ -98,8 +107,19 @@ def _of_each_sensor(cuts: Cuts, data: xr.DataArray, baseline: Any, n_phase: int)
         )
     else:
         good = recording.over_series(_chosen(baseline, cuts), "_cycle")
-    function = partial(_deviations, cuts.settings, check_phases(n_phase))
-    arrays = recording.stamps, recording.values, *cuts.arrays, good
+    measure = Phases(cuts.settings.hold, check_phases(n_phase))
+    waits = cuts.result["_run"].variable < cuts.result.cycle_length.variable
+    kind, waits = (
+        recording.over_series(own, "_cycle") for own in (cuts.result["_kind"].variable, waits)
+    )
+    if plans.is_streamed(recording.values) and cuts.n_cycles:
+        stream, shares = measures.streamed(measure, cuts, "run")
+        both = stream.pair(shares, stream.by_series(_Baseline, kind, waits, good))
+        return by_cycle(
+            cuts, stream.array(partial(_of_stream, measure), both, (cuts.n_cycles,)), data
+        )
+    function = partial(_of_series, measure, cuts.settings)
+    arrays = recording.stamps, recording.values, *cuts.arrays("run"), kind, waits, good
     return by_cycle(cuts, plans.run_for_array(function, cuts.n_cycles, *arrays), data)
 
 
@@ -123,18 +143,97 @@ def _chosen(baseline: Any, cuts: Cuts) -> xr.Variable:
     return xr.Variable("_cycle", chosen)
 
 
-def _deviations(settings: Settings, n_phase: int, *arrays: np.ndarray) -> np.ndarray:
-    stamps, values, start, end, whole, good = arrays
+class _Baseline(NamedTuple):
+    """Over the series, first."""
+
+    kind: np.ndarray  # Of each cycle; -1 for none.
+    waits: np.ndarray  # Whether each has a wait.
+    good: np.ndarray  # Which cycles are good; or good ones folded, over (cycle, phase).
+
+    @property
+    def at_edge(self) -> np.ndarray:
+        """The first and last cycles, and those beside an outage."""
+        whole = np.pad(self.kind >= 0, ((0, 0), (1, 1)))
+        return whole[:, 1:-1] & ~(whole[:, :-2] & whole[:, 2:])
+
+
+def _of_series(measure: Phases, settings: Settings, *arrays: np.ndarray) -> np.ndarray:
+    stamps, values, start, end, whole, kind, waits, good = arrays
     out = np.full(whole.shape, np.nan)
     used = np.s_[:, : np.flatnonzero(whole.any(axis=0)).max(initial=-1) + 1]
-    folded = folded_rows(settings, n_phase, stamps, values, start[used], end[used], whole[used])
-    known = good if good.ndim == 3 else np.where(good[used][..., None], folded, np.nan)
-    typical = quantiles(known, [0.5])[0][:, None]
-    usual = quantiles(_rms(known - typical, 2), [0.5])[0]
-    level = quantiles(typical[:, 0], [0.5])[0][:, None, None]
-    usual = np.maximum(usual, LEAST_USUAL * _rms(folded - level, (1, 2)))[:, None]
-    out[used] = _rms(folded - typical, 2) / np.where(usual == 0, 1, usual)
+    folded = measures.of_series(
+        measure, settings, stamps, values, start[used], end[used], whole[used]
+    )
+    baseline = _Baseline(kind[used], waits[used], good if good.ndim == 3 else good[used])
+    out[used] = _scorer(folded, baseline)(folded, baseline.kind, baseline.waits, baseline.at_edge)
     return out
+
+
+def _of_stream(measure: Phases, found: tuple[list, _Baseline], part: slice) -> np.ndarray:
+    shares, baseline = found
+    most, cycles = BLOCK_VALUES // measure.width + 1, np.flatnonzero(baseline.kind[0] >= 0)
+    chosen = cycles if baseline.good.ndim == 3 else cycles[baseline.good[0, cycles]]
+    some = np.union1d(*(own[:: len(own) // most + 1] for own in (cycles, chosen)))
+    good = baseline.good if baseline.good.ndim == 3 else baseline.good[:, some]
+    score = _scorer(
+        measures.assembled(measure, shares, some)[None],
+        _Baseline(baseline.kind[:, some], baseline.waits[:, some], good),
+    )
+    out, at_edge = np.full(baseline.kind.shape, np.nan), baseline.at_edge
+    for first in range(0, len(cycles), most):
+        block = cycles[first : first + most]
+        folded = measures.assembled(measure, shares, block)[None]
+        out[:, block] = score(folded, *(own[:, block] for own in (*baseline[:2], at_edge)))
+    return out[0, part]
+
+
+def _scorer(folded: np.ndarray, baseline: _Baseline) -> Callable[..., np.ndarray]:
+    """A function that scores folded runs, by the typical run of each kind among these."""
+    kind, _, good = baseline
+    if good.ndim == 3:
+        known = [good]
+    else:
+        kinds = np.arange(kind.max(initial=0) + 1)
+        members = good & (kind == kinds[:, None, None])
+        counts = members.sum(axis=2)
+        commonest = members[counts.argmax(axis=0), np.arange(len(kind))]
+        members = np.where((counts >= MIN_BASELINE)[..., None], members, commonest)
+        known = [np.where(own[..., None], folded, np.nan) for own in members]
+    typicals, usuals = [], []
+    for runs in known:
+        typicals.append(typical := quantiles(runs, [0.5])[0])
+        level = quantiles(typical, [0.5])[0][:, None, None]
+        usual = quantiles(_rms(runs - typical[:, None], 2), [0.5])[0]
+        usuals.append(np.maximum(usual, LEAST_USUAL * _rms(folded - level, (1, 2))))
+    return partial(_score, np.array(typicals), np.array(usuals))
+
+
+def _score(
+    typicals: np.ndarray,
+    usuals: np.ndarray,
+    folded: np.ndarray,
+    kind: np.ndarray,
+    waits: np.ndarray,
+    at_edge: np.ndarray,
+) -> np.ndarray:
+    own = kind.clip(0, len(typicals) - 1), np.arange(len(kind))[:, None]
+    typical, usual = typicals[own], usuals[own]
+    distance = _rms(folded - typical, 2)
+    unsure = at_edge | (waits & (distance > SUSPECT * usual))
+    distance[unsure] = _least_if_cut(folded[unsure], typical[unsure])
+    return distance / np.where(usual == 0, 1, usual)
+
+
+def _least_if_cut(runs: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """The distance of runs from their typical ones, of which a little may be cut off either end."""
+    phases, least = np.arange(runs.shape[1]), np.full(len(runs), np.nan)
+    for share in CUTS:
+        for offset in (0, share * len(phases)):
+            at = (offset + (1 - share) * phases).clip(0, phases[-1])
+            left, right = np.floor(at).astype(int), np.ceil(at).astype(int)
+            shorter = typical[:, left] + at % 1 * (typical[:, right] - typical[:, left])
+            least = np.fmin(least, _rms(runs - shorter, 1))
+    return least
 
 
 def _rms(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:

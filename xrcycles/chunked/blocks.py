@@ -1,7 +1,7 @@
 """Whole series in each block, and no more of them than fit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,8 @@ import dask.base
 import numpy as np
 from dask.array import Array
 
-from xrcycles.chunked.graphs import Stage, block_bytes, block_indices, block_key
-from xrcycles.chunked.spill import regrouped
+from xrcycles.chunked.graphs import Stage, block_bytes, block_indices, block_key, boxes, like, split
+from xrcycles.chunked.spill import Spilled
 
 
 def on_rows(function: Callable[..., Any], ndim: int, stamps: Any, values: Any, *others: Any) -> Any:
@@ -40,55 +40,56 @@ def per_block(
 
     `made` is the bytes that the function returns for a series, where that is more than it takes.
     """
-    ndim = values.ndim - 2
-    chunks = _fitting(values, made)
-    arrays = [stamps, values, *(like(array, chunks) for array in others)]
-    if not _goes_through_disk(values, chunks):
-        arrays[:2] = like(stamps, chunks), like(values, chunks)
-    elif isinstance(stamps, Array) and stamps.shape[:ndim] == values.shape[:ndim]:
-        arrays[1], arrays[0] = regrouped([values, stamps], chunks, arrays[2:])
-    else:
-        arrays[0] = like(stamps, chunks)
-        (arrays[1],) = regrouped([values], chunks, [arrays[0], *arrays[2:]])
-    # As plain tasks, which dask never fuses into each variable that is taken from them.
-    stage, call = Stage("cycles", *arrays), partial(on_rows, function, ndim)
-    for index in block_indices(chunks):
-        stage.add(index, call, *(block_key(array, index) for array in arrays))
+    ndim, chunks = values.ndim - 2, _fitting(values, made)
+    call, others = partial(on_rows, function, ndim), tuple(like(array, chunks) for array in others)
+    regrouped = values.numblocks[-2:] != (1, 1) and values.nbytes > block_bytes()
+    if not regrouped or _on_a_cluster():
+        arrays = [like(stamps, chunks), like(values, chunks), *others]
+        stage = Stage("cycles", call, *arrays)
+        for index in block_indices(chunks):
+            stage.add(index, call, *(block_key(array, index) for array in arrays))
+        return stage.array(chunks)
+
+    sources = (
+        Spilled(stamps if isinstance(stamps, Array) else like(stamps, chunks)),
+        Spilled(values),
+    )
+    # Blocks that read the same chunks get them through one task, or the graph would be quadratic.
+    groups = Stage("spilled", chunks, *(source.stage for source in sources))
+    stage = Stage("cycles", call, groups, *others)
+    known: dict[tuple, Hashable] = {}
+    for index, box in boxes(chunks).items():
+        readers, keys = zip(*(source.reader(box) for source in sources), strict=True)
+        ends = tuple((own[0], own[-1]) for own in keys)
+        if ends not in known:
+            known[ends] = groups.add(index, tuple, list(keys))
+        own = (block_key(array, index) for array in others)
+        stage.add(index, partial(_read_and_call, call, readers), known[ends], *own)
     return stage.array(chunks)
 
 
-def like(array: Any, chunks: Sequence[tuple[int, ...]]) -> Array:
-    """The array with `chunks` along its first axes, where it has them, and whole along the rest."""
-    wanted = [
-        own if sum(own) == size else (size,) for own, size in zip(chunks, array.shape, strict=False)
-    ]
-    wanted += [(size,) for size in array.shape[len(chunks) :]]
-    if isinstance(array, Array) and array.size:
-        return array.rechunk(tuple(wanted))
-    known = np.empty(array.shape, array.dtype) if isinstance(array, Array) else array
-    return dask.array.from_array(known, tuple(wanted), name=False)
+def _read_and_call(call: Callable[..., Any], readers: tuple, kept: tuple, *others: Any) -> Any:
+    return call(*(read(chunks) for read, chunks in zip(readers, kept, strict=True)), *others)
 
 
 def _fitting(values: Array, made: int) -> list[tuple[int, ...]]:
-    """The series' chunks, split from the first axis on until a block of whole series fits."""
+    """The series' chunks, split until a block of whole series fits."""
     taken = values.itemsize * math.prod(values.shape[-2:])
-    room = max(block_bytes() // max(taken, made, 1), 1)
+    if values.numblocks[-2:] == (1, 1) and made <= taken:
+        return list(values.chunks[:-2])  # They are whole already, and splitting would save nothing.
+    return at_most(values.chunks[:-2], max(block_bytes() // max(taken, made, 1), 1))
+
+
+def at_most(chunks: Sequence[tuple[int, ...]], room: int) -> list[tuple[int, ...]]:
+    """Chunks split from the first axis on, until no block has more than `room` elements."""
     fitting = []
-    for axis, chunks in enumerate(values.chunks[:-2]):
-        most = max(room // max(math.prod(values.chunksize[axis + 1 : -2]), 1), 1)
-        if values.numblocks[-2:] == (1, 1) and made <= taken:
-            most = max(*chunks, 1)  # They are whole already, and splitting would save nothing.
-        parts = [part for size in chunks for part in (most,) * (size // most) + (size % most,)]
+    for axis, along in enumerate(chunks):
+        most = max(room // max(math.prod(map(max, chunks[axis + 1 :])), 1), 1)
+        parts = [part for size in along for part in split(size, most)]
         fitting.append(tuple(filter(None, parts)) or (0,))
     return fitting
 
 
-def _goes_through_disk(values: Array, chunks: list[tuple[int, ...]]) -> bool:
-    """Whether each chunk of time has to be dealt out to several blocks."""
-    split = math.prod(map(len, chunks)) > math.prod(values.numblocks[:-2])
-    return bool(values.size) and split and values.numblocks[-2] > 1 and not _on_a_cluster()
-
-
 def _on_a_cluster() -> bool:
-    """dask.distributed regroups through its workers' disks by itself."""
+    """dask.distributed rechunks through its workers' disks by itself."""
     return hasattr(getattr(dask.base.get_scheduler(), "__self__", None), "scheduler_info")

@@ -1,7 +1,6 @@
 """Small pieces of dask plumbing that the plans share."""
 
 import itertools
-import uuid
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -11,9 +10,11 @@ import dask.array
 import numpy as np
 from dask.array import Array
 from dask.array.core import slices_from_chunks
+from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import List, Task, TaskRef
 from dask.utils import parse_bytes
+
+RESULT_CHUNK = 2**20  # Entries of one series in a chunk of a lazy result, most of them padding.
 
 
 def block_bytes() -> int:
@@ -21,17 +22,23 @@ def block_bytes() -> int:
     return parse_bytes(dask.config.get("array.chunk-size"))
 
 
+def split(size: int, most: int) -> tuple[int, ...]:
+    """Chunks of `most`, and what is left."""
+    return (most,) * (size // most) + (size % most,) * bool(size % most) or (0,)
+
+
 def regular(chunks: Sequence[int]) -> tuple[int, ...]:
     """Equal chunks and a last one that is no larger, as Zarr needs them."""
-    size = max(chunks)
-    if not size:
-        return (0,)
-    whole, rest = divmod(sum(chunks), size)
-    return (size,) * whole + (rest,) * bool(rest)
+    return split(sum(chunks), max(*chunks, 1))
 
 
 def block_indices(chunks: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
     return list(itertools.product(*(range(len(along)) for along in chunks)))
+
+
+def boxes(chunks: Sequence[Sequence[int]]) -> dict[tuple[int, ...], tuple[slice, ...]]:
+    """The slices of each block, by its index."""
+    return dict(zip(block_indices(chunks), slices_from_chunks(chunks), strict=True))
 
 
 def block_key(array: Array, index: Sequence[int]) -> Hashable:
@@ -41,19 +48,17 @@ def block_key(array: Array, index: Sequence[int]) -> Hashable:
 
 
 class Stage:
-    """One layer of a graph: tasks that are added one by one, and what they draw on."""
+    """One layer of a graph. Its name follows from its sources and a `token` of all else."""
 
-    def __init__(self, label: str, *sources: "Array | Stage") -> None:
-        self.name = f"{label}-{uuid.uuid4().hex}"
-        self.tasks: dict[Any, Task] = {}
+    def __init__(self, label: str, token: Any, *sources: "Array | Stage") -> None:
+        self.name: str = f"{label}-{tokenize(token, [source.name for source in sources])}"
+        self.tasks: dict[Any, tuple] = {}
         self.sources = sources
 
     def add(self, index: tuple[int, ...], function: Callable[..., Any], *keys: Any) -> Hashable:
         """Add a call on the results of `keys`, each a key or a list of keys. Return its key."""
-        key = (self.name, *index)
-        arguments = (List(*map(TaskRef, k)) if isinstance(k, list) else TaskRef(k) for k in keys)
-        self.tasks[key] = Task(key, function, *arguments)
-        return key
+        self.tasks[self.name, *index] = (function, *keys)
+        return (self.name, *index)
 
     @cached_property
     def dask(self) -> HighLevelGraph:
@@ -68,13 +73,26 @@ class Stage:
         return Array(self.dask, self.name, tuple(chunks), meta=np.empty((0,) * len(chunks), dtype))
 
 
+def like(array: Any, chunks: Sequence[tuple[int, ...]]) -> Array:
+    """The array with `chunks` along its first axes, where it has them, and whole along the rest."""
+    wanted = [
+        own if sum(own) == size else (size,) for own, size in zip(chunks, array.shape, strict=False)
+    ]
+    wanted += [(size,) for size in array.shape[len(chunks) :]]
+    if isinstance(array, Array) and array.size:
+        return array.rechunk(tuple(wanted))
+    known = np.zeros(array.shape, array.dtype) if isinstance(array, Array) else array
+    return dask.array.from_array(known, tuple(wanted))
+
+
 def lazily(function: Callable[[Any], np.ndarray], source: Any, chunks: Any, dtype: Any) -> Array:
-    """A function of each chunk of a source, which is neither copied nor hashed.
+    """A function of each chunk of a source, which is not copied.
 
     A task takes its own slice of a NumPy array along, or all of what only stands for one.
     """
-    stage = Stage("stamps")
-    for index, where in zip(block_indices(chunks), slices_from_chunks(chunks), strict=True):
+    stands_for = getattr(getattr(source, "_data", None), "array", source)
+    stage = Stage("stamps", (function, stands_for, chunks))
+    for index, where in boxes(chunks).items():
         own = (source[where], ...) if isinstance(source, np.ndarray) else (source, where)
         stage.add(index, partial(_of_slice, function, *own))
     return stage.array(chunks, dtype)
@@ -84,13 +102,25 @@ def _of_slice(function: Callable[[Any], np.ndarray], source: Any, where: Any) ->
     return function(source[where])
 
 
-def unpack(packed: Array, take: Callable[[Any], np.ndarray], dtype: Any, size: int | None) -> Array:
-    """One variable out of an array whose blocks are objects; `size` is that of a new last axis."""
-    axes = tuple(range(packed.ndim))
-    new = {} if size is None else {packed.ndim: size}
-    meta = np.empty((0,) * (len(axes) + len(new)), dtype)
-    array = dask.array.blockwise(
-        take, (*axes, *new), packed, axes,
-        new_axes=new, meta=meta, align_arrays=False, name=f"variable-{uuid.uuid4().hex}",
-    )  # fmt: skip
-    return array.rechunk(tuple(map(regular, array.chunks))) if array.size else array
+def unpack(
+    packed: Array,
+    take: Callable[..., np.ndarray],
+    dtype: Any,
+    size: int | None,
+    whole: bool = False,
+) -> Array:
+    """One variable out of an array whose blocks are objects.
+
+    With a `size` it has a new last axis, `whole` or in chunks, and `take` gets the slice of that which is wanted.
+    """
+    stage = Stage("variable", (take, size, whole), packed)
+    chunks = (
+        packed.chunks
+        if size is None
+        else (*packed.chunks, split(size, size if whole and size else RESULT_CHUNK))
+    )
+    for index, box in boxes(chunks).items():
+        own = take if size is None else partial(take, part=box[-1])
+        stage.add(index, own, (packed.name, *index[: packed.ndim]))
+    array = stage.array(chunks, dtype)
+    return array.rechunk(tuple(map(regular, chunks))) if array.size else array

@@ -14,7 +14,9 @@ from xrcycles.chunked.blocks import on_rows, per_block
 from xrcycles.chunked.graphs import block_bytes, unpack
 from xrcycles.chunked.stream import Stream
 from xrcycles.core import pipeline, tiles
+from xrcycles.core.auto.stored import row_length
 from xrcycles.core.settings import Given, Settings
+from xrcycles.core.streaming import borders
 from xrcycles.core.streaming.survey import LAG_PERIODS
 
 LONGEST_TRANSFORM = 10**7  # Samples; a process that transforms one such sensor takes about 2 GB.
@@ -42,6 +44,16 @@ def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: flo
     return Stream(stamps, values, given, settings).lags_by_piece()
 
 
+def learn(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:
+    """The model of each series, as a row of numbers."""
+    size = row_length(values.shape[-1])
+    if is_streamed(values):
+        stream = Stream(stamps, values, given, settings)
+        return stream.array(borders.model_row, stream.borders(), (size,))
+    function = partial(_with_options, pipeline.learn, settings)
+    return run_for_array(function, size, stamps, values, *given)
+
+
 def over_time(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:
     if is_streamed(values):
         known = given._replace(
@@ -64,12 +76,11 @@ def check_transform(values: Any) -> None:
 
 
 def is_streamed(values: Any) -> bool:
-    """Whether one series is too much for a block, and comes in chunks of time."""
+    """Whether one series is too much for a block, and comes in several chunks."""
     if not isinstance(values, Array) or not values.size:
         return False
-    return (
-        values.numblocks[-2] > 1 and math.prod(values.shape[-2:]) * values.itemsize > block_bytes()
-    )
+    series_bytes = math.prod(values.shape[-2:]) * values.itemsize
+    return values.numblocks[-2:] != (1, 1) and series_bytes > block_bytes()
 
 
 def run(function: Callable[..., Any], stamps: Any, values: Any, *others: Any, made: int = 0) -> Any:
@@ -87,7 +98,11 @@ def run_for_array(
         empty = np.full((*values.shape[:-2], size), np.nan)
         return dask.array.from_array(empty, -1) if isinstance(values, Array) else empty
     found = run(function, stamps, values, *others, made=4 * size)
-    return unpack(found, np.asarray, float, size) if isinstance(found, Array) else found
+    return unpack(found, _part, float, size, whole=True) if isinstance(found, Array) else found
+
+
+def _part(found: np.ndarray, part: slice) -> np.ndarray:
+    return found[..., part]
 
 
 def _with_options(

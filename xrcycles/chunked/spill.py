@@ -1,136 +1,148 @@
-"""From chunks of time to blocks of whole series, through a temporary file.
+"""Chunks that wait on disk until they are read, in any pieces and as often as needed.
 
-Every block needs a part of every chunk, so a plain rechunk on a local scheduler holds the whole
-fleet in memory, with a task for each part. This holds a chunk or a block, with a task for each.
+Dask keeps a chunk in memory from its first use to its last, and a local scheduler cannot spill. So
+the one task that uses a chunk writes it to a temporary file, and all others get the file's name.
+Memory then does not depend on the order in which those run. A cluster's workers spill by
+themselves and may share no disk, so there a chunk stays with dask.
 """
 
-import math
+import contextlib
+import itertools
 import os
+import pickle
+import sys
 import tempfile
-import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from operator import getitem
+from typing import Any, NamedTuple, cast
 
 import dask
 import numpy as np
 from dask.array import Array
-from dask.core import flatten
 
-from xrcycles.chunked.graphs import Stage, block_indices, block_key
+from xrcycles.chunked.graphs import Stage, block_indices
 
-FILE_BYTES = 2**30  # A file is freed when all its chunks are done with, so none grows forever.
+Box = tuple[slice, ...]
+_owned: "weakref.WeakValueDictionary[str, _File]" = weakref.WeakValueDictionary()
 
 
 class _File:
-    """A nameless file, which the system removes however the process ends."""
+    """Removed once the scheduler's process, its `owner`, is done with it. It pickles by name."""
 
-    _current: "weakref.ref[_File] | None" = None
-    _choosing = threading.Lock()
+    def __init__(self, path: str, owner: int) -> None:
+        self.path, self.owner = path, owner
+        if owner == os.getpid():
+            _owned[path] = self
+            weakref.finalize(self, _remove, path, owner)
 
-    def __init__(self) -> None:
-        self.handle = tempfile.TemporaryFile(dir=dask.config.get("temporary-directory", None))  # noqa: SIM115
-        self.lock, self.size, self.process = threading.Lock(), 0, os.getpid()
-        weakref.finalize(self, self.handle.close)
+    def __reduce__(self) -> tuple[Callable[..., "_File"], tuple[str, int]]:
+        return _known_file, (self.path, self.owner)
+
+    def __call__(self) -> Any:
+        if self.path.endswith(".npy"):
+            return np.load(self.path, mmap_mode="r")
+        with open(self.path, "rb") as file:
+            return pickle.load(file)
+
+
+def _known_file(path: str, owner: int) -> _File:
+    return _owned.get(path) or _File(path, owner)
+
+
+def _remove(path: str, owner: int) -> None:
+    if owner == os.getpid():
+        with contextlib.suppress(OSError):
+            os.remove(path)
+
+
+class _Held(NamedTuple):
+    """A tuple, so that a worker sees its size and knows when to spill it."""
+
+    value: Any
+
+    def __call__(self) -> Any:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """Puts a value aside, and returns a function that fetches it."""
+
+    folder: str | None
+    owner: int
 
     @classmethod
-    def reserve(cls, size: int) -> "tuple[_File, int]":
-        with cls._choosing:
-            file = cls._current() if cls._current else None
-            if file is None or file.size > FILE_BYTES or file.process != os.getpid():
-                file = cls()
-                cls._current = weakref.ref(file)
-            file.size += size
-            return file, file.size - size
+    def here(cls) -> "Keeper":
+        return cls(dask.config.get("temporary-directory", None), os.getpid())
+
+    def __call__(self, value: Any) -> Callable[[], Any]:
+        if _in_a_worker():
+            return cast(Callable[[], Any], _Held(value))
+        folder = dask.config.get("temporary-directory", None) or self.folder
+        is_array = isinstance(value, np.ndarray)
+        try:
+            handle, path = tempfile.mkstemp(".npy" if is_array else ".pickle", "xrcycles-", folder)
+            kept = _File(path, self.owner)
+            with open(handle, "wb") as file:
+                np.save(file, value) if is_array else pickle.dump(value, file)
+        except OSError as error:
+            raise OSError(
+                f"Cannot put chunks aside in {folder or tempfile.gettempdir()}: {error}. Set dask's "
+                "`temporary-directory` to an existing folder with room for the data."
+            ) from error
+        return kept
+
+
+def _in_a_worker() -> bool:
+    if distributed := sys.modules.get("distributed"):
+        with contextlib.suppress(ValueError):
+            return bool(distributed.get_worker())
+    return False
 
 
 class Spilled:
-    """A chunk on disk. It pickles as its values, so any scheduler gives the right result."""
+    """A dask array whose chunks are put aside, from which tasks read boxes."""
 
-    def __init__(self, chunk: np.ndarray) -> None:
-        chunk = np.ascontiguousarray(chunk)
-        self.shape, self.dtype = chunk.shape, chunk.dtype
-        self.file, self.offset = _File.reserve(chunk.nbytes)
-        try:
-            with self.file.lock:
-                self.file.handle.seek(self.offset)
-                self.file.handle.write(chunk.reshape(-1).view(np.uint8).data)
-                self.file.handle.flush()
-        except OSError as error:
-            raise OSError(
-                f"Cannot regroup the series on disk: {error}. Set dask's `temporary-directory` to "
-                "a place with room for the data, or store it in chunks of few series."
-            ) from error
+    def __init__(self, array: Array) -> None:
+        self.stage, self.dtype, self.shape = Stage("spill", None, array), array.dtype, array.shape
+        self.borders = [np.cumsum([0, *along]) for along in array.chunks]
+        keep = Keeper.here()
+        for index in block_indices(array.chunks):
+            self.stage.add(index, keep, (array.name, *index))
 
-    def read(self, start: Sequence[int], shape: Sequence[int]) -> np.ndarray:
-        """The series of a box that is contiguous, as boxes split from the first axis on are."""
-        out = np.empty((*shape, *self.shape[len(shape) :]), self.dtype)
-        first = sum(i * math.prod(self.shape[axis + 1 :]) for axis, i in enumerate(start))
-        with self.file.lock:
-            self.file.handle.seek(self.offset + first * self.dtype.itemsize)
-            self.file.handle.readinto(out.reshape(-1).view(np.uint8).data)
-        return out
+    def reader(self, box: Box) -> tuple[Callable[[Sequence[Any]], np.ndarray], list[Hashable]]:
+        """A function that reads a box from the results of some tasks, and the keys of those.
 
-    def __reduce__(self) -> tuple[type, tuple[np.ndarray]]:
-        return Spilled, (self.read((), ()),)
+        Axes of size 1 serve every box, and those that the box leaves out are read whole.
+        """
+        spans, ranges = [], []
+        for size, borders, own in itertools.zip_longest(self.shape, self.borders, box):
+            start, stop = (0, size) if own is None or size == 1 else (own.start, own.stop)
+            first, last = borders.searchsorted(start, "right") - 1, borders.searchsorted(stop)
+            ranges.append(range(first, last))
+            spans.append((borders[first : last + 1] - start, stop - start))
+        keys: list[Hashable] = [(self.stage.name, *index) for index in itertools.product(*ranges)]
+        return partial(_read, spans, self.dtype), keys
 
 
-def regrouped(
-    arrays: list[Array], chunks: Sequence[tuple[int, ...]], first: list[Array]
-) -> list[Array]:
-    """Arrays over (*series, time, ...) with whole series, in `chunks` that split the first's own.
-
-    No block is read back before the arrays `first` are computed. A local scheduler takes the
-    task that became ready last, and so would read all blocks while these still wait.
-    """
-    ndim, source = len(chunks), arrays[0].chunks[: len(chunks)]
-    arrays = [
-        array.rechunk((*source, array.chunks[ndim], *array.shape[ndim + 1 :])) for array in arrays
-    ]
-    written = Stage("spill", *arrays, *first)
-    ready = written.add(
-        (-1,), len, [key for array in first for key in flatten(array.__dask_keys__())]
-    )
-    groups = Stage("spilled", written)
-    for index in block_indices(source):
-        keys = [
-            [
-                written.add((n, *index, k), Spilled, block_key(array, (*index, k)))
-                for k in range(array.numblocks[ndim])
-            ]
-            for n, array in enumerate(arrays)
+def _read(spans: list[tuple[np.ndarray, int]], dtype: Any, chunks: Sequence[Any]) -> np.ndarray:
+    """`spans` has, for each axis, the chunks' borders counted from the box's start, and its size."""
+    *leading, length, last = (size for _, size in spans) if len(spans) > 1 else (spans[0][1], 0)
+    if len(spans) > 1 and len(spans[-1][0]) > 2 and last < length:
+        # Sensors come apart: sensor after sensor is the faster copy, and kernels take either.
+        out = np.empty((*leading, last, length), dtype).swapaxes(-1, -2)
+    else:
+        out = np.empty([size for _, size in spans], dtype)
+    along = [
+        [
+            (slice(max(a, 0), min(b, size)), slice(max(-a, 0), min(b, size) - a))
+            for a, b in itertools.pairwise(borders.tolist())
         ]
-        groups.add(index, _as_tuple, *keys, ready)
-
-    places, whole = list(map(_places, chunks, source)), []
-    for n, array in enumerate(arrays):
-        blocks, rest = Stage("regroup", groups), array.shape[ndim:]
-        for index in block_indices(chunks):
-            group, start, shape = zip(*map(getitem, places, index), strict=True)
-            blocks.add(
-                index + (0,) * len(rest), partial(_gather, n, start, shape), (groups.name, *group)
-            )
-        whole.append(blocks.array([*chunks, *((size,) for size in rest)], array.dtype))
-    return whole
-
-
-def _as_tuple(*parts: object) -> tuple:
-    return parts
-
-
-def _places(chunks: Sequence[int], source: Sequence[int]) -> list[tuple[int, int, int]]:
-    """For each chunk: the source chunk that holds it, where in that it starts, and its size."""
-    starts, borders = np.cumsum([0, *chunks[:-1]]), np.cumsum([0, *source])
-    groups = np.searchsorted(borders, starts, side="right") - 1
-    return list(zip(groups.tolist(), (starts - borders[groups]).tolist(), chunks, strict=True))
-
-
-def _gather(n: int, start: Sequence[int], shape: Sequence[int], group: tuple) -> np.ndarray:
-    ndim, chunks, first = len(shape), group[n], group[n][0]
-    length = sum(chunk.shape[ndim] for chunk in chunks)
-    out, at = np.empty((*shape, length, *first.shape[ndim + 1 :]), first.dtype), 0
-    for chunk in chunks:
-        out[(slice(None),) * ndim + (slice(at, at + chunk.shape[ndim]),)] = chunk.read(start, shape)
-        at += chunk.shape[ndim]
+        for borders, size in spans
+    ]
+    for chunk, slices in zip(chunks, itertools.product(*along), strict=True):
+        target, source = zip(*slices, strict=True)
+        out[target] = chunk()[source]
     return out

@@ -1,4 +1,4 @@
-"""The flags of `xrcycles detect`."""
+"""The flags of `xrcycles detect` and `xrcycles learn`."""
 
 import argparse
 from collections.abc import Callable
@@ -29,7 +29,7 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
         "auto (the default), 1 or recurring, 2 or repetitive, 3 or periodic",
     ),
     "dim": (str, "the time dimension"),
-    "time": (str, "the coordinate with the timestamps"),
+    "time": (str, "the coordinate or column with the timestamps"),
     "epsilon": (float, "a recurrence is born below this share of the surrogate's range"),
     "delta": (float, "and persists for more than this share"),
     "scale": (lambda text: None if text.lower() == "none" else text, "range, std, robust or none"),
@@ -45,6 +45,19 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "max_cycles": (int, "keep no more cycles than this of a series"),
     "max_pairs": (int, "keep no more points than this of a diagram"),
 }
+LEARNING = ("dim", "time", "reference", "min_period", "max_period", "max_gap", "interpolation")
+# Those of open_table().
+TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
+    "time_unit": (str, "of times that are numbers, such as ms; or of a row, such as 20ms"),
+    "time_format": (str, "of the --time column, such as '%%d.%%m.%%Y %%H:%%M'"),
+    "tag": (lambda text: False if text.lower() == "none" else text, "a long table's, or none"),
+    "delimiter": (str, "what parts the cells; tab, or ' ' for any run of spaces"),
+    "decimal": (str, ". or ,"),
+    "header": (int, "the line with the names, from 1; or 0 for none"),
+    "encoding": (str, "such as cp1250"),
+    "sheet": (str, "of a workbook"),
+    "na_values": (lambda text: text.split(","), "codes for a missing value, with commas between"),
+}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -52,11 +65,12 @@ def parser() -> argparse.ArgumentParser:
         prog="xrcycles", description="Cut sensor data into its cycles.", allow_abbrev=False
     )
     main.add_argument("--version", action="version", version=f"xrcycles {__version__}")
-    summary = "Find the cycles in NetCDF files or Zarr stores."
     commands = main.add_subparsers(dest="command", required=True)
-    detect = commands.add_parser("detect", help=summary, description=summary, allow_abbrev=False)
+
+    detect = _command(
+        commands, "detect", "Find the cycles in NetCDF, Zarr or tables.", tuple(OPTIONS)
+    )
     add = detect.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="NetCDF files, globs or Zarr stores")
     add(
         "-o",
         "--output",
@@ -65,47 +79,74 @@ def parser() -> argparse.ArgumentParser:
         help="ends in .nc, .zarr, or .csv for a row per cycle",
     )
     add(
-        "--var",
-        action="append",
-        metavar="NAME",
-        help="a variable to use; repeat it for more (default: all numeric ones)",
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="also draw one series and the fleet, as .png, .svg or .pdf",
     )
+    add("--summary", action="store_true", help="add each sensor's figures to a .csv output")
+    add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
+    add("--append", action="store_true", help="with --like: add new cycles to the output")
+    add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")
+
+    learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
+    learn.add_argument("-o", "--output", type=Path, required=True, help="ends in .nc or .zarr")
+    return main
+
+
+def _command(
+    commands: Any, name: str, summary: str, options: tuple[str, ...]
+) -> argparse.ArgumentParser:
+    command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    add = command.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="files, globs, folders or Zarr stores")
+    add("--var", action="append", metavar="NAME", help="a variable to use; repeat it for more")
+    add("--group", help="of a NetCDF file or Zarr store (default: those with data)")
     add(
         "--concat-dim", metavar="DIM", help="join the inputs along this dimension, which may be new"
     )
     add(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="also draw the first series and the fleet, as .png, .svg or .pdf",
-    )
-    add(
         "--scheduler", metavar="ADDRESS", help="of a dask cluster (default: this machine's threads)"
     )
-    add("--overwrite", action="store_true", help="replace the output and the plot if they exist")
+    add("--overwrite", action="store_true", help="replace what is written, if it exists")
     add("-q", "--quiet", action="store_true", help="show no progress and no summary")
 
-    add = detect.add_argument_group(
-        "detection", "Whatever is omitted comes from the data."
-    ).add_argument
-    add(
+    group = command.add_argument_group("detection", "Whatever is omitted comes from the data.")
+    group.add_argument(
         "--state-dim",
         action="append",
         metavar="DIM",
         help="the sensors' dimension; repeat it for more",
     )
-    add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")
-    for name, (kind, text) in OPTIONS.items():
-        add(
-            "--" + name.replace("_", "-"),
-            type=kind,
-            default=argparse.SUPPRESS,
-            metavar="X",
-            help=text,
-        )
-    return main
+    group.add_argument(
+        "--example",
+        nargs=2,
+        type=_number_or_text,
+        metavar=("START", "END"),
+        help="the times of one cycle of the kind that you mean",
+    )
+    _add_options(group, {name: OPTIONS[name] for name in options})
+
+    group = command.add_argument_group("tables", "Whatever is omitted is told from the file.")
+    _add_options(group, TABLE_OPTIONS)
+    order = group.add_mutually_exclusive_group().add_argument
+    order("--day-first", dest="dayfirst", action="store_const", const=True, help="31/12/2024")
+    order("--month-first", dest="dayfirst", action="store_const", const=False, help="12/31/2024")
+    return command
+
+
+def _add_options(group: Any, options: dict[str, tuple[Callable[[str], Any], str]]) -> None:
+    for name, (kind, text) in options.items():
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, type=kind, default=argparse.SUPPRESS, metavar="X", help=text)
 
 
 def detection_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
-    return options | {"state_dim": arguments.state_dim, "relative": not arguments.absolute}
+    relative = {"relative": not arguments.absolute} if arguments.command == "detect" else {}
+    return options | {"state_dim": arguments.state_dim} | relative
+
+
+def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    wanted = (*TABLE_OPTIONS, "time", "dayfirst")
+    return {name: value for name, value in vars(arguments).items() if name in wanted}

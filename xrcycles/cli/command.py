@@ -1,4 +1,4 @@
-"""`xrcycles detect`: read, detect, write, and say in one line what went wrong."""
+"""The command: read, detect or learn, write, and say in one line what went wrong."""
 
 import argparse
 import contextlib
@@ -6,19 +6,28 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dask
+import numpy as np
 import xarray as xr
 from dask.diagnostics import ProgressBar
 
 from xrcycles import api
-from xrcycles.cli import files, report
-from xrcycles.cli.arguments import detection_options, parser
+from xrcycles.analysis.summary import summary as figures_of
+from xrcycles.cli import messages
+from xrcycles.cli.arguments import detection_options, parser, table_options
+from xrcycles.cli.summary import best_series, summary
 from xrcycles.core.diagram.selection import Status
 from xrcycles.extras import require
+from xrcycles.files import inputs, outputs
+from xrcycles.labelled.clock import readable
+from xrcycles.labelled.recording import read
 from xrcycles.labelled.schema import TRUNCATED
+from xrcycles.plots.overview import save_picture
 
 CONNECT_SECONDS = 10
 INTERRUPTED = 130  # The exit status that shells give for Ctrl-C.
@@ -26,48 +35,128 @@ INTERRUPTED = 130  # The exit status that shells give for Ctrl-C.
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
+    notice = contextlib.nullcontext() if arguments.quiet else messages.compile_notice()
     try:
-        with _one_line_warnings(), _termination_as_interrupt():
-            _detect(arguments)
+        with messages.one_line_warnings(), _termination_as_interrupt(), notice:
+            (_detect if arguments.command == "detect" else _learn)(arguments)
     except KeyboardInterrupt:
-        _say("error", "Interrupted.")
+        messages.say("error", "Interrupted.")
         return INTERRUPTED
     except Exception as error:
-        _say("error", str(error) or type(error).__name__)
+        messages.say("error", str(error) or type(error).__name__)
         return 1
     return 0
 
 
+def _learn(arguments: argparse.Namespace) -> None:
+    paths = inputs.find(arguments.inputs, [arguments.output])
+    outputs.check_target(arguments.output, outputs.STORES, paths, arguments.overwrite)
+    data, options = _read(arguments, paths)
+    with _scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
+        model = api.learn(data, **options).compute()
+    if model.period.isnull().all():
+        raise ValueError("There are no cycles to learn in this data. Point at one with --example.")
+    with outputs.whole_or_absent(arguments.output) as output:
+        outputs.write(model.isel(kind=slice(int(model.n_kinds.max()))), output)
+    if not arguments.quiet:
+        print(
+            f"Learned {int(model.period.count()):,} of {model.period.size:,} series: period "
+            f"{readable(model.period.median(keep_attrs=True))}, {int(model.n_kinds.max())} kinds, "
+            f"confidence {float(model.confidence.min()):.2f}"
+        )
+
+
 def _detect(arguments: argparse.Namespace) -> None:
-    inputs, options = files.find(arguments.inputs), detection_options(arguments)
+    _check_flags(arguments)
+    paths = inputs.find(arguments.inputs, list(filter(None, [arguments.output, arguments.like])))
+    replaces, sources = (
+        arguments.overwrite or arguments.append,
+        [*paths, *filter(None, [arguments.like])],
+    )
     if arguments.plot:
         require("matplotlib", "plot")
-        files.check_target(arguments.plot, files.PICTURES, inputs, arguments.overwrite)
-    files.check_target(arguments.output, files.FORMATS, inputs, arguments.overwrite)
-    data = files.open_inputs(inputs, arguments.var, arguments.concat_dim, options.get("time"))
+        outputs.check_target(arguments.plot, outputs.PICTURES, sources, replaces)
+    formats = outputs.STORES if arguments.append else (*outputs.STORES, ".csv")
+    outputs.check_target(arguments.output, formats, sources, replaces)
+    data, options = _read(arguments, paths)
+    find: Callable[..., xr.Dataset] = partial(api.detect, data, **options)
+    if arguments.like:
+        model = outputs.load(arguments.like)
+        if not arguments.state_dim:  # The model knows the dimensions of its sensors.
+            state = model.typical.dims[model.period.ndim + 2 :] if "typical" in model else ()
+            options["state_dim"] = [dim for dim in state if dim in data.dims]
+        find = partial(api.detect, data, **options, like=model)
+        if arguments.append and arguments.output.exists():
+            find = partial(api.extend, outputs.load(arguments.output), data, like=model)
 
     with contextlib.ExitStack() as stack:
-        output = stack.enter_context(files.whole_or_absent(arguments.output))
-        picture = arguments.plot and stack.enter_context(files.whole_or_absent(arguments.plot))
+        output = stack.enter_context(outputs.whole_or_absent(arguments.output))
+        picture = arguments.plot and stack.enter_context(outputs.whole_or_absent(arguments.plot))
         with _scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
-            result = _all_cycles(data, options)
-        files.write(result, output)
+            result = _all_cycles(find, "max_cycles" in options)
+            figures = figures_of(data, result).compute() if arguments.summary else None
+        outputs.write(result, output, figures)
         if picture:
-            report.draw(data, result, picture)
+            one = best_series(data, result) if result.status.size else None
+            save_picture(
+                picture, result, one, options.get("like", model if arguments.like else None)
+            )
     if not arguments.quiet:
-        print(report.summary(result))
+        print(summary(data, result))
 
 
-def _all_cycles(data: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
+def _check_flags(arguments: argparse.Namespace) -> None:
+    if arguments.append and not arguments.like:
+        raise ValueError("--append needs --like MODEL. Make the model with 'xrcycles learn'.")
+    if arguments.like and arguments.example:
+        raise ValueError("--like and --example both say which cycle is meant. Pass only one.")
+    if arguments.summary and arguments.output.suffix.lower() != ".csv":
+        raise ValueError("--summary adds columns to a table. End the output's name in .csv.")
+
+
+def _read(arguments: argparse.Namespace, paths: list[Path]) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The data, and the options for it."""
+    options, table = detection_options(arguments), table_options(arguments)
+    data = inputs.open_inputs(paths, arguments.var, arguments.concat_dim, arguments.group, table)
+    if options.get("time") not in data.variables and not any(map(inputs.is_store, paths)):
+        options.pop("time", None)  # It has become the table's time.
+    if arguments.example:
+        options["like"] = _example(data, options, arguments.example)
+    return data, options
+
+
+def _example(data: xr.Dataset, options: dict[str, Any], ends: list[Any]) -> xr.Dataset:
+    """The samples between two times, of the first series."""
+    whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+    first = read(
+        whole.data.isel(dict.fromkeys(whole.sizes, 0), drop=True),
+        whole.layout.dim,
+        whole.layout.time,
+        whole.layout.state_dims,
+    )
+    start, end = (first.clock.ticks(time) for time in ends)
+    ticks = first.clock.ticks(first.times)
+    rows = np.flatnonzero((ticks >= start) & (ticks <= end))
+    if len(rows) < 4:
+        span = (first.clock.describe(tick) for tick in first.ends or ())
+        raise ValueError(
+            f"--example spans {len(rows)} samples. Give the start and the end of one cycle, within {' to '.join(span)}."
+        )
+    example = first.data.isel({whole.layout.dim: rows}).compute()
+    assert isinstance(example, xr.Dataset)
+    return example
+
+
+def _all_cycles(find: Callable[..., xr.Dataset], limited: bool) -> xr.Dataset:
     """If the default room of a lazy result is too small, once more with enough."""
-    if "max_cycles" not in options:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", f".*{TRUNCATED}")
-            result = api.trim(api.detect(data, **options))
-        if not (result.status == Status.truncated).any():
-            return result
-        options = options | {"max_cycles": int(result.n_recurrences.max())}
-    return api.trim(api.detect(data, **options))
+    if limited:
+        return api.trim(find())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*{TRUNCATED}")
+        result = api.trim(find())
+    if not (result.status == Status.truncated).any():
+        return result
+    return api.trim(find(max_cycles=int(result.n_recurrences.max())))
 
 
 @contextlib.contextmanager
@@ -99,17 +188,6 @@ class _Watched:
             require("distributed", "distributed").progress(futures, notebook=False)
             print()
         return self.client.gather(futures)
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"xrcycles: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
-@contextlib.contextmanager
-def _one_line_warnings() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-        yield
 
 
 @contextlib.contextmanager

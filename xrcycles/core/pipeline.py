@@ -6,11 +6,12 @@ import numpy as np
 
 from xrcycles.core.auto import tracing
 from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.stored import to_row
+from xrcycles.core.conclusion import Findings, conclude, needs_model
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import diagrams
-from xrcycles.core.diagram.selection import Cycles, Status, select
+from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.diagram.thresholds import (
-    complete_thresholds,
     in_surrogate_units,
 )
 from xrcycles.core.settings import Given, Settings
@@ -27,14 +28,16 @@ def detect(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Setti
 
 def _without_samples(count: int, dtype: np.dtype, settings: Settings) -> Cycles:
     nothing = np.full((1, 1, 1), np.nan)
-    given = Given(nothing[0, 0], nothing[0, 0], np.zeros(1, dtype), nothing[0])
+    given = Given(nothing[0, 0], nothing[0, 0], np.zeros(1, dtype), nothing[0], nothing[0])
     cycles = detect(np.zeros((1, 1), dtype), nothing, given, settings)
     cycles.status[:] = Status.too_short
     return Cycles(*(field.repeat(count, axis=0) for field in cycles))
 
 
-def needs_model(given: Given, settings: Settings) -> bool:
-    return bool(np.isnan(given.epsilon + given.delta).any()) or settings.surrogate_needs_model
+def learn(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> np.ndarray:
+    """The model of each series, as a row of numbers."""
+    found, sensors = tiles(stamps, values, given, settings, learned=True), values.shape[2]
+    return np.array([to_row(tile.model, sensors) for tile in found])
 
 
 def cycles_of(tile: Tile, settings: Settings) -> Cycles:
@@ -45,17 +48,14 @@ def cycles_of(tile: Tile, settings: Settings) -> Cycles:
     gap = outage(batch.pace.gap, tile.model, settings)
     places = place_points(batch, tile.surrogate, found.birth_index, gap)
     minima = Minima(found.birth, found.death, places, found.n_pairs, lowest, highest)
-    if settings.method in (1, 2):
-        move_to_reference(minima, place_times(batch, tile.reference.time[:, None], gap))
-    return conclude(
-        minima,
-        tile.given,
-        tile.status,
-        tile.model,
-        batch.pace.covered,
-        settings,
-        tile.reference.phase,
-    )
+    reference = None
+    if settings.method != 3:
+        reference = place_times(batch, tile.reference.time[:, None], gap)
+        if settings.method != "auto":
+            move_to_reference(minima, reference)
+    rests = tile.runs and place_times(batch, tile.runs.end[None], gap)
+    known = tile.status, batch.pace.covered, tile.model
+    return conclude(Findings(minima, *known, tile.runs, rests, reference), tile.given, settings)
 
 
 def wanted_pairs(
@@ -69,11 +69,7 @@ def wanted_pairs(
     """How many pairs the result and the choice of thresholds need, and above what, all."""
     _, delta = in_surrogate_units(given.epsilon, given.delta, lowest, highest, settings.relative)
     if settings.method == "auto":
-        least = (
-            min(tracing.thresholds(model, by_rest)[1] for by_rest in (True, False))
-            if model
-            else np.inf
-        )
+        least = tracing.thresholds(model)[1] if model else np.inf
         return settings.max_pairs, np.nan_to_num(delta, nan=least)
     weighed = model.expected(covered[0]).candidates if model else 0
     return max(settings.max_pairs, weighed), np.nan_to_num(delta, nan=np.inf)
@@ -93,41 +89,6 @@ def move_to_reference(minima: Minima, reference: Places) -> None:
         columns = np.where(flat, minima.places.time, -np.inf)[rows].argmax(axis=1)
         for field, own in zip(minima.places, reference, strict=True):
             field[rows, columns] = own[rows, 0]
-
-
-def conclude(
-    minima: Minima,
-    given: Given,
-    status: np.ndarray,
-    model: Model | None,
-    covered: np.ndarray,
-    settings: Settings,
-    phase: float,
-) -> Cycles:
-    """Settle the thresholds and apply them."""
-    status = np.where((status == Status.ok) & (minima.n_pairs == 0), Status.too_short, status)
-    epsilon, delta = in_surrogate_units(
-        given.epsilon, given.delta, minima.lowest, minima.highest, settings.relative
-    )
-    if not needs_model(given, settings):
-        return select(minima, epsilon, delta, status, np.full(len(status), np.nan), settings)
-
-    omitted, real = np.isnan(epsilon + delta).any(), model if model and model.real else None
-    if omitted:
-        if settings.method == "auto":
-            chosen = tracing.thresholds(real, np.isnan(phase)) if real else (0.0, 0.0)
-        else:
-            expected = real and real.expected(covered[0])
-            strict = bool(settings.min_period)
-            chosen = complete_thresholds(minima, epsilon[0], delta[0], expected, strict)
-        epsilon = np.where(np.isnan(epsilon), chosen[0], epsilon)
-        delta = np.where(np.isnan(delta), chosen[1], delta)
-    confidence = np.full(1, (real.confidence if real else 0.0) if omitted else np.nan)
-    cycles = select(minima, epsilon, delta, status, confidence, settings)
-    if (omitted or settings.method == "auto") and not settings.allows(cycles.period[0]):
-        refused = np.where(cycles.n_cycles > 0, Status.no_cycles, status)
-        cycles = select(minima, epsilon, delta, refused, confidence, settings)
-    return cycles
 
 
 def stacked(parts: Sequence[Cycles]) -> Cycles:

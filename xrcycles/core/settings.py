@@ -23,6 +23,8 @@ class Settings:
     interpolation: str = "linear"
     max_cycles: int | None = None
     max_pairs: int = 1024
+    like: Literal["model", "example"] | None = None  # What `Given.like` holds.
+    resumes: bool = False  # Whether the reference is the start of the first cycle wanted.
 
     @property
     def hold(self) -> bool:
@@ -45,6 +47,7 @@ class Given(NamedTuple):
     delta: np.ndarray
     reference_stamp: np.ndarray
     reference_state: np.ndarray  # (series, sensor)
+    like: np.ndarray  # (series, number): a stored model, or an example's times and values in rows
 
     def rows(self, rows: slice) -> "Given":
         return Given(*(field[rows] for field in self))

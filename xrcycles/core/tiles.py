@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto import tracing
-from xrcycles.core.auto.learning import learn
 from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.signal import Signal
+from xrcycles.core.auto.sources import model_of, traced_with_kinds
+from xrcycles.core.diagram.runs import Runs
 from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
 from xrcycles.core.samples.sampling import Batch, batches, prepare
 from xrcycles.core.settings import Given, Settings
@@ -26,6 +28,7 @@ class Tile(NamedTuple):
     model: Model | None
     reference: Reference
     surrogate: Surrogate
+    runs: Runs | None = None
 
 
 def tiles(
@@ -33,44 +36,55 @@ def tiles(
 ) -> Iterator[Tile]:
     """`values` is over (series, time, sensor), and `stamps` over (series or 1, time)."""
     for rows, batch in batches(stamps, values, settings, singly=learned):
-        status = data_status(batch.extent)
+        status, own = data_status(batch.extent), given.rows(rows)
         status[(status == Status.ok) & (batch.size < FEWEST_SAMPLES)] = Status.too_short
-        sound = learned and status[0] == Status.ok
-        model = learn(batch.series(0, settings.hold), settings) if sound else None
-        model = usable(model, settings)
-        own = given.rows(rows)
+        model = signal = None
+        if learned and status[0] == Status.ok:
+            model, signal = model_of(batch.series(0, settings.hold), own, settings)
         reference = choose_reference(batch, own, model, settings)
-        yield Tile(batch, own, status, model, reference, build(batch, reference, model, settings))
-
-
-def usable(model: Model | None, settings: Settings) -> Model | None:
-    """Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles."""
-    return model if model and (model.real or settings.method == "auto") else None
+        if model and signal and settings.method == "auto":
+            model, reference = turned_to(signal, model, reference, settings)
+            model, traced = traced_with_kinds(signal, model, own, settings, reference.time[0])
+            runs = tracing.runs_of(signal, model, traced)
+            yield Tile(batch, own, status, model, reference, traced.surrogate, runs)
+        else:
+            yield Tile(batch, own, status, model, reference, build(batch, reference, settings))
 
 
 def choose_reference(
     batch: Batch, given: Given, model: Model | None, settings: Settings
 ) -> Reference:
-    delay, count = embedding(settings, model.period if model else None, batch.pace.step)
+    delay, count = embedding(settings, model.extent if model else None, batch.pace.step)
     if settings.method in (1, 2):
         return find_reference(batch, given, delay, count, settings)
-    time, phase = reference_time(batch, given, delay, settings), np.nan
-    if model and not np.isnan(time[0]):
-        phase = tracing.phase_at(batch.series(0, settings.hold), model, time[0])
-    return Reference(given.reference_state[:, None], time, delay, phase)
+    time = reference_time(batch, given, delay, settings)
+    if settings.resumes and batch.size[0] and batch.times[0, 0] > time[0] + 2 * batch.pace.gap[0]:
+        raise ValueError(
+            "The newer data starts after the result's last cycle does, so the cycles between "
+            "cannot be told. Pass data from the start of that cycle on, or from earlier."
+        )
+    return Reference(given.reference_state[:, None], time, delay)
 
 
-def build(batch: Batch, reference: Reference, model: Model | None, settings: Settings) -> Surrogate:
+def turned_to(
+    signal: Signal, model: Model, reference: Reference, settings: Settings
+) -> tuple[Model, Reference]:
+    """The model with its boundaries at the reference's phase; the reference, if it is one."""
+    if settings.resumes or np.isnan(reference.time[0]):
+        return model, reference
+    turned = tracing.at_reference(signal, model, reference.time[0])
+    return turned, reference._replace(time=np.full(1, np.nan)) if turned is model else reference
+
+
+def build(batch: Batch, reference: Reference, settings: Settings) -> Surrogate:
+    """The surrogate of methods 1 to 3, and that of "auto" where it has no model."""
     if settings.method == 3:
         return lag_surrogate(lag_sums(batch, settings), settings.average)
-    if settings.method != "auto":
-        values = distances(batch, reference, settings)
-        values[np.isnan(reference.state).all(axis=(1, 2))] = np.nan
-        return Surrogate(values)
-    if model and batch.size[0] > 1:
-        series = batch.series(0, settings.hold)
-        return tracing.trace(series, model, reference.phase, reference.time[0])
-    return Surrogate(np.where(batch.size[:, None] > 0, 1.0, np.nan), batch.times[:, :1])
+    if settings.method == "auto":
+        return Surrogate(np.where(batch.size[:, None] > 0, 1.0, np.nan), batch.times[:, :1])
+    values = distances(batch, reference, settings)
+    values[np.isnan(reference.state).all(axis=(1, 2))] = np.nan
+    return Surrogate(values)
 
 
 def over_time(

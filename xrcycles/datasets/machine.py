@@ -32,6 +32,12 @@ MOVES = {
     "injection": {"inject": 0.9, "hold": 1.0, "plastify": 0.0},
     "ejector": {"eject": 1.0, "retract": 0.0},
 }
+# What a product changes: the seconds of some stages, and how far some levels rise.
+PRODUCTS: list[tuple[dict[str, float], dict[str, float]]] = [
+    ({}, {}),
+    ({"inject": 1.2, "hold": 6.0, "cool": 4.0}, {"ejector": 0.0, "pressure": 0.5}),
+    ({"plastify": 3.5, "hold": 2.0}, {"nozzle": 0.0, "injection": 0.5, "heat": 0.4}),
+]
 # Each sensor's unit and full scale.
 SENSORS = {
     "clamp_position": ("mm", 400.0), "clamp_velocity": ("mm/s", 250.0),
@@ -51,23 +57,35 @@ class Programme(NamedTuple):
     starts: np.ndarray  # The second at which each stage starts, flat, and the last one's end.
     injection_friction: np.ndarray
     plastification_friction: np.ndarray
+    product: np.ndarray
+
+    @property
+    def ends(self) -> np.ndarray:
+        """Of the runs."""
+        return self.starts[STAGE["rest"] :: len(STAGES)]
 
     @property
     def boundaries(self) -> np.ndarray:
         return self.starts[:: len(STAGES)]
 
 
-def programme(variants: np.ndarray, pace: np.ndarray) -> Programme:
+def programme(
+    variants: np.ndarray, pace: np.ndarray, product: np.ndarray, wait: np.ndarray
+) -> Programme:
     """Cycles of these variants, with each (cycle, stage) taking `pace` times its standard time."""
     seconds = np.tile(list(STAGES.values()), (len(variants), 1))
+    for number, (stages, _) in enumerate(PRODUCTS):
+        for stage, own in stages.items():
+            seconds[product == number, STAGE[stage]] = own
+    seconds[:, STAGE["rest"]] += wait
     for variant, (stage, added) in SLOWER.items():
         seconds[variants == variant, STAGE[stage]] += added
-    friction = (
+    injection, plastification = (
         ADDED_FRICTION
         * np.isin(variants, [name for name, axes in FRICTION.items() if axis in axes])
         for axis in ("injection", "plastification")
     )
-    return Programme(np.r_[0, np.cumsum(seconds * pace)], *friction)
+    return Programme(np.r_[0, np.cumsum(seconds * pace)], injection, plastification, product)
 
 
 def readings(plan: Programme, seconds: np.ndarray) -> np.ndarray:
@@ -78,19 +96,26 @@ def readings(plan: Programme, seconds: np.ndarray) -> np.ndarray:
     part = (seconds - plan.starts[index]) / duration
     way, rate = part * part * (3 - 2 * part), 6 * part * (1 - part) / duration
 
-    def course(ends: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+    def course(ends: dict[str, float], axis: str = "") -> tuple[np.ndarray, np.ndarray]:
         """A level that moves smoothly to its `ends`, and its rate with a standard peak of 1."""
         level = [0.0]
         for name in STAGES:
             level.append(ends.get(name, level[-1]))
         moves = np.diff(level)
         peak = 1.5 * np.max(abs(moves) / list(STAGES.values()))
-        return np.take(level, stage) + moves[stage] * way, moves[stage] * rate / peak
+        size = np.take([sizes.get(axis, 1.0) for _, sizes in PRODUCTS], plan.product[cycle])
+        return size * (np.take(level, stage) + moves[stage] * way), size * moves[
+            stage
+        ] * rate / peak
 
-    clamp, nozzle, screw, ejector = map(course, MOVES.values())
+    clamp, nozzle, screw, ejector = map(course, MOVES.values(), MOVES)
     locked, _ = course({"lock": 1.0, "open": 0.0})
-    pressure, _ = course({"inject": 1.0, "hold": 0.55, "plastify": 0.05, "nozzle_out": 0.0})
-    heat, _ = course({"inject": 0.7, "hold": 1.0, "plastify": 0.4, "cool": 0.2, "open": 0.0})
+    pressure, _ = course(
+        {"inject": 1.0, "hold": 0.55, "plastify": 0.05, "nozzle_out": 0.0}, "pressure"
+    )
+    heat, _ = course(
+        {"inject": 0.7, "hold": 1.0, "plastify": 0.4, "cool": 0.2, "open": 0.0}, "heat"
+    )
     turning = (stage == STAGE["plastify"]) * np.tanh(12 * part * (1 - part))
     speed = turning * STAGES["plastify"] / duration
     sliding = np.tanh(20 * screw[1])

@@ -40,6 +40,8 @@ def injection_molding(
     sections: str | Sequence[str] = tuple(SECTIONS),
     rate: float = 100.0,
     jitter: float = 0.0,
+    products: int = 1,
+    wait: float = 0.0,
     seed: int = 0,
     lazy: bool = False,
 ) -> xr.Dataset:
@@ -58,6 +60,10 @@ def injection_molding(
         Samples a second.
     jitter
         Each sample is taken up to half this many steps early or late; from 0 to 1.
+    products
+        From 1 to 3. Each cycle makes one of them, at random; they differ in shape and length.
+    wait
+        The mean of the random, exponentially distributed seconds that are added to each rest.
     seed
         The same seed gives the same values, lazy or not.
     lazy
@@ -67,7 +73,8 @@ def injection_molding(
     -------
     xarray.Dataset
         ``signal`` over (machine, time, sensor), the true ``boundary`` times, padded with NaT, and
-        the ``section`` and ``variant`` of each cycle.
+        the ``section`` and ``variant`` of each cycle. With products or waits, also each cycle's
+        ``product`` and the ``end`` of its run.
 
     Examples
     --------
@@ -83,14 +90,20 @@ def injection_molding(
         raise ValueError(f"rate={rate!r} is not valid. Give a positive number of samples a second.")
     if not (is_number(jitter) and 0 <= jitter <= 1):
         raise ValueError(f"jitter={jitter!r} is not valid. Give a fraction of a step, from 0 to 1.")
+    if check_count(products, "products") > len(machine.PRODUCTS):
+        raise ValueError(f"products={products!r} is not valid. Give 1 to {len(machine.PRODUCTS)}.")
+    if not (is_number(wait) and 0 <= wait < np.inf):
+        raise ValueError(f"wait={wait!r} is not valid. Give a number of seconds, from 0 up.")
     count = 1 if n_machines is None else check_count(n_machines, "n_machines")
 
     cycles = [(section, variant) for section in sections for variant in SECTIONS[section]]
     planned = len(cycles)
-    cycles += [cycles[-1]] * (planned // 10 + 2)  # For the faster machines to go on with.
+    cycles += [cycles[-1]] * (
+        3 * planned + 20 if wait or products > 1 else planned // 10 + 2
+    )  # For the faster machines to go on with.
     section, variant = np.array(cycles, object).T
     noise = np.where([name.endswith(".2") for name in section], NOISE[1], NOISE[0])
-    machines = [_machine(variant, noise, seed, index) for index in range(count)]
+    machines = [_machine(variant, noise, (seed, index), products, wait) for index in range(count)]
 
     end = machines[0].programme.boundaries[planned] + RUN_ON
     steps = np.arange(int(end * rate) + 1, dtype=float)
@@ -115,14 +128,26 @@ def injection_molding(
         },
         {"title": "Simulated injection moulding", "seed": seed},
     )
+    if wait or products > 1:
+        made = np.array([own.programme.product[: known - 1] for own in machines])
+        ends = np.array([own.programme.ends[: known - 1] for own in machines])
+        whole = ~np.isnan(boundaries[:, 1:known])
+        fleet["product"] = ("machine", "cycle"), np.where(whole, made, -1)
+        fleet["end"] = ("machine", "cycle"), _dates(np.where(whole, ends, np.nan))
     return fleet.squeeze("machine", drop=True) if n_machines is None else fleet
 
 
-def _machine(variants: np.ndarray, noise: np.ndarray, seed: int, index: int) -> _Machine:
-    random = np.random.default_rng([seed, index, 1])
-    speed = random.uniform(FASTEST, 1) if index else 1.0
+def _machine(
+    variants: np.ndarray, noise: np.ndarray, seed: tuple[int, int], products: int, wait: float
+) -> _Machine:
+    random = np.random.default_rng([*seed, 1])
+    speed = random.uniform(FASTEST, 1) if seed[1] else 1.0
     pace = speed * random.normal(1, WOBBLE, (len(variants), len(machine.STAGES)))
-    return _Machine(machine.programme(variants, pace), noise, (seed, index))
+    made, waits = (
+        random.integers(0, products, len(variants)),
+        random.exponential(wait, len(variants)),
+    )
+    return _Machine(machine.programme(variants, pace, made, waits), noise, seed)
 
 
 def _dates(seconds: np.ndarray) -> np.ndarray:
@@ -138,7 +163,7 @@ def _signal(machines: list[_Machine], seconds: np.ndarray, lazy: bool) -> object
             for start, stretch in zip(starts, stretches, strict=True):
                 row[start : start + CHUNK] = _record([own], stretch, start)[0]
         return signal
-    stage, together = Stage("simulate"), max(CHUNK // len(seconds), 1)
+    stage, together = Stage("simulate", (machines, seconds, CHUNK)), max(CHUNK // len(seconds), 1)
     for block, first in enumerate(range(0, len(machines), together)):
         for piece, (start, stretch) in enumerate(zip(starts, stretches, strict=True)):
             stage.add(

@@ -17,6 +17,7 @@ import xarray as xr
 from xrcycles.core.samples.pace import NAT, is_missing
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+YEAR = 365.25 * SECONDS["d"]
 SPELLINGS = {
     "ns": "nanosecond nsec", "us": "microsecond usec µs", "ms": "millisecond msec",
     "s": "second sec", "min": "minute", "h": "hour hr", "d": "day",
@@ -134,6 +135,9 @@ class Clock:
             return self.lengths((stamp - self.origin) + shift)
         missing = np.isnan(shift)
         ticks = stamp + np.round(np.where(missing, 0, shift)).astype(np.int64)
+        if self.unit == "ns":  # Most readers of NetCDF know no finer unit than microseconds.
+            coarse = (stamp % 1000 == 0) & (abs(shift) > 1000)
+            ticks = np.where(coarse, (ticks + 500) // 1000 * 1000, ticks)
         if self.result_unit != self.unit:
             ticks = (ticks + 500) // 1000
         ticks[missing] = NAT
@@ -186,11 +190,17 @@ def result_clock(times: xr.Variable) -> Clock:
     return replace(read_clock(times, "recurrence_time"), attrs=attrs)
 
 
+def time_unit(word: str) -> str | None:
+    """The key of `SECONDS` that a word spells."""
+    stem = word.lower().rstrip("s.")
+    spelled = (key for key, names in SPELLINGS.items() if stem in names.split())
+    return word if word in SECONDS else next(spelled, None)
+
+
 def _numeric_clock(stamps: xr.Variable, kind: Literal["integer", "float"]) -> Clock:
     units = str(stamps.attrs.get("units", "")).strip()
     word, _, start = units.partition(" since ")
-    spelled = (key for key, names in SPELLINGS.items() if word.lower().rstrip("s") in names.split())
-    unit = next(spelled, word or None)
+    unit = time_unit(word) or word or None
     calendar = str(stamps.attrs.get("calendar", "standard"))
     if start and unit in SECONDS and calendar.lower() in STANDARD_CALENDARS:
         return Clock(kind, unit, {"units": units, "calendar": calendar}, since=units)
@@ -203,9 +213,15 @@ def readable(length: xr.DataArray) -> str:
     """One duration of a result, with seconds turned into a unit that suits it."""
     value, unit = float(length), length.attrs.get("units", "")
     if unit == "s":
-        unit = next((name for name in ("d", "h", "min") if value >= 3 * SECONDS[name]), unit)
-        value /= SECONDS[unit]
+        unit, seconds = fitting_unit(value)
+        value /= seconds
     return f"{value:.4g} {unit}".strip()
+
+
+def fitting_unit(seconds: float) -> tuple[str, float]:
+    """The unit in which to tell a duration, and its seconds."""
+    units = {"years": YEAR} | {name: SECONDS[name] for name in ("d", "h", "min")}
+    return next(((name, own) for name, own in units.items() if seconds >= 3 * own), ("s", 1.0))
 
 
 def is_number(value: object) -> bool:

@@ -1,7 +1,7 @@
-"""The two calls that start from a recording: read it, check the options, run, and label."""
+"""The calls that start from a recording: read it, check the options, run, and label."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,18 @@ import xarray as xr
 from xrcycles.chunked import plans
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.tiles import lags_of
-from xrcycles.labelled import schema
+from xrcycles.labelled import models, schema
 from xrcycles.labelled.layout import Data
 from xrcycles.labelled.limits import check_limits, lazy_room
 from xrcycles.labelled.options import check_given, check_method, check_settings
 from xrcycles.labelled.recording import Recording, read
+
+# The options that a result's attributes hold, and with which its surrogate can be built again.
+REPEATED = (
+    "delay", "embedding_dim", "norm", "average", "scale", "min_period", "max_period", "max_gap",
+    "interpolation",
+)  # fmt: skip
+DEFAULTS: dict[str, Any] = asdict(Settings()) | {"reference": None}
 
 
 def _checked(
@@ -30,7 +37,33 @@ def _checked(
 
 
 def detect(data: Data, method: Any, options: Mapping[str, Any]) -> xr.Dataset:
-    recording, settings, given = _checked(data, method, options)
+    return _detect(*_checked(data, method, options), options)
+
+
+def resumed(recording: Recording, options: Mapping[str, Any], start: xr.Variable) -> xr.Dataset:
+    """The cycles of a model, from the one that is known to start at these ticks."""
+    options = DEFAULTS | dict(options)
+    settings = replace(check_settings("auto", options, recording), resumes=True)
+    given = check_given(options, settings, recording)
+    return _detect(
+        recording, settings, given._replace(reference_stamp=recording.over_series(start)), options
+    )
+
+
+def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
+    recording, settings, given = _checked(data, "auto", DEFAULTS | dict(options))
+    rows = plans.learn(recording.stamps, recording.values, given, settings)
+    if not recording.lazy and np.isnan(rows[..., 0]).all():
+        raise ValueError(
+            "There are no cycles to learn in this data. Point at one with `like=`, or see why "
+            "with detect() and its plot."
+        )
+    return models.build(rows, recording, settings)
+
+
+def _detect(
+    recording: Recording, settings: Settings, given: Given, options: Mapping[str, Any]
+) -> xr.Dataset:
     attrs = schema.provenance(recording, settings, options)
     if recording.lazy:
         settings = replace(settings, max_cycles=lazy_room(settings, recording))

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from functools import partial
-from operator import attrgetter
 
 import numpy as np
 import xarray as xr
@@ -40,7 +39,7 @@ def diagram(series: xr.DataArray, dim: Hashable, max_pairs: int | None) -> xr.Da
     dims = [*(names.get(name, name) for name in variable.dims[:-1]), "pair"]
     result = xr.Dataset()
     for name, dtype in FIELDS.items():
-        take = partial(_field, attrgetter(name), size)
+        take = partial(_field, name)
         result[name] = (
             dims,
             unpack(found, take, dtype, size) if variable.chunks else getattr(found, name),
@@ -52,5 +51,5 @@ def _of_rows(keep: int, stamps: np.ndarray, values: np.ndarray) -> Diagram:
     return diagrams(values[..., 0].astype(float, copy=False), keep)
 
 
-def _field(get: attrgetter, size: int, found: Diagram) -> np.ndarray:
-    return padded(get(found), size)
+def _field(name: str, found: Diagram, part: slice) -> np.ndarray:
+    return padded(getattr(found, name)[..., part], part.stop - part.start)

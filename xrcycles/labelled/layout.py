@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xrcycles.labelled.cf import is_auxiliary, with_instances
 from xrcycles.labelled.clock import first_known, looks_like_date
+from xrcycles.labelled.long import refuse_long
 from xrcycles.labelled.values import is_numeric
 
 Data = xr.DataArray | xr.Dataset
@@ -20,17 +22,26 @@ class Layout:
     time: Hashable | None  # The coordinate with the stamps; None if samples are only counted.
     series_dims: tuple[Hashable, ...]
     state_dims: tuple[Hashable, ...]
-    variables: tuple[Hashable, ...]  # Those of a Dataset that are sensors.
+    variables: tuple[Hashable, ...]  # Those of a Dataset that are sensors,
+    auxiliary: tuple[Hashable, ...] = ()  # and its other numbers along time, such as flags.
 
 
-def lay_out(data: Data, dim: Hashable, time: Hashable, state_dim: Dims) -> tuple[Data, Layout]:
-    """The data, on one time axis and with its stamps as a coordinate, and its layout."""
+def lay_out(
+    data: Data, dim: Hashable, time: Hashable, state_dim: Dims, related: bool = True
+) -> tuple[Data, Layout]:
+    """The data, on one time axis and with its stamps as a coordinate, and its layout.
+
+    The sensors must be `related` if they are to form one state.
+    """
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise TypeError(
             f"Expected an xarray DataArray or Dataset, not {type(data).__name__}. Wrap an array "
             "with xarray.DataArray(x, dims=...), or a table with df.to_xarray()."
         )
     state_dims = check_state_dims(data, state_dim)
+    if isinstance(data, xr.Dataset):
+        sizes, data = set(data.dims), with_instances(data)
+        dim = None if dim in sizes - set(data.dims) else dim
     if isinstance(data, xr.Dataset) and dim is None and time is None:
         data = _on_one_axis(data)
     columns = _columns(data)
@@ -52,6 +63,7 @@ def lay_out(data: Data, dim: Hashable, time: Hashable, state_dim: Dims) -> tuple
         )
 
     variables: tuple[Hashable, ...] = ()
+    auxiliary: tuple[Hashable, ...] = ()
     if isinstance(data, xr.Dataset):
         data = data if time is None else data.set_coords([time])
         variables = tuple(name for name in sensor_names(data) if dim in data[name].dims)
@@ -60,10 +72,28 @@ def lay_out(data: Data, dim: Hashable, time: Hashable, state_dim: Dims) -> tuple
                 f"No numeric variable lies along {dim!r}; there are {listed(data.data_vars)}. "
                 "Convert text with .astype(float), or name another `dim`."
             )
+        sensors = tuple(name for name in variables if not is_auxiliary(data, name)) or variables
+        variables, auxiliary = sensors, tuple(name for name in variables if name not in sensors)
+        if related:
+            _check_related(data, variables, {dim, *state_dims})
+        if related and time is not None:
+            refuse_long(data, dim, time)
     used = [data[name].dims for name in variables] if variables else [tuple(data.dims)]
     used += [] if time is None else [data[time].dims]
     others = dict.fromkeys(name for dims in used for name in dims if name in free and name != dim)
-    return data, Layout(dim, time, tuple(others), state_dims, variables)
+    return data, Layout(dim, time, tuple(others), state_dims, variables, auxiliary)
+
+
+def _check_related(data: xr.Dataset, names: tuple[Hashable, ...], used: set[Hashable]) -> None:
+    """Variables with dimensions of their own would be multiplied into every combination."""
+    own = {name: set(data[name].dims) - used for name in names}
+    widest = max(own, key=lambda name: len(own[name]))
+    if other := next((name for name in names if not own[name] <= own[widest]), None):
+        raise ValueError(
+            f"{widest!r} lies along {listed(sorted(own[widest], key=str))} and {other!r} along "
+            f"{listed(sorted(own[other], key=str))}, so it is unclear what one series is. Select "
+            "the variables that belong together, or name the sensors' dimensions with `state_dim=`."
+        )
 
 
 def listed(names: Iterable[Hashable]) -> str:
@@ -180,7 +210,9 @@ def _find_time(data: Data, dim: Hashable) -> Hashable | None:
     """The dimension's coordinate, unless that only counts rows and a column has their times."""
     columns = {name: column for name, column in _columns(data).items() if dim in column.dims}
     own = columns.pop(dim, None)
-    counts_rows = own is None or (own.dtype.kind != "f" and "units" not in own.attrs)
+    counts_rows = own is None or (
+        "units" not in own.attrs and (own.dtype.kind != "f" or _counts(own))
+    )
     if own is not None and (not counts_rows or str(dim).lower() == "time" or _is_dated(own)):
         return dim
     named = [name for name in columns if str(name).lower() in TIME_COLUMNS]
@@ -189,6 +221,11 @@ def _find_time(data: Data, dim: Hashable) -> Hashable | None:
     if found := [name for name in named if name in dated] or dates or named:
         return _only(found, "time", "coordinate with the timestamps")
     return None if own is None else dim
+
+
+def _counts(column: xr.Variable) -> bool:
+    head = column[:1000].values if column.ndim == 1 and not column.chunks else np.zeros(2)
+    return bool((np.diff(head) == 1).all())
 
 
 def _only(found: list[Hashable], option: str, what: str) -> Hashable:

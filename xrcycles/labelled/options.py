@@ -9,6 +9,7 @@ import xarray as xr
 
 from xrcycles.core.samples.pace import NAT, is_missing
 from xrcycles.core.settings import Given, Settings
+from xrcycles.labelled import models
 from xrcycles.labelled.clock import is_number
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.recording import Recording, state_vectors
@@ -46,6 +47,7 @@ def check_count(value: Any, name: str) -> int:
 
 def check_settings(method: Any, options: Mapping[str, Any], recording: Recording) -> Settings:
     checked = {name: value for name, value in options.items() if hasattr(Settings, name)}
+    checked["like"] = _check_like(method, options.get("like"), checked, recording)
     if method == "auto" and isinstance(checked["scale"], str) and checked["scale"] == "auto":
         checked["scale"] = Settings.scale
     for name, value in checked.items():
@@ -79,6 +81,24 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
     return Settings(**checked | {"method": method})
 
 
+def _check_like(
+    method: Any, like: Any, checked: dict[str, Any], recording: Recording
+) -> str | None:
+    """What kind of thing `like` is. A model is applied to the data as it was learned from it."""
+    if like is None:
+        return None
+    if method != "auto":
+        raise ValueError(f"like needs method='auto', not {method!r}. Omit one of the two.")
+    if not models.is_model(like):
+        return "example"
+    if checked["interpolation"] == Settings.interpolation:
+        checked["interpolation"] = like.attrs.get("interpolation", Settings.interpolation)
+    if checked["max_gap"] is None and "max_gap" in like.attrs and "period" in like:
+        ticks = models.ticks_in(like.period.attrs.get("units"), recording.clock, "model")
+        checked["max_gap"] = recording.clock.lengths(float(like.attrs["max_gap"]) * ticks)
+    return "model"
+
+
 def check_given(options: Mapping[str, Any], settings: Settings, recording: Recording) -> Given:
     """The options that may differ by series, over (*series_dims or 1s)."""
     epsilon, delta = (
@@ -93,7 +113,8 @@ def check_given(options: Mapping[str, Any], settings: Settings, recording: Recor
         state = _reference_state(reference, recording)
     elif reference is not None:
         stamp = _reference_stamp(reference, recording)
-    return Given(epsilon, delta, stamp, state)
+    like = models.like_rows(options["like"], recording) if settings.like else np.zeros((*ones, 1))
+    return Given(epsilon, delta, stamp, state, like)
 
 
 def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> Any:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import dask.array
 import numpy as np
@@ -17,6 +17,7 @@ from xrcycles.labelled.clock import Clock, as_array, read_clock
 from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed
 from xrcycles.labelled.values import numbers, unwrapped
 
+Labelled = TypeVar("Labelled", bound=xr.DataArray | xr.Dataset)
 SCANNED = 2**22  # Stamps looked through at a time, as a range index may stand for billions.
 
 
@@ -168,3 +169,20 @@ def state_vectors(data: Data, layout: Layout, sizes: dict[Hashable, int]) -> Any
         dask.array.concatenate if any(hasattr(part, "dask") for part in parts) else np.concatenate
     )
     return join([part.swapaxes(-1, -2) for part in parts], axis=-2).swapaxes(-1, -2)
+
+
+def selected_like(whole: Labelled, part: Data) -> Labelled:
+    """The series of which `part` has a single one selected."""
+    single = [name for name in whole.indexes if name in part.coords and not part[name].ndim]
+    return cast(Labelled, whole.sel({name: part[name].values for name in single}))
+
+
+def where_time_is(
+    data: Data, result: xr.Dataset, dim: Hashable, time: Hashable
+) -> tuple[Hashable, Hashable]:
+    """Unless they are given, the dimension and coordinate that the result was found on."""
+    if dim is None and time is None and result.attrs.get("dim") in getattr(data, "dims", ()):
+        names = data.variables if isinstance(data, xr.Dataset) else data.coords
+        time = result.attrs.get("time")
+        return result.attrs["dim"], time if time in names else None
+    return dim, time

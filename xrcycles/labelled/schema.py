@@ -13,13 +13,13 @@ from xrcycles._version import __version__
 from xrcycles.chunked.graphs import regular, unpack
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.pipeline import padded
-from xrcycles.core.samples.pace import DENSEST
+from xrcycles.core.samples.pace import DENSEST, NAT
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.clock import Clock, is_number
 from xrcycles.labelled.options import DURATIONS
 from xrcycles.labelled.recording import Recording
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Each variable's extra dimension, type and meaning.
 VARIABLES: dict[str, tuple[str | None, Any, str]] = {
     "recurrence_time": ("recurrence", "time", "time of each recurrence"),
@@ -37,8 +37,20 @@ VARIABLES: dict[str, tuple[str | None, Any, str]] = {
     "n_pairs": (None, np.int64, "size of the whole diagram"),
     "epsilon": (None, float, "a significant minimum is born below this"),
     "delta": (None, float, "a significant minimum persists for more than this"),
+    "run_length": ("cycle", "length", "time from the recurrence until the series is at rest"),
+    "kind": ("cycle", np.int8, "shape of the cycle; 0 is the commonest"),
+    "likeness": ("cycle", float, "match with the typical cycle of its kind, from 0 to 1"),
+    "n_kinds": (None, np.int64, "number of kinds"),
+    "inner_period": (None, "length", "next shorter period at which the series repeats"),
+    "outer_period": (None, "length", "next longer period at which the series repeats"),
 }
 RESERVED = {*VARIABLES, "recurrence", "cycle", "pair", "phase", "lag", "birth_index", "death_index"}
+GLOBAL = {
+    "Conventions": "CF-1.11",
+    "title": "Cycles",
+    "source": f"xrcycles {__version__}",
+    "history": "Found by xrcycles.detect, with the options in these attributes",
+}
 TRUNCATED = "more cycles than the result has room for"
 RENAMED = "input_{}"  # What an input dimension or coordinate with a reserved name is called.
 
@@ -62,8 +74,11 @@ def build(
     kinds = {"time": (time_dtype, clock.attrs), "length": (float, length_attrs(clock))}
     for name, (extra, kind, meaning) in VARIABLES.items():
         size, (dtype, units) = sizes[extra] if extra else None, kinds.get(kind, (kind, {}))
-        take = partial(_variable, name=name, clock=clock, size=size)
-        data = unpack(found, take, dtype, size) if recording.lazy else take(found)
+        take = partial(_variable, name=name, clock=clock)
+        if recording.lazy:
+            data: Any = unpack(found, take, dtype, size)
+        else:
+            data = take(found, part=None if size is None else slice(0, size))
         own = {"long_name": meaning} | units
         variables[name] = xr.Variable([*dims, extra] if extra else dims, data, own)
     variables["status"].attrs |= {
@@ -74,7 +89,37 @@ def build(
         recording.coords.rename(names) if names else recording.coords,
         variables["status"].chunksizes,
     )
-    return xr.Dataset(variables, coords.coords, attrs)
+    for name in ("recurrence_index", "kind"):
+        variables[name].attrs["valid_min"] = variables[name].dtype.type(0)
+    return with_encoding(xr.Dataset(variables, coords.coords, attrs | GLOBAL))
+
+
+def with_encoding(result: xr.Dataset) -> xr.Dataset:
+    """Dates are written in units that netCDF4 and cftime read, which nanoseconds are not.
+
+    Those are written as fractions of microseconds, which is exact for months around their
+    middle.
+    """
+    for name in ("recurrence_time", "birth_time"):
+        if name in result and result[name].dtype.kind == "M":
+            unit, times = np.datetime_data(result[name].dtype)[0], result.variables[name]
+            word = {"s": "seconds", "ms": "milliseconds"}.get(unit, "microseconds")
+            known = (
+                times.values[times.notnull().values] if unit == "ns" and not times.chunks else ()
+            )
+            days = np.asarray(known, "M8[D]")
+            origin = days.min() + np.ptp(days) // 2 if len(days) else "1970-01-01"
+            stored = (
+                {"dtype": "f8", "_FillValue": -9e18}
+                if unit == "ns"
+                else {"dtype": "i8", "_FillValue": NAT}
+            )
+            times.encoding = {
+                "units": f"{word} since {origin}",
+                "calendar": "proleptic_gregorian",
+                **stored,
+            }
+    return result
 
 
 def _most_pairs(length: int, settings: Settings) -> int:
@@ -82,16 +127,18 @@ def _most_pairs(length: int, settings: Settings) -> int:
     return length * (DENSEST if settings.method == 3 else 1) // 2 + 1
 
 
-def _variable(cycles: Cycles, name: str, clock: Clock, size: int | None) -> np.ndarray:
+def _variable(cycles: Cycles, name: str, clock: Clock, part: slice | None = None) -> np.ndarray:
     if name == "status":
         warn_if_truncated(cycles.status, cycles.n_recurrences)
     if VARIABLES[name][1] == "time":
         stem = name.removesuffix("time")
-        values = clock.times(getattr(cycles, stem + "stamp"), getattr(cycles, stem + "shift"))
+        values = clock.times(
+            *(getattr(cycles, stem + end)[..., part] for end in ("stamp", "shift"))
+        )
     else:
-        values = getattr(cycles, name)
+        values = getattr(cycles, name) if part is None else getattr(cycles, name)[..., part]
         values = clock.lengths(values) if VARIABLES[name][1] == "length" else values
-    return np.asarray(values) if size is None else padded(values, size)
+    return np.asarray(values) if part is None else padded(values, part.stop - part.start)
 
 
 def warn_if_truncated(status: np.ndarray, n_recurrences: np.ndarray) -> None:
@@ -125,6 +172,14 @@ def renaming(
     }
 
 
+def restored(result: xr.Dataset, data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The result with the names that its dimensions have in the data, where that is possible."""
+    names = {RENAMED.format(name): name for name in RESERVED}
+    return result.rename(
+        {new: old for new, old in names.items() if new in result.dims and new not in data.dims}
+    )
+
+
 def storable(coords: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Dataset:
     """Coordinates without what stops NetCDF or Zarr from writing them."""
     coords = coords.drop_encoding()
@@ -145,7 +200,11 @@ def provenance(
     """The call, in the types that NetCDF takes. Omitted options are left out."""
     layout, attrs = recording.layout, asdict(settings)
     attrs |= {name: attrs[name] and recording.clock.lengths(attrs[name]) for name in DURATIONS}
-    attrs |= {"relative": int(settings.relative), "scale": settings.scale or "none"}
+    attrs |= {
+        "resumes": None,
+        "relative": int(settings.relative),
+        "scale": settings.scale or "none",
+    }
     attrs |= {
         "dim": str(layout.dim),
         "time": layout.time and str(layout.time),
@@ -163,7 +222,7 @@ def provenance(
 
 
 def check_result(result: Any, *needed: str) -> xr.Dataset:
-    """Make sure that this is a result, in a format that this release can read."""
+    """Make sure that this is a result that this release can read, and give it today's format."""
     if not isinstance(result, xr.Dataset):
         raise TypeError(f"Expected the Dataset that detect() returns, not {type(result).__name__}.")
     version = result.attrs.get("format_version", FORMAT_VERSION)
@@ -172,9 +231,35 @@ def check_result(result: Any, *needed: str) -> xr.Dataset:
             f"This result has format version {version}, and xrcycles {__version__} reads up to "
             f"{FORMAT_VERSION}. Upgrade xrcycles."
         )
+    if "cycle_length" in result and "run_length" not in result.data_vars:
+        result = _from_format_1(result)
     if missing := [name for name in needed if name not in result]:
         raise ValueError(
             f"This Dataset has no {missing[0]!r}, so it is not a whole result. Pass what detect() "
             "returned."
         )
     return result
+
+
+def _from_format_1(result: xr.Dataset) -> xr.Dataset:
+    """Its cycles are of one kind, and have no waits."""
+    added = list(VARIABLES)[list(VARIABLES).index("run_length") :]
+    taken = [name for name in added if name in (*result.coords, *result.dims)]
+    result = result.rename({name: RENAMED.format(name) for name in taken})
+    length = result.cycle_length.variable
+    along = [dim for dim in length.dims if dim == "cycle"]
+    n_kinds = length.notnull().any(along).astype(np.int64)
+    values = (
+        length,
+        -length.isnull().astype(np.int8),
+        length * np.nan,
+        n_kinds,
+        *[n_kinds * np.nan] * 2,
+    )
+    units = {name: unit for name, unit in length.attrs.items() if name == "units"}
+    for name, own in zip(added, values, strict=True):
+        _, kind, meaning = VARIABLES[name]
+        attrs = {"long_name": meaning} | (units if kind == "length" else {})
+        if name not in result:
+            result = result.assign({name: (own.dims, own.data, attrs)})
+    return result.assign_attrs(format_version=FORMAT_VERSION)

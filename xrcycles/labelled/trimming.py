@@ -14,13 +14,14 @@ from xrcycles.labelled.schema import (
     check_result,
     trimmed_sizes,
     warn_if_truncated,
+    with_encoding,
 )
 
 COUNTED_BY = {"recurrence": "n_recurrences", "cycle": "n_recurrences", "pair": "n_pairs"}
 
 
 def trimmed(result: xr.Dataset) -> xr.Dataset:
-    check_result(result, "n_recurrences", "n_pairs", "status")
+    result = check_result(result, "n_recurrences", "n_pairs", "status")
     lazy = {
         name: _cut_blocks(result[name].variable, result[COUNTED_BY[extra]].variable, extra)
         for name, (extra, _, _) in VARIABLES.items()
@@ -36,31 +37,33 @@ def trimmed(result: xr.Dataset) -> xr.Dataset:
     for name, blocks in zip(lazy, arrays, strict=True):
         extra = str(VARIABLES[name][0])
         size = min(sizes[extra], result.sizes[extra])
-        for index in np.ndindex(blocks.shape):
-            blocks[index] = padded(blocks[index], size)
+        for index in np.ndindex(blocks.shape[:-1]):
+            blocks[(*index, 0)] = padded(np.concatenate(list(blocks[index]), axis=-1), size)
+        blocks = blocks[..., :1]
         dims = [*(dim for dim in result[name].dims if dim != extra), extra]
         whole = xr.Variable(dims, np.block(blocks.tolist()), result[name].attrs)
         rest[name] = whole.transpose(*result[name].dims)
     # The chunk sizes of a store are those of the padded shape.
-    return rest[list(result.data_vars)].assign_coords(rest.coords).drop_encoding()
+    return with_encoding(rest[list(result.data_vars)].assign_coords(rest.coords).drop_encoding())
 
 
 def _cut_blocks(variable: xr.Variable, count: xr.Variable, extra: str) -> dask.array.Array:
     """An array with one element for each block: that block, cut to its own longest series."""
-    variable = variable.transpose(..., extra).chunk({extra: -1})
+    variable = variable.transpose(..., extra)
     others = variable.dims[:-1]
     count = count.set_dims(dict(zip(others, variable.shape, strict=False))).transpose(*others)
     counts = dask.array.asarray(count.data).rechunk(variable.data.chunks[:-1])
     axes, meta = tuple(range(variable.ndim)), np.empty((0,) * variable.ndim, object)
+    starts = dask.array.from_array(np.cumsum([0, *variable.data.chunks[-1][:-1]]), 1)
     return dask.array.blockwise(
-        _cut, axes, variable.data, axes, counts, axes[:-1],
-        adjust_chunks=dict.fromkeys(axes, 1), meta=meta,
+        _cut, axes, variable.data, axes, counts, axes[:-1], starts, axes[-1:],
+        adjust_chunks=dict.fromkeys(axes, 1), meta=meta, align_arrays=False,
     )  # fmt: skip
 
 
-def _cut(block: np.ndarray, count: np.ndarray) -> np.ndarray:
+def _cut(block: np.ndarray, count: np.ndarray, start: np.ndarray) -> np.ndarray:
     box = np.empty((1,) * block.ndim, object)
-    box[(0,) * block.ndim] = block[..., : int(np.max(count, initial=0))].copy()
+    box[(0,) * block.ndim] = block[..., : max(int(np.max(count, initial=0) - start[0]), 0)].copy()
     return box
 
 

@@ -1,9 +1,11 @@
 """Sensor values as plain numbers, whatever they were stored as."""
 
+import warnings
 from collections.abc import Hashable
 from operator import attrgetter
 from typing import Any
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -36,6 +38,52 @@ def unwrapped(variable: xr.Variable) -> xr.Variable:
     return variable
 
 
+def valid(variable: xr.Variable) -> xr.Variable:
+    """Without what CF calls missing and xarray does not: invalid values, and unwritten ones."""
+    attrs, encoding = variable.attrs, variable.encoding
+    if variable.dtype.kind not in "iuf" or not isinstance(variable.dtype, np.dtype):
+        return variable
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    packed, low, high = (scale, offset) != (1, 0), -np.inf, np.inf
+    limits: list[Any] = [attrs.get("valid_min"), attrs.get("valid_max")]
+    limits = list(attrs["valid_range"]) if np.size(attrs.get("valid_range", ())) == 2 else limits
+    for side, limit in enumerate(map(np.ravel, limits)):
+        if limit.dtype.kind in "iuf":
+            # A limit of the stored type is in the stored units.
+            raw = packed and limit.dtype.kind == stored.kind != "f"
+            own = (limit[0] + side - 0.5) * scale + offset if raw else limit[0]
+            own = variable.dtype.type(own) if variable.dtype.kind == "f" else own
+            low, high = (low, own) if bool(side) != (raw and scale < 0) else (own, high)
+    fill: Any = netCDF4.default_fillvals.get(stored.str[1:])
+    if "source" in encoding and "_FillValue" not in encoding and stored.itemsize > 1 and fill:
+        # The fill of records never written lies at the end of its type's range.
+        edge = (fill * 0.99 if stored.kind == "f" else fill - np.sign(fill) / 2) * scale + offset
+        low, high = (low, min(high, edge)) if (fill > 0) == (scale > 0) else (max(low, edge), high)
+    if (low, high) == (-np.inf, np.inf):
+        return variable
+    if variable.chunks:
+        dtype = np.result_type(variable.dtype, np.float32)
+        values = variable.data.map_blocks(
+            _within, low, high, dtype, meta=np.empty((0,) * variable.ndim, dtype)
+        )
+    elif (values := variable.values).size and (
+        np.fmin.reduce(values, None) < low or np.fmax.reduce(values, None) > high
+    ):
+        values = _within(values, low, high, np.result_type(variable.dtype, np.float32))
+        if np.isnan(values).all() and limits != [None, None]:
+            warnings.warn(
+                f"All values lie outside their valid range, {low:g} to {high:g}, and count as "
+                "missing. If they have been converted, drop the attributes `valid_*`.",
+                stacklevel=2,
+            )
+    return xr.Variable(variable.dims, values, attrs)
+
+
+def _within(values: np.ndarray, low: float, high: float, dtype: np.dtype) -> np.ndarray:
+    return np.where((values < low) | (values > high), np.nan, values).astype(dtype, copy=False)
+
+
 def numbers(variable: xr.Variable, name: Hashable) -> xr.Variable:
     """Real numbers, in a NumPy or dask array."""
     what = "The data" if name is None else f"The variable {name!r}"
@@ -46,7 +94,7 @@ def numbers(variable: xr.Variable, name: Hashable) -> xr.Variable:
             f"{what} holds text, dates or objects ({variable.dtype}), not numbers. "
             "Convert it with .astype(float), or select numeric data."
         )
-    variable = unwrapped(variable)
+    variable = valid(unwrapped(variable))
     if variable.dtype == object or not isinstance(variable.dtype, np.dtype):
         values = np.asarray(variable.values)
         return xr.Variable(variable.dims, np.where(pd.isna(values), np.nan, values).astype(float))

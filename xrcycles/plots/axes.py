@@ -4,15 +4,20 @@ import itertools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import cftime
 import numpy as np
 import xarray as xr
 
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.extras import require
-from xrcycles.labelled.clock import Clock
+from xrcycles.labelled.clock import EPOCH, Clock, fitting_unit
 
 BINS = 4000  # A longer line is drawn as the extremes of this many stretches: more than pixels.
 LINE, MARK, FAINT = "#1f5f99", "#d1491f", "#9a9a9a"
+KINDS = ("#1f77b4", "#e69f00", "#009e73", "#cc79a7", "#7a5195", "#8c564b", "#17becf", "#7f7f7f")
+MANY_SECONDS = 3000  # A longer axis is labelled in minutes, hours, days or years.
+DAYS_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
+LONGEST_NAME = 26  # In letters; longer ones lose their middle.
 
 
 def axes(ax: Any, height: float = 3.5) -> Any:
@@ -30,17 +35,49 @@ def on_axis(clock: Clock, ticks: np.ndarray) -> np.ndarray:
     return clock.lengths(ticks + shift) if clock.kind == "span" else clock.times(ticks, shift)
 
 
-def label_time(ax: Any, clock: Clock, name: object) -> None:
+def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9) -> None:
+    """Label the axis with up to so many ticks, in a unit that suits what is drawn."""
+    unit = clock.since or clock.length_unit
     if clock.kind == "date":
         dates = require("matplotlib.dates", "plot")
-        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        locator = dates.AutoDateLocator(minticks=max(ticks // 2, 2), maxticks=ticks + 2)
+        ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        unit = "UTC" if "time_zone" in clock.attrs else None
+        ax.set_xlabel(with_unit(name, "UTC" if "time_zone" in clock.attrs else None))
+        return
+    scale, zero, span = 1.0, 0.0, np.ptp(ax.get_xlim())
+    if unit == "s" and span > MANY_SECONDS:
+        unit, scale = fitting_unit(span)
+    if clock.kind == "calendar" and unit == "years":
+        first = cftime.num2date(clock.origin, EPOCH, clock.attrs["calendar"])
+        days = DAYS_A_YEAR.get(clock.attrs["calendar"], 365.2425)
+        unit, scale, zero = "year", days * 86400, first.year + (first.dayofyr - 1) / days
     elif "origin" in clock.attrs:
-        unit = f"{clock.length_unit} since {clock.attrs['origin']}"
+        unit = f"{unit} since {clock.attrs['origin']}"
+    if scale != 1:
+        ticker, (low, high) = (
+            require("matplotlib.ticker", "plot"),
+            np.divide(ax.get_xlim(), scale) + zero,
+        )
+        marks = ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low, high)
+        marks = marks[(marks >= low) & (marks <= high)]
+        ax.set_xticks((marks - zero) * scale, [f"{mark:.10g}" for mark in marks])
     else:
-        unit = clock.since or clock.length_unit
+        ax.locator_params(axis="x", nbins=ticks)
     ax.set_xlabel(with_unit(name, unit))
+
+
+def in_band(values: np.ndarray, row: int) -> np.ndarray:
+    """Values scaled to fill their row, of those that lie one below the other."""
+    if not np.isfinite(values).any():
+        return values
+    low, high = np.nanmin(values), np.nanmax(values)
+    return 0.85 * ((values - low) / (high - low or np.inf) - 0.5) - row
+
+
+def name_rows(ax: Any, names: list[str]) -> None:
+    named_ticks(ax.yaxis, -np.arange(len(names)), names)
+    ax.set_ylim(0.5 - len(names), 0.5)
 
 
 def with_unit(name: object, unit: object) -> str:
@@ -77,6 +114,10 @@ def names_along(array: xr.DataArray, dims: Sequence[Hashable]) -> list[str]:
     return [", ".join(map(str, labels)) for labels in combinations]
 
 
-def named_ticks(axis: Any, positions: np.ndarray, names: list[str], most: int = 24) -> None:
+def named_ticks(axis: Any, positions: np.ndarray, names: list[str], most: int = 12) -> None:
     every = max(-(-len(names) // most), 1)
+    half = LONGEST_NAME // 2
+    names = [
+        name if len(name) <= LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}" for name in names
+    ]
     axis.set_ticks(positions[::every], [name.replace("$", r"\$") for name in names[::every]])

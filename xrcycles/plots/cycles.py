@@ -7,6 +7,7 @@ import xarray as xr
 
 from xrcycles.core.samples.scaling import quantiles
 from xrcycles.extras import require
+from xrcycles.labelled.clock import fitting_unit
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.schema import check_result
 from xrcycles.plots.axes import axes, caption, named_ticks, names_along
@@ -61,7 +62,10 @@ def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
         Matplotlib axes. By default those of a new figure.
     """
     if isinstance(values, xr.Dataset):
-        values = check_result(values, "cycle_length").cycle_length
+        values = check_result(values, "cycle_length").cycle_length.compute()
+        if values.attrs.get("units") == "s" and values.count():
+            unit, seconds = fitting_unit(float(values.median()))
+            values = (values / seconds).assign_attrs(values.attrs, units=unit)
     if "cycle" not in values.dims:
         raise ValueError(
             f"Expected values over 'cycle', not over {listed(values.dims)}. Pass a result, or what "
@@ -78,7 +82,10 @@ def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
         return ax.plot(numbers, rows.ravel(), ".-", linewidth=0.7)
     extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) - 0.5, -0.5)
     image = ax.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
-    named_ticks(ax.yaxis, np.arange(len(rows)), names_along(values, values.dims[:-1]))
+    most = max(
+        int(ax.get_window_extent().height / ax.figure.dpi * 4.5), 2
+    )  # A name takes 1/6 inch.
+    named_ticks(ax.yaxis, np.arange(len(rows)), names_along(values, values.dims[:-1]), most)
     ax.set_ylabel(", ".join(map(str, values.dims[:-1])))
     ax.figure.colorbar(image, ax=ax, label=caption(values, "value"))
     return [image]

@@ -1,92 +1,40 @@
 """One series: its signal, its surrogate and its diagram."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xrcycles import api
-from xrcycles.analysis.cuts import cut, selected_like, where_time_is
-from xrcycles.analysis.folding import sensors
+from xrcycles.analysis.carriers import Line, lines_of, repetition
+from xrcycles.analysis.cuts import cut
 from xrcycles.core.samples.sampling import prepare
 from xrcycles.extras import require
 from xrcycles.labelled.clock import readable
+from xrcycles.labelled.detection import REPEATED
 from xrcycles.labelled.layout import Data, lay_out, listed
+from xrcycles.labelled.recording import Recording, read, selected_like, where_time_is
 from xrcycles.labelled.schema import check_result
 from xrcycles.labelled.trimming import trimmed
 from xrcycles.plots.axes import (
     FAINT,
+    KINDS,
     LINE,
     MARK,
     axes,
     caption,
+    in_band,
     label_time,
-    named_ticks,
-    names_along,
+    name_rows,
     on_axis,
     outline,
 )
 
-MOST_SENSORS = 20  # Of more, this many evenly chosen ones are drawn.
-REPEATED = (
-    "delay", "embedding_dim", "norm", "average", "scale", "min_period", "max_period", "max_gap",
-    "interpolation",
-)  # fmt: skip
+MOST_SENSORS = 10  # Of more, those are drawn that repeat best.
 
 
-def plot(
-    data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Sequence[Any] | None = None
-) -> dict[str, list[Any]]:
-    """Draw the signal, the surrogate and the diagram of one series.
-
-    It needs the extra ``plot``. `xrcycles.plots` has each of the three alone, and more.
-
-    Parameters
-    ----------
-    data
-        What the result was found in. It is loaded.
-    result
-        What `detect` returned. Of a fleet, select one machine in either argument.
-    ax
-        Three matplotlib axes. By default those of a new figure.
-
-    Returns
-    -------
-    dict
-        The artists of ``"signal"``, ``"surrogate"`` and ``"diagram"``.
-
-    Examples
-    --------
-    >>> import xrcycles
-    >>> signal = xrcycles.datasets.injection_molding(sections="I.1", rate=10).signal
-    >>> artists = xrcycles.plot(signal, xrcycles.detect(signal, state_dim="sensor"))
-    >>> figure = artists["signal"][0].figure
-    """
-    data, result = _one_series(data, result)
-    if ax is None:
-        ax = three_axes(
-            require("matplotlib.pyplot", "plot").figure(figsize=(12, 7), layout="constrained")
-        )
-    elif np.size(ax) != 3:
-        raise ValueError(
-            f"ax must hold three axes, not {np.size(ax)}. Or omit it for a new figure."
-        )
-    top, left, right = np.ravel(ax)
-    return {
-        "signal": signal(data, result, ax=top),
-        "surrogate": surrogate(data, result, ax=left),
-        "diagram": diagram(result, ax=right),
-    }
-
-
-def three_axes(figure: Any) -> list[Any]:
-    """The surrogate below the signal, and the diagram beside them."""
-    found = figure.subplot_mosaic("ac;bc", width_ratios=[3, 1], height_ratios=[3, 2])
-    return [found[name] for name in "abc"]
-
-
-def _one_series(data: Data, result: xr.Dataset) -> tuple[Data, xr.Dataset]:
+def one_series(data: Data, result: xr.Dataset) -> tuple[Data, xr.Dataset]:
     """Both in memory, with the series that one of them has selected."""
     result = _single(selected_like(check_result(result, "status"), data))
     return selected_like(data, result).compute(), result
@@ -103,63 +51,78 @@ def _single(result: xr.Dataset) -> xr.Dataset:
 
 
 def signal(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = None) -> list[Any]:
-    """The sensors, one above the other if there are several, and a line at each recurrence.
+    """The sensors that carry the cycle, a line at each recurrence, and the runs shaded by kind.
 
     The parameters are those of `xrcycles.plot`, with one axes.
     """
-    data, result = _one_series(data, result)
-    parts = _sensors(data, result)
-    _, dim, time = parts[0]
-    lines = [line for own, _, _ in parts for line in _lines(own, dim)]
-    shown = [
-        lines[i]
-        for i in np.unique(np.linspace(0, len(lines) - 1, MOST_SENSORS).round().astype(int))
+    data, result = one_series(data, result)
+    (lines, _, count), ax = chosen_lines(data, result), axes(ax)
+    ax.set_title(headline(result), loc="left")
+    return draw_lines(ax, lines, result, count)
+
+
+def chosen_lines(data: Data, result: xr.Dataset) -> tuple[list[Line], list[Line], int]:
+    """The sensors to draw, in their own order and best first; and how many there are in all."""
+    lines = lines_of(data, result)
+    varies = np.array(
+        [bool(own.values.max() > own.values.min()) if own.values.size else False for own in lines]
+    )
+    merit = varies + (repetition(lines, result) if len(lines) > 1 else 0)
+    best = np.argsort(-merit, kind="stable")[
+        : min(np.count_nonzero(varies) or len(lines), MOST_SENSORS)
     ]
-    ax, artists = axes(ax), []
-    for row, (_, line) in enumerate(shown):
-        x, y, recording = _outline(line, result, dim, time)
-        if len(shown) > 1 and np.isfinite(y).any():
-            y = 0.85 * ((y - np.nanmin(y)) / (np.nanmax(y) - np.nanmin(y) or np.inf) - 0.5) - row
-        artists += ax.plot(x, y, color=LINE, linewidth=0.7)
-    if len(shown) > 1:
-        named_ticks(ax.yaxis, -np.arange(len(shown)), [name for name, _ in shown])
-        ax.set_ylabel(f"{len(shown)} of {len(lines)} sensors" if len(shown) < len(lines) else "")
+    return [lines[k] for k in np.sort(best)], [lines[k] for k in best], len(lines)
+
+
+def draw_lines(
+    ax: Any, lines: list[Line], result: xr.Dataset, count: int, ticks: int = 9
+) -> list[Any]:
+    """The sensors one above the other, of `count` in all, and the cycles."""
+    artists = []
+    for row, line in enumerate(lines):
+        x, y, recording = _outline(line.values, result, line.dim, line.time)
+        artists += ax.plot(x, in_band(y, row) if len(lines) > 1 else y, color=LINE, linewidth=0.7)
+    if len(lines) > 1:
+        name_rows(ax, [line.name for line in lines])
+        ax.set_ylabel(f"{len(lines)} of {count} sensors" if len(lines) < count else "")
     else:
-        ax.set_ylabel(caption(shown[0][1], "signal"))
-    at = on_axis(recording.clock, recording.clock.ticks(result.recurrence_time))
-    style = {
-        "color": MARK,
-        "linewidth": 0.8,
-        "alpha": min(0.8, 60 / max(len(at), 1) + 0.02),
-        "zorder": 1,
-    }
-    artists.append(ax.vlines(at, 0, 1, transform=ax.get_xaxis_transform(), **style))
-    label_time(ax, recording.clock, recording.layout.time or recording.layout.dim)
+        ax.set_ylabel(caption(lines[0].values, "signal"))
+    clock, transform = recording.clock, ax.get_xaxis_transform()
+    at = on_axis(clock, clock.ticks(result.recurrence_time))
+    if len(at) > 1 and (result.n_kinds > 1 or (result.run_length < result.cycle_length).any()):
+        artists.append(_shade_runs(ax, at, result))
+    alpha = min(0.8, 30 / max(len(at), 1))
+    # Lines too dense to tell apart would only hide the signal; short ones still show any gaps.
+    top, alpha = (1, alpha) if alpha > 0.15 else (0.025, 0.6)
+    artists.append(
+        ax.vlines(at, 0, top, transform=transform, color=MARK, linewidth=0.8, alpha=alpha, zorder=1)
+    )
     ax.margins(x=0)
-    ax.set_title(_summary(result), loc="left")
+    label_time(ax, clock, recording.layout.time or recording.layout.dim, ticks)
     return artists
 
 
-def _sensors(data: Data, result: xr.Dataset) -> list[tuple[xr.DataArray, Hashable, Hashable]]:
-    if isinstance(data, xr.Dataset):
-        return list(sensors(data, result, None, None))
-    _, layout = lay_out(data, *where_time_is(data, result, None, None), None)
-    return [(data, layout.dim, layout.time)]
-
-
-def _lines(array: xr.DataArray, dim: Any) -> list[tuple[str, xr.DataArray]]:
-    """Each sensor and its name."""
-    others = [name for name in array.dims if name != dim]
-    positions = np.ndindex(*(array.sizes[name] for name in others))
-    lines = (array.isel(dict(zip(others, index, strict=True))) for index in positions)
-    names = names_along(array, others) if others else [str(array.name)]
-    return list(zip(names, lines, strict=True))
+def _shade_runs(ax: Any, at: np.ndarray, result: xr.Dataset) -> Any:
+    x, whole = np.asarray(ax.convert_xunits(at), float), result.kind.values >= 0
+    start, end = x[:-1], x[:-1] + np.diff(x) * (result.run_length / result.cycle_length).values
+    corners = np.stack(
+        np.broadcast_arrays(np.transpose([start, start, end, end]), [0, 1, 1, 0]), -1
+    )
+    bands = require("matplotlib.collections", "plot").PolyCollection(
+        corners[whole],
+        facecolors=np.take(KINDS, result.kind.values[whole]),
+        linewidths=0,
+        alpha=0.2,
+        transform=ax.get_xaxis_transform(),
+        zorder=0,
+    )
+    return ax.add_collection(bands, autolim=False)
 
 
 def _outline(
     line: xr.DataArray, result: xr.Dataset, dim: Hashable, time: Hashable
-) -> tuple[np.ndarray, np.ndarray, Any]:
-    cuts = cut(line, result, dim, time, as_state=True)
+) -> tuple[np.ndarray, np.ndarray, Recording]:
+    cuts = cut(line, result.isel(recurrence=slice(0), cycle=slice(0)), dim, time, as_state=True)
     stamps, clock = cuts.recording.stamps, cuts.recording.clock
     if not len(stamps):
         return on_axis(clock, stamps), np.empty(0), cuts.recording
@@ -170,35 +133,56 @@ def _outline(
     return on_axis(clock, stamps[position]), y, cuts.recording
 
 
-def _summary(result: xr.Dataset) -> str:
+def headline(result: xr.Dataset) -> str:
     if not result.n_cycles:
         return result.status.attrs["flag_meanings"].split()[int(result.status)].replace("_", " ")
-    return f"{int(result.n_cycles):,} cycles of {readable(result.period)}"
+    kinds = f", in {int(result.n_kinds)} kinds" if result.n_kinds > 1 else ""
+    text = f"{int(result.n_cycles):,} cycles of {readable(result.period)}{kinds}"
+    return f"{text}; confidence {float(result.confidence):.2f}"
 
 
-def surrogate(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = None) -> list[Any]:
+def surrogate(
+    data: xr.DataArray | xr.Dataset,
+    result: xr.Dataset,
+    *,
+    like: xr.DataArray | xr.Dataset | None = None,
+    ax: Any = None,
+) -> list[Any]:
     """The surrogate, built again with the result's options, its significant minima and epsilon.
 
     The parameters are those of `xrcycles.plot`, with one axes.
     """
-    data, result = _one_series(data, result)
-    values, ax = _rebuilt(data, result), axes(ax)
-    if "lag" in values.dims and result.attrs["method"] == 3:
+    data, result = one_series(data, result)
+    ax, whole = axes(ax), _as_one_state(data, result)
+    values = None if "like" in result.attrs and like is None else _rebuilt(whole, result, like)
+    if values is not None and "lag" in values.dims and result.attrs["method"] == 3:
         lags = values.lag.values
         kept, y = outline(values.values, lags, np.inf)
         x, at = lags[kept], np.nancumsum([0, *_steps(result)])[: result.sizes["recurrence"]]
         low = np.interp(at, lags, values.values) if len(lags) else at
         ax.set_xlabel(caption(values.lag, "lag"))
     else:
-        x, y, recording = _outline(values, result, None, None)
+        first = lines_of(data, result)[0]
+        x, y, recording = _outline(
+            first.values if values is None else values, result, first.dim, first.time
+        )
         at = on_axis(recording.clock, recording.clock.ticks(result.recurrence_time))
-        low = values.values[result.recurrence_index.values]
-        label_time(ax, recording.clock, recording.layout.time or recording.layout.dim)
+        if values is None:
+            at = on_axis(
+                recording.clock, recording.clock.ticks(result.birth_time[result.significant])
+            )
+            y, low = np.full(len(x), np.nan), result.birth.values[result.significant]
+        else:
+            low = values.values[result.recurrence_index.values]
+            at, low = at[low <= result.epsilon.item()], low[low <= result.epsilon.item()]
     artists = ax.plot(x, y, color=LINE, linewidth=0.7)
-    artists += ax.plot(at, low, "o", color=MARK, markersize=3.5, clip_on=False)
+    artists += ax.plot(at, low, "o", color=MARK, markersize=3.5 if len(at) < 200 else 1.5)
     artists.append(ax.axhline(float(result.epsilon), color=FAINT, linestyle="--", linewidth=1))
-    ax.set_ylabel(f"surrogate, method {result.attrs['method']}")
-    ax.margins(x=0)
+    ax.set_ylabel("surrogate")
+    if len(x) > 1:
+        ax.set_xlim(x[0], x[-1])
+    if result.attrs["method"] != 3:
+        label_time(ax, recording.clock, recording.layout.time or recording.layout.dim)
     return artists
 
 
@@ -207,18 +191,26 @@ def _steps(result: xr.Dataset) -> np.ndarray:
     return steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
 
 
-def _rebuilt(data: Data, result: xr.Dataset) -> xr.DataArray:
-    attrs = result.attrs
-    if "method" not in attrs:
+def _as_one_state(data: Data, result: xr.Dataset) -> Recording:
+    if "method" not in result.attrs:
         raise ValueError("The result has lost its attributes. Pass it as detect() returned it.")
+    dim, time = where_time_is(data, result, None, None)
+    if isinstance(data, xr.Dataset):
+        used = str(result.attrs.get("sensors")).split(", ")
+        apart = any(dim not in data[name].dims for name in used if name in data.data_vars)
+        dim, time = (None, None) if apart else (dim, time)
+    data, layout = lay_out(data, dim, time, None, related=False)
+    return read(data, layout.dim, layout.time, layout.series_dims)
+
+
+def _rebuilt(whole: Recording, result: xr.Dataset, like: Any) -> xr.DataArray:
+    attrs, layout = result.attrs, whole.layout
     options = {name: attrs[name] for name in REPEATED if name in attrs}
     options["scale"] = None if options["scale"] == "none" else options["scale"]
     if "reference" in attrs and attrs["method"] != 3 and result.sizes["pair"]:
-        options["reference"] = result.birth_time.values[0]  # The lowest minimum is the reference.
-    parts = _sensors(data, result)
-    data, (_, dim, time) = xr.Dataset({k: part[0] for k, part in enumerate(parts)}), parts[0]
-    state = [name for name in data.dims if name != dim]
-    return api.surrogate(data, attrs["method"], dim=dim, time=time, state_dim=state, **options)
+        options["reference"] = result.birth_time.values[0]  # The lowest minimum is at its phase.
+    where: dict[str, Any] = {"dim": layout.dim, "time": layout.time, "state_dim": layout.state_dims}
+    return api.surrogate(whole.data, attrs["method"], like=like, **where, **options)
 
 
 def diagram(result: xr.Dataset, *, ax: Any = None) -> list[Any]:
@@ -246,5 +238,6 @@ def diagram(result: xr.Dataset, *, ax: Any = None) -> list[Any]:
         ax.scatter(birth[~finite], 0 * birth[~finite] + high + margin, 24, colour, marker="^")
     )
     ax.set(xlim=ends, ylim=ends, xlabel="birth", ylabel="death", aspect="equal")
+    ax.set_title("Diagram", loc="left", fontsize="medium")
     ax.legend(loc="lower right", fontsize="small", frameon=False)
     return artists

@@ -122,7 +122,8 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     if not (during := entering(path, phases)).any():
         return []
     sized = cliff.returns and cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
-    found = fitted(learner, cells, features(cells, phases, during=during), path, sized=sized)
+    details = features(cells, phases, during=during)
+    found = fitted(learner, cells, details, path, sized=sized)
     if not found or not cliff.exceeds(LEAST_SCORE, 0 if cliff.returns else CLEAR_PURITY):
         return found
 
@@ -134,7 +135,12 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     if own.regularity >= REGULAR and follows(cells, own.path, phases, returns):
         return [replace(own, verdict=with_cliff(own.verdict), returns=returns)]
     verdict = with_cliff(judge(cells, path, phases, learner.novelty, learner.signal, sized))
-    return [own, Candidate(cells, own.template, own.path, verdict, lengths, 1.0, returns, False)]
+    # The cycles that the ends of the data cut off are no fault.
+    completeness = min(_completeness(own.template, details, path) + 2 / (len(lengths) + 2), 1)
+    return [
+        own,
+        Candidate(cells, own.template, own.path, verdict, lengths, completeness, returns, False),
+    ]
 
 
 def _quantile(values: np.ndarray, share: float) -> float:
@@ -170,9 +176,14 @@ def fitted(
     if not len(lengths):
         return []
     verdict = judge(cells, path, phases, learner.novelty, learner.signal, sized)
+    return [
+        Candidate(cells, template, path, verdict, lengths, _completeness(template, found, path))
+    ]
+
+
+def _completeness(template: Template, found: Features, path: np.ndarray) -> float:
     energy = (template.weight * template.explained).astype(np.float32) @ np.square(found.values)
-    completeness = float(energy @ (path < phases) / (energy.sum() + 1e-20))
-    return [Candidate(cells, template, path, verdict, lengths, completeness)]
+    return float(energy @ (path < found.phases) / (energy.sum() + 1e-20))
 
 
 def _turn_lengths(path: np.ndarray, phases: int, cuts: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A signal on even cells of time. Outages take no cells, so memory follows the samples."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ class Grid:
     ) -> None:
         self.signal, self.width, self.gap = signal, width, gap
         self.anchor = signal.series.times[0] if anchor is None else anchor
+        if isinstance(anchor, int):  # It may be so far off that floats would lose the cells' phase.
+            self.anchor = float(anchor % Fraction(width))
         self.first, self.last = signal.runs(gap)
         self._lowest = np.floor((self.first - self.anchor) / width + 0.501)
         highest = np.maximum(np.floor((self.last - self.anchor) / width + 0.499), self._lowest)
@@ -71,8 +74,12 @@ class Grid:
 
     def clip(self, times: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """Keep each time within the run of the cell with that centre."""
-        run = ((self.last[:-1] + self.first[1:]) / 2).searchsorted(centres)
+        run = self.run_of(centres)
         return times.clip(self.first[run], self.last[run])
+
+    def run_of(self, centres: np.ndarray) -> np.ndarray:
+        """The number of outages before the cells with these centres."""
+        return ((self.last[:-1] + self.first[1:]) / 2).searchsorted(centres)
 
     def index_at(self, time: float) -> int:
         """The number of the cell nearest to a time."""

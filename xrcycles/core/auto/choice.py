@@ -23,25 +23,32 @@ AGREEING = 1.2  # and within this one they support each other.
 class Traits(NamedTuple):
     """What speaks for a candidate, on a log scale; or the weight of each in a choice."""
 
-    coverage: float
-    rate: float  # Of two levels that explain as much, the shorter is meant.
-    evidence: float
-    completeness: float  # A fit that pauses where much happens has missed cycles.
-    support: float  # The number of candidates that agree with it.
-    cliff: float  # Returns to rest that the diagram sets apart are cycles, whatever their shapes,
-    sheer_cliff: float  # and if it does so perfectly, no template finds them better.
-    multiple: float  # It is only a shorter cycle several times over.
-    spread: float  # Of the cycles' lengths.
-    strain: float  # The spread that is no cliff's doing, as a template can be bent to anything.
-    alternation: float  # Long and short cycles in turn are the halves of one.
+    coverage: float = 0
+    rate: float = 0  # Of two levels that explain as much, the shorter is meant.
+    evidence: float = 0
+    completeness: float = 0  # A fit that pauses where much happens has missed cycles.
+    support: float = 0  # The number of candidates that agree with it.
+    cliff: float = (
+        0  # Returns to rest that the diagram sets apart are cycles, whatever their shapes,
+    )
+    sheer_cliff: float = 0  # and if it does so perfectly, no template finds them better.
+    multiple: float = 0  # It is only a shorter cycle several times over.
+    spread: float = 0  # Of the cycles' lengths.
+    strain: float = 0  # The spread that is no cliff's doing, as a template can be bent to anything.
+    alternation: float = 0  # Long and short cycles in turn are the halves of one.
 
 
 # Fitted to the recordings, to excerpts of them, and to simulated series. The optimum is broad.
-LEVEL_WEIGHTS = Traits(1, 0.2, 0.05, 0.5, 0, 2.1, 0, -0.5, 0, -1, -0.2)
-FIT_WEIGHTS = Traits(1, 0, 0.15, 5, 0.7, 0, 1, 0, -1.3, 0, 0)
+LEVEL_WEIGHTS = Traits(
+    coverage=1, rate=0.2, evidence=0.05, completeness=1.2, cliff=2.1, multiple=-0.5, strain=-1.2,
+    alternation=-0.5,
+)  # fmt: skip
+FIT_WEIGHTS = Traits(
+    coverage=1, evidence=0.1, completeness=6, support=0.3, cliff=0.25, sheer_cliff=2.2, spread=-0.7
+)
 
-OTHER_LEVEL = 0.25  # An inner level has this share of the cycle's salience,
-OUTER_GAIN = 1.1  # and an outer one explains this much more than the cycle does at its scales.
+OTHER_LEVEL = 0.4  # An inner level has this share of the cycle's salience,
+OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
 
 class Ranking(NamedTuple):
@@ -52,8 +59,13 @@ class Ranking(NamedTuple):
     outer_period: float
 
 
-def rank(found: list[Candidate], settings: Settings) -> Ranking | None:
-    """The best candidate within the period limits; if none is real, the best attempt."""
+def rank(
+    found: list[Candidate], settings: Settings, levels: list[Candidate] | None = None
+) -> Ranking | None:
+    """The best candidate within the period limits; if none is real, the best attempt.
+
+    The other levels are sought among `levels`, if those are more than the ones to choose from.
+    """
     allowed = [own for own in found if settings.allows(own.period)]
     real = [own for own in allowed if is_real(own)]
     if not real:
@@ -65,8 +77,8 @@ def rank(found: list[Candidate], settings: Settings) -> Ranking | None:
     level = abs(rates - rates[saliences.argmax()]) < np.log(SAME_LEVEL)
     best = int(np.where(level, merits, -np.inf).argmax())
     confidence = _confidence(real, best, saliences, merits)
-    levels = _other_levels(real[best], [own for own in found if is_real(own)])
-    return Ranking(real[best], saliences.max(), confidence, *levels)
+    periods = _other_levels(real[best], [own for own in levels or found if is_real(own)])
+    return Ranking(real[best], saliences.max(), confidence, *periods)
 
 
 def is_real(own: Candidate) -> bool:
@@ -150,6 +162,7 @@ def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]
         own
         for own in others
         if own.period > SAME_LEVEL * best.period
+        and own.multiple < 0.9
         and coverage(own) > OUTER_GAIN * coverage(best, own)
         and coverage(own) > OTHER_LEVEL * coverage(best)
     ]
@@ -173,5 +186,5 @@ def _confidence(
     dissent = np.average(apart[level], weights=np.exp(merits[level] - merits[level].max()))
     clean = _cliff(own, real) * (own.returns.cliff.purity if own.returns else 0)
     evidence, spread = own.verdict.evidence, min(own.spread, 0.5) * (1 - clean)
-    odds = 2.4 * margin + 0.47 * np.log(evidence) - 6.6 * spread - 3.9 * np.sqrt(dissent) - 0.7
+    odds = 0.65 + 1.4 * margin + 0.34 * np.log(evidence) - 6.6 * spread - 1.5 * np.sqrt(dissent)
     return float((1 - MIN_EVIDENCE / evidence) / (1 + np.exp(-odds)))

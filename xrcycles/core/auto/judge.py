@@ -25,7 +25,7 @@ from xrcycles.core.auto.viterbi import advances
 from xrcycles.core.jit import kernel
 
 MIN_EVIDENCE = 5.0  # In nats. The best fit to noise stays below this.
-PACE_COST = 3.0  # In nats, for each change of pace. With 2, smooth noise passes for cycles.
+PACE_COST = 3.25  # In nats, for each change of pace. With less, rain showers pass for cycles.
 # In cycles: how closely the path is followed. The second is tried if the first costs too much.
 TOLERANCES = (1 / 32, 1 / 10)
 MAX_R2 = 0.995  # No recording is known more exactly than this.

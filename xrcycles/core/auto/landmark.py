@@ -27,19 +27,26 @@ class Window(NamedTuple):
     lever: float  # and how many cells before it the boundary is.
 
 
-def landmark(cycle: Typical) -> float:
-    """Where motion starts after the stillest rest; for a cycle without rest, its trough."""
+def landmarks(cycle: Typical, dwelling: np.ndarray) -> tuple[float, float]:
+    """The phases at which the stillest rest ends and begins; without rest, the trough and NaN.
+
+    A rest counts for more the longer the series waits in it, by its `dwelling` in each phase.
+    """
     shape = cycle.shape * cycle.weight
     rests = _rests(cycle)
     if len(rests):
         level = _at(shape, rests[:, :2].mean(axis=1)).sum(axis=1)
-        rivals = rests[:, 2] >= NEARLY_STILLEST * rests[:, 2].max()
-        return float(rests[np.argmin(np.where(rivals, level, np.inf)), 1] % 1)
+        turns, part = np.divmod(rests[:, :2], 1)
+        spent = np.diff(turns + np.interp(part, cycle.pace, np.append(0, dwelling.cumsum())))
+        stillness = rests[:, 2] * (spent / np.diff(rests[:, :2]))[:, 0]
+        rivals = stillness >= NEARLY_STILLEST * stillness.max()
+        end, start = rests[np.argmin(np.where(rivals, level, np.inf)), :2] % 1
+        return float(start), float(end)
     waves = np.fft.rfft(shape, axis=0)[1]
     wave = waves.sum()
     if abs(wave) < abs(waves).sum() / 5:  # The sensors cancel, as three phases of a current do.
         wave = waves[np.argmax(abs(waves) > abs(waves).max() / 2)]
-    return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1)
+    return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1), np.nan
 
 
 def _reach(cycle: Typical) -> int:
@@ -75,17 +82,17 @@ def _rests(cycle: Typical) -> np.ndarray:
     return np.concatenate(rests)
 
 
-def window(cycle: Typical, phase: float) -> Window:
+def window(cycle: Typical, phase: float, side: int) -> Window:
     """The shortest window that times a boundary well; the speed may change beyond it.
 
-    It lies after the boundary if the cycle has a rest, whose length is apt to vary.
+    It lies after the boundary (`side` 1), before it (-1) or around it (0). It is to keep out of a
+    rest, whose length is apt to vary.
     """
     phases, motion = len(cycle.shape), _motion(cycle)
     needed = max(LEAST_MOTION * motion.sum(), cycle.jitter / (PRECISION * phases) ** 2)
     shortest = min(FEWEST_SAMPLES * cycle.step / cycle.length, 1)
-    forward = len(_rests(cycle)) > 0
     for length in np.linspace(max(shortest, 1 / 8), 1, 29):
-        lead = LEAD if forward else length / 2
+        lead = {1: LEAD, -1: length - LEAD, 0: length / 2}[side]
         at = phase - lead + np.arange(round(length * phases) + 1) / phases
         inside = _at(motion[:, None], at)[:, 0]
         if inside.sum() >= needed:

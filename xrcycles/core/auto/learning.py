@@ -10,11 +10,12 @@ from xrcycles.core.auto.candidates import Candidate, Learner
 from xrcycles.core.auto.cells import Grid
 from xrcycles.core.auto.glitches import set_fences
 from xrcycles.core.auto.judge import sensor_novelty
+from xrcycles.core.auto.landmark import landmarks
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.periods import propose_periods
 from xrcycles.core.auto.returns import propose_returns
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.auto.typical import typical_cycle
+from xrcycles.core.auto.typical import typical_cycle, waiting
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.settings import Settings
 
@@ -29,15 +30,16 @@ NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
 Proposal = TypeVar("Proposal")
 
 
-def learn(series: Series, settings: Settings) -> Model | None:
-    """None if the series has nothing that even resembles a cycle."""
+def learn(series: Series, settings: Settings) -> tuple[Model | None, Signal]:
+    """The model, or None if nothing even resembles a cycle; and the series in its units."""
     fences = set_fences(series)
-    model = _learn(Signal(series, fences), settings)
+    model = _learn(signal := Signal(series, fences), settings)
     if not (model and model.real) and fences.crossed(series.low, series.high).any():
         # What looked like glitches may be the signal: pulses of a single sample.
-        pulses = _learn(Signal(series, fences.removed()), settings)
-        return pulses if pulses and (pulses.real or not model) else model
-    return model
+        pulses = _learn(unfenced := Signal(series, fences.removed()), settings)
+        if pulses and (pulses.real or not model):
+            return pulses, unfenced
+    return model, signal
 
 
 def _learn(signal: Signal, settings: Settings) -> Model | None:
@@ -89,6 +91,8 @@ def build(signal: Signal, ranking: choice.Ranking, settings: Settings) -> Model:
     best, cells = ranking.best, ranking.best.cells
     # Where most cycles have an outage, the logger sleeps through the waits.
     sleeps = np.sum(cells.breaks & ~cells.cuts) > best.verdict.n_cycles / 2
+    typical = typical_cycle(signal, best)
+    start, end = landmarks(typical, waiting(best))
     return Model(
         units=signal.units,
         anchor=signal.series.times[0],
@@ -96,8 +100,10 @@ def build(signal: Signal, ranking: choice.Ranking, settings: Settings) -> Model:
         gap=cells.gap,
         outage=np.inf if sleeps and settings.max_gap is None else cells.gap,
         template=best.template,
-        typical=typical_cycle(signal, best),
+        typical=typical,
         rest=best.returns.rest if best.returns and not best.followed else None,
+        start=start,
+        end=end,
         period=best.period,
         shortest=float(np.sort(best.lengths)[len(best.lengths) // 10]),
         rate=best.rate,

@@ -5,7 +5,8 @@ regret: the log-likelihood that the best alignment loses if it must pass the pha
 is 0 where the alignment does so anyway, and grows with the time from there.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,17 +16,20 @@ from xrcycles.core.auto.landmark import Window, window
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.template import Template, entering
 from xrcycles.core.auto.timing import time_passes
+from xrcycles.core.auto.typical import Typical
 from xrcycles.core.auto.viterbi import advances, best_path, path_and_regret
 
 MARGIN = 8  # Cycles of context on each side of a stretch that is aligned.
 DECADES = 3  # The regret is on a log scale, from a thousandth of what a cycle gains to all of it.
 SIZE_LIKENESS = 0.3  # The likeness of a cycle that has the usual size, but another shape.
+STALL_PHASE = 0.75  # A cycle that stops earlier than this is interrupted, not at rest.
 ODD_ROOM = (1.5, 2.6)  # In periods: passes this far apart have room for one odd cycle,
 ODD_ENERGY = 0.5  # which is there if this share of a cycle's energy is left unexplained.
 
 
-class Alignment(NamedTuple):
-    """A stretch of cells, aligned with the template."""
+@dataclass(frozen=True)
+class Alignment:
+    """A stretch of cells, to be aligned with the template."""
 
     grid: Grid
     numbers: np.ndarray  # Of the cells in the grid.
@@ -33,22 +37,38 @@ class Alignment(NamedTuple):
     features: np.ndarray
     fit: np.ndarray
     breaks: np.ndarray
+    typical: Typical
+
+    @cached_property
+    def fine(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weighted channels in cells as fine as the typical cycle, and the outages so far."""
+        point = self.typical.length / len(self.typical.shape)
+        cells = self.grid.read(self.numbers, max(round(self.grid.width / point), 1))
+        return np.multiply(cells.values.T, self.typical.weight, order="C"), cells.breaks.cumsum()
 
 
-def align(grid: Grid, index: np.ndarray, model: Model) -> Alignment:
-    template, cells = model.template, grid.read(index)
+def align(grid: Grid, numbers: np.ndarray, model: Model) -> Alignment:
+    template, cells = model.template, grid.read(numbers)
     found = features(cells, template.phases, template.gain).values
-    breaks = cells.breaks & (model.outage < np.inf)
-    return Alignment(grid, index, cells, found, template.fit(found, cells.silent), breaks)
+    fit, breaks = template.fit(found, cells.silent), cells.breaks & (model.outage < np.inf)
+    return Alignment(grid, numbers, cells, found, fit, breaks, model.typical)
 
 
-def distance(aligned: Alignment, model: Model, timing: Window) -> tuple[np.ndarray, np.ndarray]:
-    """The distance at each cell, and the time of the boundary, were it passed in that cell."""
+def _pivot(model: Model, timing: Window) -> tuple[int, float]:
+    """The template's phase that tells of a pass, and the cells from the pivot to its first cell.
+
+    That is in the middle of the window's motion, since a wait has no certain end.
+    """
+    typical = model.typical
+    pivot = (timing.phase + timing.lever / len(typical.shape)) % 1
+    state = round(np.interp(pivot, typical.pace, np.arange(len(typical.pace))))
+    return state, 0.5 + (typical.pace[state] - pivot) * typical.length / model.width
+
+
+def distance(aligned: Alignment, model: Model, timing: Window) -> tuple[np.ndarray, ...]:
+    """Over the cells: the distance, the boundary's time were it passed there, and the path."""
     template, typical, cells = model.template, model.typical, aligned.cells
-    phases, lever = template.phases, timing.lever / len(typical.shape)
-    # Passes are told at the middle of the window's motion, since a wait has no certain end.
-    pivot = (timing.phase + lever) % 1
-    state = round(np.interp(pivot, typical.pace, np.arange(phases + 1)))
+    phases, (state, lead) = template.phases, _pivot(model, timing)
     path, regret = path_and_regret(aligned.fit, aligned.breaks, template.costs, state % phases)
     gain = phases * max(template.information.sum(), 1e-3)
     likeness, excess = _compare(template, aligned, path)
@@ -56,24 +76,45 @@ def distance(aligned: Alignment, model: Model, timing: Window) -> tuple[np.ndarr
 
     walled = np.pad(values, 1, constant_values=np.inf)
     passes = np.flatnonzero((values < walled[:-2]) & (values <= walled[2:]) & (values < 0.5))
-    cells_a_cycle = typical.length / model.width
-    lead = 0.5 + (typical.pace[state] - pivot) * cells_a_cycle
-    shift = np.full(len(values), -lead - lever * cells_a_cycle)
-    pivots = passes - lead
+    pivots, cycle = passes - lead, typical.length / model.width
+    lever = timing.lever / len(typical.shape) * cycle
     # The data may end after a boundary, but before the pivot that tells of it.
     last = len(path) - 1 - np.argmax(path[::-1] < phases)
-    since = (typical.pace[path[last] % phases] - timing.phase) % 1
-    unseen = last >= len(path) - 1 - phases / 4 and last > passes.max(initial=0) + phases / 4
-    if unseen and 0 < since < lever + 1 / phases and since * cells_a_cycle + len(path) - last > 2:
+    since = (typical.pace[path[last] % phases] - timing.phase) % 1 * cycle
+    unseen = max(len(path) - 1, passes.max(initial=0) + phases / 2) <= last + phases / 4
+    if unseen and 0 < since < lever + 1 and since + len(path) - last > 2:
         values[last], passes = (1 - likeness[last]) / 2, np.append(passes, last)
-        pivots = np.append(pivots, last - 0.5 + (lever - since) * cells_a_cycle)
+        pivots = np.append(pivots, last - 0.5 + lever - since)
+    shift = np.full(len(values), -lead - lever)
     if len(passes):
         stretch = _stretches(advances(path, phases), passes, model, state)
         stretch[(passes < phases / 4) | (passes >= last)] = 1
-        timed = _timed(aligned, model, timing, pivots, stretch)
+        timed = _timed(aligned, timing, pivots, stretch)
         shift = np.interp(np.arange(len(values)), passes, timed - passes)
     values[_odd_cycles(passes, excess, cells, model)] = (1 - SIZE_LIKENESS) / 2
-    return values, cells.times + shift * model.width
+    return values, cells.times + shift * model.width, path
+
+
+def crossings(aligned: Alignment, model: Model, path: np.ndarray, timing: Window) -> np.ndarray:
+    """Over the cells: the time of a boundary where the path passes it, and NaN elsewhere."""
+    phases, (state, lead) = model.template.phases, _pivot(model, timing)
+    turned, times = advances(path, phases), np.full(len(path), np.nan)
+    passes = np.flatnonzero((np.diff((turned - state) // phases) > 0) & ~aligned.breaks[1:]) + 1
+    if len(passes):
+        timed = _timed(aligned, timing, passes - lead, _stretches(turned, passes, model, state))
+        times[passes] = aligned.cells.times[passes] + (timed - passes) * model.width
+    return times
+
+
+def stalls(aligned: Alignment, model: Model, path: np.ndarray) -> np.ndarray:
+    """Over the cells: the time where a cycle without rest stops, late in it and for a period."""
+    phases, times = model.template.phases, np.full(len(path), np.nan)
+    moves = np.flatnonzero(entering(path, phases) | aligned.breaks)
+    stops = moves[np.diff(moves, append=len(path)) > model.period / model.width]
+    done = (model.typical.pace[path[stops] % phases] - model.start) % 1
+    stops = stops[done > STALL_PHASE]
+    times[stops] = aligned.cells.times[stops] + model.width / 2
+    return times
 
 
 def _compare(
@@ -122,16 +163,14 @@ def _stretches(turned: np.ndarray, passes: np.ndarray, model: Model, state: int)
 
 
 def _timed(
-    aligned: Alignment, model: Model, timing: Window, pivots: np.ndarray, stretch: np.ndarray
+    aligned: Alignment, timing: Window, pivots: np.ndarray, stretch: np.ndarray
 ) -> np.ndarray:
     """The boundaries, in cells, of the passes whose pivots are near these."""
-    typical = model.typical
-    point = typical.length / len(typical.shape)
-    parts = max(round(model.width / point), 1)
-    fine, scale = aligned.grid.read(aligned.numbers, parts), point * parts / model.width
-    state = np.multiply(fine.values.T, typical.weight, order="C")
+    (state, outages), typical = aligned.fine, aligned.typical
+    parts = len(state) // len(aligned.numbers)
+    scale = typical.length / len(typical.shape) * parts / aligned.grid.width
     start = (pivots + 0.5) * parts - 0.5
-    timed = time_passes(state, fine.breaks.cumsum(), timing, start, stretch, scale, 1.5 * parts)
+    timed = time_passes(state, outages, timing, start, stretch, scale, 1.5 * parts)
     return (timed + 0.5) / parts - 0.5
 
 
@@ -151,7 +190,8 @@ def phase_at(grid: Grid, model: Model, time: float) -> float:
     phase = (phase - away[nearest] * model.width / typical.length) % 1
     # The path is only as fine as its cells; the pass that it finds corrects it.
     for _ in range(2):
-        values, times = distance(aligned, model, window(typical, phase))
+        timing = window(typical, phase, int(not np.isnan(model.end)))
+        values, times, _ = distance(aligned, model, timing)
         near = np.flatnonzero(abs(times - time) < 0.15 * typical.length)
         if len(near) and values[near].min() < 0.5:
             phase = (phase + (time - times[near[values[near].argmin()]]) / typical.length) % 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from xrcycles.core.auto.cells import Cells, Grid
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.diagram.cliff import Cliff, find_cliffs, log_level
+from xrcycles.core.diagram.cliff import FLOORS, Cliff, find_cliffs, log_level
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.jit import kernel
 
@@ -22,7 +22,10 @@ MAX_SENSORS = 16  # That are tried alone, evenly chosen.
 MIN_FLOOR = 0.03  # In standard deviations: less is the flicker of a sensor's last digit.
 DWELLINGS = 3  # The states tried among those where the series stays longest.
 DWELLING_RADIUS = 0.15  # Of the usual distance between two states.
-RETURNING_BONUS = 1.3  # On the promise of minima that all reach one floor.
+RETURNING_BONUS = 0.1  # On the promise of minima that all reach one floor.
+# Of states that are returned to equally well, the rest is the one where the series stays, and the
+# lower one, as a machine rests switched off. These are the bonuses on their promise.
+DWELLING_BONUS, LOW_BONUS = 0.3, 0.15
 SAME_LEVEL = 1.08  # Proposals whose numbers of cycles are this close are one.
 
 
@@ -34,9 +37,12 @@ class Rest(NamedTuple):
     weight: np.ndarray
     floor: float  # The distance that is as good as none; 0 if only turning back counts.
     delta: float  # The persistence of a return.
+    quiet: float  # The distance that the series seldom exceeds at rest; at most the floor.
 
-    def level(self, cells: Cells) -> np.ndarray:
-        distance = _distances(cells, self.state[None], self.weight[None])[0]
+    def distance(self, cells: Cells) -> np.ndarray:
+        return _distances(cells, self.state[None], self.weight[None])[0]
+
+    def level(self, distance: np.ndarray) -> np.ndarray:
         return log_level(distance, self.floor) if self.floor else distance
 
 
@@ -68,33 +74,40 @@ def propose_returns(signal: Signal, budget: int) -> Iterator[Returns]:
     found, width = [], signal.series.step
     while 4 * MIN_CELLS * width <= signal.covered:
         cells = Grid(signal, width, signal.series.gap).sample(budget)
-        found += [(cliff, rest, cells) for cliff, rest in _best_cliffs(cells)]
+        found += [(*own, cells) for own in _best_cliffs(cells)]
         width *= SMOOTHING
     counts = np.empty(0)
-    for cliff, rest, cells in sorted(found, key=lambda own: -_promise(*own[:2])):
+    for _, cliff, rest, cells in sorted(found, key=lambda own: -own[0]):
         count = np.log(cliff.n_above / cells.share)
         if not (abs(counts - count) < np.log(SAME_LEVEL)).any():
             counts = np.append(counts, count)
-            at = _crossings(rest.level(cells), rest.delta)
+            level = rest.level(rest.distance(cells))
+            at = _crossings(level, turning_points(level, rest.delta))
             durations = np.diff(at) * cells.width
             durations[np.diff(cells.cuts.cumsum()[at.astype(int)]) > 0] = np.nan
             times = cells.times[at.astype(int)] + at % 1 * cells.width
             yield Returns(rest, cliff, times, durations, cells.share)
 
 
-def _promise(cliff: Cliff, rest: Rest) -> float:
-    """Chance gives many minima a gap, but never a wide one."""
-    return cliff.score / np.sqrt(cliff.n_above + 4) * (RETURNING_BONUS if cliff.returns else 1)
-
-
-def _best_cliffs(cells: Cells) -> Iterator[tuple[Cliff, Rest]]:
+def _best_cliffs(cells: Cells) -> Iterator[tuple[float, Cliff, Rest]]:
+    """Each with its promise."""
     states, weights = _references(cells)
-    distances = _distances(cells, states, weights)
+    distances, highest = _distances(cells, states, weights), cells.values.max(axis=1)
+    some = np.sort(distances[:, :: distances.shape[1] // 256 + 1])
+    _trim_excursions(distances)
     pairs = diagrams(distances, MAX_PAIRS)
+    is_low = ((states < highest) * weights).any(axis=1)
     for cliff in find_cliffs(*pairs[:2], pairs.n_pairs, MIN_FLOOR):
         if cliff.n_above <= len(cells.times) / MIN_CELLS:
-            state, weight = states[cliff.row], weights[cliff.row]
-            yield cliff, Rest(cells.width, state, weight, cliff.floor, cliff.delta)
+            # Chance gives many minima a gap, but never a wide one.
+            promise, row = cliff.score / np.sqrt(cliff.n_above + 4), cliff.row
+            home = some[row, some[row] < cliff.floor]
+            if cliff.returns:
+                dwelling = len(home) / some.shape[1]
+                promise *= 1 + RETURNING_BONUS + DWELLING_BONUS * dwelling + LOW_BONUS * is_low[row]
+            quiet = min(2 * home[len(home) // 2], cliff.floor) if len(home) else cliff.floor
+            rest = Rest(cells.width, states[row], weights[row], cliff.floor, cliff.delta, quiet)
+            yield promise, cliff, rest
 
 
 def _references(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
@@ -135,6 +148,20 @@ def _distances(cells: Cells, states: np.ndarray, weights: np.ndarray) -> np.ndar
 
 
 @kernel
+def _trim_excursions(distances: np.ndarray) -> None:
+    """Blank the excursions that the ends of the data cut off, as they would blur a cliff."""
+    for row in distances:
+        lowest, highest = np.inf, 0.0
+        for value in row:
+            lowest, highest = min(lowest, value), max(highest, value)
+        for start, step in ((0, 1), (len(row) - 1, -1)):
+            for i in range(start, start + step * (len(row) // 8), step):
+                if row[i] <= lowest + FLOORS[-1] * (highest - lowest):
+                    break
+                row[i] = np.nan
+
+
+@kernel
 def _add_squares(
     values: np.ndarray, heard: np.ndarray, states: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
@@ -147,8 +174,8 @@ def _add_squares(
 
 
 @kernel
-def _crossings(level: np.ndarray, delta: float) -> np.ndarray:
-    """The positions halfway up and halfway down each swing of more than `delta`, from a rise on."""
+def turning_points(level: np.ndarray, delta: float) -> np.ndarray:
+    """The troughs and peaks of the swings of more than `delta`, in turn, from a trough on."""
     turns, count, low, high, direction = np.empty(len(level) + 1, np.int64), 0, 0, 0, 0
     for i in range(len(level)):
         low, high = (i if level[i] < level[low] else low), (i if level[i] > level[high] else high)
@@ -157,8 +184,14 @@ def _crossings(level: np.ndarray, delta: float) -> np.ndarray:
         elif direction > 0 and level[high] - level[i] > delta:
             turns[count], count, direction, low = high, count + 1, -1, i
     turns[count] = high if direction > 0 else low
-    positions = np.empty(count)
-    for k in range(count):
+    return turns[: count + 1]
+
+
+@kernel
+def _crossings(level: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """The position halfway through each swing."""
+    positions = np.empty(len(turns) - 1)
+    for k in range(len(positions)):
         first, last = turns[k], turns[k + 1]
         positions[k], half = first + 0.5, (level[first] + level[last]) / 2
         for i in range(first + 1, last):  # Counted, since noise may cross more than once.

@@ -11,6 +11,7 @@ from xrcycles.core.auto.viterbi import advances
 FINEST = 4  # Points to a phase of the template, if the samples are that dense.
 MAX_CYCLES = 48  # That are averaged.
 MAX_WAIT = 0.25  # In cycles: what is kept of the usual wait in any one phase.
+TRUSTED = 0.3  # A channel that repeats this well, against the best, is fully trusted.
 NOISELESS = 0.1  # Counted into each channel's misfit, so that no noiseless one outvotes all others.
 
 
@@ -20,6 +21,7 @@ class Typical(NamedTuple):
     length: float
     shape: np.ndarray  # (point, channel), around 0
     weight: np.ndarray  # Per channel: more for those that repeat well.
+    trust: np.ndarray  # Per channel, from 0 to 1: 1 for all but those that hardly repeat.
     pace: np.ndarray  # Its phase at the start of each of the template's, and 1.
     jitter: float  # The variance of the noise in one weighted point of one cycle.
     n_cycles: int
@@ -60,8 +62,14 @@ def typical_cycle(signal: Signal, candidate: Candidate) -> Typical:
     weight = share / np.sqrt(np.tile(size, 2) * (1 - share + NOISELESS) + 1e-12)
     white = np.mean(abs(np.diff(residual)), axis=(1, 2)) ** 2 * np.pi / 4
     jitter = (white * explained) @ weight**4 / (explained @ weight**2)
-    shape = np.ascontiguousarray(shape.T)
-    return Typical(length, shape, weight, pace, jitter, n, signal.series.step)
+    shape, trust = np.ascontiguousarray(shape.T), np.minimum(share / share.max() / TRUSTED, 1)
+    return Typical(length, shape, weight, trust, pace, jitter, n, signal.series.step)
+
+
+def waiting(candidate: Candidate) -> np.ndarray:
+    """The share of all time that the series spends in each phase of the template."""
+    phases = candidate.template.phases
+    return np.bincount(candidate.path % phases, minlength=phases) / len(candidate.path)
 
 
 def _passing_times(candidate: Candidate) -> np.ndarray:

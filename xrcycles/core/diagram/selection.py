@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.diagram.minima import Minima
+from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.samples.scaling import Extent, quantiles, varies
 from xrcycles.core.settings import Settings
 
@@ -43,6 +43,21 @@ class Cycles(NamedTuple):
     n_pairs: np.ndarray
     epsilon: np.ndarray
     delta: np.ndarray
+    run_length: np.ndarray
+    kind: np.ndarray
+    likeness: np.ndarray
+    n_kinds: np.ndarray
+    inner_period: np.ndarray
+    outer_period: np.ndarray
+
+
+class Recurrences(NamedTuple):
+    """Over (series, recurrence), in the order of time; those past `n` are padding."""
+
+    places: Places
+    n: np.ndarray
+    significant: np.ndarray  # Over (series, pair).
+    depth: np.ndarray  # Per series: the median persistence, as a share of the surrogate's height.
 
 
 def data_status(extent: Extent) -> np.ndarray:
@@ -56,42 +71,47 @@ def data_status(extent: Extent) -> np.ndarray:
 
 
 def select(
-    minima: Minima,
-    epsilon: np.ndarray,
-    delta: np.ndarray,
-    status: np.ndarray,
-    confidence: np.ndarray,
-    settings: Settings,
-) -> Cycles:
-    """Apply the thresholds. Where `confidence` is NaN it is read off the diagram."""
+    minima: Minima, epsilon: np.ndarray, delta: np.ndarray, status: np.ndarray
+) -> Recurrences:
+    """Apply the thresholds."""
     significant = _significant(minima, epsilon, delta) & (status == Status.ok)[:, None]
-    n_recurrences = significant.sum(axis=1)
+    count = significant.sum(axis=1)
     width = np.flatnonzero(significant.any(axis=0)).max(initial=-1) + 1
     when = np.where(significant[:, :width], minima.places.time[:, :width], np.inf)
-    order = np.argsort(when, axis=1)[:, : n_recurrences.max(initial=0)]
-    found = minima.places.take(order)
-    padding = np.arange(order.shape[1]) >= n_recurrences[:, None]
+    order = np.argsort(when, axis=1)[:, : count.max(initial=0)]
+    depth = np.fmin(minima.death, minima.highest[:, None]) - minima.birth
+    depth = np.take_along_axis(depth, order, 1)
+    depth[np.arange(order.shape[1]) >= count[:, None]] = np.nan
+    with np.errstate(invalid="ignore"):
+        depth = quantiles(depth, [0.5])[0] / minima.highest
+    return Recurrences(minima.places.take(order), count, significant, depth)
 
+
+def cycles_between(
+    recurrences: Recurrences,
+    minima: Minima,
+    thresholds: tuple[np.ndarray, np.ndarray],
+    status: np.ndarray,
+    settings: Settings,
+) -> Cycles:
+    """The result for cycles of one kind without waits, with a confidence read off the diagram."""
+    found, n_recurrences, significant, depth = recurrences
+    padding = np.arange(found.time.shape[1]) >= n_recurrences[:, None]
     lengths = np.diff(np.where(padding, np.nan, found.time), axis=1)
     lengths[np.diff(found.run, axis=1) != 0] = np.nan
     n_cycles = (~np.isnan(lengths)).sum(axis=1)
     period, regularity = typical_length(lengths)
-    depth = np.take_along_axis(
-        np.fmin(minima.death, minima.highest[:, None]) - minima.birth, order, 1
-    )
-    with np.errstate(invalid="ignore"):
-        depth = quantiles(np.where(padding, np.nan, depth), [0.5])[0] / minima.highest
-    confidence = np.where(np.isnan(confidence), regularity * depth * few(n_cycles), confidence)
+    confidence = regularity * depth * few(n_cycles)
 
     status = np.where((status == Status.ok) & (n_cycles == 0), Status.no_cycles, status)
-    room = order.shape[1] if settings.max_cycles is None else settings.max_cycles
+    room = padding.shape[1] if settings.max_cycles is None else settings.max_cycles
     status = np.where(n_recurrences > room + 1, Status.truncated, status)
     pairs = np.s_[:, : settings.max_pairs]
     return Cycles(
         recurrence_stamp=found.stamp[:, : room + 1],
         recurrence_shift=np.where(padding, np.nan, found.shift)[:, : room + 1],
         recurrence_index=np.where(padding, -1, found.position)[:, : room + 1],
-        cycle_length=lengths[:, :room],
+        cycle_length=(lengths := lengths[:, :room]),
         n_recurrences=n_recurrences,
         n_cycles=n_cycles,
         period=period,
@@ -103,8 +123,14 @@ def select(
         birth_shift=minima.places.shift[pairs],
         significant=significant[pairs],
         n_pairs=minima.n_pairs,
-        epsilon=epsilon,
-        delta=delta,
+        epsilon=thresholds[0],
+        delta=thresholds[1],
+        run_length=lengths.copy(),
+        kind=-np.isnan(lengths).astype(np.int8),
+        likeness=np.full(lengths.shape, np.nan),
+        n_kinds=np.minimum(n_cycles, 1),
+        inner_period=np.full(len(status), np.nan),
+        outer_period=np.full(len(status), np.nan),
     )
 
 

@@ -34,6 +34,7 @@ class Series(NamedTuple):
     low: np.ndarray  # The extremes of each sensor.
     high: np.ndarray
     complete: bool  # Whether no value is NaN.
+    origin: int  # The stamp of time 0.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class Batch(Samples):
         gap, step = float(self.pace.gap[row]), float(self.pace.step[row])
         low, high = self.extent.low[row], self.extent.high[row]
         complete = self.source is None or not np.isnan(values).any()
-        return Series(times, values, gap, step, hold, low, high, complete)
+        origin = int(self.origin[min(row, len(self.origin) - 1)])
+        return Series(times, values, gap, step, hold, low, high, complete, origin)
 
     def time_of(self, stamp: np.ndarray) -> np.ndarray:
         """One stamp per series, as a time."""

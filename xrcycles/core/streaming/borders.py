@@ -1,31 +1,49 @@
 """The second reading: the rows that each piece needs of the others, and the reference."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xrcycles.core.auto.glitches import find_glitches
+from xrcycles.core.auto.stored import to_row
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.surrogates.distance import Reference
 from xrcycles.core.surrogates.reference import reference_time
-from xrcycles.core.tiles import choose_reference
+from xrcycles.core.tiles import choose_reference, turned_to
 
 LENT_A_CELL = 32  # "auto" lends thinned rows, from at least this many groups in each of its cells.
+
+Keep = Callable[[Any], Callable[[], Any]]  # Puts a value aside, and returns what fetches it.
+
+
+class Loan(NamedTuple):
+    """The rows of one piece that others may need."""
+
+    ends: Rows  # Its first and last few, and those around its candidate for the reference.
+    margins: Callable[[], Rows]  # All within the halo of its borders.
 
 
 class Borders(NamedTuple):
     """Of the series."""
 
     plan: Plan
-    lent: Excerpter
+    ends: Rows  # Of all pieces, in order,
+    lender: np.ndarray  # and the piece of each.
+    margins: list[Callable[[], Rows]]
     reference: Reference
 
     def surround(self, piece: int, rows: Rows) -> tuple[Rows, Batch, slice]:
         """A piece between its neighbours' rows: all rows, their batch, and where its own are."""
-        (begin, end), halo = self.plan.bounds[piece], self.plan.halo
-        near = self.lent.around([(begin - halo, end + halo)])
+        bounds, halo = self.plan.bounds, self.plan.halo
+        begin, end = bounds[piece, 0] - halo, bounds[piece, 1] + halo
+        close = (bounds[:, 1] >= begin) & (bounds[:, 0] <= end) & (halo > 0)
+        close[piece] = False
+        lent = [self.margins[k]() for k in np.flatnonzero(close)]
+        near = in_order(joined([self.ends.take(~close[self.lender]), *lent]))
+        near = Excerpter(near, self.plan.times(near)).around([(begin, end)])
         near = near.take(np.argsort(near.position))
         before, after = near.position < rows.position[0], near.position > rows.position[-1]
         whole = joined([near.take(before), rows, near.take(after)])
@@ -33,31 +51,38 @@ class Borders(NamedTuple):
         return whole, self.plan.batch(whole, contiguous=True), own
 
 
-def lend(plan: Plan, piece: int, rows: Rows) -> Rows:
-    """The rows of a piece that others may need."""
+def lend(plan: Plan, piece: int, rows: Rows, keep: Keep) -> Loan:
     rows, (begin, end), halo = in_order(rows), plan.bounds[piece], plan.halo
     times = plan.times(rows)
-    intervals = [(-np.inf, begin + halo), (end - halo, np.inf)]
+    excerpter, intervals = Excerpter(rows, times), [(-np.inf, begin), (end, np.inf)]
     if len(times) and not np.isnan(time := _candidate(plan, rows)):
         intervals.append((time - halo, time + halo))
-    rows = Excerpter(rows, times).around(intervals)
-    if plan.model and plan.settings.method == "auto":
-        # The steps between thinned rows may not look like outages.
-        width = min(plan.model.width / LENT_A_CELL, plan.pace.gap[0])
-        if not plan.model.rest and (group := int(width / plan.pace.step[0])) > 4:
-            glitches = find_glitches(rows.values, plan.model.units.fences)
-            believed = rows._replace(values=np.where(glitches, np.nan, rows.values))
-            rows = thinned(believed, group, plan.settings.hold)
-            values = rows.values.astype(np.result_type(believed.values, np.float32))
-            return rows._replace(values=values, spared=rows.spared | True)
-    return rows
+    margins = excerpter.around([(-np.inf, begin + halo), (end - halo, np.inf)])
+    return Loan(_thin(plan, excerpter.around(intervals)), keep(_thin(plan, margins)))
+
+
+def _thin(plan: Plan, rows: Rows) -> Rows:
+    """No more rows than the cells of "auto" need."""
+    if not plan.model or plan.settings.method != "auto":
+        return rows
+    width = min(own.width for own in (plan.model, plan.model.rest, plan.model.idle) if own)
+    # The steps between thinned rows may not look like outages.
+    group = int(min(width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
+    if group <= 4:
+        return rows
+    glitches = find_glitches(rows.values, plan.model.units.fences)
+    believed = rows._replace(values=np.where(glitches, np.nan, rows.values))
+    rows = thinned(believed, group, plan.settings.hold)
+    values = rows.values.astype(np.result_type(believed.values, np.float32))
+    return rows._replace(values=values, spared=rows.spared | True)
 
 
 def _candidate(plan: Plan, rows: Rows) -> float:
     """Where the reference would be, were this piece the series."""
     batch, settings = plan.batch(rows), plan.settings
     if settings.method == 3:
-        return batch.times[0, 0]
+        first = plan.bounds[plan.bounds[:, 0] == -np.inf, 1].min()
+        return batch.times[0, 0] if batch.times[0, 0] <= first + plan.halo else np.nan
     if settings.method == "auto":
         return reference_time(batch, plan.given, np.zeros(1), settings)[0]
     given = batch.time_of(plan.given.reference_stamp)[0]
@@ -68,8 +93,19 @@ def _candidate(plan: Plan, rows: Rows) -> float:
     )
 
 
-def pool(plan: Plan, lent: list[Rows]) -> Borders:
+def pool(plan: Plan, loans: list[Loan]) -> Borders:
     """Every candidate for the reference is among the lent rows, so the true one is."""
-    rows = in_order(joined(lent))
-    reference = choose_reference(plan.batch(rows), plan.given, plan.model, plan.settings)
-    return Borders(plan, Excerpter(rows, plan.times(rows)), reference)
+    rows = joined([loan.ends for loan in loans])
+    lender = np.repeat(np.arange(len(loans)), [len(loan.ends.stamps) for loan in loans])
+    order = np.lexsort((rows.position, rows.stamps))
+    batch, settings = plan.batch(rows := rows.take(order)), plan.settings
+    reference = choose_reference(batch, plan.given, plan.model, settings)
+    if plan.model and settings.method == "auto" and not np.isnan(reference.time[0]):
+        signal = plan.model.signal(batch.series(0, settings.hold))
+        model, reference = turned_to(signal, plan.model, reference, settings)
+        plan = plan._replace(model=model)
+    return Borders(plan, rows, lender[order], [loan.margins for loan in loans], reference)
+
+
+def model_row(borders: Borders, part: slice) -> np.ndarray:
+    return to_row(borders.plan.model, borders.plan.weight.shape[1])[part]

@@ -1,5 +1,6 @@
 """Method 3 on a series too long for one block. Its sums add up over sensors, and over time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from xrcycles.core import pipeline
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.samples.sampling import Batch
-from xrcycles.core.streaming.borders import Borders
+from xrcycles.core.streaming.borders import Borders, Keep
 from xrcycles.core.streaming.rows import Rows, joined
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.surrogates.distance import Reference
@@ -16,7 +17,7 @@ from xrcycles.core.surrogates.lags import LagSums, grid_at, lag_sums, lag_surrog
 from xrcycles.core.tiles import Tile
 
 
-def one_sensor(sensor: int, rows: Rows) -> Rows:
+def one_sensor(sensor: int, so_far: object, piece: int, rows: Rows) -> Rows:
     """The sensor, beside the sum of all: by that, the same rows are dropped for each sensor."""
     finite = np.isfinite(rows.values)
     every = np.where(
@@ -44,7 +45,7 @@ def add_sensor(sensor: int, so_far: Plan | Summed, pieces: list[Rows]) -> Summed
     return _cycles(plan, batch, sums) if last else Summed(plan, sums.total)
 
 
-def sum_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
+def sum_piece(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], np.ndarray]:
     """The total and the pairs at each lag up to the halo, of the pairs that start in this piece."""
     plan, (begin, end) = borders.plan, borders.plan.bounds[piece]
     _, batch, _ = borders.surround(piece, rows)
@@ -56,7 +57,7 @@ def sum_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
         valid = grid.left >= 0
         found = summed_squares(batch, grid, valid & (grid.times < end), valid)
         sums[:, : len(points)] = np.concatenate(found)[:, : sums.shape[1]]
-    return sums
+    return keep(sums)
 
 
 def _even_times(times: np.ndarray, gap: float, step: float, lags: int) -> np.ndarray:
@@ -68,17 +69,15 @@ def _even_times(times: np.ndarray, gap: float, step: float, lags: int) -> np.nda
     return np.concatenate([t + step * np.arange(n) for t, n in zip(starts, counts, strict=True)])
 
 
-def from_pieces(borders: Borders, pieces: list[np.ndarray]) -> Cycles:
+def from_pieces(borders: Borders, pieces: list[Callable[[], np.ndarray]]) -> Cycles:
     plan = borders.plan
-    batch = plan.batch(borders.lent.rows)
-    total, pairs = sum(pieces[1:], pieces[0])[:, None]
+    batch = plan.batch(borders.ends)
+    total, pairs = sum((piece() for piece in pieces[1:]), np.array(pieces[0]()))[:, None]
     times = batch.times[:, :1] + np.arange(total.shape[1]) * plan.pace.step
     batch = replace(batch, pace=batch.pace._replace(covered=np.array([plan.halo])))
     cycles = _cycles(plan, batch, LagSums(total, pairs, times))
     index = cycles.recurrence_index
-    return cycles._replace(
-        recurrence_index=borders.lent.rows.position[index] if index.size else index
-    )
+    return cycles._replace(recurrence_index=borders.ends.position[index] if index.size else index)
 
 
 def _lag_count(plan: Plan) -> int:

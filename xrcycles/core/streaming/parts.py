@@ -1,18 +1,21 @@
 """The third reading: each piece's share of the diagram, and their exact merger."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xrcycles.core import pipeline, tiles
+from xrcycles.core.auto import tracing
+from xrcycles.core.conclusion import Findings, conclude
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
+from xrcycles.core.diagram.runs import Runs
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.diagram.thresholds import FAINT
 from xrcycles.core.samples.sampling import Batch
-from xrcycles.core.streaming.borders import Borders
+from xrcycles.core.streaming.borders import Borders, Keep
 from xrcycles.core.streaming.rows import Rows
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.surrogates import Surrogate
@@ -28,22 +31,29 @@ class Part(NamedTuple):
     levels: np.ndarray  # The points of the surrogate left open,
     places: Places  # and where they are.
     marks: Places  # The reference, if it is in this piece.
+    runs: Runs | None  # Those that start in it,
+    rests: Places | None  # and where they end.
     outages: int
 
 
 def surrogate_of_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
     _, batch, own = borders.surround(piece, rows)
-    return tiles.at_samples(batch, _surrogate(borders, batch))[0, own]
+    return tiles.at_samples(batch, _surrogate(borders, batch)[0])[0, own]
 
 
-def _surrogate(borders: Borders, batch: Batch) -> Surrogate:
-    return tiles.build(batch, borders.reference, borders.plan.model, borders.plan.settings)
+def _surrogate(borders: Borders, batch: Batch) -> tuple[Surrogate, Runs | None]:
+    model, settings = borders.plan.model, borders.plan.settings
+    if not model or settings.method != "auto" or batch.size[0] < 2:
+        return tiles.build(batch, borders.reference, settings), None
+    signal = model.signal(batch.series(0, settings.hold))
+    traced = tracing.trace(signal, model, borders.reference.time[0])
+    return traced.surrogate, tracing.runs_of(signal, model, traced)
 
 
-def run(borders: Borders, piece: int, rows: Rows) -> Part:
+def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Part]:
     plan, (begin, end) = borders.plan, borders.plan.bounds[piece]
     whole, batch, _ = borders.surround(piece, rows)
-    surrogate, times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
+    (surrogate, runs), times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
     start, stop = np.searchsorted(times, [begin, end])
 
     # Rows lent from afar make outages in any batch, and the runs must count them.
@@ -58,7 +68,9 @@ def run(borders: Borders, piece: int, rows: Rows) -> Part:
     own = slice(start, stop)
     if surrogate.times is not None:
         # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
-        slack = plan.model.width / 4 if plan.model else 0
+        slack = plan.model.width / 4 if plan.model and not plan.model.rest else 0
+        if runs:
+            runs = runs.take((runs.start >= begin - slack) & (runs.start < end + slack))
         own = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
     found, left = _close_pairs(borders, surrogate.values[0, own], stop - start)
     born, left = found.birth_index + own.start, left + own.start
@@ -68,7 +80,9 @@ def run(borders: Borders, piece: int, rows: Rows) -> Part:
     marks = borders.reference.time[None].copy()
     marks[(marks < begin) | (marks >= end)] = np.nan
     marked = in_series(place_times(batch, marks, gap))
-    return Part(found, closed, surrogate.values[0, left], opened, marked, so_far - earlier)
+    rests = runs and in_series(place_times(batch, runs.end[None], gap))
+    levels = surrogate.values[0, left]
+    return keep(Part(found, closed, levels, opened, marked, runs, rests, so_far - earlier))
 
 
 def _close_pairs(borders: Borders, values: np.ndarray, rows: int) -> tuple[Diagram, np.ndarray]:
@@ -94,26 +108,26 @@ def _worth_keeping(persistence: np.ndarray, floor: float, covered: float, plan: 
     return max(plan.settings.max_pairs, int(np.sum(persistence > min(FAINT * usual, floor))))
 
 
-def merge(borders: Borders, parts: list[Part]) -> Cycles:
+def merge(borders: Borders, kept: list[Callable[[], Part]]) -> Cycles:
     plan, settings = borders.plan, borders.plan.settings
-    parts = [parts[index] for index in np.lexsort(plan.bounds.T[::-1])]
+    parts = [kept[index]() for index in np.lexsort(plan.bounds.T[::-1])]
     offsets = np.cumsum([0] + [part.outages for part in parts])
     levels = np.concatenate([part.levels for part in parts])
     places = _joined([part.places for part in parts], offsets)
     marks = _joined([part.marks for part in parts], offsets)
     minima = _of_leftovers(plan, parts, offsets, levels, places)
+    reference = marks.take(np.argmin(np.isnan(marks.time), 1, keepdims=True))
     if settings.method != "auto":
-        reference = marks.take(np.argmin(np.isnan(marks.time), 1, keepdims=True))
         pipeline.move_to_reference(minima, reference)
-    return pipeline.conclude(
-        minima,
-        plan.given,
-        plan.status,
-        plan.model,
-        plan.pace.covered,
-        settings,
-        borders.reference.phase,
-    )
+    found = Findings(minima, plan.status, plan.pace.covered, plan.model, reference=reference)
+    if traced := [(p.runs, p.rests, k) for p, k in zip(parts, offsets, strict=False) if p.runs]:
+        tables, rests, shifts = zip(*traced, strict=True)
+        runs = Runs(*map(np.concatenate, zip(*tables, strict=True)))
+        order = np.argsort(runs.start, kind="stable")
+        found = found._replace(
+            runs=runs.take(order), rests=_joined(rests, shifts).take(order[None])
+        )
+    return conclude(found, plan.given, settings)
 
 
 def _joined(places: Sequence[Places], offsets: Sequence[int] | np.ndarray) -> Places:

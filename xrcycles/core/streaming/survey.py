@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.learning import learn
 from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.sources import model_of, stored_model, traced_with_kinds
 from xrcycles.core.auto.tracing import context
+from xrcycles.core.conclusion import needs_model
 from xrcycles.core.diagram.selection import Status, data_status
 from xrcycles.core.samples.pace import (
     Pace,
@@ -23,7 +24,6 @@ from xrcycles.core.samples.scaling import Extent, merge_extents, pick_rows, sens
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
 from xrcycles.core.surrogates.reference import embedding
-from xrcycles.core.tiles import usable
 
 EXCERPTS = 8  # Stretches kept at full resolution, to learn short cycles from.
 OVERVIEW_GROUPS = 32  # The overview shows cycles of at least this many groups of rows.
@@ -79,7 +79,7 @@ class Plan(NamedTuple):
         return mend(samples, pace, self.weight, self.settings, rows.spared)
 
 
-def survey(job: Job, rows: Rows, given: Given) -> Survey:
+def survey(job: Job, given: Given, piece: int, rows: Rows) -> Survey:
     settings, stamps = job.settings, rows.stamps[None]
     samples = put_in_order(stamps, rows.values[None], origins(stamps))
     picked = None
@@ -88,7 +88,7 @@ def survey(job: Job, rows: Rows, given: Given) -> Survey:
         picked = pick_rows(samples.values, samples.size, samples.source, offset, job.length)
     ordered = in_order(rows)
     excerpts = overview = ordered.take(np.arange(0))
-    if settings.surrogate_needs_model or np.isnan(given.epsilon + given.delta).any():
+    if needs_model(given, settings) and settings.like != "model":
         stride, kept = job.length // EXCERPTS + 1, job.digest // EXCERPTS + 1
         excerpts = ordered.take(ordered.position % stride < kept)
         if job.length > job.digest:
@@ -103,7 +103,7 @@ def _group(job: Job) -> int:
     return 4 * (job.length // job.digest // 2 + 1)
 
 
-def make_plan(job: Job, surveys: list[Survey], given: Given) -> Plan:
+def make_plan(job: Job, given: Given, surveys: list[Survey]) -> Plan:
     settings = job.settings
     live = [index for index, found in enumerate(surveys) if len(found.first)]
     live.sort(key=lambda index: surveys[index].first[-1])
@@ -151,24 +151,33 @@ def _check_overlap(first: list[np.ndarray], last: list[np.ndarray]) -> None:
 def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Model | None:
     """Short cycles show in the excerpts and long ones in the overview; the more salient wins."""
     settings, models = plan.settings, []
+    if settings.like == "model":
+        return stored_model(int(plan.origin[0]), plan.given, plan.weight.shape[1])
     excerpts, overview = (
         joined([getattr(s, part) for s in surveys]) for part in ("excerpts", "overview")
     )
     if len(excerpts.stamps) and (batch := plan.batch(excerpts)).size[0] > 2:
-        models.append(learn(batch.series(0, settings.hold), settings))
+        models.append(_of_digest(batch, plan.given, settings))
     if len(overview.stamps) > 2:
         least = max(OVERVIEW_GROUPS * _group(job) * plan.pace.step[0], settings.min_period or 0)
         coarse = replace(settings, max_gap=None, min_period=least)
         batch = prepare(overview.stamps[None], overview.values[None], coarse)
-        wide = learn(batch.series(0, settings.hold), coarse) if batch.size[0] > 2 else None
+        wide = _of_digest(batch, plan.given, coarse) if batch.size[0] > 2 else None
         if wide and settings.max_gap:
             wide = wide._replace(gap=plan.pace.gap[0], outage=plan.pace.gap[0])
         models.append(wide)
-    return usable(max(filter(None, models), key=lambda own: own.salience, default=None), settings)
+    return max(filter(None, models), key=lambda own: (own.real, own.salience), default=None)
+
+
+def _of_digest(batch: Batch, given: Given, settings: Settings) -> Model | None:
+    model, signal = model_of(batch.series(0, settings.hold), given, settings)
+    if model and signal and settings.method == "auto":
+        return traced_with_kinds(signal, model, given, settings)[0]
+    return model
 
 
 def _halo(plan: Plan) -> float:
-    settings, period = plan.settings, plan.model.period if plan.model else None
+    settings, period = plan.settings, plan.model.extent if plan.model else None
     if settings.method == "auto":
         return context(plan.model) if plan.model else 0
     if settings.method == 3:

@@ -33,7 +33,6 @@ class Reference(NamedTuple):
     state: np.ndarray  # (series, embedding, sensor); all NaN if the series has none
     time: np.ndarray  # NaN if the state was given
     delay: np.ndarray
-    phase: float = np.nan  # For "auto": that of the cycle at `time`.
 
 
 def distances(batch: Batch, reference: Reference, settings: Settings) -> np.ndarray:

@@ -1,0 +1,95 @@
+"""What the command says of a result."""
+
+from collections import Counter
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.analysis.carriers import CARRIES, lines_of, repetition
+from xrcycles.core.diagram.selection import Status
+from xrcycles.files.csv import series_labels
+from xrcycles.labelled.clock import readable
+from xrcycles.labelled.layout import lay_out
+from xrcycles.labelled.recording import where_time_is
+from xrcycles.labelled.trimming import trimmed
+
+SUMMARISED = 20  # Series that get a line each; the rest are counted.
+LISTED = 12  # Sensors that are named in a list.
+SURE = 0.7  # Below this confidence, the user is told how to point at a cycle.
+
+
+def summary(data: xr.Dataset, result: xr.Dataset) -> str:
+    dims, lines = result.status.dims, []
+    labels = [series_labels(result, dim) for dim in dims]
+    for index, _ in zip(np.ndindex(result.status.shape), range(SUMMARISED), strict=False):
+        name = ", ".join(f"{dim} {own[i]}" for dim, own, i in zip(dims, labels, index, strict=True))
+        text = _outcome(result.isel(dict(zip(dims, index, strict=True))))
+        lines.append(f"{name}: {text}" if name else text)
+    if result.status.size != len(lines) or not lines:
+        counts = Counter(result.status.values.ravel().tolist())
+        tally = [f"{count:,} {Status(status).name}" for status, count in sorted(counts.items())]
+        lines.append(", ".join([f"{result.status.size:,} series in all", *tally]))
+    if result.status.size:
+        own_data, own = best_series(data, result)
+        lines += _sensors(data, own_data, own) + _hints(own)
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+def best_series(data: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """The data and the result of the first series with cycles, or else with data."""
+    dims, status = result.status.dims, result.status.values
+    rank = np.select([result.n_cycles.values > 0, status == Status.no_cycles], [0, 1], 2 + status)
+    index = np.unravel_index(rank.argmin(), rank.shape)
+    own = [dim if dim in data.dims else str(dim).removeprefix("input_") for dim in dims]
+    one = result.isel(dict(zip(dims, index, strict=True)), drop=True)
+    if (one.status == Status.truncated).any():
+        one = one.assign(status=one.status * 0)
+    return data.isel(dict(zip(own, index, strict=True)), drop=True), trimmed(one)
+
+
+def _outcome(own: xr.Dataset) -> str:
+    text = Status(int(own.status)).name
+    if own.n_cycles:
+        text += f", {int(own.n_cycles):,} cycles, period {readable(own.period)}"
+        text += f", confidence {float(own.confidence):.2f}"
+        run = own.run_length.median(keep_attrs=True)
+        text += f", runs of {readable(run)}" if run < 0.9 * own.cycle_length.median() else ""
+        text += f", {int(own.n_kinds)} kinds" if own.n_kinds > 1 else ""
+    return text
+
+
+def _sensors(data: xr.Dataset, own_data: xr.Dataset, own: xr.Dataset) -> list[str]:
+    lines = lines_of(own_data, own)
+    shares = repetition(lines, own) if len(lines) > 1 else np.ones(1)
+    carrying = [
+        lines[k].name for k in np.argsort(-shares) if shares[k] >= min(CARRIES, shares.max())
+    ]
+    left_out = lay_out(data, *where_time_is(data, own, None, None), None, related=False)[
+        1
+    ].auxiliary
+    said = [f"Sensors used: {_some([line.name for line in lines])}"]
+    said += [f"The cycle is in: {_some(carrying)}"] if own.n_cycles and len(lines) > 1 else []
+    return said + (
+        [f"Left out, unless named with --var: {_some(list(map(str, left_out)))}"]
+        if left_out
+        else []
+    )
+
+
+def _some(names: list[str]) -> str:
+    more = f", and {len(names) - LISTED} more" if len(names) > LISTED else ""
+    return ", ".join(names[:LISTED]) + more
+
+
+def _hints(own: xr.Dataset) -> list[str]:
+    hints = []
+    for name, flag in (("inner_period", "--max-period"), ("outer_period", "--min-period")):
+        if own[name].notnull():
+            between = np.sqrt(float(own[name]) * float(own.period))
+            hints.append(
+                f"It also repeats every {readable(own[name])}; for that, pass {flag} {between:.3g}"
+            )
+    unsure = own.confidence < SURE and own.status <= Status.no_cycles
+    if (hints or unsure) and own.attrs["method"] == "auto" and "like" not in own.attrs:
+        hints.append("To say which cycle you mean, point at one: --example START END")
+    return hints

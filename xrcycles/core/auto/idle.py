@@ -1,0 +1,144 @@
+"""The state in which a machine waits, and the exact ends of its runs.
+
+A template or one sensor's returns tell that there is a run, but a run reaches as far as any sensor
+moves. If all sensors wait in one and the same state, each run is taken from wait to wait.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xrcycles.core.auto.cells import Cells, Grid
+from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.resting import distances, settled
+from xrcycles.core.auto.returns import Rest
+from xrcycles.core.auto.signal import Signal
+from xrcycles.core.jit import kernel
+from xrcycles.core.samples.scaling import GOLDEN
+
+SAMPLED = 384  # The moments at which the state is looked at,
+STATES = 3  # and how many of the commonest states are tried.
+NEAREST = 0.04  # The share of the time that a machine waits, at least.
+RADIUS = 0.02  # Of the widest distance between states: closer ones are the same, besides noise.
+FLOOR = 0.15  # Of the distance that runs reach. A wait stays below it,
+MAX_NOISE = 0.5  # and nearly always below this share of that.
+MIN_WAIT = 3  # In cells.
+PLAIN = 0.9  # This share of the cycles have a wait twice as long as any other, or there is none.
+MIN_VARIATION = 0.08  # From one cycle's length to the next. A steady pause is part of the cycle.
+AGREEMENT = 0.02  # Of its length: a template that is usually this close times a run better.
+MAX_CELLS = 2**15  # That the states are tried on, but for a few cycles.
+
+
+def learn_idle(signal: Signal, model: Model, start: np.ndarray, end: np.ndarray) -> Rest | None:
+    """Of the states in which each cycle stays once, the one whose stays vary most."""
+    lengths = np.diff(start)
+    if len(start) < 5 or np.median(abs(np.diff(lengths))) < MIN_VARIATION * np.median(lengths):
+        return None
+    width = max(min(model.width, model.typical.length / 32) / 4, signal.series.step)
+    count = int(np.clip(MAX_CELLS * width / lengths.mean(), 8, SAMPLED // 4))
+    start, end = (own[max((len(own) - count) // 2, 0) :][:count] for own in (start, end))
+    grid, best, most = Grid(signal, width, signal.series.gap, model.anchor), None, 0.0
+    first, last = grid.index_at(start[0]), grid.index_at(start[-1])
+    moments = first + ((last - first) * (np.arange(SAMPLED) * GOLDEN % 1)).astype(int)
+    for idle in _commonest_states(grid.read(np.unique(moments)), model.typical.trust**2):
+        cells = distances(grid, idle, 1, first, last + 1)
+        firsts = cells[1].searchsorted(start[:-1]).clip(max=cells.shape[1] - 1)
+        idle = idle._replace(floor=FLOOR * np.median(np.maximum.reduceat(cells[0], firsts)))
+        begun, ended, plain = _from_wait_to_wait(grid, idle, cells, start[:-1], end[:-1])
+        waits = np.nan_to_num(begun[1:] - ended[:-1])
+        if (
+            idle.quiet < MAX_NOISE * idle.floor
+            and plain[1:-1].mean() >= PLAIN
+            and waits.std() > most
+        ):
+            apart = np.fmax(abs(begun - start[:-1]), abs(ended - end[:-1])) / (ended - begun)
+            agrees = not model.rest and np.mean(apart < AGREEMENT) > PLAIN
+            # Its `delta` says how far the times found before may be from these, and yet be kept.
+            best, most = idle._replace(delta=2 * AGREEMENT * agrees), waits.std()
+    return best if most > MIN_VARIATION * np.median(lengths) else None
+
+
+def _commonest_states(cells: Cells, weight: np.ndarray) -> Iterator[Rest]:
+    states, weighted = cells.values.T, cells.values.T * np.sqrt(weight)
+    squares = np.sum(weighted**2, axis=1)
+    apart = np.sqrt(abs(squares[:, None] + squares - 2 * weighted @ weighted.T))
+    nearest = min(int(NEAREST * len(states)) + 1, len(states) - 1)
+    radius = 2 * np.partition(apart, nearest)[:, nearest].min() + RADIUS * apart.max()
+    near, left = apart <= radius, np.ones(len(states))
+    for _ in range(STATES):
+        mode = np.argmax(near @ left * left)
+        if near[mode] @ left < NEAREST * len(states):
+            return
+        state = np.median(states[near[mode]], axis=0)
+        distance = np.sqrt((states - state) ** 2 @ weight)
+        left[distance <= 2 * radius] = 0
+        yield Rest(cells.width, state, weight, 0.0, 0.0, np.quantile(distance[near[mode]], 0.9))
+
+
+def between_waits(
+    signal: Signal, model: Model, idle: Rest, start: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The runs that were found to `start` and `end` then, each reaching from wait to wait."""
+    grid = Grid(signal, idle.width, signal.series.gap, model.anchor)
+    begun, ended, _ = _from_wait_to_wait(
+        grid, idle, distances(grid, idle, 1, 0, grid.size), start, end
+    )
+    slack = idle.delta * np.nan_to_num(ended - begun, nan=model.typical.length)
+    begun = np.where(abs(begun - start) < slack, start, begun)
+    ended = np.where(abs(ended - end) < slack, end, ended)
+    return np.maximum.accumulate(begun), np.where(ended > begun, ended, np.nan)
+
+
+def _from_wait_to_wait(
+    grid: Grid, idle: Rest, cells: np.ndarray, start: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The starts and ends, where there is a wait beside them; and whether each wait is plain."""
+    distance, times = cells
+    firsts = times.searchsorted(start).clip(max=len(times) - 1)
+    lasts = np.minimum(times.searchsorted(end), np.append(firsts[1:], len(times)))
+    (left, back), plain = (edges := np.full((2, len(start)), -1)), np.zeros(len(start) + 1, bool)
+    _find_waits(distance, idle.floor, idle.quiet + 1e-3 * idle.floor, firsts, lasts, edges, plain)
+    # A change shows in a cell as soon as the line to its first sample does.
+    blur, run = (
+        (idle.width + 1.5 * min(grid.signal.series.step, idle.width)) / 2,
+        grid.run_of(times[firsts]),
+    )
+    # A wait on the far side of an outage says nothing of when the run began or ended.
+    known = (edges >= 0) & (grid.run_of(times[edges]) == run)
+    begun = np.where(known[0], grid.clip(times[left] + blur, times[left]), start)
+    return begun, np.where(known[1], grid.clip(times[back] - blur, times[back]), end), plain
+
+
+@kernel
+def _find_waits(
+    distance: np.ndarray,
+    floor: float,
+    quiet: float,
+    firsts: np.ndarray,
+    lasts: np.ndarray,
+    edges: np.ndarray,
+    plain: np.ndarray,
+) -> None:
+    """Between the peaks of each two runs, the wait is the stretch that is quiet for longest."""
+    n, before = len(firsts), 0
+    for k in range(n + 1):
+        peak = len(distance) if k == n else firsts[k]
+        for i in range(peak, peak if k == n else lasts[k]):
+            peak = i if distance[i] > distance[peak] else peak
+        best, second, count, begin, first, last = 0, 0, 0, before, -1, -1
+        for i in range(before, peak + 1):
+            if i < peak and distance[i] < floor:
+                count += distance[i] < MAX_NOISE * floor
+                continue
+            second = max(second, min(count, best))
+            if count > best:
+                best, first, last = count, begin, i - 1
+            begin, count = i + 1, 0
+        plain[k] = best >= max(2 * second, MIN_WAIT)
+        if best >= MIN_WAIT and k > 0:
+            edges[1, k - 1] = min(
+                settled(distance, floor, quiet, first, 1, first - before + 1, 1), last
+            )
+        if best >= MIN_WAIT and k < n:
+            edges[0, k] = max(settled(distance, floor, quiet, last, -1, peak - last, 1), first)
+        before = peak

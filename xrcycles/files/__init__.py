@@ -1,0 +1,1 @@
+"""Opening NetCDF, Zarr and tables, and writing results."""

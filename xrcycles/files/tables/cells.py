@@ -1,0 +1,123 @@
+"""What a cell holds, and columns of text as numbers."""
+
+import re
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+MISSING = {
+    "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "unavailable",
+    "unknown", "nodata", "no data", "bad", "err", "error", "mm", "?", "*", ".", "-", "--", "---",
+    "----", "\u2013", "\u2014", "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "<na>",
+}  # fmt: skip
+BOOLEANS = {"true": 1, "false": 0}
+# In a column of their own; among the values of many tags they are words like any other.
+STATES = BOOLEANS | {"on": 1, "off": 0, "yes": 1, "no": 0}
+SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+GROUPS = " '\u00a0\u202f\u2009\u2019"  # Besides points and commas, these may part thousands.
+
+_DIGITS = rf"(?:\d{{1,3}}(?:[.,{GROUPS}]\d{{3}})+|\d+)"
+_UNIT = r"(?:\s?[%°€$]\w?|\s[^\W\d][\w/²³]{0,6})"
+NUMBER = re.compile(
+    rf"[-+\u2212]?(?:(?:{_DIGITS}(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?)){_UNIT}?"
+)
+STAMP = re.compile(
+    r"(?:[^\W\d]{2,9}\.?,?\s+){0,2}"  # A weekday, a month.
+    r"(?:\d{1,4}[-/.:_ ]\s?(?:\d{1,2}|[^\W\d]{3,9}\.?)[-/.:_, ]\s?\d{1,4}|\d+:\d\d|\d{8}[-T_ ]\d{4}"
+    r"|\d{4}[-/]\d\d\b|\d{1,2}(?:st|nd|rd|th)?,? \d{4}|\d{1,2}(?:st|nd|rd|th|\.) [^\W\d]{3,9},? \d{4}"
+    r"|\d{4}\D\d{1,2}\D\d{1,2}|\d+ days?,? \d+:)"
+    r"(?:[-+/.:_T \d]|, |(?<=:\d\d),\d+(?![\d.,])|[^\W\d]{1,4}\b)*"
+)
+PLAIN_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # A decimal comma, or thousands.
+
+
+def kind_of(cell: str) -> str:
+    """One of "number", "stamp", "missing" and "text"."""
+    cell = cell.strip()
+    if cell.lower() in MISSING:
+        return "missing"
+    if NUMBER.fullmatch(cell) or cell.lower() in STATES:
+        return "number"
+    return "stamp" if len(cell) < 48 and STAMP.fullmatch(cell) else "text"
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """Whether the numbers among these cells have decimal points or decimal commas."""
+    numbers = [
+        re.sub(f"[^-+.,\\deE]|{_UNIT}$", "", cell)
+        for cell in map(str.strip, cells)
+        if NUMBER.fullmatch(cell)
+    ]
+    commas = [cell for cell in numbers if "," in cell]
+    if any(cell.count(",") > 1 or cell.rfind(".") > cell.rfind(",") for cell in commas):
+        return "."
+    if not all(map(PLAIN_COMMA.fullmatch, commas)):
+        return ","
+    if not commas or any(re.search(r"\.(?!\d{3}$)|^[-+]?0\.", cell) for cell in numbers):
+        return "."
+    if delimiter == ";" or sum(len(cell) <= 4 for cell in numbers) * 20 < len(commas):
+        return ","  # Thousands would have smaller numbers among them.
+    raise ValueError(
+        f"Cannot tell whether {commas[0]!r} has a decimal comma or a separator of thousands. Pass "
+        "`decimal=','` or `decimal='.'`."
+    )
+
+
+def to_numbers(column: pd.Series, decimal: str, always: bool = False) -> pd.Series | None:
+    """The column as floats; None if it is text, unless `always`. Words in it are missing values."""
+    if column.dtype.kind in "biuf":
+        return column if isinstance(column.dtype, np.dtype) else column.astype(float)
+    if column.dtype.kind in "Mm":
+        return None
+    head = column.dropna().iloc[:: len(column) // 2000 + 1].astype(str)
+    if (
+        not always
+        and len(head)
+        and not any(kind_of(cell) in ("number", "missing") for cell in head.unique())
+    ):
+        return None
+    codes, cells = pd.factorize(column)
+    cells = pd.Series(cells, dtype=object)
+    is_text = cells.map(lambda cell: isinstance(cell, str)).astype(bool)
+    text = cells[is_text].astype(str).str.strip()
+    known = ~text.str.lower().isin(MISSING)
+    values = pd.to_numeric(cells.mask(is_text), errors="coerce").astype(float)
+    values[text.index[known]] = _parsed(text[known], decimal, BOOLEANS if always else STATES)
+    failed = text[known & values[is_text].isna()]
+    counts = np.bincount(codes[codes >= 0], minlength=len(cells))
+    good, bad = counts[values.notna()].sum(), counts[failed.index].sum()
+    if not always and bad > good and not (len(failed) <= 2 < values.count()):
+        return None
+    if not always and len(garbled := failed[failed.str.contains(r"\d")]):
+        warnings.warn(
+            f"{counts[garbled.index].sum()} cells of {column.name!r} are no numbers and count as "
+            f"missing, such as {garbled.iloc[0]!r}.",
+            stacklevel=2,
+        )
+    return pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)
+
+
+def _parsed(text: pd.Series, decimal: str, words: dict[str, int]) -> pd.Series:
+    states = text.str.lower().map(words).astype(float)
+    text = text.where(text.map(NUMBER.fullmatch).notna(), "").astype(str)
+    text = text.str.replace("\u2212", "-").str.replace(f"{_UNIT}$|[{GROUPS}]", "", regex=True)
+    if decimal == ",":
+        # A file may still have decimal points in a column without commas.
+        dotted = text[text.str.contains(".", regex=False)]
+        grouped = dotted.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,.*)?")
+        if grouped.all() and (text.str.contains(",").any() or len(dotted) < len(text)):
+            text = text.str.replace(".", "", regex=False)
+    text = text.str.replace(",", "." if decimal == "," else "").str.replace("[dD]", "e", regex=True)
+    return pd.to_numeric(text, errors="coerce").astype(float).fillna(states)
+
+
+def without_sentinels(values: np.ndarray, codes: Iterable[float]) -> np.ndarray:
+    """Values less the `codes` for missing, and less a usual one that lies far below all others."""
+    codes = list(codes)
+    if values.dtype.kind in "if" and len(values):
+        lowest = np.fmin.reduce(values)
+        if lowest in SENTINELS and not ((values > lowest) & (values < 0.8 * lowest)).any():
+            codes.append(lowest)
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values

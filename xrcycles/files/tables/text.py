@@ -1,0 +1,101 @@
+"""A file as text: its encoding, its first and last lines, and a stream of the rest."""
+
+import codecs
+import gzip
+import io
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import charset_normalizer
+
+MAX_BYTES = 4 * 2**30  # Of text. A table is read whole, and takes two or three times its size.
+HEAD_BYTES, TAIL_BYTES = 2**18, 2**14  # That the layout is guessed from.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+# The detector chooses among these. A few letters cannot tell it the rarer ones.
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "cp949"]
+WESTERN = set("°µ²³±·×‰€£ßäöüÄÖÜéèêëàâçîïôùûñáíóúãõåøæÉÅØ\u2013\u2014\u2019\u201c\u201d\xa0")  # noqa: RUF001
+
+
+class Text(NamedTuple):
+    head: list[str]  # Whole lines, without their ends.
+    tail: list[str]
+    source: Path | str  # The file, or the text itself.
+    encoding: str = "utf-8"
+
+    def open(self, skip: int) -> IO[str]:
+        """A stream of the lines from number `skip` on."""
+        if isinstance(self.source, str):
+            stream: IO[str] = io.StringIO(self.source)
+        else:
+            stream = self.source.open(encoding=self.encoding, errors="replace")
+        for _ in range(skip):
+            stream.readline()
+        return stream
+
+
+def from_string(text: str) -> Text:
+    text = _plain(text)
+    head, tail = text[:HEAD_BYTES].split("\n"), text[-TAIL_BYTES:].split("\n")
+    return Text(
+        head[: -1 if len(text) > HEAD_BYTES else None], tail[len(text) > TAIL_BYTES :], text
+    )
+
+
+def from_file(path: Path, encoding: str | None) -> Text:
+    size = path.stat().st_size
+    check_size(path, size, MAX_BYTES)
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+        file.seek(max(size - TAIL_BYTES, 0))
+        tail = file.read()
+    if head.startswith(b"\x1f\x8b"):
+        with gzip.open(path) as packed:
+            check_size(path, len(whole := packed.read(MAX_BYTES + 1)), MAX_BYTES)
+        return from_string(whole.decode(encoding or _encoding(path, whole[:HEAD_BYTES]), "replace"))
+    encoding = encoding or _encoding(path, head)
+    start = head.decode(encoding, "replace")
+    if size <= HEAD_BYTES or b"\0" in head + tail or "\ufeff" in start:
+        return from_string(path.read_bytes().decode(encoding, "replace"))
+    lines = (_plain(part).split("\n") for part in (start, tail.decode(encoding, "replace")))
+    return Text(next(lines)[:-1], next(lines)[1:], path, encoding)
+
+
+def check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(
+            f"{path} holds over {limit / 2**30:g} GiB, the limit for a table, which is read whole. "
+            "Split it into several files, or convert it to NetCDF or Zarr, which are read lazily."
+        )
+
+
+def _plain(text: str) -> str:
+    """With one kind of line end, and without the marks that joined or unfinished files have."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
+
+
+def _encoding(path: Path, head: bytes) -> str:
+    for mark, name in MARKS.items():
+        if head.startswith(mark):
+            return name
+    for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if zeros.count(0) > 0.8 * len(zeros) > 0 and head.count(0) < 0.6 * len(head):
+            return name
+    if b"\0" in head.rstrip(b"\0")[:1024]:
+        raise ValueError(
+            f"{path} is no table in text, xlsx or Parquet. If it is text, name its `encoding=`."
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())
+        if {
+            letter for letter in foreign.decode("cp1252", "replace") if not letter.isascii()
+        } <= WESTERN:
+            return "cp1252"
+        best = charset_normalizer.from_bytes(foreign, cp_isolation=CODE_PAGES).best()
+        return best.encoding if best else "latin-1"
+    return "utf-8"

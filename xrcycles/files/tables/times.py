@@ -1,0 +1,293 @@
+"""The time of each row: from dates if the table has any, else from a clock, else as it is."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from xrcycles.files.tables import dates
+from xrcycles.files.tables.cells import kind_of, to_numbers
+from xrcycles.labelled.clock import SECONDS, time_unit
+
+TIME_NAME = re.compile(
+    r"(?i)time|date|stamp|epoch|elapsed|zeit|datum|temps|tiempo|tempo|fecha|^(t|ts|utc|unix)(?![a-z])"
+    r"|^(milli|micro)?sec(ond)?s?$|^millis$|^ms$|^minutes$|^hours$|^days$"
+)
+PARTS = {
+    "year": "year|yr|yyyy|yy|jahr", "month": "month|mon|mo|mm|monat", "day": "day|dd|dy|tag",
+    "doy": "doy|dayofyear|jday|julianday|yday", "hour": "hour|hr|hh|hhmm|stunde",
+    "minute": "minute|min|mn|mm|mi", "second": "second|sec|ss",
+}  # fmt: skip
+EPOCH_SECONDS = (6e8, 4.1e9)  # From 1989 to 2099.
+SERIAL_DAYS = (25_000, 73_000)  # A spreadsheet's, from 1968 to 2099.
+STEP = re.compile(
+    r"(?i)(delta.?[xt]|dt|increment|(sampl\w*|time|log\w*).?(interval|period|step))\b"
+)
+RATE = re.compile(r"(?i)(sampl\w*.?(rate|freq\w*)|fs)\b")
+ORDERLY = 0.9  # This share of the steps of a time column go one way.
+DAY = np.timedelta64(1, "D")
+
+
+class Times(NamedTuple):
+    values: np.ndarray
+    columns: list[str]  # That they were read from.
+    unit: str = ""  # Of numbers.
+
+
+def find_times(
+    table: pd.DataFrame, units: dict[str, str], decimal: str, dayfirst: bool | None, named: bool
+) -> Times | None:
+    """If the columns were `named` as the time by the user, they need not look like it."""
+    stamps = [name for name in table if _holds_stamps(table[name])]
+    found = [_from_stamps(table, stamps, dayfirst), _from_parts(table, decimal)]
+    whole = [own for own in found if own and own.values.dtype.kind == "M"]
+    if whole and not _is_coarse(whole[0].values):
+        return whole[0]
+    numeric = list(_from_numbers(table.drop(columns=stamps), units, decimal, named))
+    numeric += [own for own in found if own and own.values.dtype.kind != "M"]
+    timed = [own for own in numeric if own.unit or own.values.dtype.kind == "M"]
+    # Of several clocks, dates are best, and then the one that is never set back.
+    timed.sort(key=lambda own: (own.values.dtype.kind != "M", _steps_back(own.values), -_span(own)))
+    return next(iter(timed + whole + numeric), None)
+
+
+def stated_step(preamble: list[list[str]]) -> float | None:
+    """The seconds between rows, if a cell above them names a step or a rate and has it beside."""
+    for number, row in enumerate(preamble):
+        for column, cell in enumerate(row):
+            if (key := STEP.search(cell)) or (key := RATE.search(cell)):
+                below = (
+                    preamble[number + 1][column : column + 1] if number + 1 < len(preamble) else []
+                )
+                for text in (cell[key.end() :], *row[column + 1 : column + 2], *below):
+                    pattern = r"[^\d]{0,12}?(\d+[.,]?\d*(?:[eE][-+]?\d+)?)\s*(\w*)\W*"
+                    if (found := re.fullmatch(pattern, text)) and float(found[1].replace(",", ".")):
+                        value, unit = float(found[1].replace(",", ".")), found[2] or unit_in(cell)
+                        if key.re is RATE:
+                            return 1 / value / {"khz": 1e3, "mhz": 1e6}.get(unit.lower(), 1)
+                        return value * SECONDS.get(time_unit(unit) or "s", 1)
+    return None
+
+
+def unit_in(name: str) -> str:
+    """The unit that a name has in brackets, or after a slash."""
+    inside = re.findall(r"\[([^\[\]]{1,16})\]|\(([^()]{1,16})\)", name)
+    units = [
+        unit for pair in inside if (unit := "".join(pair).strip()) and not re.search("[=:]", unit)
+    ]
+    after = re.fullmatch(r"[^/]+?/\s?([^\s/]{1,8}(/\w{1,3})?)", name)
+    return units[-1] if units else after[1] if after else ""
+
+
+def _holds_stamps(column: pd.Series) -> bool:
+    if column.dtype.kind in "biufMm":
+        return column.dtype.kind in "Mm"
+    cells = column.iloc[:: len(column) // 50 + 1].dropna()
+    return 2 * sum(kind_of(str(cell)) == "stamp" for cell in cells) > len(cells)
+
+
+def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -> Times | None:
+    """The first column of dates with times; else a date and a time of day; else either."""
+    days, clocks = [], []
+    for name in names:
+        column = table[name]
+        if column.dtype.kind == "m":
+            clocks.append((name, column.to_numpy()))
+            continue
+        if column.dtype.kind == "M":
+            column = column.dt.tz_convert(None) if column.dt.tz else column
+            if _is_coarse(column.to_numpy()) and len(names) > 1:
+                column = column.astype(str)
+            else:
+                return Times(column.to_numpy(), [name])
+        column, used = _with_half_day(table, name, column.astype("string"))
+        if (
+            column.iloc[:50].str.contains(r"\d:\d\d").any()
+            and (iso := dates.iso_dates(column)) is not None
+        ):
+            if not (len(names) > 1 and _is_coarse(iso)):
+                return Times(iso, used)
+            column = column.str.slice(0, 10)
+        stamps = dates.cut_stamps(column)
+        if stamps.dates and stamps.clock is not None:
+            if (values := dates.dated(stamps, name, dayfirst)) is not None:
+                return Times(values, used)
+        elif stamps.dates:
+            days.append((name, stamps))
+        elif stamps.clock is not None:
+            clocks.append((name, stamps.clock))
+    for name, stamps in days:
+        at = list(table).index(name)
+        beside = sorted(
+            clocks or list(_digit_clocks(table)),
+            key=lambda own: abs(list(table).index(own[0]) - at - 0.1),
+        )
+        stamps = stamps._replace(clock=beside[0][1]) if beside else stamps
+        if (values := dates.dated(stamps, name, dayfirst)) is not None:
+            return Times(values, [name, *(own[0] for own in beside[:1])])
+    seconds = [Times(_past_midnight(clock), [name], "s") for name, clock in clocks]
+    return min(seconds, key=lambda own: _steps_back(own.values), default=None)
+
+
+def _with_half_day(
+    table: pd.DataFrame, name: str, column: pd.Series
+) -> tuple[pd.Series, list[str]]:
+    """In aligned text, AM and PM are a column of their own."""
+    for following in list(table)[list(table).index(name) + 1 :][:1]:
+        if table[following].iloc[:50].astype(str).str.upper().isin(["AM", "PM"]).all():
+            return column + " " + table[following].astype("string"), [name, following]
+    return column, [name]
+
+
+def _digit_clocks(table: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
+    """Times of day beside a date that are numbers: hours, hhmm or hhmmss."""
+    for name in table:
+        values = table[name].to_numpy()
+        if values.dtype.kind in "iuf" and re.fullmatch(r"(?i)time|zeit|hour|hr|hh(mm(ss)?)?", name):
+            top = np.nanmax(values, initial=0)
+            digits = values * (10_000 if top <= 24 else 100 if top <= 2400 else 1)
+            seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+            if top <= 24:
+                yield name, pd.to_timedelta(values, "h").to_numpy()
+            elif top <= 240_000 and not (np.fmax(digits // 100 % 100, digits % 100) >= 60).any():
+                yield name, pd.to_timedelta(seconds, "s").to_numpy()
+
+
+def _past_midnight(clock: np.ndarray) -> np.ndarray:
+    """Seconds, with a day more each time that the clock goes back by over half a day."""
+    seconds = clock / np.timedelta64(1, "s")
+    known = np.flatnonzero(~np.isnan(seconds))
+    if len(known) and seconds[known].max() <= 86400:
+        steps = np.diff(seconds[known], prepend=seconds[known[0]])
+        days = np.cumsum((steps < -43200) * 1 - (steps > 43200) * (np.median(steps) < 0))
+        seconds[known] += 86400 * (days - days.min())
+    return seconds
+
+
+def _from_parts(table: pd.DataFrame, decimal: str) -> Times | None:
+    """Year, month, day and so on, each in a column."""
+    left, used = list(table), {}
+    for part, pattern in PARTS.items():
+        spelled = (
+            name
+            for name in left
+            if re.fullmatch(pattern, re.sub(r"\(.*|[\W_]|\.\d+$", "", name.lower()))
+        )
+        if (name := next(spelled, None)) is not None and (part != "doy" or "day" not in used):
+            left.remove(name)
+            used[part] = name
+    if "year" not in used or not {"month", "doy", "day"} & set(used):
+        return None
+    if "hour" not in used:  # Then these are minima, or the like.
+        used = {part: name for part, name in used.items() if part not in ("minute", "second")}
+    number = {
+        key: np.asarray(to_numbers(table[name], decimal, always=True), float)
+        for key, name in used.items()
+    }
+    year, hour = number["year"], number.get("hour", np.zeros(1))
+    year = year + np.where(year < 69, 2000, 1900) * (year < 100)
+    hour = hour // 100 + hour % 100 / 60 if np.nanmax(hour) > 24 else hour
+    months = (year - 1970) * 12 + number.get("month", 1) - 1
+    days = number.get("day", number.get("doy", 1)) - 1
+    seconds = ((days * 24 + hour) * 60 + number.get("minute", 0)) * 60 + number.get("second", 0)
+    start = np.nan_to_num(months).astype(np.int64).astype("M8[M]")
+    return Times(start + _microseconds(seconds + 0 * months, 1e6), list(used.values()))
+
+
+def _from_numbers(
+    table: pd.DataFrame, units: dict[str, str], decimal: str, named: bool
+) -> Iterator[Times]:
+    for position, name in enumerate(table):
+        words = re.split(r"[\W_]+", name.strip(" _])"))
+        unit = time_unit(units.get(name, "")) or time_unit(
+            words[-1] if len(words) > 1 or len(name) > 1 else ""
+        )
+        unit = {"millis": "ms", "micros": "us"}.get(name.lower(), unit)
+        called = named or bool(TIME_NAME.search(name))
+        column = to_numbers(table[name], decimal) if called or unit or position < 2 else None
+        if column is None or column.dtype.kind == "b":
+            continue
+        values = column.to_numpy()
+        known = values[~np.isnan(values)]
+        if len(known) < 2 or known.min() == known.max():
+            continue
+        back, nameless = _steps_back(values), re.fullmatch(r"column_\d+|(?i:x)", name)
+        if not (named or back == 0 or (called and (back < 1 - ORDERLY or name.lower() == "time"))):
+            continue
+        low, high = known.min(), known.max()
+        scale = next(
+            (
+                k
+                for k in (1, 1e3, 1e6, 1e9)
+                if EPOCH_SECONDS[0] < low / k < high / k < EPOCH_SECONDS[1]
+            ),
+            None,
+        )
+        digits = (
+            dates.cut_stamps(column.astype("Int64").astype("string"))
+            if low >= 1e7
+            and (known % 1 == 0).all()
+            and re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", str(int(low)))
+            and (called or nameless)
+            else None
+        )
+        if (
+            digits
+            and (found := dates.dated(digits, name, None)) is not None
+            and np.isnat(found).sum() == len(values) - len(known)
+        ):
+            yield Times(found, [name])
+        elif scale and (called or nameless):
+            whole = values.astype("M8[ns]") if scale == 1e9 and values.dtype.kind == "i" else None
+            yield Times(
+                np.datetime64(0, "us") + _microseconds(values, 1e6 / scale)
+                if whole is None
+                else whole,
+                [name],
+            )
+        elif (
+            re.search("(?i)dat[eu]|stamp", name)
+            and not unit
+            and SERIAL_DAYS[0] < low < high < SERIAL_DAYS[1]
+        ):
+            yield Times(
+                np.datetime64("1899-12-30") + _microseconds(np.round(values * 864e5), 1e3), [name]
+            )
+        elif unit and (called or position == 0):
+            yield Times(values * SECONDS[unit], [name], "s")
+        elif called or (
+            position == 0
+            and len(table.columns) > 1
+            and len(np.unique(known)) == len(known)
+            and nameless
+        ):
+            yield Times(values, [name])
+
+
+def _microseconds(values: np.ndarray, factor: float) -> np.ndarray:
+    ticks = np.round(np.nan_to_num(values) * factor).astype(np.int64).astype("m8[us]")
+    return np.where(np.isnan(values), np.timedelta64("NaT"), ticks)
+
+
+def _steps_back(values: np.ndarray) -> float:
+    """The share of the steps that go against the others."""
+    known = values[~pd.isna(values)]
+    rising, falling = np.sum(known[1:] > known[:-1]), np.sum(known[1:] < known[:-1])
+    return min(rising, falling) / max(rising + falling, 1)
+
+
+def _span(times: Times) -> float:
+    return (
+        0.0
+        if times.values.dtype.kind == "M"
+        else float(np.nanmax(times.values) - np.nanmin(times.values))
+    )
+
+
+def _is_coarse(values: np.ndarray) -> bool:
+    """Whether these are only the days of rows that are closer together than that."""
+    some = values[:: len(values) // 1000 + 1]
+    some, head = some[~np.isnat(some)], values[:1000]
+    return bool((some == some.astype("M8[D]")).all() and np.mean(head[1:] == head[:-1]) > 0.4)

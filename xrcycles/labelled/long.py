@@ -1,0 +1,141 @@
+"""Long tables, which have a row for each time and tag, and so mix their sensors in one column."""
+
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+TAG_NAME = re.compile(
+    r"(?i)tag|name|sensor|variable|key|channel|metric|item|param|signal|measur|series|field|"
+    r"entity|topic|device|machine|station|asset|node|(^|[\W_])id$|[a-z]Id$"
+)
+VALUE_NAME = re.compile(r"(?i)_?(val(ue)?|wert|valeur|valor|reading|state)")
+SAMPLE_ROWS = 20_000  # From each end of a table.
+MAX_CELLS = 5 * 10**8  # Of a pivoted table.
+
+
+class Long(NamedTuple):
+    tag: str
+    values: list[str]  # One column, whose tags are sensors; or several, whose tags are series.
+
+
+def find_tag(frame: pd.DataFrame, tag: str | None = None) -> Long | None:
+    """The column that tells the sensors of a table apart, if it is long. The index is the time."""
+    if len(frame) > 2 * SAMPLE_ROWS:
+        frame = pd.concat([frame.iloc[:SAMPLE_ROWS], frame.iloc[-SAMPLE_ROWS:]])
+    repeats = frame.index.duplicated().mean() if len(frame) else 0.0
+    found = []
+    for position, name in enumerate(frame if tag is None else [tag]):
+        column, named = frame[name], bool(TAG_NAME.search(str(name)))
+        is_text = column.dtype.kind not in "biufMm"
+        if tag is None and not (is_text or (named and column.dtype.kind in "iu")):
+            continue
+        values = _value_columns(frame.drop(columns=name))
+        codes, tags = pd.factorize(column)
+        if tag is not None:
+            return Long(tag, values)
+        if not values or not 2 <= len(tags) <= len(frame) / 2 or (codes < 0).mean() > 0.1:
+            continue
+        left = pd.MultiIndex.from_arrays([frame.index, codes]).duplicated().mean()
+        # Tags part the rows that share a stamp; or, with stamps of their own, they take turns.
+        parts = repeats > 0.2 and left < repeats / 4
+        turns = np.mean(np.diff(codes) != 0) > 0.3 or _overlap(frame.index, codes)
+        called = len(values) == 1 and (named or VALUE_NAME.fullmatch(str(values[0])))
+        lone = len(values) == 1 and is_text and np.mean(np.diff(codes) != 0) > 0.6
+        if parts or (turns and (called or lone or (named and is_text)) and (is_text or called)):
+            found.append((left, not named, position, Long(name, values)))
+    return min(found)[-1] if found else None
+
+
+def _value_columns(frame: pd.DataFrame) -> list[str]:
+    named = [name for name in frame if VALUE_NAME.fullmatch(str(name))]
+    numeric = [name for name in frame if frame[name].dtype.kind in "biuf" and frame[name].count()]
+    # Values of many sensors in one column may be mostly words.
+    mixed = (
+        [
+            name
+            for name in frame
+            if frame[name].dtype.kind not in "Mm"
+            and pd.to_numeric(frame[name], errors="coerce").nunique() > 2
+        ]
+        if not numeric
+        else []
+    )
+    return [name for name in named if name in numeric + mixed][:1] or numeric or mixed[:1]
+
+
+def _overlap(times: pd.Index, codes: np.ndarray) -> bool:
+    """Whether time goes back wherever the tag changes, as in a table sorted by tag."""
+    changes = np.flatnonzero(np.diff(codes))
+    return bool(np.mean(times[changes + 1] < times[changes]) > 0.8)
+
+
+def pivoted(frame: pd.DataFrame, long: Long) -> xr.Dataset:
+    """A variable for each tag; or, of several values, a dimension for the tags."""
+    frame = frame[frame[long.values].notna().any(axis=1) & frame[long.tag].notna()]
+    (row, times), (column, tags) = (
+        pd.factorize(frame.index, sort=True),
+        pd.factorize(frame[long.tag]),
+    )
+    if len(times) * len(tags) * len(long.values) > MAX_CELLS:
+        raise ValueError(
+            f"Its {len(tags):,} tags at {len(times):,} times would make over {MAX_CELLS:,} cells. "
+            "Export fewer tags or a shorter stretch."
+        )
+    wide = np.full((len(long.values), len(tags), len(times)), np.nan)
+    values = frame[long.values].to_numpy(float).T
+    wide[:, column, row] = values
+    if lost := np.sum((wide[:, column, row] != values) & ~np.isnan(values)):
+        warnings.warn(
+            f"{lost} values share a time and a tag with a later one, which is kept.", stacklevel=4
+        )
+    names = [f"{tag:g}" if isinstance(tag, float) else str(tag) for tag in tags]
+    if len(long.values) == 1:
+        names = [f"{name}.1" if name == "time" else name for name in names]
+        return xr.Dataset(
+            {name: ("time", own) for name, own in zip(names, wide[0], strict=True)},
+            {"time": times.to_numpy()},
+        )
+    variables = {
+        name: ((long.tag, "time"), own) for name, own in zip(long.values, wide, strict=True)
+    }
+    return xr.Dataset(variables, {"time": times.to_numpy(), long.tag: np.array(names, object)})
+
+
+def refuse_long(data: xr.Dataset, dim: object, time: object) -> None:
+    """Read as it is, a long table has a period of as many rows as it has tags."""
+    columns = [
+        name
+        for name, own in data.variables.items()
+        if own.dims == (dim,) and name not in (dim, time)
+    ]
+    tags = [
+        name
+        for name in columns
+        if data[name].dtype.kind in "OSUT"
+        or (data[name].dtype.kind in "iu" and TAG_NAME.search(str(name)))
+    ]
+    if not tags or data[time].dims != (dim,) or any(data[name].chunks for name in (time, *tags)):
+        return
+    rows = np.unique(np.arange(-SAMPLE_ROWS, SAMPLE_ROWS) % max(data.sizes[dim], 1))[
+        : data.sizes[dim]
+    ]
+    # Lazy values are not computed: only that they are numbers matters.
+    frame = pd.DataFrame(
+        {
+            name: np.zeros(len(rows))
+            if data[name].chunks
+            else np.asarray(data.variables[name][rows].values)
+            for name in columns
+        },
+        np.asarray(data.variables[time][rows].values),
+    )
+    if (long := find_tag(frame)) and (frame.index.has_duplicates or len(long.values) == 1):
+        raise ValueError(
+            f"This is a long table: {long.tag!r} says which sensor or machine each row is from. "
+            f"Read it with xrcycles.open_table, which pivots it, or use df.pivot(index={time!r}, "
+            f"columns={long.tag!r}). If that is no tag, drop it."
+        )
