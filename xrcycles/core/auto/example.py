@@ -60,9 +60,8 @@ def learn_like(series: Series, example: Series, settings: Settings) -> tuple[Mod
 
 
 def is_part_of(series: Series, example: Series) -> bool:
-    rows = series.times.searchsorted(example.times - series.step / 100).clip(
-        max=len(series.times) - 1
-    )
+    rounding = np.diff(example.times).min() / 2
+    rows = series.times[:-1].searchsorted(example.times - rounding)
     same = np.isclose(series.values[rows], example.values, 1e-6, 0, equal_nan=True)
     return bool(same.mean() > 0.5)
 

@@ -22,6 +22,7 @@ NEAREST = 0.04  # The share of the time that a machine waits, at least.
 RADIUS = 0.02  # Of the widest distance between states: closer ones are the same, besides noise.
 FLOOR = 0.15  # Of the distance that runs reach. A wait stays below it,
 MAX_NOISE = 0.5  # and nearly always below this share of that.
+MAX_DRIFT = 1.2  # Waits differ by no more than this many times the noise; a baseline may wander.
 MIN_WAIT = 3  # In cells.
 PLAIN = 0.9  # This share of the cycles have a wait twice as long as any other, or there is none.
 MIN_VARIATION = 0.08  # From one cycle's length to the next. A steady pause is part of the cycle.
@@ -40,25 +41,28 @@ def learn_idle(signal: Signal, model: Model, start: np.ndarray, end: np.ndarray)
     grid, best, most = Grid(signal, width, signal.series.gap, model.anchor), None, 0.0
     first, last = grid.index_at(start[0]), grid.index_at(start[-1])
     moments = first + ((last - first) * (np.arange(SAMPLED) * GOLDEN % 1)).astype(int)
-    for idle in _commonest_states(grid.read(np.unique(moments)), model.typical.trust**2):
+    moments, weight = np.unique(moments), model.typical.trust**2
+    now, later = (grid.read((moments + k).clip(max=grid.size - 1)) for k in (0, 2))
+    for idle, noise in _commonest_states(now, later, weight):
         cells = distances(grid, idle, 1, first, last + 1)
         firsts = cells[1].searchsorted(start[:-1]).clip(max=cells.shape[1] - 1)
         idle = idle._replace(floor=FLOOR * np.median(np.maximum.reduceat(cells[0], firsts)))
         begun, ended, plain = _from_wait_to_wait(grid, idle, cells, start[:-1], end[:-1])
         waits = np.nan_to_num(begun[1:] - ended[:-1])
-        if (
-            idle.quiet < MAX_NOISE * idle.floor
-            and plain[1:-1].mean() >= PLAIN
-            and waits.std() > most
-        ):
-            apart = np.fmax(abs(begun - start[:-1]), abs(ended - end[:-1])) / (ended - begun)
-            agrees = not model.rest and np.mean(apart < AGREEMENT) > PLAIN
+        still = idle.quiet < min(MAX_NOISE * idle.floor, max(MAX_DRIFT * noise, idle.floor / 10))
+        if still and plain[1:-1].mean() >= PLAIN and waits.std() > most:
+            apart = np.fmax(abs(begun - start[:-1]), abs(ended - end[:-1]))
+            agrees = not model.rest and np.mean(apart < AGREEMENT * (ended - begun)) > PLAIN
             # Its `delta` says how far the times found before may be from these, and yet be kept.
             best, most = idle._replace(delta=2 * AGREEMENT * agrees), waits.std()
     return best if most > MIN_VARIATION * np.median(lengths) else None
 
 
-def _commonest_states(cells: Cells, weight: np.ndarray) -> Iterator[Rest]:
+def _commonest_states(
+    cells: Cells, later: Cells, weight: np.ndarray
+) -> Iterator[tuple[Rest, float]]:
+    """Each with its noise: how far the series usually is from there a moment later."""
+    change = np.sqrt(weight @ (later.values - cells.values) ** 2)
     states, weighted = cells.values.T, cells.values.T * np.sqrt(weight)
     squares = np.sum(weighted**2, axis=1)
     apart = np.sqrt(abs(squares[:, None] + squares - 2 * weighted @ weighted.T))
@@ -72,7 +76,8 @@ def _commonest_states(cells: Cells, weight: np.ndarray) -> Iterator[Rest]:
         state = np.median(states[near[mode]], axis=0)
         distance = np.sqrt((states - state) ** 2 @ weight)
         left[distance <= 2 * radius] = 0
-        yield Rest(cells.width, state, weight, 0.0, 0.0, np.quantile(distance[near[mode]], 0.9))
+        quiet, noise = (np.quantile(own[near[mode]], 0.9) for own in (distance, change))
+        yield Rest(cells.width, state, weight, 0.0, 0.0, quiet), noise
 
 
 def between_waits(

@@ -48,7 +48,8 @@ def learn_kinds(signal: Signal, start: np.ndarray, end: np.ndarray, weight: np.n
     seed = some[np.median(_compare(some, some[:SEEDS], weight)[0], axis=0).argmax()]
     shapes, refused = _centred(runs, seed[None], weight), np.zeros(len(runs), bool)
     likeness = _compare(runs, shapes, weight)[0]
-    for _ in range(MAX_KINDS - 1 + REFUSALS):
+    refusals = 0
+    while refusals < REFUSALS:
         # Runs of two kinds are each a quarter of their difference from their common mean.
         far = np.flatnonzero((likeness.max(axis=1) < 1 - MIN_DIFFERENCE / 4) & ~refused)
         if len(shapes) == MAX_KINDS or len(far) < max(MIN_SHARE * len(runs), 2):
@@ -62,7 +63,7 @@ def learn_kinds(signal: Signal, start: np.ndarray, end: np.ndarray, weight: np.n
         if _stands_apart(new, _compare(tried[-1:], tried[:-1], weight)[0][0]):
             shapes, likeness = tried, new
         else:
-            refused[far[gain[:, best] >= 0]] = True
+            refused[far[gain[:, best] >= 0]], refusals = True, refusals + 1
     counts = np.bincount(likeness.argmax(axis=1), minlength=len(shapes))
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     return Kinds(shapes[order], weight, float(np.median(likeness.max(axis=1))))

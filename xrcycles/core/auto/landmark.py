@@ -91,12 +91,15 @@ def window(cycle: Typical, phase: float, side: int) -> Window:
     phases, motion = len(cycle.shape), _motion(cycle)
     needed = max(LEAST_MOTION * motion.sum(), cycle.jitter / (PRECISION * phases) ** 2)
     shortest = min(FEWEST_SAMPLES * cycle.step / cycle.length, 1)
-    for length in np.linspace(max(shortest, 1 / 8), 1, 29):
-        lead = {1: LEAD, -1: length - LEAD, 0: length / 2}[side]
-        at = phase - lead + np.arange(round(length * phases) + 1) / phases
-        inside = _at(motion[:, None], at)[:, 0]
-        if inside.sum() >= needed:
-            break
+    lengths = np.linspace(max(shortest, 1 / 8), 1, 29)
+    leads = np.broadcast_to({1: LEAD, -1: lengths - LEAD, 0: lengths / 2}[side], lengths.shape)
+    firsts, counts = np.round((phase - leads) % 1 * phases).astype(int), np.round(lengths * phases)
+    running = np.append(0, np.tile(motion, 3).cumsum())
+    enough = running[firsts + counts.astype(int) + 1] - running[firsts] >= needed
+    chosen = enough.argmax() if enough.any() else -1
+    lead = leads[chosen]
+    at = phase - lead + np.arange(counts[chosen] + 1) / phases
+    inside = _at(motion[:, None], at)[:, 0]
     pivot = float(np.interp(inside.sum() / 2, inside.cumsum(), np.arange(len(at)) + 0.5))
     return Window(phase, _at(cycle.shape * cycle.weight, at), pivot, pivot - lead * phases)
 

@@ -122,11 +122,12 @@ def _compare(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The likeness of the cycle around each cell, and each cell's unexplained energy in cycles."""
     phases, relevance = template.phases, template.relevance
-    own, expected = aligned.features.T, template.mean[path % phases] * (path < phases)[:, None]
+    own, expected = aligned.features, template.mean.T.astype(np.float32).take(path % phases, axis=1)
+    expected *= path < phases
     if aligned.cells.silent is not None:
-        expected *= template.heard(aligned.cells.silent).T
+        expected *= template.heard(aligned.cells.silent)
     pairs = (own, expected), (own, own), (expected, expected)
-    products = np.array([(a * b) @ relevance for a, b in pairs])
+    products = np.array([relevance.astype(np.float32) @ (a * b) for a, b in pairs], float)
     usual = template.variance @ relevance
     cycle = np.sum(template.mean**2 @ relevance) + 1e-12
     excess = (products[1] - 2 * products[0] + products[2] - usual + cycle / phases) / cycle
