@@ -36,7 +36,8 @@ def hours(line="in.nc"):
 @pytest.mark.parametrize(
     ("name", "attrs"),
     [
-        ("qc_heat", {}), ("heat_qc", {}), ("heat_count", {}), ("packets", {"long_name": "Packet counter"}),
+        ("qc_heat", {}), ("heat_qc", {}), ("heat_count", {}),
+        ("packets", {"long_name": "Packet counter"}),
         ("check", {"flag_values": [1, 4]}), ("y", {"units": "degrees_north"}), ("error", {}),
     ],
 )  # fmt: skip

@@ -179,3 +179,61 @@ def test_a_long_file_and_the_size_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="Split it"):
         read(tmp_path, lines())
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        lambda x: f"({-x})" if x < 0 else str(x),
+        lambda x: f"{-x}-" if x < 0 else str(x),
+        lambda x: str(x).translate({code: code + 0xFEE0 for code in range(45, 58)}),
+    ],
+    ids=["brackets", "trailing minus", "full width"],
+)
+def test_spellings_of_numbers(tmp_path, number):
+    assert_whole(read(tmp_path, lines(number=number)))
+
+
+def test_a_spoilt_first_row_is_kept(tmp_path):
+    rows = lines()
+    rows[1] = rows[1].replace(",0.5", ",about 0.5")
+    with pytest.warns(UserWarning, match="about 0.5"):
+        table = read(tmp_path, rows)
+    np.testing.assert_array_equal(table.time, TIMES)
+    np.testing.assert_array_equal(table.flow, [np.nan, *FLOW[1:]])
+
+
+def test_line_breaks_in_quoted_cells(tmp_path):
+    rows = [f'{row},"a\nnote"' for row in lines(names=("when", '"level\n[°C]"', "flow"))]
+    assert_whole(read(tmp_path, rows).drop_vars("a note"))
+
+
+def test_a_stray_byte_changes_no_name(tmp_path):
+    rows = "\n".join(f"{row},é" for row in lines()).encode()
+    (tmp_path / "log").write_bytes(rows.replace("é".encode() + b"\n2", b"\xe9\0\n2", 1))
+    assert list(open_table(tmp_path / "log"))[:2] == list(NAMES[1:])
+
+
+def test_a_guessed_code_page_is_named(tmp_path):
+    with pytest.warns(UserWarning, match="guess.*encoding="):
+        read(tmp_path, lines(names=("время", "уровень", "расход")), encoding="cp1251")
+
+
+def test_spaces_around_a_tag_make_no_other(tmp_path):
+    rows = [f"{t},{tag},{x}" for t, x in zip(TIMES, LEVEL, strict=True) for tag in ("a", "b")]
+    rows[4] = rows[4].replace(",a,", ",a ,")
+    np.testing.assert_array_equal(read(tmp_path, ["time,tag,value", *rows]).a, LEVEL)
+
+
+@pytest.mark.parametrize("form", ["semicolons", "preamble", "padded title", "footer", "cut off"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_file_that_is_not_held_as_text(tmp_path, monkeypatch, form, end):
+    monkeypatch.setattr(text, "HEAD_BYTES", 700)
+    monkeypatch.setattr(text, "TAIL_BYTES", 500)
+    assert_whole(read(tmp_path, FORMS[form], end))
+
+
+def test_dates_without_leading_zeros(tmp_path):
+    times = pd.date_range("2024-03-08", periods=100, freq="h")
+    rows = [f"{t.month}/{t.day}/{t.year} {t.hour}:00,{t.hour}" for t in times]
+    np.testing.assert_array_equal(read(tmp_path, ["time,x", *rows]).time, times)

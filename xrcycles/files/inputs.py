@@ -15,19 +15,9 @@ from xrcycles.labelled.clock import SECONDS, time_unit
 from xrcycles.labelled.layout import TIME_COLUMNS, listed, sensor_names
 
 DATA_SUFFIXES = (
-    ".nc",
-    ".nc4",
-    ".cdf",
-    ".zarr",
-    ".zip",
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".xlsx",
-    ".parquet",
+    ".nc", ".nc4", ".cdf", ".zarr", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet",
     ".gz",
-)
+)  # fmt: skip
 
 
 def find(patterns: Sequence[str], spared: Sequence[Path] = ()) -> list[Path]:
@@ -121,7 +111,8 @@ def _in_one_unit(parts: list[xr.Dataset], paths: Sequence[Path]) -> list[xr.Data
             if not (alike and ours and theirs):
                 raise ValueError(
                     f"{name!r} is in {unit or first.dtype} in {paths[0]}, and in "
-                    f"{other or part[name].dtype} in {paths[k]}. Give all files the same kind of times."
+                    f"{other or part[name].dtype} in {paths[k]}. Give all files the same kind of "
+                    "times."
                 )
             values = part[name].values * (SECONDS[theirs] / SECONDS[ours])
             parts[k] = part.assign({name: (part[name].dims, values, first.attrs)})

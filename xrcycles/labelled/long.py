@@ -1,6 +1,7 @@
 """Long tables, which have a row for each time and tag, and so mix their sensors in one column."""
 
 import re
+import unicodedata
 import warnings
 from typing import NamedTuple
 
@@ -53,18 +54,11 @@ def find_tag(frame: pd.DataFrame, tag: str | None = None) -> Long | None:
 def _value_columns(frame: pd.DataFrame) -> list[str]:
     named = [name for name in frame if VALUE_NAME.fullmatch(str(name))]
     numeric = [name for name in frame if frame[name].dtype.kind in "biuf" and frame[name].count()]
-    # Values of many sensors in one column may be mostly words.
-    mixed = (
-        [
-            name
-            for name in frame
-            if frame[name].dtype.kind not in "Mm"
-            and pd.to_numeric(frame[name], errors="coerce").nunique() > 2
-        ]
-        if not numeric
-        else []
-    )
-    return [name for name in named if name in numeric + mixed][:1] or numeric or mixed[:1]
+    if not numeric:  # Values of many sensors in one column may be mostly words.
+        words = [name for name in frame if frame[name].dtype.kind not in "Mm"]
+        mixed = [name for name in words if pd.to_numeric(frame[name], "coerce").nunique() > 2]
+        return [name for name in named if name in mixed][:1] or mixed[:1]
+    return [name for name in named if name in numeric][:1] or numeric
 
 
 def _overlap(times: pd.Index, codes: np.ndarray) -> bool:
@@ -76,10 +70,10 @@ def _overlap(times: pd.Index, codes: np.ndarray) -> bool:
 def pivoted(frame: pd.DataFrame, long: Long) -> xr.Dataset:
     """A variable for each tag; or, of several values, a dimension for the tags."""
     frame = frame[frame[long.values].notna().any(axis=1) & frame[long.tag].notna()]
-    (row, times), (column, tags) = (
-        pd.factorize(frame.index, sort=True),
-        pd.factorize(frame[long.tag]),
-    )
+    row, times = pd.factorize(frame.index, sort=True)
+    column, spellings = pd.factorize(frame[long.tag])
+    same, tags = pd.factorize(np.array([_name(tag) for tag in spellings], object))
+    column, names = same[column], list(tags)
     if len(times) * len(tags) * len(long.values) > MAX_CELLS:
         raise ValueError(
             f"Its {len(tags):,} tags at {len(times):,} times would make over {MAX_CELLS:,} cells. "
@@ -92,7 +86,6 @@ def pivoted(frame: pd.DataFrame, long: Long) -> xr.Dataset:
         warnings.warn(
             f"{lost} values share a time and a tag with a later one, which is kept.", stacklevel=4
         )
-    names = [f"{tag:g}" if isinstance(tag, float) else str(tag) for tag in tags]
     if len(long.values) == 1:
         names = [f"{name}.1" if name == "time" else name for name in names]
         return xr.Dataset(
@@ -103,6 +96,13 @@ def pivoted(frame: pd.DataFrame, long: Long) -> xr.Dataset:
         name: ((long.tag, "time"), own) for name, own in zip(long.values, wide, strict=True)
     }
     return xr.Dataset(variables, {"time": times.to_numpy(), long.tag: np.array(names, object)})
+
+
+def _name(tag: object) -> str:
+    """Spaces around a tag, and other code points for the same letters, make no other tag."""
+    if isinstance(tag, float) and tag.is_integer():
+        return str(int(tag))
+    return unicodedata.normalize("NFC", str(tag)).strip()
 
 
 def refuse_long(data: xr.Dataset, dim: object, time: object) -> None:

@@ -1,6 +1,7 @@
 """What a cell holds, and columns of text as numbers."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 
@@ -12,24 +13,24 @@ MISSING = {
     "unknown", "nodata", "no data", "bad", "err", "error", "mm", "?", "*", ".", "-", "--", "---",
     "----", "\u2013", "\u2014", "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "<na>",
 }  # fmt: skip
-BOOLEANS = {"true": 1, "false": 0}
-# In a column of their own; among the values of many tags they are words like any other.
-STATES = BOOLEANS | {"on": 1, "off": 0, "yes": 1, "no": 0}
+STATES = {"true": 1, "false": 0, "on": 1, "off": 0, "yes": 1, "no": 0}
 SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 GROUPS = " '\u00a0\u202f\u2009\u2019"  # Besides points and commas, these may part thousands.
 
 _DIGITS = rf"(?:\d{{1,3}}(?:[.,{GROUPS}]\d{{3}})+|\d+)"
 _UNIT = r"(?:\s?[%°€$]\w?|\s[^\W\d][\w/²³]{0,6})"
 NUMBER = re.compile(
-    rf"[-+\u2212]?(?:(?:{_DIGITS}(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?)){_UNIT}?"
+    rf"[-+]?(?:(?:{_DIGITS}(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?)){_UNIT}?"
 )
 STAMP = re.compile(
     r"(?:[^\W\d]{2,9}\.?,?\s+){0,2}"  # A weekday, a month.
-    r"(?:\d{1,4}[-/.:_ ]\s?(?:\d{1,2}|[^\W\d]{3,9}\.?)[-/.:_, ]\s?\d{1,4}|\d+:\d\d|\d{8}[-T_ ]\d{4}"
-    r"|\d{4}[-/]\d\d\b|\d{1,2}(?:st|nd|rd|th)?,? \d{4}|\d{1,2}(?:st|nd|rd|th|\.) [^\W\d]{3,9},? \d{4}"
+    r"(?:\d{1,4}[-/.:_ ]\s?(?:\d{1,2}|[^\W\d]{3,9}\.?)[-/.:_, ]\s?\d{1,4}"
+    r"|\d+:\d\d|\d{8}[-T_ ]\d{4}|\d{4}[-/]\d\d\b"
+    r"|\d{1,2}(?:st|nd|rd|th)?,? \d{4}|\d{1,2}(?:st|nd|rd|th|\.) [^\W\d]{3,9},? \d{4}"
     r"|\d{4}\D\d{1,2}\D\d{1,2}|\d+ days?,? \d+:)"
     r"(?:[-+/.:_T \d]|, |(?<=:\d\d),\d+(?![\d.,])|[^\W\d]{1,4}\b)*"
 )
+NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 PLAIN_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # A decimal comma, or thousands.
 
 
@@ -38,16 +39,24 @@ def kind_of(cell: str) -> str:
     cell = cell.strip()
     if cell.lower() in MISSING:
         return "missing"
-    if NUMBER.fullmatch(cell) or cell.lower() in STATES:
+    if NUMBER.fullmatch(_plain_number(cell)) or cell.lower() in STATES:
         return "number"
     return "stamp" if len(cell) < 48 and STAMP.fullmatch(cell) else "text"
+
+
+def _plain_number(cell: str) -> str:
+    """With ASCII digits, and a minus in front where accountants write (1.5) or 1.5-."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    negative = cell.endswith((")", "-")) and NEGATIVE.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
     """Whether the numbers among these cells have decimal points or decimal commas."""
     numbers = [
         re.sub(f"[^-+.,\\deE]|{_UNIT}$", "", cell)
-        for cell in map(str.strip, cells)
+        for cell in map(_plain_number, map(str.strip, cells))
         if NUMBER.fullmatch(cell)
     ]
     commas = [cell for cell in numbers if "," in cell]
@@ -84,7 +93,7 @@ def to_numbers(column: pd.Series, decimal: str, always: bool = False) -> pd.Seri
     text = cells[is_text].astype(str).str.strip()
     known = ~text.str.lower().isin(MISSING)
     values = pd.to_numeric(cells.mask(is_text), errors="coerce").astype(float)
-    values[text.index[known]] = _parsed(text[known], decimal, BOOLEANS if always else STATES)
+    values[text.index[known]] = _parsed(text[known], decimal)
     failed = text[known & values[is_text].isna()]
     counts = np.bincount(codes[codes >= 0], minlength=len(cells))
     good, bad = counts[values.notna()].sum(), counts[failed.index].sum()
@@ -99,10 +108,13 @@ def to_numbers(column: pd.Series, decimal: str, always: bool = False) -> pd.Seri
     return pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)
 
 
-def _parsed(text: pd.Series, decimal: str, words: dict[str, int]) -> pd.Series:
-    states = text.str.lower().map(words).astype(float)
+def _parsed(text: pd.Series, decimal: str) -> pd.Series:
+    states = text.str.lower().map(STATES).astype(float)
+    if states.nunique() < 2 and states.isna().any():  # Among other values, a lone word is a remark.
+        states[:] = np.nan
+    text = text.map(_plain_number).astype(str)
     text = text.where(text.map(NUMBER.fullmatch).notna(), "").astype(str)
-    text = text.str.replace("\u2212", "-").str.replace(f"{_UNIT}$|[{GROUPS}]", "", regex=True)
+    text = text.str.replace(f"{_UNIT}$|[{GROUPS}]", "", regex=True)
     if decimal == ",":
         # A file may still have decimal points in a column without commas.
         dotted = text[text.str.contains(".", regex=False)]

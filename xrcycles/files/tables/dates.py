@@ -4,6 +4,7 @@ A cell is cut into its time of day and the rest. Few different dates are left th
 day, month and year can be tried on them. The right one is that whose steps do not jump at midnight.
 """
 
+import contextlib
 import datetime
 import re
 from typing import NamedTuple
@@ -11,11 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xrcycles.labelled.clock import ISO_ZONE
+
 ISO = re.compile(r"\s*\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?\s*")
 CLOCK = r"\d{1,6}:\d\d?(?::\d\d?)?(?:[.,:]\d+)?"
 SUFFIX = r"(?:\s*[AaPp]\.?[Mm]\b\.?)?(?:\s*(?:Z\b|UTC|GMT)?(?:\s*[+-]\d\d:?\d\d\b)?)?"
 # A stamp without colons, such as 2019-12-03-09-01-24 or 20191203T090124.
-RUN_ON = r"^(\d{4}[-/._]?\d\d[-/._]?\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})[-_T ]?(\d\d)[-._h]?(\d\d)[-._]?(\d\d)?"
+RUN_ON = (
+    r"^(\d{4}[-/._]?\d\d[-/._]?\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})"
+    r"[-_T ]?(\d\d)[-._h]?(\d\d)[-._]?(\d\d)?"
+)
 MONTHS = (
     "jan ene gen", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aoû ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic",
@@ -38,6 +44,16 @@ def iso_dates(text: pd.Series) -> np.ndarray | None:
     some = text.dropna().iloc[:: len(text) // 50 + 1]
     if not len(some) or np.mean([bool(ISO.fullmatch(cell)) for cell in some]) < 0.9:
         return None
+    with contextlib.suppress(ImportError, ValueError):
+        import pyarrow  # It is ten times as fast, but takes only flawless columns.
+
+        zone = "UTC" if re.search(ISO_ZONE, some.iloc[0]) else None
+        return (
+            pyarrow.array(text)
+            .cast(pyarrow.timestamp("us", zone))
+            .to_numpy(zero_copy_only=False)
+            .copy()
+        )
     dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
     # What is left, such as the hour 24, is for the general way.
     lost = text[dates.isna()].dropna()
@@ -49,6 +65,28 @@ def cut_stamps(text: pd.Series) -> Stamps:
     some = text.dropna().iloc[:: len(text) // 50 + 1]
     if not some.str.contains(":").any() and some.str.match(RUN_ON).any():
         text = text.str.replace(RUN_ON, r"\1 \2:\3:\4", regex=True).str.rstrip(":")
+    if halves := _date_then_clock(text, some):
+        # Each half has far fewer different values than there are rows.
+        (day, days), (time, times) = map(pd.factorize, halves)
+        first, second = _cut(pd.Series(days)), _cut(pd.Series(times))
+        if first.clock is None and second.clock is not None and not second.dates:
+            clock = np.append(second.clock, np.timedelta64("NaT"))[time]
+            return Stamps(np.append(first.codes, -1)[day], first.dates, clock)
+    return _cut(text)
+
+
+def _date_then_clock(text: pd.Series, some: pd.Series) -> tuple[pd.Series, pd.Series] | None:
+    """The cells before and after their first space, if that is where `some` have their clock."""
+    if not len(some) or not some.str.match(r"[^\s:]+ +\d+:").all():
+        return None
+    at = some.iloc[0].index(" ")
+    before = text.str.slice(0, at + 1)
+    if before.str.endswith(" ").all():
+        return before, text.str.slice(at + 1)
+    return text.str.replace(" .*", "", regex=True), text.str.replace("^[^ ]* *", "", regex=True)
+
+
+def _cut(text: pd.Series) -> Stamps:
     timed = f"^(?:.*?[^\\d:])??({CLOCK}{SUFFIX}).*$"
     clock = text.str.replace(timed, r"\1", regex=True).where(text.str.contains(r"\d:\d"))
     codes, dates = pd.factorize(text.str.replace(CLOCK + SUFFIX, " ", regex=True))
@@ -79,7 +117,7 @@ def _times_of_day(text: pd.Series) -> np.ndarray | None:
 
 
 def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None:
-    """The time of each row; None if these are no dates. The column's `name` may give their order."""
+    """Each row's time; None if these are no dates. The column's `name` may give their order."""
     assert stamps.dates is not None
     rows = np.bincount(stamps.codes + 1, minlength=len(stamps.dates) + 1)[1:]
     days = {

@@ -18,6 +18,8 @@ DELIMITERS = ("\t", ";", "|", ",", SPACES)  # Of those that fit as well, the fir
 SAMPLE_ROWS = 400  # Past a preamble of up to as many lines.
 RUN = 5  # So many rows that look alike start the body.
 HEADER_ROWS = 4  # Names, units, and remarks.
+CELL_LINES = 10  # The most that a quoted cell spans.
+OPENS, CLOSES = re.compile(r'(^|[,;|\t])"([^"]|"")*$'), re.compile(r'([^"]|"")*"($|[,;|\t])')
 COMMENT = "#~%!"  # Marks that a header may start with.
 UNIT = re.compile(
     r"(?i)[-%°]|[\[(].*[\])]|[munkµ]?(s|m|g|v|a|w|pa|hz|bar|n|l|j)|sec(ond)?s?|min|h|hr|volts?|"
@@ -48,24 +50,49 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def find_layout(text: Text, delimiter: str | None, header: int | None) -> Layout:
     """`header` is the line of the names, counted from 1; or 0 if there is none."""
-    lines = text.head[: (header or 0) + 2 * SAMPLE_ROWS]
+    lines = _unbroken(text.head[: (header or 0) + 2 * SAMPLE_ROWS])
     options = [own for own in DELIMITERS if any(own in line for line in lines)] or [","]
     fits = [
         (own, *_fit(lines, own, header or 0)) for own in ([delimiter] if delimiter else options)
     ]
     best = max(fit[1] for fit in fits)
     if not best > 0:
+        if sum(bool(line.strip()) for line in lines) < 2:
+            raise ValueError("It is empty, or has only a header. Export it again, with its rows.")
         raise ValueError("It has no rows of numbers. If it is a table, name its `delimiter=`.")
+    # Commas read as decimal marks score a little higher, but the header knows better.
+    headed = [fit for fit in fits if fit[1] > 0.7 * best and _is_headed(lines, fit[0], *fit[2:])]
+    fits, best = headed or fits, max((fit[1] for fit in headed), default=best)
     delimiter, _, kinds, start = next(fit for fit in fits if fit[1] > 0.97 * best)
     rows = [split(line, delimiter) for line in lines]
     body = [row for row in rows[start:] if any(row)]
     whole = not any("." in cell and kind_of(cell) == "number" for row in body for cell in row)
     names, units = _header(lines[:start], delimiter, kinds, header, whole)
-    tail = [split(line, delimiter) for line in text.tail if line.strip()]
+    tail = [split(line, delimiter) for line in _unbroken(text.tail) if line.strip()]
     width = max(map(len, [*body, names, *tail[-SAMPLE_ROWS // 10 :]]))
     return Layout(
         delimiter, start, body, kinds, names, units, rows[:start], _footer(tail, kinds), width
     )
+
+
+def _is_headed(lines: list[str], delimiter: str, kinds: list[str], start: int) -> bool:
+    """Whether the line above the first row has as many cells, and several."""
+    return start > 0 and len(split(lines[start - 1], delimiter)) == len(kinds) > 1
+
+
+def _unbroken(lines: list[str]) -> list[str]:
+    """Each row on its first line, though a quoted cell has line breaks; its others are blank."""
+    lines, first = list(lines), 0
+    while first < len(lines):
+        ahead = range(first + 1, min(first + CELL_LINES, len(lines)))
+        opens = lines[first].count('"') % 2 and OPENS.search(lines[first])
+        last = next((k for k in ahead if '"' in lines[k]), 0) if opens else 0
+        if last and CLOSES.match(lines[last]):
+            row = " ".join(filter(None, lines[first : last + 1]))
+            lines[first : last + 1] = [row] + [""] * (last - first)
+        else:
+            first += 1
+    return lines
 
 
 def _fit(lines: list[str], delimiter: str, first: int) -> tuple[float, list[str], int]:
@@ -84,16 +111,14 @@ def _fit(lines: list[str], delimiter: str, first: int) -> tuple[float, list[str]
     columns = [_commonest(column) for column in zip(*usual[len(usual) // 2 :], strict=True)]
     numbers = list(table)
     for at, start in enumerate(numbers):
-        run = [table[k] for k in numbers[at : at + RUN]]
-        if (
-            _misfits(table[start], columns) == 0
-            and sum(_is_row(own, columns) for own in run)
-            >= len(run) - (at + RUN >= len(numbers) > at + 2)
-            and _is_row(run[0], columns)
-        ):
+        fits = [_is_row(table[k], columns) for k in numbers[at : at + RUN]]
+        footer = at + RUN >= len(numbers) > at + 2  # The last line of a short table may be none.
+        if fits[0] and not _misfits(table[start], columns) and fits.count(False) <= footer:
             break
     else:
         return 0, [], 0
+    while at and _is_spoilt_row(rows[numbers[at - 1]], table[numbers[at - 1]], columns):
+        at, start = at - 1, numbers[at - 1]
     read = sum(
         sum(letter.isalnum() for letter in cell) + cell.count(",") * (delimiter != ",")
         for k in numbers[at:]
@@ -119,6 +144,14 @@ def _is_row(kinds: list[str], columns: list[str]) -> bool:
     stamps = [own for own, usual in pairs if usual == "stamp"]
     dated = not stamps or "stamp" in stamps or ("missing" in stamps and fitting > 0)
     return dated and fitting >= max(_misfits(kinds, columns), 1) and 2 * len(kinds) > len(columns)
+
+
+def _is_spoilt_row(row: list[str], kinds: list[str], columns: list[str]) -> bool:
+    """Whether a line above the body is a row in which some number has text beside it."""
+    if len(kinds) != len(columns) or not _is_row(kinds, columns) or _misfits(kinds[:1], columns):
+        return False
+    spoilt = [cell for k, cell in enumerate(row) if _misfits(kinds[k : k + 1], columns[k:])]
+    return kinds[0] == columns[0] and all(re.search(r"\d[.,]\d|\s\d", cell) for cell in spoilt)
 
 
 def _footer(tail: list[list[str]], columns: list[str]) -> int:
@@ -164,18 +197,8 @@ def _header(
         naming(row) + 0.5 * count / len(kinds) for row, count in zip(above, words, strict=True)
     ]
     order = [k for k, score in enumerate(scores) if score >= 0.8 * max(scores)]
-    at = (
-        0
-        if header
-        else next(
-            (
-                k
-                for k in reversed(order)
-                if not of_units(above[k]) and words[k] >= 0.8 * max(words[j] for j in order)
-            ),
-            order[0],
-        )
-    )
+    wordy = [k for k in order if words[k] >= 0.8 * max(words[j] for j in order)]
+    at = 0 if header else next((k for k in reversed(wordy) if not of_units(above[k])), order[0])
     if not header and 2 * naming(above[at]) < sum(kind != "missing" for kind in kinds):
         return _numbered_names(lines, len(kinds)), []
     below = above[at + 1 : at + 2]
@@ -192,9 +215,8 @@ def _too_few_names(row: list[str], needed: int, delimiter: str, whole_numbers: b
 
 
 def _heading(line: str, delimiter: str, kinds: list[str]) -> list[str]:
-    if re.match(
-        rf"[{COMMENT}]+\s*[^\s{COMMENT}{re.escape(delimiter.strip())}]", line
-    ) and not re.match(r".\t", line):
+    commented = re.match(rf"[{COMMENT}]+\s*[^\s{COMMENT}{re.escape(delimiter.strip())}]", line)
+    if commented and line[1] != "\t":
         line = line.lstrip(COMMENT)
     row = split(line, delimiter)
     if delimiter == SPACES:

@@ -1,21 +1,29 @@
 """A file as text: its encoding, its first and last lines, and a stream of the rest."""
 
 import codecs
+import contextlib
 import gzip
 import io
+import re
+import warnings
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import charset_normalizer
+import pandas as pd
 
 MAX_BYTES = 4 * 2**30  # Of text. A table is read whole, and takes two or three times its size.
 HEAD_BYTES, TAIL_BYTES = 2**18, 2**14  # That the layout is guessed from.
+STRAY_ZEROS = 8  # More among the first 1,024 bytes make a file binary.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
 }  # fmt: skip
 # The detector chooses among these. A few letters cannot tell it the rarer ones.
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030", "cp949"]
+LATIN, OTHER_SCRIPTS = (
+    ["cp1252", "cp1250", "mac_roman", "cp850"],
+    ["cp1251", "cp932", "gb18030", "cp949"],
+)
 WESTERN = set("°µ²³±·×‰€£ßäöüÄÖÜéèêëàâçîïôùûñáíóúãõåøæÉÅØ\u2013\u2014\u2019\u201c\u201d\xa0")  # noqa: RUF001
 
 
@@ -35,6 +43,15 @@ class Text(NamedTuple):
             stream.readline()
         return stream
 
+    def read_csv(self, skip: int, **options: Any) -> pd.DataFrame:
+        """The lines from number `skip` on. pandas is twice as fast on a file that it opens."""
+        whole_lines = not any(line.count('"') % 2 for line in self.head[:skip])
+        if isinstance(self.source, Path) and self.encoding.startswith("utf-8") and whole_lines:
+            with contextlib.suppress(UnicodeDecodeError):
+                return pd.read_csv(self.source, skiprows=skip, compression=None, **options)
+        with self.open(skip) as stream:
+            return pd.read_csv(stream, **options)
+
 
 def from_string(text: str) -> Text:
     text = _plain(text)
@@ -46,14 +63,14 @@ def from_string(text: str) -> Text:
 
 def from_file(path: Path, encoding: str | None) -> Text:
     size = path.stat().st_size
-    check_size(path, size, MAX_BYTES)
+    check_size(size, MAX_BYTES)
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
         file.seek(max(size - TAIL_BYTES, 0))
         tail = file.read()
     if head.startswith(b"\x1f\x8b"):
         with gzip.open(path) as packed:
-            check_size(path, len(whole := packed.read(MAX_BYTES + 1)), MAX_BYTES)
+            check_size(len(whole := packed.read(MAX_BYTES + 1)), MAX_BYTES)
         return from_string(whole.decode(encoding or _encoding(path, whole[:HEAD_BYTES]), "replace"))
     encoding = encoding or _encoding(path, head)
     start = head.decode(encoding, "replace")
@@ -63,10 +80,10 @@ def from_file(path: Path, encoding: str | None) -> Text:
     return Text(next(lines)[:-1], next(lines)[1:], path, encoding)
 
 
-def check_size(path: Path, size: int, limit: int) -> None:
+def check_size(size: int, limit: int) -> None:
     if size > limit:
         raise ValueError(
-            f"{path} holds over {limit / 2**30:g} GiB, the limit for a table, which is read whole. "
+            f"It holds over {limit / 2**30:g} GiB, the limit for a table, which is read whole. "
             "Split it into several files, or convert it to NetCDF or Zarr, which are read lazily."
         )
 
@@ -84,18 +101,23 @@ def _encoding(path: Path, head: bytes) -> str:
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if zeros.count(0) > 0.8 * len(zeros) > 0 and head.count(0) < 0.6 * len(head):
             return name
-    if b"\0" in head.rstrip(b"\0")[:1024]:
-        raise ValueError(
-            f"{path} is no table in text, xlsx or Parquet. If it is text, name its `encoding=`."
-        )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())
-        if {
-            letter for letter in foreign.decode("cp1252", "replace") if not letter.isascii()
-        } <= WESTERN:
-            return "cp1252"
-        best = charset_normalizer.from_bytes(foreign, cp_isolation=CODE_PAGES).best()
-        return best.encoding if best else "latin-1"
-    return "utf-8"
+    if head.rstrip(b"\0")[:1024].count(0) > STRAY_ZEROS:
+        raise ValueError("It is no text, xlsx or Parquet. If it is text, name its `encoding=`.")
+    beyond_ascii = re.findall(r"[^\0-\x7f]", head[:-3].decode("utf-8", "surrogateescape"))
+    invalid = sum("\udc80" <= own <= "\udcff" for own in beyond_ascii)
+    if 2 * invalid <= len(beyond_ascii):  # A stray byte is no other encoding.
+        return "utf-8"
+    foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())
+    if all(own.isascii() or own in WESTERN for own in foreign.decode("cp1252", "replace")):
+        return "cp1252"
+    # Other scripts have whole words beyond ASCII, and Latin ones single letters.
+    pages = LATIN + OTHER_SCRIPTS * bool(
+        re.search(rb"[\x80-\xff]([\x40-\x7e]?[\x80-\xff]){3}", foreign)
+    )
+    best = charset_normalizer.from_bytes(foreign, cp_isolation=pages).best()
+    name = best.encoding if best else "latin-1"
+    warnings.warn(
+        f"{path} is read as {name}, which is a guess. If its names look wrong, give `encoding=`.",
+        stacklevel=5,
+    )
+    return name

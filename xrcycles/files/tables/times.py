@@ -22,12 +22,8 @@ PARTS = {
 }  # fmt: skip
 EPOCH_SECONDS = (6e8, 4.1e9)  # From 1989 to 2099.
 SERIAL_DAYS = (25_000, 73_000)  # A spreadsheet's, from 1968 to 2099.
-STEP = re.compile(
-    r"(?i)(delta.?[xt]|dt|increment|(sampl\w*|time|log\w*).?(interval|period|step))\b"
-)
-RATE = re.compile(r"(?i)(sampl\w*.?(rate|freq\w*)|fs)\b")
+DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")  # A date, and perhaps a time.
 ORDERLY = 0.9  # This share of the steps of a time column go one way.
-DAY = np.timedelta64(1, "D")
 
 
 class Times(NamedTuple):
@@ -51,34 +47,6 @@ def find_times(
     # Of several clocks, dates are best, and then the one that is never set back.
     timed.sort(key=lambda own: (own.values.dtype.kind != "M", _steps_back(own.values), -_span(own)))
     return next(iter(timed + whole + numeric), None)
-
-
-def stated_step(preamble: list[list[str]]) -> float | None:
-    """The seconds between rows, if a cell above them names a step or a rate and has it beside."""
-    for number, row in enumerate(preamble):
-        for column, cell in enumerate(row):
-            if (key := STEP.search(cell)) or (key := RATE.search(cell)):
-                below = (
-                    preamble[number + 1][column : column + 1] if number + 1 < len(preamble) else []
-                )
-                for text in (cell[key.end() :], *row[column + 1 : column + 2], *below):
-                    pattern = r"[^\d]{0,12}?(\d+[.,]?\d*(?:[eE][-+]?\d+)?)\s*(\w*)\W*"
-                    if (found := re.fullmatch(pattern, text)) and float(found[1].replace(",", ".")):
-                        value, unit = float(found[1].replace(",", ".")), found[2] or unit_in(cell)
-                        if key.re is RATE:
-                            return 1 / value / {"khz": 1e3, "mhz": 1e6}.get(unit.lower(), 1)
-                        return value * SECONDS.get(time_unit(unit) or "s", 1)
-    return None
-
-
-def unit_in(name: str) -> str:
-    """The unit that a name has in brackets, or after a slash."""
-    inside = re.findall(r"\[([^\[\]]{1,16})\]|\(([^()]{1,16})\)", name)
-    units = [
-        unit for pair in inside if (unit := "".join(pair).strip()) and not re.search("[=:]", unit)
-    ]
-    after = re.fullmatch(r"[^/]+?/\s?([^\s/]{1,8}(/\w{1,3})?)", name)
-    return units[-1] if units else after[1] if after else ""
 
 
 def _holds_stamps(column: pd.Series) -> bool:
@@ -200,70 +168,48 @@ def _from_numbers(
     table: pd.DataFrame, units: dict[str, str], decimal: str, named: bool
 ) -> Iterator[Times]:
     for position, name in enumerate(table):
-        words = re.split(r"[\W_]+", name.strip(" _])"))
-        unit = time_unit(units.get(name, "")) or time_unit(
-            words[-1] if len(words) > 1 or len(name) > 1 else ""
-        )
-        unit = {"millis": "ms", "micros": "us"}.get(name.lower(), unit)
-        called = named or bool(TIME_NAME.search(name))
+        unit, called = _time_unit(name, units), named or bool(TIME_NAME.search(name))
         column = to_numbers(table[name], decimal) if called or unit or position < 2 else None
-        if column is None or column.dtype.kind == "b":
+        nameless = re.fullmatch(r"column_\d+|(?i:x)", name)
+        if column is None or column.dtype.kind == "b" or not (called or nameless or position == 0):
             continue
-        values = column.to_numpy()
-        known = values[~np.isnan(values)]
-        if len(known) < 2 or known.min() == known.max():
+        back = _steps_back(values := column.to_numpy())
+        orderly = back == 0 or (called and (back < 1 - ORDERLY or name.lower() == "time"))
+        if not (named or orderly) or not column.min() < column.max():
             continue
-        back, nameless = _steps_back(values), re.fullmatch(r"column_\d+|(?i:x)", name)
-        if not (named or back == 0 or (called and (back < 1 - ORDERLY or name.lower() == "time"))):
-            continue
-        low, high = known.min(), known.max()
-        scale = next(
-            (
-                k
-                for k in (1, 1e3, 1e6, 1e9)
-                if EPOCH_SECONDS[0] < low / k < high / k < EPOCH_SECONDS[1]
-            ),
-            None,
-        )
-        digits = (
-            dates.cut_stamps(column.astype("Int64").astype("string"))
-            if low >= 1e7
-            and (known % 1 == 0).all()
-            and re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", str(int(low)))
-            and (called or nameless)
-            else None
-        )
-        if (
-            digits
-            and (found := dates.dated(digits, name, None)) is not None
-            and np.isnat(found).sum() == len(values) - len(known)
-        ):
+        if (called or nameless) and (found := _dates_in_numbers(column, name, unit)) is not None:
             yield Times(found, [name])
-        elif scale and (called or nameless):
-            whole = values.astype("M8[ns]") if scale == 1e9 and values.dtype.kind == "i" else None
-            yield Times(
-                np.datetime64(0, "us") + _microseconds(values, 1e6 / scale)
-                if whole is None
-                else whole,
-                [name],
-            )
-        elif (
-            re.search("(?i)dat[eu]|stamp", name)
-            and not unit
-            and SERIAL_DAYS[0] < low < high < SERIAL_DAYS[1]
-        ):
-            yield Times(
-                np.datetime64("1899-12-30") + _microseconds(np.round(values * 864e5), 1e3), [name]
-            )
         elif unit and (called or position == 0):
             yield Times(values * SECONDS[unit], [name], "s")
         elif called or (
-            position == 0
-            and len(table.columns) > 1
-            and len(np.unique(known)) == len(known)
-            and nameless
+            nameless and position == 0 < table.shape[1] - 1 and column.dropna().is_unique
         ):
             yield Times(values, [name])
+
+
+def _time_unit(name: str, units: dict[str, str]) -> str | None:
+    """That of a column, as stated for it or as the last word of its name."""
+    last = re.split(r"[\W_]+", name.strip(" _])"))[-1] if len(name) > 1 else ""
+    stated = time_unit(units.get(name, "")) or time_unit(last)
+    return {"millis": "ms", "micros": "us"}.get(name.lower(), stated)
+
+
+def _dates_in_numbers(column: pd.Series, name: str, unit: str | None) -> np.ndarray | None:
+    """From digits such as 20240131, from a count since 1970, or from a spreadsheet's days."""
+    values, low, high = column.to_numpy(), column.min(), column.max()
+    if np.isfinite(low) and DIGITS.fullmatch(str(int(low))) and not (column % 1 > 0).any():
+        found = dates.dated(dates.cut_stamps(column.astype("Int64").astype("string")), name, None)
+        if found is not None and np.isnat(found).sum() == column.isna().sum():
+            return found
+    for scale in (1, 1e3, 1e6, 1e9):
+        if EPOCH_SECONDS[0] < low / scale < high / scale < EPOCH_SECONDS[1]:
+            if scale == 1e9 and values.dtype.kind == "i":
+                return values.astype("M8[ns]")
+            return np.datetime64(0, "us") + _microseconds(values, 1e6 / scale)
+    dated = re.search("(?i)dat[eu]|stamp", name) and not unit
+    if dated and SERIAL_DAYS[0] < low < high < SERIAL_DAYS[1]:
+        return np.datetime64("1899-12-30") + _microseconds(np.round(values * 864e5), 1e3)
+    return None
 
 
 def _microseconds(values: np.ndarray, factor: float) -> np.ndarray:
@@ -273,17 +219,15 @@ def _microseconds(values: np.ndarray, factor: float) -> np.ndarray:
 
 def _steps_back(values: np.ndarray) -> float:
     """The share of the steps that go against the others."""
-    known = values[~pd.isna(values)]
-    rising, falling = np.sum(known[1:] > known[:-1]), np.sum(known[1:] < known[:-1])
+    known = values[~missing] if (missing := pd.isna(values)).any() else values
+    rising, falling = int(np.sum(known[1:] > known[:-1])), int(np.sum(known[1:] < known[:-1]))
     return min(rising, falling) / max(rising + falling, 1)
 
 
 def _span(times: Times) -> float:
-    return (
-        0.0
-        if times.values.dtype.kind == "M"
-        else float(np.nanmax(times.values) - np.nanmin(times.values))
-    )
+    if times.values.dtype.kind == "M":
+        return 0.0
+    return float(np.nanmax(times.values) - np.nanmin(times.values))
 
 
 def _is_coarse(values: np.ndarray) -> bool:
