@@ -146,7 +146,9 @@ def test_the_summary_leads_to_the_other_level(capsys):
     t = np.arange(6000)
     xr.Dataset({"x": ("time", np.sin(np.pi * t / 10) * (t % 300 < 200))}).to_netcdf("press.nc")
     assert main(["detect", "press.nc", "-o", "out.nc"]) == 0
-    flag = re.search(r"every 300; for that, pass (.*)\n.*--example", capsys.readouterr().out)[1]
+    flag = re.search(r"every 300[.\d]*; for that, pass (.*)\n.*--example", capsys.readouterr().out)[
+        1
+    ]
     for flags in (flag, "--example 600 899"):
         assert main(["detect", "press.nc", "-o", "out.nc", "--overwrite", *flags.split()]) == 0
         assert xr.load_dataset("out.nc").period == pytest.approx(300, rel=0.01)

@@ -110,15 +110,15 @@ def test_fold_holds_values_that_are_reported_on_change():
 
 
 @pytest.mark.parametrize("half", "12")
-@pytest.mark.parametrize("baseline", [None, slice(20), "mask", "folded"])
+@pytest.mark.parametrize("baseline", [None, slice(20), "mask", "cycle", "run"])
 def test_added_friction_deviates_most_and_names_its_axis(half, baseline):
     simulated = injection_molding(sections=[f"I.{half}", f"III.{half}"], rate=50)
     signal = simulated.signal.sel(time=slice(simulated.boundary[25] + np.timedelta64(9, "s")))
     result = detect(signal)
     if baseline == "mask":
         baseline = simulated.variant == "standard"
-    elif baseline == "folded":
-        baseline = signal.cycles.fold(result)[:20]
+    elif baseline in ("cycle", "run"):
+        baseline = signal.cycles.fold(result, part=baseline)[:20]
     overall = signal.cycles.deviation(result, state_dim="sensor", baseline=baseline)
     assert sorted(np.argsort(overall.values)[-5:]) == [20, 21, 22, 23, 24]
     each = signal.cycles.deviation(result, baseline=baseline)

@@ -85,8 +85,9 @@ def test_no_false_cycles(null, sensors):
     result = detect(data)
     assert status(result).count("no_cycles") >= 49
     assert result.confidence.max() < 0.5
+    refused = data[result.status.values == 1][:5]
     for method in (1, 2, 3):
-        assert status(detect(data[:5], method)) == status(result)[:5]
+        assert status(detect(refused, method)) == ["no_cycles"] * 5
 
 
 def test_precision_on_the_papers_sections():
@@ -122,7 +123,9 @@ def test_one_sensor_starts_after_its_rest(rest):
     phase = np.arange(4000) / 200 % 1
     noise = np.random.default_rng(0).normal(0, 0.01, 4000)
     found = detect(series(np.sin(np.pi * (phase / (1 - rest)).clip(max=1)) + noise)[77:])
-    assert abs((found.recurrence_time + 77 + 100) % 200 - 100).max() < 8
+    starts, closing = np.split(found.recurrence_time.values + 77, [-1])
+    assert abs((starts + 100) % 200 - 100).max() < 8
+    assert closing == pytest.approx(4000 - 200 * rest, abs=8)
 
 
 @pytest.mark.parametrize("cycles", [2.2, 3, 5])

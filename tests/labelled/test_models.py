@@ -117,6 +117,19 @@ def test_boundaries_take_the_phase_of_an_example(start):
         assert abs(turns - turns.round()).max() < 0.02
 
 
+def test_an_example_in_a_series_that_is_logged_in_bursts():
+    """Samples come far closer in a run than in the waits."""
+    random, times, values = np.random.default_rng(0), [], []
+    starts = np.cumsum(random.uniform(2000, 20_000, 30))
+    for start, following in zip(starts, [*starts[1:], starts[-1] + 5000], strict=True):
+        since = np.append(np.geomspace(0.3, 70, 80), np.arange(200, following - start - 50, 900))
+        times += [[start], start + since]
+        values += [[0], np.exp(-since / 15)]
+    data = xr.DataArray(np.concatenate(values), {"time": np.concatenate(times)})
+    found = detect(data, like=data.sel(time=slice(starts[9], starts[9] + 71)))
+    assert xrcycles.evaluate(found, starts).f1 > 0.95
+
+
 @pytest.mark.parametrize("length", [50, 100])
 def test_an_example_settles_the_level(length):
     t = np.arange(3000)

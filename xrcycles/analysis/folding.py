@@ -68,6 +68,7 @@ def fold(
         cuts, measured(Phases(cuts.settings.hold, n_phase), cuts, part), data, "phase"
     )
     attrs = {name: data.attrs[name] for name in ("units", "long_name") if name in data.attrs}
+    attrs |= {"part": part} if part == "run" else {}  # For `deviation`, as a baseline.
     return (
         folded.assign_coords(phase=np.arange(n_phase) / n_phase)
         .assign_attrs(attrs)

@@ -38,8 +38,9 @@ def deviation(
     """Each cycle's distance from the typical cycle, in units of the usual such distance.
 
     Waits are left out, and each run is compared with its own kind. The typical cycle is the median
-    of the folded baseline runs, and the distance is the root mean square over the phases. An ordinary cycle scores about 1, whatever the sensor's unit and
-    noise; cycles that repeat almost exactly score less.
+    of the folded baseline runs, and the distance is the root mean square over the phases. An
+    ordinary cycle scores about 1, whatever the sensor's unit and noise; cycles that repeat almost
+    exactly score less.
 
     Parameters
     ----------
@@ -52,8 +53,9 @@ def deviation(
         deviations, as is done over a Dataset's variables. Omit it to get each sensor's own.
     baseline
         The cycles known to be good: their numbers, as a slice or a list; a boolean DataArray over
-        ``cycle`` and any series; or runs from ``fold(..., part="run")``, as of an earlier
-        recording, which then stand for every kind. By default all.
+        ``cycle`` and any series; or the output of `fold`, as of an earlier recording, which
+        then stands for every kind. Unless that was folded with ``part="run"``, waits are compared
+        too. By default all.
     n_phase
         The phases at which cycles are compared, unless the baseline is folded already.
     dim, time
@@ -96,8 +98,9 @@ def deviation(
 
 
 def _of_each_sensor(cuts: Cuts, data: xr.DataArray, baseline: Any, n_phase: int) -> xr.DataArray:
-    recording = cuts.recording
+    recording, part = cuts.recording, "run"
     if isinstance(baseline, xr.DataArray) and {"cycle", "phase"} <= set(baseline.dims):
+        part = baseline.attrs.get("part", "cycle")
         baseline = recording.matched(
             baseline.rename(cycle="_cycle"), "baseline", ("_cycle", "phase")
         )
@@ -113,13 +116,13 @@ def _of_each_sensor(cuts: Cuts, data: xr.DataArray, baseline: Any, n_phase: int)
         recording.over_series(own, "_cycle") for own in (cuts.result["_kind"].variable, waits)
     )
     if plans.is_streamed(recording.values) and cuts.n_cycles:
-        stream, shares = measures.streamed(measure, cuts, "run")
+        stream, shares = measures.streamed(measure, cuts, part)
         both = stream.pair(shares, stream.by_series(_Baseline, kind, waits, good))
         return by_cycle(
             cuts, stream.array(partial(_of_stream, measure), both, (cuts.n_cycles,)), data
         )
     function = partial(_of_series, measure, cuts.settings)
-    arrays = recording.stamps, recording.values, *cuts.arrays("run"), kind, waits, good
+    arrays = recording.stamps, recording.values, *cuts.arrays(part), kind, waits, good
     return by_cycle(cuts, plans.run_for_array(function, cuts.n_cycles, *arrays), data)
 
 

@@ -111,7 +111,8 @@ def unpack(
 ) -> Array:
     """One variable out of an array whose blocks are objects.
 
-    With a `size` it has a new last axis, `whole` or in chunks, and `take` gets the slice of that which is wanted.
+    With a `size` it has a new last axis, `whole` or in chunks, and `take` gets the slice of that
+    which is wanted.
     """
     stage = Stage("variable", (take, size, whole), packed)
     chunks = (

@@ -89,8 +89,8 @@ class Keeper:
                 np.save(file, value) if is_array else pickle.dump(value, file)
         except OSError as error:
             raise OSError(
-                f"Cannot put chunks aside in {folder or tempfile.gettempdir()}: {error}. Set dask's "
-                "`temporary-directory` to an existing folder with room for the data."
+                f"Cannot put chunks aside in {folder or tempfile.gettempdir()}: {error}. Set "
+                "dask's `temporary-directory` to an existing folder with room for the data."
             ) from error
         return kept
 
@@ -128,7 +128,7 @@ class Spilled:
 
 
 def _read(spans: list[tuple[np.ndarray, int]], dtype: Any, chunks: Sequence[Any]) -> np.ndarray:
-    """`spans` has, for each axis, the chunks' borders counted from the box's start, and its size."""
+    """`spans` has for each axis the chunks' borders, from the box's start, and the box's size."""
     *leading, length, last = (size for _, size in spans) if len(spans) > 1 else (spans[0][1], 0)
     if len(spans) > 1 and len(spans[-1][0]) > 2 and last < length:
         # Sensors come apart: sensor after sensor is the faster copy, and kernels take either.

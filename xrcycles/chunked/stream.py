@@ -54,7 +54,7 @@ class Stream:
     def read(
         self, label: str, function: Callable[..., Any], *known: Stage, keeps: bool = False
     ) -> Stage:
-        """Call `function(*known, piece, rows)` on each piece of each series; with a `Keeper` last."""
+        """Call `function(*known, piece, rows)` on each piece; with a `Keeper`, if it `keeps`."""
         sources = (source.stage for source in self.sources)
         stage = Stage(label, (function, self.sizes), *known, *sources)
         function = partial(function, keep=Keeper.here()) if keeps else function

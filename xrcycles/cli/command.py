@@ -140,7 +140,8 @@ def _example(data: xr.Dataset, options: dict[str, Any], ends: list[Any]) -> xr.D
     if len(rows) < 4:
         span = (first.clock.describe(tick) for tick in first.ends or ())
         raise ValueError(
-            f"--example spans {len(rows)} samples. Give the start and the end of one cycle, within {' to '.join(span)}."
+            f"--example spans {len(rows)} samples. Give the start and the end of one cycle, "
+            f"within {' to '.join(span)}."
         )
     example = first.data.isel({whole.layout.dim: rows}).compute()
     assert isinstance(example, xr.Dataset)

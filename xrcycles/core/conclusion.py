@@ -93,7 +93,9 @@ def _with_runs(
     settings: Settings,
 ) -> Cycles:
     assert found.runs and found.rests and found.reference and model.kinds
+    # Minima whose times were moved into the data may have met there.
     places = recurrences.places
+    places = places.take(np.flatnonzero(np.diff(places.time[0], prepend=-np.inf))[None])
     if settings.resumes and not np.isnan(found.reference.time[0, 0]):
         places = runs.resumed(places, found.reference, model.shortest, model.typical.step)
     places, closing = runs.closed(places, found.runs, found.rests)

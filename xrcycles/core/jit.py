@@ -14,7 +14,7 @@ signed = cast(Callable[[Any], int], np.int64)  # In a kernel, `int` leaves a val
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Nowhere to write a cache, as in a read-only container.
@@ -34,6 +34,17 @@ def inlined(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """Compile with sums reordered, so they vectorise. Full fastmath would break `isnan`."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+@inlined
+def less(a: Any, b: Any) -> Any:
+    """In a kernel: the lesser in one instruction, which `min` with its care for NaN is not."""
+    return a if a < b else b
+
+
+@inlined
+def more(a: Any, b: Any) -> Any:
+    return a if a > b else b
 
 
 def prefetch(array: np.ndarray, position: int) -> None:

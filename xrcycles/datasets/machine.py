@@ -35,7 +35,7 @@ MOVES = {
 # What a product changes: the seconds of some stages, and how far some levels rise.
 PRODUCTS: list[tuple[dict[str, float], dict[str, float]]] = [
     ({}, {}),
-    ({"inject": 1.2, "hold": 6.0, "cool": 4.0}, {"ejector": 0.0, "pressure": 0.5}),
+    ({"inject": 1.2, "hold": 6.0, "cool": 4.0}, {"ejector": 0.4, "pressure": 0.4}),
     ({"plastify": 3.5, "hold": 2.0}, {"nozzle": 0.0, "injection": 0.5, "heat": 0.4}),
 ]
 # Each sensor's unit and full scale.

@@ -37,6 +37,8 @@ class Clock:
     attrs: dict[str, str] = field(default_factory=dict)  # Of the times in a result.
     result_unit: str | None = None  # Of datetime64 or timedelta64 times in a result.
     since: str | None = None  # The CF units of undecoded dates.
+    # Whether times between samples are whole microseconds, the finest unit that netCDF4 reads.
+    rounds: bool = False
     origin: int = 0  # The tick from which times on a cftime axis are counted.
 
     @property
@@ -135,9 +137,8 @@ class Clock:
             return self.lengths((stamp - self.origin) + shift)
         missing = np.isnan(shift)
         ticks = stamp + np.round(np.where(missing, 0, shift)).astype(np.int64)
-        if self.unit == "ns":  # Most readers of NetCDF know no finer unit than microseconds.
-            coarse = (stamp % 1000 == 0) & (abs(shift) > 1000)
-            ticks = np.where(coarse, (ticks + 500) // 1000 * 1000, ticks)
+        if self.unit == "ns" and self.rounds:
+            ticks = np.where(stamp % 1000 == 0, (ticks + 500) // 1000 * 1000, ticks)
         if self.result_unit != self.unit:
             ticks = (ticks + 500) // 1000
         ticks[missing] = NAT
@@ -178,7 +179,8 @@ def read_clock(stamps: xr.Variable, name: object, between_samples: bool = True) 
     zone = getattr(pd.Timestamp(first) if isinstance(first, str) else first, "tzinfo", None)
     attrs = {"time_zone": str(zone)} if zone else {}
     fine = "ms" if unit == "s" else unit
-    return Clock(axis, fine, attrs, result_unit=fine if between_samples else unit)
+    unit = fine if between_samples else unit
+    return Clock(axis, fine, attrs, result_unit=unit, rounds=between_samples)
 
 
 def result_clock(times: xr.Variable) -> Clock:

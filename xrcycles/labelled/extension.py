@@ -12,6 +12,7 @@ from xrcycles.core.diagram.selection import Status, typical_length
 from xrcycles.core.pipeline import padded
 from xrcycles.labelled import detection, models, schema
 from xrcycles.labelled.clock import result_clock
+from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.layout import Data, listed
 from xrcycles.labelled.recording import Recording, read, where_time_is
 from xrcycles.labelled.trimming import trimmed
@@ -57,7 +58,7 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
     )
     joined = _joined(old, new, int(result.attrs.get("max_pairs", new.sizes["pair"])))
     joined = joined.assign_coords(new.coords).assign_attrs(result.attrs | {"version": new.version})
-    return schema.with_encoding(joined) if joined.recurrence_time.chunks else trimmed(joined)
+    return with_encoding(joined, whole) if joined.recurrence_time.chunks else trimmed(joined)
 
 
 def _start_of_last_cycle(result: xr.Dataset, recording: Recording) -> xr.Variable:
@@ -192,7 +193,7 @@ def _join_each(*arrays: np.ndarray, sizes: dict[str, int]) -> tuple[np.ndarray, 
 
 
 def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
-    """Of one series. The new part starts with the recurrence that starts the old one's last cycle."""
+    """Of one series. The new part starts where the old one's last cycle does."""
     kept = int(_kept(old["cycle_length"]))
     if kept < 0:
         return new

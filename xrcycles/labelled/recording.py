@@ -1,7 +1,7 @@
 """An xarray object as the arrays that the core takes."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -66,11 +66,16 @@ class Recording:
     def ends(self) -> tuple[Any, Any] | None:
         """The earliest and latest tick, if they are known without computing."""
         found = []
+        for ticks in self.known_ticks():
+            found += [ticks.min().item(), ticks.max().item()]
+        return (min(found), max(found)) if found else None
+
+    def known_ticks(self) -> Iterator[np.ndarray]:
+        """The stamps that are not missing, some at a time; none if they are lazy."""
         for start in range(0, 0 if self.times.chunks else self.length, SCANNED):
             ticks = self.clock.ticks(self.times[..., start : start + SCANNED])
             if len(ticks := ticks[~is_missing(ticks)]):
-                found += [ticks.min().item(), ticks.max().item()]
-        return (min(found), max(found)) if found else None
+                yield ticks
 
     @property
     def span(self) -> float | None:

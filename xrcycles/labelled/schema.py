@@ -13,9 +13,10 @@ from xrcycles._version import __version__
 from xrcycles.chunked.graphs import regular, unpack
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.pipeline import padded
-from xrcycles.core.samples.pace import DENSEST, NAT
+from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.clock import Clock, is_number
+from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.options import DURATIONS
 from xrcycles.labelled.recording import Recording
 
@@ -91,35 +92,7 @@ def build(
     )
     for name in ("recurrence_index", "kind"):
         variables[name].attrs["valid_min"] = variables[name].dtype.type(0)
-    return with_encoding(xr.Dataset(variables, coords.coords, attrs | GLOBAL))
-
-
-def with_encoding(result: xr.Dataset) -> xr.Dataset:
-    """Dates are written in units that netCDF4 and cftime read, which nanoseconds are not.
-
-    Those are written as fractions of microseconds, which is exact for months around their
-    middle.
-    """
-    for name in ("recurrence_time", "birth_time"):
-        if name in result and result[name].dtype.kind == "M":
-            unit, times = np.datetime_data(result[name].dtype)[0], result.variables[name]
-            word = {"s": "seconds", "ms": "milliseconds"}.get(unit, "microseconds")
-            known = (
-                times.values[times.notnull().values] if unit == "ns" and not times.chunks else ()
-            )
-            days = np.asarray(known, "M8[D]")
-            origin = days.min() + np.ptp(days) // 2 if len(days) else "1970-01-01"
-            stored = (
-                {"dtype": "f8", "_FillValue": -9e18}
-                if unit == "ns"
-                else {"dtype": "i8", "_FillValue": NAT}
-            )
-            times.encoding = {
-                "units": f"{word} since {origin}",
-                "calendar": "proleptic_gregorian",
-                **stored,
-            }
-    return result
+    return with_encoding(xr.Dataset(variables, coords.coords, attrs | GLOBAL), recording)
 
 
 def _most_pairs(length: int, settings: Settings) -> int:

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.pipeline import padded
+from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.schema import (
     TRUNCATED,
     VARIABLES,
     check_result,
     trimmed_sizes,
     warn_if_truncated,
-    with_encoding,
 )
 
 COUNTED_BY = {"recurrence": "n_recurrences", "cycle": "n_recurrences", "pair": "n_pairs"}

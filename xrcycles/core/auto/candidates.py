@@ -27,8 +27,10 @@ WANTED_CYCLES = 24  # Cycles with long waits are learned from more cells, so as 
 MAX_BUDGETS = 16  # but from no more than this many times the usual number.
 CLEAR_SCORE, CLEAR_PURITY = 8, 0.3  # Above such a cliff, excursions of any size are cycles.
 LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
+BRISK = (0.3, 0.1)  # The quantiles of the runs and of the waits that a template is made for.
 STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
-REGULAR = 0.8  # With this share of cycles near the period, a template times them best.
+REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
+MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
 
 
 class Learner(NamedTuple):
@@ -68,6 +70,10 @@ class Candidate:
     def regularity(self) -> float:
         """The share of the cycles that take about the period."""
         return float(self._typical[1][0])
+
+    @property
+    def is_regular(self) -> bool:
+        return self.regularity >= REGULAR and self.spread < MAX_SPREAD
 
     @cached_property
     def extent(self) -> float:
@@ -113,7 +119,7 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     if not len(lengths):
         return []
     # The template is that of a brisk cycle, since a path can wait but can hurry only so much.
-    away, home = (_quantile(returns.durations[turn::2], 0.3) for turn in (0, 1))
+    away, home = (_quantile(returns.durations[turn::2], BRISK[turn]) for turn in (0, 1))
     away, home = min(away, MAX_DUTY * home), min(home, MAX_DUTY * away)
     period = min(away + home, MAX_ADVANCE * _quantile(lengths, 0.03))
     period = max(period, MIN_SAMPLES * learner.signal.series.step)
@@ -132,15 +138,15 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
         return verdict._replace(evidence=max(verdict.evidence, clear))
 
     (own,) = found
-    if own.regularity >= REGULAR and follows(cells, own.path, phases, returns):
+    if own.is_regular and follows(cells, own.path, phases, returns):
         return [replace(own, verdict=with_cliff(own.verdict), returns=returns)]
     verdict = with_cliff(judge(cells, path, phases, learner.novelty, learner.signal, sized))
     # The cycles that the ends of the data cut off are no fault.
     completeness = min(_completeness(own.template, details, path) + 2 / (len(lengths) + 2), 1)
-    return [
-        own,
-        Candidate(cells, own.template, own.path, verdict, lengths, completeness, returns, False),
-    ]
+    plain = Candidate(cells, own.template, own.path, verdict, lengths, completeness, returns, False)
+    if plain.is_regular:  # Its few long cycles may each hide an odd one, which a template finds.
+        plain = replace(plain, completeness=completeness * plain.regularity)
+    return [own, plain]
 
 
 def _quantile(values: np.ndarray, share: float) -> float:
@@ -182,7 +188,7 @@ def fitted(
 
 
 def _completeness(template: Template, found: Features, path: np.ndarray) -> float:
-    energy = (template.weight * template.explained).astype(np.float32) @ np.square(found.values)
+    energy = (template.weight * template.explained).astype(np.float32) @ found.squares
     return float(energy @ (path < found.phases) / (energy.sum() + 1e-20))
 
 

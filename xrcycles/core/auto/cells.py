@@ -1,7 +1,8 @@
 """A signal on even cells of time. Outages take no cells, so memory follows the samples."""
 
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from xrcycles.core.auto.signal import Signal
 EXCERPTS = 8  # A long series is learned from this many evenly spread excerpts.
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True)
+class Cells:
     """Over the cells, last."""
 
     times: np.ndarray
@@ -22,13 +24,20 @@ class Cells(NamedTuple):
     gap: float  # A longer step between samples is an outage.
     share: float  # Of all cells of the series.
 
+    def sleeps(self, n_cycles: float) -> bool:
+        """Whether most cycles have an outage, as when a logger sleeps through the waits."""
+        return bool(np.count_nonzero(self.breaks & ~self.cuts) > n_cycles / 2)
+
+    @cached_property
     def joined(self) -> np.ndarray:
         """The values without the jumps of the means from each excerpt to the next."""
-        if not self.cuts.any():
+        cuts, sensors = np.flatnonzero(self.cuts), len(self.values) // 2
+        if not len(cuts):
             return self.values
-        jumps = np.diff(self.values, prepend=self.values[:, :1]) * self.cuts
-        jumps[len(jumps) // 2 :] = 0
-        return self.values - jumps.cumsum(axis=1)
+        joined = self.values.copy()
+        jumps = (joined[:sensors, cuts] - joined[:sensors, cuts - 1]).cumsum(axis=1)
+        joined[:sensors, cuts[0] :] -= jumps.repeat(np.diff(cuts, append=len(self.cuts)), axis=1)
+        return joined
 
 
 class Grid:

@@ -6,6 +6,7 @@ besides coverage when choosing the level (strokes or batches) than among the fit
 Each choice is a weighted sum of the same traits; docs/accuracy.md has what each earns.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -40,13 +41,16 @@ class Traits(NamedTuple):
 
 # Fitted to the recordings, to excerpts of them, and to simulated series. The optimum is broad.
 LEVEL_WEIGHTS = Traits(
-    coverage=1, rate=0.2, evidence=0.05, completeness=1.2, cliff=2.1, multiple=-0.5, strain=-1.2,
+    coverage=1, rate=0.2, evidence=0.12, completeness=1.2, cliff=2.1, multiple=-0.5, strain=-1.2,
     alternation=-0.5,
 )  # fmt: skip
 FIT_WEIGHTS = Traits(
     coverage=1, evidence=0.1, completeness=6, support=0.3, cliff=0.25, sheer_cliff=2.2, spread=-0.7
 )
 
+# The search ends at a candidate with this evidence, that leaves no more of any octave unexplained,
+FINAL_EVIDENCE, FINAL_LEFT = 50, 0.15
+FINAL_SPREAD, FINAL_COMPLETENESS = 0.06, 0.98  # and whose cycles are this even and this complete.
 OTHER_LEVEL = 0.4  # An inner level has this share of the cycle's salience,
 OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
@@ -81,6 +85,15 @@ def rank(
     return Ranking(real[best], saliences.max(), confidence, *periods)
 
 
+def is_final(own: Candidate) -> bool:
+    """Whether a candidate is steady and leaves only white noise, so that no other can be better."""
+    if own.verdict.evidence < FINAL_EVIDENCE or own.verdict.left > FINAL_LEFT:
+        return False
+    return (
+        own.spread < FINAL_SPREAD and own.completeness > FINAL_COMPLETENESS and own.multiple < 0.5
+    )
+
+
 def is_real(own: Candidate) -> bool:
     return own.verdict.evidence > MIN_EVIDENCE
 
@@ -110,9 +123,15 @@ def salience(own: Candidate, real: list[Candidate]) -> float:
 
 def coverage(own: Candidate, level: Candidate | None = None) -> float:
     """The octaves that a candidate explains, at the scales of its own level or of another."""
-    level = level or own
-    finest, coarsest = level.extent * np.array(SCALES)
-    scales = np.log2([max(finest, level.cells.width) / np.sqrt(2), coarsest])
+    return _covered(own, _scales(level or own))
+
+
+def _scales(level: Candidate) -> tuple[float, float]:
+    finest, coarsest = (level.extent * share for share in SCALES)
+    return math.log2(max(finest, level.cells.width)) - 0.5, math.log2(coarsest)
+
+
+def _covered(own: Candidate, scales: tuple[float, float]) -> float:
     total = np.append(0, own.verdict.coverage.cumsum())
     low, high = np.interp(scales, np.log2(own.cells.width) + np.arange(len(total)) - 0.5, total)
     return max(high - low, 1e-3)

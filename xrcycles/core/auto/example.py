@@ -71,7 +71,7 @@ def duration(example: Series) -> float:
 
 
 def repeated(example: Series, units: Units, spacing: float = 0) -> tuple[Signal, float]:
-    """Copies of the example that start at least `spacing` apart, and the start of the middle one."""
+    """Copies of the example that start at least `spacing` apart, and when the middle one does."""
     spacing = max(spacing, duration(example))
     times, values = example.times - example.times[0], example.values
     if spacing > times[-1] + 2 * example.step:  # It waits as it ended.
@@ -95,14 +95,14 @@ def _seeded(learner: Learner, example: Series) -> tuple[Model, list[Candidate]]:
     template = template._replace(explained=np.minimum(template.explained, SEED_EXPLAINED))
 
     verdict = Verdict(2 * MIN_EVIDENCE, np.ones(1), np.ones(copies.n_sensors), COPIES)
-    seed = Candidate(own._replace(gap=cells.gap), template, path, verdict, np.array([length]), 1.0)
+    seed = Candidate(replace(own, gap=cells.gap), template, path, verdict, np.array([length]), 1.0)
     alone = build(copies, choice.Ranking(seed, -np.inf, 0.5, np.nan, np.nan), Settings())
     alone = with_kinds(copies, alone, trace(copies, alone))[0]
     kinds = alone.kinds and alone.kinds._replace(usual=ALONE_LIKENESS)
     alone = alone._replace(kinds=kinds, is_foreign=True)
 
     found = features(cells, phases, template.gain)
-    first = best_path(template.fit(found.values, cells.silent), cells.breaks, template.costs)
+    first = best_path(template.fit(found), cells.breaks, template.costs)
     return alone, candidates.fitted(learner, cells, found, first)
 
 
@@ -135,7 +135,7 @@ def _at_first_sample(signal: Signal, model: Model, example: Series) -> Model:
 
 
 def likeness(model: Model, example: Series) -> float:
-    """That of the example to the nearest of the model's kinds; 0 if the model finds no run in it."""
+    """That of the example to the nearest of the model's kinds; 0 if no run is found in it."""
     copies, _ = _spaced(model, example)
     model = model._replace(anchor=0.0)
     runs = runs_of(copies, model, trace(copies, model))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import inlined, less, more, summing_kernel
 
 GAIN_CYCLES = 4  # The local size is the root mean square over this many cycles.
 MIN_SIZE = 0.3  # Of the usual size. Below it nothing is amplified, so that a rest stays flat.
@@ -28,8 +28,22 @@ class Gain(NamedTuple):
 
 class Features(NamedTuple):
     values: np.ndarray  # (channel * scale, cell)
+    squares: np.ndarray
+    heard: np.ndarray | None  # Whether each one's sensor has data, unless all have.
     gain: Gain
     phases: int  # The cells in a cycle.
+
+    def clear_of(self, breaks: np.ndarray) -> tuple[np.ndarray, "Features"]:
+        """The cells near a break or an end, and their features, unheard where they reach past."""
+        walls, scales = np.flatnonzero(breaks), scale_count(self.phases)
+        walls, cell = np.concatenate([[0], walls, [len(breaks)]]), np.arange(len(breaks))
+        after = walls.searchsorted(cell, "right")
+        room = np.minimum(cell - walls[after - 1], walls[after] - cell)
+        near = np.flatnonzero(room < 2 ** (scales - 1))
+        heard = 2 ** (np.arange(len(self.values)) % scales)[:, None] <= room[near] + 1
+        if self.heard is not None:
+            heard &= self.heard[:, near]
+        return near, Features(self.values[:, near], self.squares[:, near], heard, *self[3:])
 
 
 def scale_count(phases: int) -> int:
@@ -44,48 +58,61 @@ def features(
 
     Without a `gain` it is measured, `during` these cells if it is known where the cycles are.
     """
-    values, scales = cells.joined(), scale_count(phases)
+    values, scales = cells.joined, scale_count(phases)
     details = np.empty((len(values) * scales, values.shape[1]), np.float32)
-    _haar_details(values, details)
-    trend = details.mean(axis=1) if gain is None else gain.trend
-    details -= trend[:, None]
-    size = np.empty_like(details)
-    _running_rms(details, GAIN_CYCLES * phases // 2, size)
-    if gain is None:
-        usual = (size if during is None else size[:, during]).mean(axis=1)
-        gain = Gain(trend, usual + np.float32(RESOLUTION))
-    details /= np.maximum(size, MIN_SIZE * gain.usual[:, None], out=size)
-    return Features(details.clip(-MAX_FEATURE, MAX_FEATURE, out=details), gain, phases)
+    known = np.full((2, len(details)), np.nan, np.float32) if gain is None else np.array(gain)
+    share = np.ones(values.shape[1], np.float32) if during is None else during.astype(np.float32)
+    _scaled_details(values, GAIN_CYCLES * phases // 2, share / share.sum(), known, details)
+    heard = None
+    if cells.silent is not None:
+        heard = np.tile(~cells.silent, (2, 1)).repeat(scales, axis=0)
+    return Features(details, np.square(details), heard, Gain(*known), phases)
 
 
-@kernel
-def _haar_details(values: np.ndarray, out: np.ndarray) -> None:
-    """Beyond its ends a channel is taken to stay as it was."""
+@summing_kernel
+def _scaled_details(
+    values: np.ndarray, reach: int, share: np.ndarray, gain: np.ndarray, out: np.ndarray
+) -> None:
+    """Where the `gain` is NaN it is filled in, with each cell counting for its `share`.
+
+    The local size is taken `reach` cells to each side; at the ends its window keeps its length.
+    """
     n, scales = values.shape[1], len(out) // len(values)
-    margin = 1 << (scales - 1)
-    sums = np.zeros(n + 2 * margin + 1)
-    for channel in range(len(values)):
-        for i in range(n + 2 * margin):
-            sums[i + 1] = sums[i] + values[channel, min(max(i - margin, 0), n - 1)]
-        for scale in range(scales):
-            w, row = 1 << scale, out[channel * scales + scale]
-            before, now, after = sums[margin - w :], sums[margin:], sums[margin + w :]
-            for i in range(n):
-                row[i] = (after[i] - 2 * now[i] + before[i]) * (1 / w)
-
-
-@kernel
-def _running_rms(values: np.ndarray, reach: int, out: np.ndarray) -> None:
-    """Over `reach` cells to each side; at the ends the window keeps its length."""
-    n = values.shape[1]
-    length, sums = min(2 * reach + 1, n), np.zeros(n + 1)
-    for row in range(len(values)):
-        x, size, total = values[row], out[row], 0.0
+    margin, length = 1 << (scales - 1), min(2 * reach + 1, n)
+    sums, energy, size = np.empty(n + 2 * margin + 1), np.empty(n + 1), np.empty(n, np.float32)
+    for feature in range(len(out)):
+        if feature % scales == 0:
+            running_sums(values[feature // scales], margin, sums)
+        width, row, total = 1 << (feature % scales), out[feature], 0.0
+        before, now, after = sums[margin - width :], sums[margin:], sums[margin + width :]
         for i in range(n):
-            total += x[i] * x[i]
-            sums[i + 1] = total
-        later, inner = sums[length:], size[length // 2 :]
+            row[i] = (after[i] - 2 * now[i] + before[i]) * (1 / width)
+            total += row[i]
+        learns = np.isnan(gain[0, feature])
+        trend = np.float32(total / n) if learns else gain[0, feature]
+        energy[0] = total = 0.0
+        for i in range(n):
+            row[i] -= trend
+            total += row[i] * row[i]
+            energy[i + 1] = total
+        later, inner, usual = energy[length:], size[length // 2 :], np.float32(RESOLUTION)
         for i in range(n - length + 1):
-            inner[i] = np.sqrt(np.float32((later[i] - sums[i]) * (1 / length)))
+            inner[i] = np.sqrt(np.float32(abs(later[i] - energy[i]) * (1 / length)))
         for i in range(length // 2):
             size[i], size[n - 1 - i] = inner[0], inner[n - length]
+        for i in range(n if learns else 0):
+            usual += size[i] * share[i]
+        if learns:
+            gain[0, feature], gain[1, feature] = trend, usual
+        least, most = np.float32(MIN_SIZE) * gain[1, feature], np.float32(MAX_FEATURE)
+        for i in range(n):
+            row[i] = less(more(row[i] / more(size[i], least), -most), most)
+
+
+@inlined
+def running_sums(values: np.ndarray, margin: int, out: np.ndarray) -> None:
+    """From `margin` cells before the values to as many after, where they stay as they were."""
+    out[0] = total = 0.0
+    for i in range(len(out) - 1):
+        total += values[min(max(i - margin, 0), len(values) - 1)]
+        out[i + 1] = total

@@ -23,6 +23,7 @@ RADIUS = 0.02  # Of the widest distance between states: closer ones are the same
 FLOOR = 0.15  # Of the distance that runs reach. A wait stays below it,
 MAX_NOISE = 0.5  # and nearly always below this share of that.
 MAX_DRIFT = 1.2  # Waits differ by no more than this many times the noise; a baseline may wander.
+NOISE_RANGE = 2.4  # A wait that is noisier than usual stays within this of its own lowest.
 MIN_WAIT = 3  # In cells.
 PLAIN = 0.9  # This share of the cycles have a wait twice as long as any other, or there is none.
 MIN_VARIATION = 0.08  # From one cycle's length to the next. A steady pause is part of the cycle.
@@ -50,11 +51,13 @@ def learn_idle(signal: Signal, model: Model, start: np.ndarray, end: np.ndarray)
         begun, ended, plain = _from_wait_to_wait(grid, idle, cells, start[:-1], end[:-1])
         waits = np.nan_to_num(begun[1:] - ended[:-1])
         still = idle.quiet < min(MAX_NOISE * idle.floor, max(MAX_DRIFT * noise, idle.floor / 10))
-        if still and plain[1:-1].mean() >= PLAIN and waits.std() > most:
+        moved = np.median(abs(begun - start[:-1])) > FLOOR * np.median(lengths)
+        variation = waits.std() / (1 + moved)  # Moving the boundaries takes a better reason.
+        if still and plain[1:-1].mean() >= PLAIN and variation > most:
             apart = np.fmax(abs(begun - start[:-1]), abs(ended - end[:-1]))
             agrees = not model.rest and np.mean(apart < AGREEMENT * (ended - begun)) > PLAIN
             # Its `delta` says how far the times found before may be from these, and yet be kept.
-            best, most = idle._replace(delta=2 * AGREEMENT * agrees), waits.std()
+            best, most = idle._replace(delta=2 * AGREEMENT * agrees), variation
     return best if most > MIN_VARIATION * np.median(lengths) else None
 
 
@@ -140,10 +143,14 @@ def _find_waits(
                 best, first, last = count, begin, i - 1
             begin, count = i + 1, 0
         plain[k] = best >= max(2 * second, MIN_WAIT)
-        if best >= MIN_WAIT and k > 0:
-            edges[1, k - 1] = min(
-                settled(distance, floor, quiet, first, 1, first - before + 1, 1), last
-            )
-        if best >= MIN_WAIT and k < n:
-            edges[0, k] = max(settled(distance, floor, quiet, last, -1, peak - last, 1), first)
+        if best >= MIN_WAIT:
+            lowest = floor
+            for i in range(first, last + 1):
+                lowest = min(lowest, distance[i])
+            still = max(quiet, NOISE_RANGE * lowest)
+            if k > 0:
+                back = settled(distance, floor, still, first, 1, first - before + 1, 1)
+                edges[1, k - 1] = min(back, last)
+            if k < n:
+                edges[0, k] = max(settled(distance, floor, still, last, -1, peak - last, 1), first)
         before = peak

@@ -35,6 +35,7 @@ COARSEST = 8  # In cycles: the coarsest details compared, so that longer levels 
 # In the evidence and in the coverage. An envelope also repeats at half the period of a wave.
 ENVELOPE_WEIGHTS = (0.75, 0.5)
 ENERGY_POWER = 0.05  # Of two octaves that are explained as well, the stronger counts a little more.
+NOISE_MARGIN = 3  # A residual up to this many times that of white noise may be chance.
 SIZE_TOLERANCE, MAX_SIZE = 0.3, 12  # A cycle's own size is fitted between these departures.
 
 
@@ -43,13 +44,14 @@ class Verdict(NamedTuple):
     coverage: np.ndarray  # By octave, from one cell up.
     by_sensor: np.ndarray  # The same sum, by sensor.
     n_cycles: float
+    left: float = 1.0  # The greatest share of an octave that is neither the cycle nor white noise.
 
 
 def judge(
     cells: Cells, path: np.ndarray, phases: int, novelty: np.ndarray, signal: Signal, sized: bool
 ) -> Verdict:
     """Judge a path as `viterbi` gives it. If `sized`, each cycle may have a size of its own."""
-    values, moving = cells.joined(), entering(path, phases)
+    values, moving = cells.joined, entering(path, phases)
     turned = advances(path, phases).astype(float)
     turned[1:-1] = (turned[:-2] + turned[1:-1] + turned[2:]) / 3
     # In cells finer than the samples, the envelope repeats with the sampling.
@@ -79,10 +81,23 @@ def judge(
         adjusted = (r2 - 0.5 * (1 - r2) / max(cycles - 1, 0.5)).clip(0)
         means, envelopes = np.split(resolved * adjusted * energy**ENERGY_POWER, 2, axis=1)
         covered = means + ENVELOPE_WEIGHTS[1] * envelopes
-        verdicts.append(Verdict(evidence, covered.sum(axis=1), covered.sum(axis=0), n_cycles))
+        sums = covered.sum(axis=1), covered.sum(axis=0)
+        left = _left(r2, energy, cells, signal) if evidence > MIN_EVIDENCE else 1.0
+        verdicts.append(Verdict(evidence, *sums, n_cycles, left))
         if evidence > PACE_COST * n_paces:
             break
     return verdicts[0]._replace(evidence=max(own.evidence for own in verdicts))
+
+
+def _left(r2: np.ndarray, energy: np.ndarray, cells: Cells, signal: Signal) -> float:
+    """Coarse octaves, which have little of the cycle, are measured by the strongest finer one.
+
+    The finest is left out, as the phase is only known to a cell.
+    """
+    samples = max(cells.width / signal.series.step, 1) * 2.0 ** np.arange(len(r2))[:, None]
+    excess = (1 - r2) * energy - NOISE_MARGIN * 2 * np.tile(signal.noise, 2) / samples
+    shares = (excess / np.maximum.accumulate(energy))[:, np.tile(signal.units.factor > 0, 2)]
+    return float(shares[1:].clip(0).mean(axis=1).max(initial=0))
 
 
 def _recurring(values: np.ndarray, model: np.ndarray, cycle: np.ndarray) -> np.ndarray:
@@ -111,7 +126,7 @@ def _resize(values: np.ndarray, model: np.ndarray, cycle: np.ndarray) -> int:
 
 def sensor_novelty(cells: Cells) -> np.ndarray:
     """Per sensor, 1 over the number of sensors that say the same: they are no further evidence."""
-    changes = np.diff(cells.joined()[: len(cells.values) // 2])
+    changes = np.diff(cells.joined[: len(cells.values) // 2])
     changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-12
     shared = (changes @ changes.T) ** 2 - 1 / changes.shape[1]
     return 1 / np.maximum(shared.sum(axis=1), 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.jit import summing_kernel
+from xrcycles.core.jit import less, summing_kernel
 
 MAX_KINDS = 8
 PHASES = 48  # At which a run is read.
@@ -142,7 +142,7 @@ def _warp(
     channels = runs.shape[2]
     x, y = np.empty((channels, PHASES), np.float32), np.empty((channels, PHASES), np.float32)
     total, cost = np.empty((PHASES + 1, PHASES + 1), np.float32), np.empty(PHASES, np.float32)
-    sums = np.empty((2, channels))
+    sums, uneven, band = np.empty((2, channels)), np.float32(WARP_COST), MAX_WARP + 1
     for i in range(PHASES + 1):
         for j in range(PHASES + 1):
             total[i, j] = np.inf if i + j else 0.0
@@ -156,9 +156,10 @@ def _warp(
                 for c in range(channels):
                     for j in range(PHASES):
                         cost[j] += (x[c, i] - y[c, j]) ** 2
-                for j in range(max(i - MAX_WARP, 0), min(i + MAX_WARP + 1, PHASES)):
-                    uneven = min(total[i, j + 1], total[i + 1, j]) + np.float32(WARP_COST)
-                    total[i + 1, j + 1] = cost[j] + min(total[i, j], uneven)
+                above, row, last = total[i], total[i + 1, 1:], np.float32(np.inf)
+                for j in range(np.uint64(max(i - MAX_WARP, 0)), np.uint64(min(i + band, PHASES))):
+                    down = less(above[j], above[j + np.uint64(1)] + uneven) + cost[j]
+                    row[j] = last = less(down, last + (uneven + cost[j]))
             likeness[run, shape] = _along_path(total, x, y, sums, partners[run, shape])
 
 

@@ -11,7 +11,7 @@ MIN_REST = 0.03  # In cycles: the least length of a rest, weighted by how still 
 # A cycle with this much of its energy in one sine is slow at its turning points, and a rest must
 # then be longer to count.
 SINE_SHARES, MIN_SINE_REST = (0.7, 0.9), 0.125
-NEARLY_STILLEST = 0.85  # Of such rests the lowest wins, since a machine rests switched off.
+NEARLY_STILLEST = 0.6  # Of such rests the lowest wins, since a machine rests switched off.
 LEAD = 0.03  # Cycles before the boundary at which its window opens.
 LEAST_MOTION = 0.15  # The share of the cycle's motion that a window holds at least,
 FEWEST_SAMPLES = 16  # and the samples.
@@ -92,7 +92,7 @@ def window(cycle: Typical, phase: float, side: int) -> Window:
     needed = max(LEAST_MOTION * motion.sum(), cycle.jitter / (PRECISION * phases) ** 2)
     shortest = min(FEWEST_SAMPLES * cycle.step / cycle.length, 1)
     lengths = np.linspace(max(shortest, 1 / 8), 1, 29)
-    leads = np.broadcast_to({1: LEAD, -1: lengths - LEAD, 0: lengths / 2}[side], lengths.shape)
+    leads = {1: 0 * lengths + LEAD, -1: lengths - LEAD, 0: lengths / 2}[side]
     firsts, counts = np.round((phase - leads) % 1 * phases).astype(int), np.round(lengths * phases)
     running = np.append(0, np.tile(motion, 3).cumsum())
     enough = running[firsts + counts.astype(int) + 1] - running[firsts] >= needed

@@ -23,6 +23,7 @@ BUDGET = (1536, 4096)  # The fewest and the most cells that a candidate is learn
 BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds evidence.
 DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
 PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
+WEAK = 0.15  # Periods with less than this share of the best promise are fitted last.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
 NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
 
@@ -58,14 +59,20 @@ def learner_of(signal: Signal, settings: Settings) -> Learner:
 
 
 def all_candidates(learner: Learner, settings: Settings) -> list[Candidate]:
-    """Fit the most promising periods and returns."""
+    """Fit the most promising periods and returns, or stop at a period that leaves only noise."""
     signal, found = learner.signal, []
     periods = sorted(propose_periods(signal, learner.budget), key=lambda own: -own.promise)
-    for period in _first(((own, own.length) for own in periods), PERIODS, settings):
+    tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
+    # A period comes before its multiples, which may correlate better.
+    for period in sorted(
+        tried, key=lambda own: (own.promise < WEAK * tried[0].promise, own.length)
+    ):
         fits = candidates.from_period(learner, period.length)
         if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
             fits = candidates.from_period(learner, period.length, STIFF)
         found += fits
+        if any(choice.is_final(own) and settings.allows(own.period) for own in fits):
+            return found
     returns = propose_returns(signal, DIAGRAM_BUDGETS * learner.budget)
     spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
     for own in _first(spaced, RETURNS, settings):
@@ -89,8 +96,7 @@ def _first(
 
 def build(signal: Signal, ranking: choice.Ranking, settings: Settings) -> Model:
     best, cells = ranking.best, ranking.best.cells
-    # Where most cycles have an outage, the logger sleeps through the waits.
-    sleeps = np.sum(cells.breaks & ~cells.cuts) > best.verdict.n_cycles / 2
+    sleeps = cells.sleeps(best.verdict.n_cycles)
     typical = typical_cycle(signal, best)
     start, end = landmarks(typical, waiting(best))
     return Model(

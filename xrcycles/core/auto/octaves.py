@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core.auto.features import running_sums
 from xrcycles.core.jit import summing_kernel
 
 NOISE_FLOOR = 1e-3  # In standard deviations of the sensor: a smaller ripple is no cycle.
@@ -28,14 +29,12 @@ def _compare(
 ) -> None:
     n, octaves = values.shape[1], figures.shape[1]
     margin = 1 << octaves
-    data, fitted = np.zeros(n + 2 * margin + 1), np.zeros(n + 2 * margin + 1)
+    data, fitted = np.empty(n + 2 * margin + 1), np.empty(n + 2 * margin + 1)
     x, y, x_next, y_next = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    weight, running = np.empty(n), np.zeros(n + 1)
+    weight, running = np.empty(n), np.empty(n + 1)
     for channel in range(len(values)):
-        for i in range(n + 2 * margin):
-            at = min(max(i - margin, 0), n - 1)
-            data[i + 1] = data[i] + values[channel, at]
-            fitted[i + 1] = fitted[i] + model[channel, at]
+        running_sums(values[channel], margin, data)
+        running_sums(model[channel], margin, fitted)
         for octave in range(octaves):
             scale = 1 << octave
             stride = max(scale // 2, 1)
@@ -82,7 +81,7 @@ def _weigh(
     running: np.ndarray,
     weight: np.ndarray,
 ) -> None:
-    count, peak = len(weight), 1e-30
+    count, peak, running[0] = len(weight), 1e-30, 0.0
     for i in range(count):
         running[i + 1] = running[i] + x[i] * x[i]
         peak = max(peak, 4 * y[i] * y[i])

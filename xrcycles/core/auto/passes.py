@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells, Grid
-from xrcycles.core.auto.features import features
+from xrcycles.core.auto.features import Features, features
 from xrcycles.core.auto.landmark import Window, window
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.template import Template, entering
@@ -34,7 +34,7 @@ class Alignment:
     grid: Grid
     numbers: np.ndarray  # Of the cells in the grid.
     cells: Cells
-    features: np.ndarray
+    features: Features
     fit: np.ndarray
     breaks: np.ndarray
     typical: Typical
@@ -49,8 +49,10 @@ class Alignment:
 
 def align(grid: Grid, numbers: np.ndarray, model: Model) -> Alignment:
     template, cells = model.template, grid.read(numbers)
-    found = features(cells, template.phases, template.gain).values
-    fit, breaks = template.fit(found, cells.silent), cells.breaks & (model.outage < np.inf)
+    found = features(cells, template.phases, template.gain)
+    fit, breaks = template.fit(found), cells.breaks & (model.outage < np.inf)
+    near, clear = found.clear_of(breaks)
+    fit[near] = template.fit(clear)
     return Alignment(grid, numbers, cells, found, fit, breaks, model.typical)
 
 
@@ -122,12 +124,18 @@ def _compare(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The likeness of the cycle around each cell, and each cell's unexplained energy in cycles."""
     phases, relevance = template.phases, template.relevance
-    own, expected = aligned.features, template.mean.T.astype(np.float32).take(path % phases, axis=1)
-    expected *= path < phases
-    if aligned.cells.silent is not None:
-        expected *= template.heard(aligned.cells.silent)
-    pairs = (own, expected), (own, own), (expected, expected)
-    products = np.array([relevance.astype(np.float32) @ (a * b) for a, b in pairs], float)
+    found, running, weighted = aligned.features, path < phases, template.mean * relevance
+    # The products of the features and of what is expected there: with each other, and each alone.
+    cell, phase = np.arange(len(path)), path % phases
+    products = np.empty((3, len(path)))
+    products[0] = (found.values.T @ weighted.T.astype(np.float32))[cell, phase] * running
+    products[1] = relevance.astype(np.float32) @ found.squares
+    if found.heard is None:
+        products[2] = np.sum(weighted * template.mean, axis=1)[phase] * running
+    else:
+        heard = found.heard.T
+        products[0] = ((found.values.T * heard) @ weighted.T)[cell, phase] * running
+        products[2] = (heard @ (weighted * template.mean).T)[cell, phase] * running
     usual = template.variance @ relevance
     cycle = np.sum(template.mean**2 @ relevance) + 1e-12
     excess = (products[1] - 2 * products[0] + products[2] - usual + cycle / phases) / cycle

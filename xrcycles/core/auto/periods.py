@@ -8,7 +8,7 @@ import numpy as np
 from xrcycles.core.auto.cells import Grid
 from xrcycles.core.auto.features import features
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.jit import summing_kernel
+from xrcycles.core.jit import more, summing_kernel
 
 MIN_SAMPLES = 4  # In a cycle.
 MAX_LAG = 32  # In cells. Each octave of periods is scanned on cells that make it 16 to 32.
@@ -42,7 +42,8 @@ def propose_periods(signal: Signal, budget: int) -> Iterator[Period]:
         if longest < lags:
             return
         tried = np.arange(lags - 1, longest + 2)
-        strength = _autocorrelation(features(cells, lags).values, tried)
+        strength = np.zeros(len(tried))
+        _autocorrelation(features(cells, lags).values, lags - 1, strength)
         before, at, after = np.sqrt([strength[:-2], strength[1:-1], strength[2:]])
         # Of a period and its multiples within one octave, the shortest is to win.
         merit = np.where((at > before) & (at >= after), at**4 / tried[1:-1], 0)
@@ -76,13 +77,11 @@ def steadiest_stretch(features: np.ndarray, phases: int, fewest: int) -> np.ndar
 
 
 @summing_kernel
-def _autocorrelation(features: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """At each lag, the sum of the squares of the features' positive autocovariances."""
-    strength = np.zeros(len(lags))
-    for row in features:
-        for k in range(len(lags)):
-            later, total = row[lags[k] :], np.float32(0)
+def _autocorrelation(features: np.ndarray, first: int, strength: np.ndarray) -> None:
+    """From the `first` lag on: the sum of the features' squared positive autocovariances."""
+    for feature in range(len(features)):
+        for k in range(len(strength)):
+            row, later, total = features[feature], features[feature, first + k :], np.float32(0)
             for i in range(len(later)):
                 total += row[i] * later[i]
-            strength[k] += max(float(total) / len(later), 0.0) ** 2
-    return strength
+            strength[k] += more(total / len(later), 0.0) ** 2

@@ -14,7 +14,7 @@ def path_through(cells: Cells, returns: Returns, phases: int, duty: float) -> np
     at = np.interp(times, cells.times, np.arange(count))
     seen = abs(cells.times[at.round().astype(int)] - times) <= cells.width + returns.rest.width
     usable = (seen[1:] | seen[:-1]) & ~np.isnan(returns.durations)
-    means = cells.joined()[: len(cells.values) // 2]
+    means = cells.joined[: len(cells.values) // 2]
     before, after = (means.take(np.arange(count) + k, axis=1, mode="clip") for k in (-2, 2))
     path = np.full(count, -1)
     _lay_phases(

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.glitches import Fences, find_glitches, interpolate_over
-from xrcycles.core.jit import inlined, kernel
+from xrcycles.core.jit import inlined, kernel, less, more, signed
 from xrcycles.core.samples.pace import read_only
 from xrcycles.core.samples.sampling import Series
 
 TABLE_ROWS = 2**16  # Longer series keep the integrals at every few samples, and add up the rest.
+NOISE_ROWS = 509  # About this many tell the noise.
 ROUNDING = 64  # A spread of this many units in the last place is a constant sensor.
 
 
@@ -39,8 +40,9 @@ class Signal:
         values.flags.writeable = False
         self._stride = len(values) // TABLE_ROWS + 1
         self._samples = series.times, values, fences.middle, series.gap, series.hold
-        self._table = np.zeros((len(values) // self._stride + 1, 2 * values.shape[1] + 1))
-        self._outages = _tabulate(*self._samples, self._stride, self._table)
+        self._table = np.empty((len(values) // self._stride + 1, 2 * values.shape[1] + 1))
+        self._table[0, 0] = np.nan
+        self._outages = np.flatnonzero(np.diff(series.times) > series.gap)
         if factor is None:
             whole = self._moments(series.times[:1], series.times[-1:])
             spread = np.nan_to_num(whole[values.shape[1] :, 0])
@@ -66,6 +68,15 @@ class Signal:
         return np.repeat([series.step, 3 * long if uneven else series.step], self.n_sensors)
 
     @cached_property
+    def noise(self) -> np.ndarray:
+        """Per sensor, the variance of white noise with its usual second difference."""
+        values = self._samples[1]
+        rows = np.arange(1, len(values) - 1, len(values) // NOISE_ROWS + 1)
+        bends = abs(values[rows - 1] - 2.0 * values[rows] + values[rows + 1])
+        median = np.partition(bends, len(rows) // 2, axis=0)[len(rows) // 2]
+        return (1.48 * median * self.units.factor) ** 2 / 6
+
+    @cached_property
     def covered(self) -> float:
         """The time outside outages."""
         first, last = self.runs(self.series.gap)
@@ -74,6 +85,8 @@ class Signal:
     def runs(self, gap: float) -> tuple[np.ndarray, np.ndarray]:
         """The first and last time of each stretch between outages longer than `gap`."""
         times = self.series.times
+        if not len(self._outages):
+            return times[:1], times[-1:]
         breaks = self._outages[times[self._outages + 1] - times[self._outages] > gap]
         return times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
 
@@ -100,42 +113,41 @@ class Signal:
 
 
 @inlined
-def _add_step(
-    x: np.ndarray, i: int, middle: np.ndarray, duration: float, way: float, sums: np.ndarray
-) -> None:
-    """Integrate from sample `i` for `duration`, which is this share of the `way` to the next."""
-    m, at, one = np.uint64(len(middle)), np.uint64(i), np.uint64(1)
-    for j in range(m):
-        start = x[at, j] - middle[j]
-        rise = way * (np.float64(x[at + one, j]) - x[at, j])
-        mean = start + rise * 0.5
-        sums[j] += duration * mean
-        sums[m + j] += duration * (mean * mean + rise * rise * (1 / 12))
-    sums[m + m] += duration
-
-
-@kernel
-def _tabulate(
+def _integrate(
     t: np.ndarray,
     x: np.ndarray,
     middle: np.ndarray,
     gap: float,
     hold: bool,
-    stride: int,
-    table: np.ndarray,
-) -> np.ndarray:
-    """Fill in the integrals up to every `stride`-th sample. Return the samples before outages."""
-    sums, outages, count = np.zeros(table.shape[1]), np.empty(len(t), np.int64), 0
-    for row in range(len(table)):
-        for j in range(len(sums)):
-            table[row, j] = sums[j]
-        for i in range(row * stride, min((row + 1) * stride, len(t) - 1)):
-            if t[i + 1] - t[i] <= gap:
-                _add_step(x, i, middle, t[i + 1] - t[i], 0.0 if hold else 1.0, sums)
-            else:
-                outages[count] = i
-                count += 1
-    return outages[:count].copy()
+    first: int,
+    begin: float,
+    end: float,
+    steps: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add the integrals from `begin`, in the step after the sample `first`, to `end`."""
+    m, start, count, one = len(middle), np.uint64(first), np.uint64(0), np.uint64(1)
+    while start + count + one < len(t) and t[start + count] < end:
+        before, after = t[start + count], t[start + count + one]
+        low, high = more(before, begin), less(after, end)
+        duration = more(high - low, 0.0) if after - before <= gap else 0.0
+        per_tick = 0.0 if hold else 1 / (after - before)
+        # The way to the next sample in the middle of this part, and the line's variance in it.
+        steps[count, 0], steps[count, 1] = duration, ((low - before) + duration / 2) * per_tick
+        steps[count, 2] = duration * (duration * per_tick) ** 2 * (1 / 12)
+        sums[2 * m] += duration
+        count += one
+    for j in range(np.uint64(m)):
+        value, total, squares = x[start, j] - middle[j], 0.0, 0.0
+        for k in range(count):
+            following = x[start + k + one, j] - middle[j]
+            rise = following - value
+            mean = value + rise * steps[k, 1]
+            total += steps[k, 0] * mean
+            squares += steps[k, 0] * mean * mean + steps[k, 2] * rise * rise
+            value = following
+        sums[j] += total
+        sums[j + np.uint64(m)] += squares
 
 
 @kernel
@@ -151,30 +163,39 @@ def _average(
     end: np.ndarray,
     channels: np.ndarray,
 ) -> None:
-    m, last, i = len(middle), len(t) - 1, 0
-    before, after = np.zeros(2 * m + 1), np.zeros(2 * m + 1)
-    for cell in range(len(begin)):
-        for side in range(2):
-            before, after = after, before
-            if side == 0 and cell and begin[cell] == end[cell - 1]:
-                before, after = after, before  # The last cell's end is this one's beginning.
-                continue
-            time = end[cell] if side else begin[cell]
-            i = _sample_before(t, time, i)
-            row = i // stride
-            for j in range(len(after)):
-                after[j] = table[row, j]
-            for k in range(row * stride, min(i + 1, last)):
-                step = t[k + 1] - t[k]
-                duration = min(step, time - t[k])
-                if step <= gap and duration > 0:
-                    _add_step(x, k, middle, duration, 0.0 if hold else duration / step, after)
-        seen = after[2 * m] - before[2 * m]
-        share = 1 / seen if seen > 1e-3 * min(end[cell] - begin[cell], gap) > 0 else np.nan
+    """Each interval's means and envelopes. A `table` that starts with NaN is filled in first."""
+    m, steps = len(middle), np.empty((stride + 1, 3))
+    before, sums = np.empty(2 * m + 1), np.empty(2 * m + 1)
+    for row in range(len(table) if np.isnan(table[0, 0]) else 0):
+        for j in range(len(sums)):
+            table[row, j] = table[row - 1, j] if row else 0.0
+        first = max(row - 1, 0) * stride
+        until = t[min(row * stride, len(t) - 1)]
+        _integrate(t, x, middle, gap, hold, first, t[first], until, steps, table[row])
+
+    reached, at = np.inf, signed(0)  # The `sums` are the integrals up to this time and sample.
+    for edge in range(2 * len(begin)):
+        cell = edge // 2
+        time = end[cell] if edge % 2 else begin[cell]
+        if time != reached:
+            i = _sample_before(t, time, at)
+            if time < reached or i - at > i % stride:
+                at = i // stride * stride
+                reached = t[at]
+                for j in range(len(sums)):
+                    sums[j] = table[i // stride, j]
+            _integrate(t, x, middle, gap, hold, at, reached, time, steps, sums)
+            reached, at = time, i
+        if edge % 2 == 0:
+            for j in range(len(sums)):
+                before[j] = sums[j]
+            continue
+        seen = sums[2 * m] - before[2 * m]
+        share = 1 / seen if seen > 1e-3 * less(end[cell] - begin[cell], gap) > 0 else np.nan
         for j in range(m):
-            mean = (after[j] - before[j]) * share
+            mean = (sums[j] - before[j]) * share
             channels[j, cell] = mean
-            channels[m + j, cell] = np.sqrt(abs((after[m + j] - before[m + j]) * share - mean**2))
+            channels[m + j, cell] = np.sqrt(abs((sums[m + j] - before[m + j]) * share - mean**2))
 
 
 @inlined

@@ -5,6 +5,7 @@ features, at a pace of its own. A feature is Gaussian around its mean at each ph
 for as much as the phase explains of it, and junk sensors count for nothing.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,23 +50,16 @@ class Template(NamedTuple):
         """The nats that each feature gains in a typical cell."""
         return -0.5 * self.weight * np.log1p(-self.explained)
 
-    def heard(self, silent: np.ndarray) -> np.ndarray:
-        """Over (feature, cell), from which sensors are `silent` in each cell."""
-        return np.tile(~silent, (2, 1)).repeat(scale_count(self.phases), axis=0)
-
-    def fit(self, features: np.ndarray, silent: np.ndarray | None) -> np.ndarray:
+    def fit(self, found: Features) -> np.ndarray:
         """Over (cell, phase): the log-likelihood in that phase, less that of a pause."""
         weighted = (self.mean * self.precision).astype(np.float32)
         offset = (1 + PAUSE_FORFEIT) * self.information - 0.5 * self.mean * weighted
-        if silent is None:
-            offset = offset.sum(axis=1)
-        else:
-            heard = self.heard(silent)
-            features, offset = features * heard, heard.T @ offset.T
-        spread = (0.5 * self.relevance).astype(np.float32)
-        fit = features.T @ weighted.T
-        fit += offset
-        fit -= (spread @ np.square(features))[:, None]
+        (values, squares, heard), offset = found[:3], offset.astype(np.float32)
+        if heard is not None:
+            values, squares = values * heard, squares * heard
+        fit = values.T @ weighted.T
+        fit += offset.sum(axis=1) if heard is None else heard.T @ offset.T
+        fit -= ((0.5 * self.relevance).astype(np.float32) @ squares)[:, None]
         return fit
 
 
@@ -73,11 +67,12 @@ def train(
     cells: Cells, found: Features, path: np.ndarray, novelty: np.ndarray, stiffness: float = 1
 ) -> tuple[Template, np.ndarray] | None:
     """The template and its path, from a first `path` that is paused wherever it is unknown."""
+    breaks = cells.cuts if cells.sleeps(len(path) / found.phases) else cells.breaks
     for _ in range(ROUNDS):
         if np.count_nonzero(path < found.phases) < found.phases:
             return None
         template = average(found, path, novelty, stiffness)
-        path = best_path(template.fit(found.values, cells.silent), cells.breaks, template.costs)
+        path = best_path(template.fit(found), breaks, template.costs)
     return template, path
 
 
@@ -92,28 +87,35 @@ def average(
     found: Features, path: np.ndarray, novelty: np.ndarray, stiffness: float = 1
 ) -> Template:
     """The template of the cells that a path gives to each phase."""
-    features, gain, phases = found
+    features, squares, _, gain, phases = found
     scales = scale_count(phases)
     weight = np.concatenate([novelty, novelty]).repeat(scales) / (2 * scales)
 
     # Each visit to a phase counts once, however long it lasts, so that waits do not dominate.
-    visit = np.cumsum(entering(path, phases) | (path >= phases))
+    visit, phase = (entering(path, phases) | (path >= phases)).cumsum(), path % phases
+    share = (path < phases) / np.bincount(visit)[visit]
     member = np.zeros((len(path), phases), np.float32)
-    member[np.arange(len(path)), path % phases] = (path < phases) / np.bincount(visit)[visit]
-    visits, sums = member.sum(axis=0), (features @ member).T
-    variance = np.square(features) @ member.sum(axis=1) / visits.sum() + 1e-4
+    member[np.arange(len(path)), phase] = share
+    visits, sums = np.bincount(phase, share, phases), (features @ member).T
+    total = visits.sum()
+    variance = squares @ share.astype(np.float32) / total + 1e-4
 
     # A phase that the path always skipped takes the mean of its neighbours.
-    ahead = (np.arange(phases)[:, None] - np.arange(phases)) % phases
-    blur = 0.05 ** np.minimum(ahead, phases - ahead)
+    blur = _blur(phases)
     mean = blur @ sums / (blur @ visits)[:, None]
-    between = visits @ mean**2 / visits.sum()
+    between = visits @ mean**2 / total
     # A mean of few cycles holds part of their noise, and so fits them better than it should.
-    cycles = max(visits.mean(), 1.5)
+    cycles = max(total / phases, 1.5)
     explained = (1 - (1 - between / variance) * cycles / (cycles - 1)).clip(0, MAX_EXPLAINED)
     mean *= np.sqrt(np.minimum(explained * variance / (between + 1e-9), 1))
 
     cells = np.bincount(path, minlength=phases)[:phases]
     stay = np.minimum(-np.log((cells - visits + 1) / (cells + 3)), 1)
     costs = Costs(stay * SKIP_COST * stiffness, SKIP_COST * stiffness, PAUSE_COST * stiffness)
-    return Template(gain, mean, variance.astype(float), explained, weight, costs)
+    return Template(gain, mean, variance, explained, weight, costs)
+
+
+@cache
+def _blur(phases: int) -> np.ndarray:
+    ahead = (np.arange(phases)[:, None] - np.arange(phases)) % phases
+    return 0.05 ** np.minimum(ahead, phases - ahead)

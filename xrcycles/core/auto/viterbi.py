@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import kernel, more
 
 MAX_ADVANCE = 3  # Phases in one cell, so a cycle may be three times as fast as the template.
 
@@ -68,11 +68,11 @@ def _scores(
                 ring[k], paused[k % phases] = best, best
         running, resting, own = scores[i], scores[i, phases:], fit[i]
         for k in range(phases):
-            near = _more(same[k] - stay[k], one[k])
-            far = _more(two[k] - skip, ring[k] - 2 * skip)
-            running[k] = _more(_more(near, far), paused[k] - pause) + own[k]
+            near = more(same[k] - stay[k], one[k])
+            far = more(two[k] - skip, ring[k] - 2 * skip)
+            running[k] = more(more(near, far), paused[k] - pause) + own[k]
         for k in range(phases):
-            paused[k] = resting[k] = _more(paused[k], same[k] - pause)
+            paused[k] = resting[k] = more(paused[k], same[k] - pause)
         for k in range(phases):
             same[k] = running[k]
         for k in range(MAX_ADVANCE):
@@ -100,12 +100,6 @@ def _trace_back(
                 if score > best:
                     best, state = score, source
     return path
-
-
-@kernel
-def _more(a: float, b: float) -> float:
-    """One instruction, which `max` with its care for NaN is not."""
-    return a if a > b else b
 
 
 @kernel

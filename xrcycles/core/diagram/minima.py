@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import take_rows
 from xrcycles.core.jit import kernel
 from xrcycles.core.samples.pace import elapsed, read_only
 from xrcycles.core.samples.sampling import Batch
@@ -22,7 +23,7 @@ class Places(NamedTuple):
     edge: np.ndarray  # Whether the surrogate ends here, so that it may fall further unseen.
 
     def take(self, columns: np.ndarray) -> "Places":
-        return Places(*(np.take_along_axis(field, columns, 1) for field in self))
+        return Places(*(take_rows(field, columns) for field in self))
 
 
 class Minima(NamedTuple):
@@ -46,7 +47,7 @@ def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def place_points(batch: Batch, surrogate: Surrogate, point: np.ndarray, gap: np.ndarray) -> Places:
     """Place the surrogate's points with the numbers `point`; -1 is padding."""
     own_times = batch.times if surrogate.times is None else surrogate.times
-    time = np.where(point < 0, np.nan, np.take_along_axis(own_times, point, 1))
+    time = np.where(point < 0, np.nan, take_rows(own_times, point))
     places = place_times(batch, time, gap, point if surrogate.times is None else None)
     apart = gap if surrogate.times is None else np.full(len(gap), np.inf)
     _find_edges(surrogate.values, read_only(own_times), apart, point, places.edge)
@@ -63,8 +64,8 @@ def place_times(
         _find_nearest(times, batch.size, time, sample)
     position = sample
     if batch.source is not None:
-        position = np.where(sample < 0, -1, np.take_along_axis(batch.source, sample, 1))
-    stamp = np.take_along_axis(batch.stamps, position, 1)
+        position = np.where(sample < 0, -1, take_rows(batch.source, sample))
+    stamp = take_rows(batch.stamps, position)
     shift = time - elapsed(stamp, np.broadcast_to(batch.origin, len(stamp)))
     run = np.zeros(time.shape, np.int64)
     if not batch.pace.even.all():

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from xrcycles.core.arrays import take_rows
 from xrcycles.core.jit import kernel, signed
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
@@ -61,11 +62,11 @@ def _ranked(
     width = stored.max(initial=0)
     unused = np.arange(width) >= stored[:, None]
     born, died = (np.where(unused, -1, index[:, :width]) for index in (born, died))
-    birth = np.where(unused, np.nan, np.take_along_axis(values, born, 1))
-    death = np.where(died < 0, np.inf, np.take_along_axis(values, died, 1))
+    birth = np.where(unused, np.nan, take_rows(values, born))
+    death = np.where(died < 0, np.inf, take_rows(values, died))
     death[unused] = np.nan
     order = by_persistence(death - birth, born, keep, floor)
-    ranked = (np.take_along_axis(field, order, 1) for field in (birth, death, born, died))
+    ranked = (take_rows(field, order) for field in (birth, death, born, died))
     return Diagram._make((*ranked, total))
 
 
@@ -75,7 +76,7 @@ def by_persistence(
     """The columns to keep of each row: most persistent first, then earliest first."""
     key = np.where(np.isnan(persistence), 1.0, -persistence)
     order = np.argsort(key, axis=1)
-    ranked = np.take_along_axis(key, order, 1)
+    ranked = take_rows(key, order)
     # The stable sort is several times slower, so only rows with ties pay for it.
     tied = ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] < 0)).any(axis=1)
     order[tied] = np.lexsort((position[tied], key[tied]), axis=1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import take_rows
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.samples.scaling import Extent, quantiles, varies
 from xrcycles.core.settings import Settings
@@ -80,7 +81,7 @@ def select(
     when = np.where(significant[:, :width], minima.places.time[:, :width], np.inf)
     order = np.argsort(when, axis=1)[:, : count.max(initial=0)]
     depth = np.fmin(minima.death, minima.highest[:, None]) - minima.birth
-    depth = np.take_along_axis(depth, order, 1)
+    depth = take_rows(depth, order)
     depth[np.arange(order.shape[1]) >= count[:, None]] = np.nan
     with np.errstate(invalid="ignore"):
         depth = quantiles(depth, [0.5])[0] / minima.highest
@@ -152,7 +153,7 @@ def typical_length(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count = (~np.isnan(lengths)).sum(axis=1)
     if lengths.shape[1] == 0:
         return np.full(len(lengths), np.nan), np.zeros(len(lengths))
-    middle = np.take_along_axis(np.sort(lengths, axis=1), (count[:, None] - 1) // 2, 1)
+    middle = take_rows(np.sort(lengths, axis=1), (count[:, None] - 1) // 2)
     typical = abs(lengths - middle) <= TYPICAL * middle
     with np.errstate(invalid="ignore"):
         mean = np.sum(lengths, axis=1, where=typical) / typical.sum(axis=1)

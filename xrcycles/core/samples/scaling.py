@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import kernel, less, more
 from xrcycles.core.samples.pace import read_only
 
 LANES = 512  # Running extremes kept side by side, so that the loop over them vectorises.
@@ -65,12 +65,13 @@ def _measure(
             stretch = flat[row, first * n : first * n + size[row] * width]
             least, most, seen = low[row, first:], high[row, first:], count[row, first:]
             done = _measure_finite(stretch, width, lanes, least, most)
-            seen[:width] = done // width
+            for j in range(width):
+                seen[j] = done // width
             for start in range(done, len(stretch), width):
                 for j in range(width):
                     value = stretch[start + j]
                     if abs(value) < np.inf:
-                        least[j], most[j] = min(least[j], value), max(most[j], value)
+                        least[j], most[j] = less(least[j], value), more(most[j], value)
                         seen[j] += 1
 
 
@@ -88,7 +89,8 @@ def _measure_finite(
     rows = len(x) // width // 4
     length = width * max(min(rows // 8, lanes.shape[1] // width), 1)
     quarter, now = rows * width // length * length, 0
-    lanes[0, :length], lanes[2, :length], lanes[4, :length] = np.inf, -np.inf, 0
+    for j in range(length):
+        lanes[0, j], lanes[2, j], lanes[4, j] = np.inf, -np.inf, 0
     for start in range(0, quarter, length):
         a, b, c, d = (
             x[start:],
@@ -100,27 +102,17 @@ def _measure_finite(
         now = 1 - now
         new_least, new_most = lanes[now], lanes[2 + now]
         for j in range(length):
-            new_least[j] = _less(least[j], _less(_less(a[j], b[j]), _less(c[j], d[j])))
-            new_most[j] = _more(most[j], _more(_more(a[j], b[j]), _more(c[j], d[j])))
+            new_least[j] = less(least[j], less(less(a[j], b[j]), less(c[j], d[j])))
+            new_most[j] = more(most[j], more(more(a[j], b[j]), more(c[j], d[j])))
             total[j] += a[j] + b[j] + c[j] + d[j]
-    if not abs(lanes[4, :length].sum()) < np.inf:
-        return 0
+    for j in range(length):
+        if not abs(lanes[4, j]) < np.inf:
+            return 0
     for start in range(0, length, width):
         for j in range(width):
-            low[j] = min(low[j], lanes[now, start + j])
-            high[j] = max(high[j], lanes[2 + now, start + j])
+            low[j] = less(low[j], lanes[now, start + j])
+            high[j] = more(high[j], lanes[2 + now, start + j])
     return 4 * quarter
-
-
-@kernel
-def _less(a: float, b: float) -> float:
-    """One instruction, which `min` with its care for NaN is not."""
-    return a if a < b else b
-
-
-@kernel
-def _more(a: float, b: float) -> float:
-    return a if a > b else b
 
 
 def varies(extent: Extent) -> np.ndarray:
