@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+QUICK = tests/test_import.py tests/test_cli.py tests/test_plots.py tests/analysis/test_summary.py \
+	tests/chunked/test_sources.py tests/chunked/test_distributed.py tests/files tests/labelled
 
-.PHONY: demo test bounds lint docs bench clean
+.PHONY: demo test oldest bounds lint docs bench clean
 
 demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py demo
@@ -10,28 +12,43 @@ demo: $(VENV)/with-plot
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2
 
+# The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
+oldest: build/oldest/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -n 2 \
+		-W ignore::DeprecationWarning $(QUICK)
+
 # With a cache of its own: numba's does not tell checked kernels from unchecked ones.
 bounds: $(VENV)/with-dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 docs: $(VENV)/with-dev
 	$(BIN)/sphinx-build -q -W docs build/docs
 
-bench: $(VENV)/with-dev
+bench: $(VENV)/with-bench
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.speed
 	$(BIN)/python -m tests.benchmarks.scale
-	$(BIN)/python -m tests.benchmarks.accuracy
+	$(BIN)/python -m tests.benchmarks.tables
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.accuracy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.ablation
 
 clean:
 	rm -rf build demo
 	find xrcycles -name __pycache__ -prune -exec rm -rf {} +
 
-$(VENV)/with-plot $(VENV)/with-dev: $(VENV)/with-%: pyproject.toml
+build/oldest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -n '/^dependencies/,/^dev = /p' $< | grep -oE '[A-Za-z0-9-]+(\[array\])?>=[0-9.]+' \
+		| sed 's/>=/==/' > $(@D)/bounds.txt
+	$(@D)/bin/pip install -q --no-compile -r $(@D)/bounds.txt -e '.[all,test]'
+	touch $@
+
+$(VENV)/with-plot $(VENV)/with-dev $(VENV)/with-bench: $(VENV)/with-%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e '.[$*]'
 	touch $@

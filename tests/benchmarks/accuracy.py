@@ -1,52 +1,90 @@
 """Accuracy: `python -m tests.benchmarks.accuracy [FOLDER]`, with a folder of labelled recordings.
 
-A recording has `signal(time, sensor)`, and `boundary` (true cycle starts) or `period`.
+Its subfolders `heartbeats`, `ambiguous` and `acyclic` get tables of their own.
 """
-
-import sys
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import xrcycles
 from tests import hardships
-from tests.benchmarks.peers import principal_peaks
+from tests.benchmarks import peers, scores
 from tests.benchmarks.report import row, table
-from tests.series import METHODS, RECORDINGS, detect
+from tests.series import detect, status
 
-TOO_SHORT = ("cnc", "ur3_a")  # Too few cycles, or samples a cycle, to take hardships as well.
+HARDENED = ("battery_a", "ecg_a", "gait_a", "hydraulic_a", "sunspots", "tide_a")
 SEEDS = range(3)
 NULL_SHAPES = [(n, m) for n in (200, 1000, 5000) for m in (1, 5)]
+SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
 
 
 def found_by(method, case):
     if method == "principal component":
-        return principal_peaks(case.t, case.x)
+        return peers.principal_peaks(case.t, case.x)
     return hardships.starts(detect(case.signal, method))
 
 
-def right_period(method, recording):
-    t = (recording.time.values - recording.time.values[0]) / np.timedelta64(1, "s")
-    case = hardships.Case(t, recording.signal.values.astype(float), t[:0])
-    if method == "principal component":
-        period = np.median(np.diff(found_by(method, case)))
-    else:
-        period = float(detect(case.signal, method).period)
-    return float(abs(period / (recording.period.values / np.timedelta64(1, "s")) - 1) <= 0.02)
+def with_example(recording):
+    if "period" in recording:
+        return np.nan
+    return scores.scored(recording, like=scores.example_of(recording))[0]
 
 
 def as_recorded(recordings):
-    methods, scores = [*METHODS[::-1], "principal component"], []
-    table("F1 on the recordings", "recording", *methods)
+    """Returns the F1 and the confidence of "auto" on each."""
+    columns = "auto", "confidence", "with an example", 1, 2, 3, "principal component", "LoCoMotif"
+    table("F1 on the recordings", "recording", *columns)
+    figures = []
     for name, recording in recordings.items():
-        if "period" in recording:
-            scores.append([right_period(method, recording) for method in methods])
-        else:
-            case = hardships.case_of(recording)
-            scores.append([hardships.judge(case, found_by(method, case))[0] for method in methods])
-        row(name, *(f"{score:.2f}" for score in scores[-1]))
-    row("mean", *(f"{score:.3f}" for score in np.mean(scores, axis=0)))
+        (f1, result), case = scores.scored(recording), scores.case_of(recording)
+        methods = [scores.scored(recording, method)[0] for method in (1, 2, 3)]
+        theirs = peers.principal_peaks(case.t, case.x), peers.motif_starts(case)
+        theirs = [np.nan if own is None else scores.f1(recording, own) for own in theirs]
+        figures.append([f1, float(result.confidence), with_example(recording), *methods, *theirs])
+        row(name, *(f"{figure:.2f}" for figure in figures[-1]))
+    row("mean", *(f"{figure:.3f}" for figure in np.nanmean(figures, axis=0)))
+    return [own[:2] for own in figures]
+
+
+def heartbeats(recordings):
+    table("F1 on the heartbeats", "record", "auto", "sleepecg")
+    figures = []
+    for name, recording in recordings.items():
+        (f1, result), case = scores.scored(recording), scores.case_of(recording)
+        theirs = scores.f1(recording, peers.r_peaks(case.t, case.x[:, 0]))
+        figures.append([f1, float(result.confidence), theirs])
+        row(name, f"{f1:.3f}", f"{theirs:.3f}")
+    row("mean", *(f"{figure:.3f}" for figure in np.mean(figures, axis=0)[::2]))
+    return [own[:2] for own in figures]
+
+
+def ambiguous(recordings):
+    table("F1 where the cycle meant is one of several", "recording", "auto", "with an example")
+    for name, recording in recordings.items():
+        row(name, f"{scores.scored(recording)[0]:.2f}", f"{with_example(recording):.2f}")
+
+
+def runs_and_kinds(recordings):
+    table("Runs and kinds", "recording", "median error of run_length", "adjusted Rand index")
+    for name, recording in recordings.items():
+        if "end" in recording or "kind" in recording:
+            figures = scores.runs_and_kinds(recording, scores.scored(recording)[1])
+            row(name, *(f"{figure:.2f}" for figure in figures))
+
+
+def confidence(figures):
+    right, sure = np.transpose(figures) >= [[RIGHT], [SURE]]
+    table("Confidence", "results", "right, of the sure", "sure, of the right")
+    row(len(right), f"{right[sure].sum()} of {sure.sum()}", f"{sure[right].sum()} of {right.sum()}")
+
+
+def situations():
+    shares = scores.situations_right(range(20))
+    table("Simulated situations, 20 seeds each", "situation", "right, %")
+    for name, share in shares.items():
+        if share < 1:
+            row(name, round(100 * share))
+    row(f"all {len(shares)}", f"{100 * np.mean(list(shares.values())):.1f}")
 
 
 def under_hardships(cases):
@@ -78,22 +116,20 @@ def under_hardships(cases):
 
 def without_cycles():
     table("Simulated series without cycles", "kind", "series", "no_cycles, %", "highest confidence")
-    for null in hardships.NULLS:
+    for null in (*hardships.NULLS, hardships.smooth_noise):
         fleets = (
-            [null(np.random.default_rng([k, *shape]), shape) for k in range(100)]
+            [null(np.random.default_rng([k, *shape]), shape) for k in range(50)]
             for shape in NULL_SHAPES
         )
         results = [
             detect(xr.DataArray(fleet, dims=("machine", "time", "sensor"))) for fleet in fleets
         ]
-        status, confidence = (
-            np.ravel([r[name] for r in results]) for name in ("status", "confidence")
-        )
+        flags, sure = (np.ravel([r[name] for r in results]) for name in ("status", "confidence"))
         row(
             null.__name__.replace("_", " "),
-            len(status),
-            f"{100 * np.mean(status == 1):.1f}",
-            f"{confidence.max():.2f}",
+            len(flags),
+            f"{100 * np.mean(flags == 1):.1f}",
+            f"{sure.max():.2f}",
         )
 
 
@@ -112,18 +148,17 @@ def precision():
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else RECORDINGS
-    recordings = {
-        path.stem: xr.load_dataset(path, decode_timedelta=True)
-        for path in sorted(folder.glob("*.nc"))
-    }
-    if recordings:
-        as_recorded(recordings)
+    real, beats = scores.recordings(), scores.recordings("heartbeats")
+    if real and beats:
+        confidence(as_recorded(real) + heartbeats(beats))
+        ambiguous(scores.recordings("ambiguous"))
+        runs_and_kinds(real | beats)
+        acyclic = [status(detect(own.signal)) for own in scores.recordings("acyclic").values()]
+        print(f"\n{acyclic.count('no_cycles')} of {len(acyclic)} acyclic recordings get no_cycles.")
     else:
-        print(f"There are no recordings in {folder}; only simulated data is used.")
-    labelled = [
-        own for name, own in recordings.items() if "boundary" in own and name not in TOO_SHORT
-    ]
-    under_hardships([*map(hardships.case_of, labelled), hardships.simulated()])
+        print(f"There are no recordings in {scores.FOLDER}; only simulated data is used.")
+    cases = [hardships.case_of(real[name]) for name in HARDENED if name in real]
+    under_hardships([*cases, hardships.simulated()])
+    situations()
     without_cycles()
     precision()

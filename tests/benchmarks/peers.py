@@ -1,9 +1,14 @@
-"""What one would write without xrcycles, for even steps and no missing values."""
+"""What one would write without xrcycles, and other libraries that do a part of its job."""
 
 import gudhi.sklearn.cubical_persistence
 import numpy as np
+import pandas as pd
 import scipy.fft
 import scipy.signal
+import sleepecg
+from locomotif import locomotif
+
+MOTIF_SAMPLES = 8000
 
 
 def gudhi_diagram(values):
@@ -49,3 +54,26 @@ def principal_peaks(t, x):
     return grid[
         scipy.signal.find_peaks(component, distance=distance, prominence=component.std())[0]
     ]
+
+
+def r_peaks(t, lead):
+    """By sleepecg, which is made for heartbeats."""
+    return t[sleepecg.detect_heartbeats(lead, 1 / np.median(np.diff(t)))]
+
+
+def motif_starts(case):
+    """The starts of LoCoMotif's best motif set, told the true period to within a factor of two.
+
+    It takes even steps and quadratic memory, so it gets means over a twentieth of a period, and
+    None is returned if those are too many.
+    """
+    step = max(case.period / 20, np.median(np.diff(case.t)))
+    count = int(np.ptp(case.t) / step) + 1
+    if count > MOTIF_SAMPLES:
+        return None
+    table = pd.DataFrame(case.x).groupby(((case.t - case.t[0]) / step).astype(int)).mean()
+    x = table.reindex(range(count)).interpolate(limit_direction="both").fillna(0).to_numpy()
+    x = np.ascontiguousarray((x - x.mean(axis=0)) / (x.std(axis=0) + 1e-12))
+    usual = case.period / step
+    sets = locomotif.apply_locomotif(x, int(usual / 2), int(2 * usual), nb=1)
+    return case.t[0] + step * np.sort([start for start, _ in sets[0][1]] if sets else [])

@@ -12,7 +12,7 @@ from tests.series import detect, fleet, loop
 from xrcycles.cli.command import main
 
 GIVEN = {"epsilon": 0.3, "delta": 0.4}
-pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore:Running on a single")
 
 
 @pytest.fixture(scope="module")

@@ -42,7 +42,7 @@ def lines_of(data: Data, result: xr.Dataset) -> list[Line]:
                 own[name].values[()] if name in own.coords else k
                 for name, k in zip(others, index, strict=True)
             ]
-            labels = [array.name, *labels] if len(parts) > 1 or not others else labels
+            labels = [array.name or "signal", *labels] if len(parts) > 1 or not others else labels
             lines.append(Line(", ".join(map(str, labels)), own, dim, time))
     return lines
 
@@ -68,11 +68,13 @@ def repetition(lines: list[Line], result: xr.Dataset) -> np.ndarray:
         return shares
     some = middle_cycles(result, MAX_CYCLES)
     for number, line in enumerate(lines):
-        runs = fold(
-            stretch_of(line, some), some, 64, part="run", dim=line.dim, time=line.time
-        ).values
-        known = ~np.isnan(runs).any(axis=1)
-        runs, kind = runs[known] - runs[known].mean(axis=1, keepdims=True), some.kind.values[known]
+        folded = fold(stretch_of(line, some), some, 64, part="run", dim=line.dim, time=line.time)
+        known = folded.notnull().all("phase").values
+        runs, kind = folded.values[known], some.kind.values[known]
+        levels = runs.mean(axis=1, keepdims=True)
+        # A sensor that only drifts rises through each run alike.
+        drift = np.gradient(levels, axis=0) if len(runs) > 1 else 0
+        runs = runs - levels - drift * (folded.phase.values - 0.5)
         # Each run counts the same, so that one artefact does not decide.
         runs /= np.linalg.norm(runs, axis=1, keepdims=True) + 1e-300
         sums = [runs[kind == own].sum(axis=0) for own in np.unique(kind)]

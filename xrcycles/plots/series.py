@@ -9,6 +9,7 @@ import xarray as xr
 from xrcycles import api
 from xrcycles.analysis.carriers import Line, lines_of, repetition
 from xrcycles.analysis.cuts import cut
+from xrcycles.core.diagram.selection import Status
 from xrcycles.core.samples.sampling import prepare
 from xrcycles.extras import require
 from xrcycles.labelled.clock import readable
@@ -86,7 +87,7 @@ def draw_lines(
         name_rows(ax, [line.name for line in lines])
         ax.set_ylabel(f"{len(lines)} of {count} sensors" if len(lines) < count else "")
     else:
-        ax.set_ylabel(caption(lines[0].values, "signal"))
+        ax.set_ylabel(caption(lines[0].values.rename(lines[0].name), "signal"))
     clock, transform = recording.clock, ax.get_xaxis_transform()
     at = on_axis(clock, clock.ticks(result.recurrence_time))
     if len(at) > 1 and (result.n_kinds > 1 or (result.run_length < result.cycle_length).any()):
@@ -179,6 +180,8 @@ def surrogate(
     artists += ax.plot(at, low, "o", color=MARK, markersize=3.5 if len(at) < 200 else 1.5)
     artists.append(ax.axhline(float(result.epsilon), color=FAINT, linestyle="--", linewidth=1))
     ax.set_ylabel("surrogate")
+    if result.status == Status.no_cycles and result.attrs["method"] == "auto":
+        ax.set_title("The best attempt, which was not accepted", loc="left", fontsize="medium")
     if len(x) > 1:
         ax.set_xlim(x[0], x[-1])
     if result.attrs["method"] != 3:

@@ -1,0 +1,87 @@
+"""What each step of "auto" earns: `python -m tests.benchmarks.ablation [FOLDER]`.
+
+Each is taken out in turn, and the rest is scored as in `accuracy`.
+"""
+
+import contextlib
+import functools
+import multiprocessing
+from unittest import mock
+
+import numpy as np
+
+from tests import hardships
+from tests.benchmarks import scores
+from tests.benchmarks.report import row, table
+from tests.series import detect
+from xrcycles.core.auto import choice
+
+
+def without_trait(name):
+    weights = {"LEVEL_WEIGHTS": choice.LEVEL_WEIGHTS, "FIT_WEIGHTS": choice.FIT_WEIGHTS}
+    return {f"choice.{key}": own._replace(**{name: 0}) for key, own in weights.items()}
+
+
+# What stands in for each step, by the name that it has in `xrcycles.core.auto`.
+STEPS = {
+    "nothing": {},
+    "proposals from periods": {"learning.propose_periods": lambda *_: []},
+    "proposals from returns": {"learning.propose_returns": lambda *_: []},
+    "the stiff fit of faint periods": {"learning.STIFF": 1},
+    "leaving out glitches": {"glitches.FENCE": np.inf},
+    "gain control": {"features.GAIN_CYCLES": 10**6},
+    "discounting sensors that agree": {
+        "learning.sensor_novelty": lambda cells: np.ones(len(cells.values) // 2)
+    },
+    "training, after the first round": {"template.ROUNDS": 1},
+    "the cost of a change of pace": {"judge.PACE_COST": 0},
+    "judging a second, looser path": {"judge.TOLERANCES": (1 / 32,)},
+    "a size for each cycle": {"judge._resize": lambda *_: 0},
+    "doubting what happens once": {"judge.FEW_CYCLES": 0},
+    "timing regular returns by the template": {"candidates.REGULAR": 2},
+    "ending the search early": {"choice.FINAL_LEFT": -1},
+    "odd cycles between regular ones": {"passes._odd_cycles": lambda *_: []},
+    "the idle state": {"tracing.learn_idle": lambda *_: None},
+    **{f"the trait `{name}`": without_trait(name) for name in choice.Traits._fields},
+}
+
+
+@functools.cache
+def material():
+    real = scores.recordings()
+    cases = [hardships.case_of(real[name]) for name in ("ecg_a", "gait_a", "tide_a")]
+    hard = [own(case, np.random.default_rng(0)) for own in hardships.HARDSHIPS for case in cases]
+    acyclic = [own.signal for own in scores.recordings("acyclic").values()]
+    for null in (*hardships.NULLS, hardships.smooth_noise):
+        for seed in range(8):
+            x = null(np.random.default_rng(seed), (600, 1 + seed % 2 * 3))
+            acyclic.append(hardships.Case(np.arange(600), x, None).signal)
+    return real, scores.recordings("heartbeats"), hard, acyclic
+
+
+def measure(name):
+    real, beats, hard, acyclic = material()
+    with contextlib.ExitStack() as stack:
+        for target, stand_in in STEPS[name].items():
+            stack.enter_context(mock.patch(f"xrcycles.core.auto.{target}", stand_in))
+        figures = (
+            *([scores.scored(own)[0] for own in group.values()] for group in (real, beats)),
+            [hardships.judge(case, hardships.starts(detect(case.signal)))[0] for case in hard],
+            list(scores.situations_right(range(2)).values()),
+            [detect(signal).n_cycles == 0 for signal in acyclic],
+        )
+    return [np.mean(own) for own in figures]
+
+
+if __name__ == "__main__":
+    if not scores.recordings():
+        raise SystemExit(f"There are no recordings in {scores.FOLDER}.")
+    columns = "recordings", "heartbeats", "hardships", "situations", "no cycles"
+    table("The scores, and their change without each step", "without", *columns)
+    whole = measure("nothing")
+    row("nothing", *(f"{figure:.3f}" for figure in whole))
+    names = list(STEPS)[1:]
+    with multiprocessing.Pool(2) as pool:
+        for name, figures in zip(names, pool.imap(measure, names), strict=True):
+            changes = np.round(np.subtract(figures, whole), 3)
+            row(name, *(f"{change:+.3f}" if change else "" for change in changes))

@@ -1,0 +1,94 @@
+"""Labelled recordings, and how a detection is scored on them and on simulated series.
+
+A recording has `signal(time, sensor)`, and `boundary` (true cycle starts) or `period`. Some have
+the `end` and the `kind` of each run.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from sklearn.metrics import adjusted_rand_score
+
+from tests import hardships
+from tests.series import RECORDINGS, detect
+from tests.situations import SITUATIONS
+
+FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else RECORDINGS
+
+
+def recordings(group=""):
+    paths = sorted((FOLDER / group).glob("*.nc"))
+    return {path.stem: xr.load_dataset(path, decode_timedelta=True) for path in paths}
+
+
+def as_float(times, origin):
+    apart = np.asarray(times) - origin
+    return apart / np.timedelta64(1, "s") if apart.dtype.kind == "m" else apart.astype(float)
+
+
+def case_of(recording):
+    """On a float axis, with the true period for a truth if only that is known."""
+    if "period" not in recording:
+        return hardships.case_of(recording)
+    t = as_float(recording.time, recording.time.values[0])
+    period = as_float(recording.period, 0)
+    return hardships.Case(t, recording.signal.values.astype(float), np.array([0, period]))
+
+
+def f1(recording, found, period=None):
+    """Of times on the axis of `case_of`. With only a period known: whether it is within 2 %."""
+    case = case_of(recording)
+    if "period" not in recording:
+        return hardships.judge(case, found)[0]
+    if period is None:
+        period = np.median(np.diff(found)) if len(found) > 1 else np.nan
+    return float(abs(period / case.period - 1) <= 0.02)
+
+
+def scored(recording, method="auto", **options):
+    """F1, and the result."""
+    result = detect(case_of(recording).signal, method, **options)
+    return f1(recording, hardships.starts(result), float(result.period)), result
+
+
+def example_of(recording):
+    """The labelled run of the usual length, or else the cycle."""
+    case = case_of(recording)
+    ends = case.truth[1:]
+    if "end" in recording:
+        ends = as_float(recording.end, recording.time.values[0])[:-1]
+    lengths = ends - case.truth[:-1]
+    usual = np.nanargmin(abs(lengths - np.nanmedian(lengths)))
+    return case.signal[(case.t >= case.truth[usual]) & (case.t <= ends[usual])]
+
+
+def runs_and_kinds(recording, result):
+    """The median error of `run_length`, and the adjusted Rand index of `kind`.
+
+    A true cycle goes with the found one that holds the middle of its run. Those that share one with
+    another count as a kind of their own.
+    """
+    truth = case_of(recording).truth
+    ends = as_float(recording.end, recording.time.values[0])[:-1] if "end" in recording else None
+    middle = truth[:-1] if ends is None else (truth[:-1] + np.fmin(ends, truth[1:])) / 2
+    own = result.recurrence_time.values.searchsorted(middle) - 1
+    own = own.clip(0, result.sizes["cycle"] - 1)
+    alone = np.bincount(own)[own] == 1
+    runs = kinds = np.nan
+    if ends is not None:
+        runs = np.nanmedian(abs(result.run_length.values[own] / (ends - truth[:-1]) - 1))
+    if "kind" in recording:
+        found = np.where(alone, result.kind.values[own], -1)
+        kinds = adjusted_rand_score(recording.kind.values[: len(own)], found)
+    return runs, kinds
+
+
+def situations_right(seeds):
+    """For each simulated situation, the share of the seeds with no more mistakes than allowed."""
+    shares = {}
+    for name, simulate in SITUATIONS.items():
+        each = [simulate(np.random.default_rng(seed)) for seed in seeds]
+        shares[name] = np.mean([own.mistakes(own.detect()) <= own.slack for own in each])
+    return shares
