@@ -22,7 +22,7 @@ fleet.to_netcdf(recording)
 
 command = ["xrcycles", "detect", str(recording), "-o", str(cycles), "--plot", str(picture)]
 command += ["--var", "signal", "--state-dim", "sensor", "--overwrite"]
-print("$", *command, "\n(the first run compiles for about a minute)", flush=True)
+print("$", *command, "\n(the first run compiles for about half a minute)", flush=True)
 subprocess.run([sys.executable, "-m", *command], check=True)
 
 result = xr.load_dataset(cycles)

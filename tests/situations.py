@@ -10,6 +10,8 @@ import numpy as np
 import scipy.signal
 import xarray as xr
 
+import xrcycles
+
 RUN_STAGES, RUN_LEVELS = [5, 10, 8, 7], [3, 8, 5, 1]
 
 
@@ -25,7 +27,7 @@ class Situation(NamedTuple):
         return xr.DataArray(self.x.reshape(len(self.t), -1), {"time": self.t}, ("time", "sensor"))
 
     def detect(self, **options):
-        return self.signal.cycles.detect(state_dim="sensor", **(self.options or {}) | options)
+        return xrcycles.detect(self.signal, state_dim="sensor", **(self.options or {}) | options)
 
     def mistakes(self, result):
         """Missed and extra boundaries at the best phase. The two outermost may be missing."""
@@ -54,9 +56,9 @@ def bump(x, centre, width):
     return np.exp(-0.5 * ((x - centre) / width) ** 2)
 
 
-def ecg(random, intervals, ectopic=()):
+def ecg(random, intervals, ectopic=(), rate=125):
     beats = 0.5 + np.append(0, np.cumsum(intervals))
-    t = np.arange(0, beats[-1] + 0.5, 1 / 125)
+    t = np.arange(0, beats[-1] + 0.5, 1 / rate)
     x = random.normal(0, 0.02, len(t))
     for i, beat in enumerate(beats):
         q = np.sqrt(min(intervals[max(i - 1, 0)], 1))

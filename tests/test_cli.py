@@ -135,10 +135,8 @@ def test_a_table_of_cycles_and_their_figures(capsys):
     assert list(table)[:8] == [
         "cycle", "start", "end", "length_s", "run_length", "kind", "likeness", "clamp_position_min",
     ]  # fmt: skip
-    assert table.groupby("kind").ejector_position_max.mean().round(-1).sort_values().tolist() == [
-        0,
-        80,
-    ]
+    strokes = table.groupby("kind").ejector_position_max.mean().round(-1)
+    assert sorted(strokes) == [30, 80]
     assert "The cycle is in: " in capsys.readouterr().out
 
 

@@ -15,6 +15,7 @@ from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
 from tests.series import detect
 from xrcycles.core.auto import choice
+from xrcycles.datasets import injection_molding
 
 
 def without_trait(name):
@@ -28,7 +29,7 @@ STEPS = {
     "proposals from periods": {"learning.propose_periods": lambda *_: []},
     "proposals from returns": {"learning.propose_returns": lambda *_: []},
     "the stiff fit of faint periods": {"learning.STIFF": 1},
-    "leaving out glitches": {"glitches.FENCE": np.inf},
+    "leaving out glitches": {"glitches.FENCE": 1e30},
     "gain control": {"features.GAIN_CYCLES": 10**6},
     "discounting sensors that agree": {
         "learning.sensor_novelty": lambda cells: np.ones(len(cells.values) // 2)
@@ -53,21 +54,42 @@ def material():
     hard = [own(case, np.random.default_rng(0)) for own in hardships.HARDSHIPS for case in cases]
     acyclic = [own.signal for own in scores.recordings("acyclic").values()]
     for null in (*hardships.NULLS, hardships.smooth_noise):
-        for seed in range(8):
-            x = null(np.random.default_rng(seed), (600, 1 + seed % 2 * 3))
-            acyclic.append(hardships.Case(np.arange(600), x, None).signal)
-    return real, scores.recordings("heartbeats"), hard, acyclic
+        for seed in range(48 if null is hardships.single_step else 6):
+            x = null(np.random.default_rng([seed, 700, 4]), (700, 4 if seed % 4 else 1))
+            acyclic.append(hardships.Case(np.arange(700), x, None).signal)
+    many = [own for own in real.values() if "boundary" in own and own.boundary.size > 20]
+    halves = [half for own in many for half in halves_of(hardships.case_of(own))]
+    return real, halves, scores.recordings("heartbeats"), hard, acyclic
+
+
+def halves_of(case):
+    for truth in np.array_split(case.truth, 2):
+        kept = (case.t > truth[0] - case.period / 3) & (case.t < truth[-1] + case.period / 3)
+        yield hardships.Case(case.t[kept], case.x[kept], truth)
+
+
+def runs_right(products):
+    """The share of a simulated machine's runs whose length is found within 5 %."""
+    machine = injection_molding(sections="I.2", rate=10, products=products, wait=20)
+    found = detect(machine.signal).run_length.values
+    truth = scores.as_float(machine.end, machine.boundary.values[:-1])
+    return np.mean(abs(found / truth - 1) < 0.05) if len(found) == len(truth) else 0.0
+
+
+def f1_of(case):
+    return hardships.judge(case, hardships.starts(detect(case.signal)))[0]
 
 
 def measure(name):
-    real, beats, hard, acyclic = material()
+    real, halves, beats, hard, acyclic = material()
     with contextlib.ExitStack() as stack:
         for target, stand_in in STEPS[name].items():
             stack.enter_context(mock.patch(f"xrcycles.core.auto.{target}", stand_in))
         figures = (
             *([scores.scored(own)[0] for own in group.values()] for group in (real, beats)),
-            [hardships.judge(case, hardships.starts(detect(case.signal)))[0] for case in hard],
-            list(scores.situations_right(range(2)).values()),
+            *([f1_of(case) for case in cases] for cases in (halves, hard)),
+            list(scores.situations_right([3]).values()),
+            [runs_right(products) for products in (1, 3)],
             [detect(signal).n_cycles == 0 for signal in acyclic],
         )
     return [np.mean(own) for own in figures]
@@ -76,7 +98,7 @@ def measure(name):
 if __name__ == "__main__":
     if not scores.recordings():
         raise SystemExit(f"There are no recordings in {scores.FOLDER}.")
-    columns = "recordings", "heartbeats", "hardships", "situations", "no cycles"
+    columns = "recordings", "heartbeats", "halves", "hardships", "situations", "runs", "no cycles"
     table("The scores, and their change without each step", "without", *columns)
     whole = measure("nothing")
     row("nothing", *(f"{figure:.3f}" for figure in whole))

@@ -1,30 +1,33 @@
-"""Data larger than memory: `python -m tests.benchmarks.scale`. It needs 17 GB of temporary disk."""
+"""Data larger than memory: `python -m tests.benchmarks.scale`. It needs 8 GB of temporary disk."""
 
 import multiprocessing
 import resource
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask
 import dask.array
+import distributed
 import numpy as np
 import xarray as xr
 
 import xrcycles
 from tests.benchmarks.report import row, table
-from tests.benchmarks.speed import OPTIONS
 
+GIVEN = {"epsilon": 0.15, "delta": 0.5}  # A low epsilon tells the rest from the other stages.
+OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, "auto": {}}
+SCHEDULERS = ("threads", "synchronous", "processes", "client")
 STEP = np.timedelta64(10, "ms")
+CHUNK = 200_000  # Samples of one machine in a chunk, or of all machines in a file.
 
 
-def store(path, machines, length, sensors, chunks):
+def simulated(machines, length):
     """Twenty simulated cycles over and over, each machine from its own start, with fresh noise."""
-    simulated = xrcycles.datasets.injection_molding(sections="I.1")
-    cycles = simulated.signal.sel(time=slice(simulated.boundary[-1])).values[:, :: 14 // sensors][
-        :, :sensors
-    ]
+    one = xrcycles.datasets.injection_molding(sections="I.1")
+    cycles = one.signal.sel(time=slice(one.boundary[-1])).values
     cycles = cycles / np.ptp(cycles, axis=0)
 
     def block(start, position):
@@ -32,47 +35,96 @@ def store(path, machines, length, sensors, chunks):
         clean = cycles[(start + position)[..., 0] % len(cycles)]
         return clean + random.uniform(-0.05, 0.05, clean.shape)
 
-    position = dask.array.arange(length, chunks=chunks[1])
-    start = 777 * dask.array.arange(machines, chunks=chunks[0])
+    position = dask.array.arange(length, chunks=CHUNK)
+    start = 777 * dask.array.arange(machines, chunks=1)
     values = dask.array.map_blocks(
         block, start[:, None, None], position[None, :, None],
-        chunks=(*start.chunks, *position.chunks, (sensors,)), meta=np.empty((0, 0, 0)),
+        chunks=(*start.chunks, *position.chunks, cycles.shape[1:]), meta=np.empty((0, 0, 0)),
     )  # fmt: skip
-    stamps = ("sample", simulated.time.values[0] + position * STEP)
-    data = xr.Dataset({"signal": (("machine", "sample", "sensor"), values)}, {"stamp": stamps})
-    data.to_zarr(path, encoding={"signal": {"compressors": None}}, consolidated=False)
-    return values.nbytes, length / (len(cycles) / 20)
+    coords = {"time": one.time.values[0] + np.arange(length) * STEP, "sensor": one.sensor.values}
+    return xr.DataArray(values, coords, ("machine", "time", "sensor"), "signal")
 
 
-def zarr_to_zarr(source, target, method, options):
-    """Seconds, peak bytes of this process, and the cycles of the first machine."""
-    start = time.perf_counter()
-    signal = xr.open_zarr(source, consolidated=False).signal
-    result = xrcycles.detect(signal, method, state_dim="sensor", **options)
-    with dask.config.set(num_workers=2):
-        result.to_zarr(target, mode="w", consolidated=False)
-    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    found = int(xr.open_zarr(target, consolidated=False).n_cycles[0].compute())
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024), found
+def to_zarr(data, path):
+    raw = {name: {"compressors": None} for name in data.data_vars}
+    data.to_zarr(path, encoding=raw, consolidated=False)
 
 
-def measure(name, methods, *shape):
-    with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "in.zarr"), Path(folder, "out.zarr")
-        size, cycles = store(source, *shape)
-        for method in methods:
-            # A low epsilon tells the rest from the other stages.
-            options = OPTIONS[method] | ({} if method == "auto" else {"epsilon": 0.15})
-            with multiprocessing.get_context("forkserver").Pool(1) as fresh:
-                seconds, peak, found = fresh.apply(zarr_to_zarr, (source, target, method, options))
-            row(
-                name,
-                size / 1e9,
-                method,
-                round(seconds),
-                peak / 1e9,
-                f"{found:,} of {int(cycles):,}",
-            )
+def write(signal, folder):
+    to_zarr(signal.to_dataset(), folder / "array.zarr")
+    stored = opened(folder, "array").signal.drop_encoding()
+    to_zarr(stored.to_dataset("sensor"), folder / "variables.zarr")
+    stored, day = stored.compute(), CHUNK // signal.sizes["machine"]
+    for start in range(0, signal.sizes["time"], day):
+        stored.isel(time=slice(start, start + day)).to_netcdf(folder / f"{start:09}.nc")
+
+
+def opened(folder, name, **options):
+    return xr.open_zarr(folder / f"{name}.zarr", consolidated=False, **options)
+
+
+def without_index(folder):
+    stored = opened(folder, "array", create_default_indexes=False)
+    return stored.signal.assign_coords(sensor=stored.sensor.values)
+
+
+def arithmetic(folder):
+    sensors = opened(folder, "variables").to_dataarray("sensor")
+    return 2 * opened(folder, "array").signal - sensors
+
+
+FORMS = {
+    "one array": lambda folder: opened(folder, "array").signal,
+    "the same, with lazy stamps": without_index,
+    "a variable a sensor": lambda folder: opened(folder, "variables"),
+    "a file a day": lambda folder: xr.open_mfdataset(sorted(folder.glob("*.nc"))).signal,
+    "arithmetic": arithmetic,
+    "rechunked": lambda folder: opened(folder, "array").signal.chunk(time=130_000, sensor=5),
+}
+
+
+def detected(folder, form, method, scheduler):
+    """Seconds, the peak bytes of this process, and the cycle lengths."""
+    if scheduler == "client":
+        context = distributed.Client(n_workers=2, host="127.0.0.1", dashboard_address=None)
+    else:
+        context = dask.config.set(scheduler=scheduler, num_workers=2)
+    with context:
+        start, data = time.perf_counter(), FORMS[form](folder)
+        state = "sensor" if "sensor" in data.dims else None
+        result = xrcycles.detect(data, method, state_dim=state, **OPTIONS[method])
+        result.to_zarr(folder / "out.zarr", mode="w", consolidated=False)
+        seconds, lengths = time.perf_counter() - start, opened(folder, "out").cycle_length.values
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024), lengths
+
+
+def in_a_new_process(*arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
+        return fresh.submit(detected, *arguments).result()
+
+
+def measure(name, *shapes):
+    """Every form and scheduler must give the same cycles."""
+    runs = [(form, method, "threads") for form in FORMS for method in OPTIONS]
+    runs += [("a variable a sensor", "auto", own) for own in SCHEDULERS[1:]]
+    figures, sizes = {run: [] for run in runs}, []
+    for shape in shapes:
+        with tempfile.TemporaryDirectory() as text:
+            write(signal := simulated(*shape), folder := Path(text))
+            sizes.append(f"{signal.nbytes / 1e9:.2g}")
+            first = {}
+            for run in runs:
+                seconds, peak, lengths = in_a_new_process(folder, *run)
+                np.testing.assert_allclose(lengths, first.setdefault(run[1], lengths), rtol=1e-3)
+                figures[run].append((seconds, peak / 1e9))
+    table(f"{name} of {' and '.join(sizes)} GB: peak GB (seconds)", "source", *OPTIONS)
+    for form in FORMS:
+        both = (figures[form, method, "threads"] for method in OPTIONS)
+        row(form, *(", ".join(f"{peak:.2f} ({s:.0f})" for s, peak in own) for own in both))
+    table(f'{name}, a variable a sensor, "auto": seconds', *SCHEDULERS)
+    both = (figures["a variable a sensor", "auto", own] for own in SCHEDULERS)
+    row(*(", ".join(f"{seconds:.0f}" for seconds, _ in own) for own in both))
 
 
 def graphs():
@@ -94,16 +146,5 @@ def graphs():
 if __name__ == "__main__":
     multiprocessing.get_context("forkserver").Pool(1).terminate()  # Start its server while small.
     graphs()
-    table(
-        "Zarr to Zarr, two threads",
-        "store",
-        "GB",
-        "method",
-        "seconds",
-        "peak GB",
-        "cycles of one machine",
-    )
-    measure("30 machines, a chunk each", [1], 30, 250_000, 14, (1, 250_000))
-    measure("300 machines, a chunk each", [1, "auto"], 300, 250_000, 14, (1, 250_000))
-    measure("300 machines, chunked by time", [1], 300, 250_000, 14, (300, 2000))
-    measure("200,000,000 samples of 4 sensors", [1, 2, "auto"], 1, 2 * 10**8, 4, (1, 10**6))
+    measure("One series", (1, 1_600_000), (1, 16_000_000))
+    measure("A fleet", (8, 200_000), (80, 200_000))

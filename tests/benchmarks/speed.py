@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 import tracemalloc
 from functools import partial
 
@@ -15,10 +16,11 @@ import xarray as xr
 import xrcycles
 from tests.benchmarks import peers
 from tests.benchmarks.report import fastest, row, table
+from tests.situations import ecg
 
 GIVEN = {"epsilon": 0.3, "delta": 0.5}
 OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, 3: GIVEN, "auto": {}}
-TARGETS = {1: 4, 2: 7, 3: 15, "auto": 25}
+GRID_CELLS = {"given": 100_000, "learned": 1000}
 FIRST_RESULT = """
 import time, numpy, xarray, xrcycles
 start = time.perf_counter()
@@ -58,13 +60,12 @@ def one_series(data):
         "1,000,000 samples of 14 sensors",
         "method",
         "unit",
-        "target",
         *forms,
         "plain pipeline",
         "ms",
         "extra memory",
     )
-    for method, target in TARGETS.items():
+    for method in OPTIONS:
         unit = partial(scipy.fft.rfft, noise) if method == 3 else x.sum
         base, *ours = fastest(unit, *(call(form, method) for form in forms.values()))
         if method == "auto":
@@ -76,7 +77,7 @@ def one_series(data):
         )
         name = "`rfft`" if method == 3 else "`x.sum()`"
         ratios = [seconds / base for seconds in (*ours, plain)]
-        row(method, name, target, *ratios, round(ours[0] * 1e3), f"{memory / x.nbytes:.2f} x")
+        row(method, name, *ratios, round(ours[0] * 1e3), f"{memory / x.nbytes:.2f} x")
 
 
 def persistence():
@@ -86,8 +87,8 @@ def persistence():
         partial(peers.gudhi_diagram, noise.values),
     )
     ours, theirs = fastest(*calls, repeats=3)
-    table("Persistence of 10,000,000 noise samples", "times GUDHI", "target", "ms")
-    row(ours / theirs, 0.67, round(ours * 1e3))
+    table("Persistence of 10,000,000 noise samples", "times GUDHI", "ms")
+    row(ours / theirs, round(ours * 1e3))
 
 
 def growth(small):
@@ -96,31 +97,49 @@ def growth(small):
     )
     small = large[: len(small)].copy()
     table("Ten times the samples", "method", "times the time", "times the memory")
-    for method in TARGETS:
+    for method in OPTIONS:
         calls = call(large, method), call(small, method)
         row(method, np.divide(*fastest(*calls, repeats=2)), np.divide(*map(peak_bytes, calls)))
 
 
+def with_a_model(data):
+    model = xrcycles.learn(data, state_dim="sensor")
+    base, ours = fastest(data.values.sum, partial(call(data, "auto"), like=model))
+    table("The same series with `like=model`", "times `x.sum()`", "ms")
+    row(ours / base, round(ours * 1e3))
+
+
+def heartbeats():
+    beats = ecg(np.random.default_rng(0), np.random.default_rng(1).normal(0.8, 0.04, 375), rate=360)
+    calls = partial(peers.r_peaks, beats.t, beats.x), call(beats.signal, "auto")
+    theirs, ours = fastest(*calls, repeats=5)
+    table("Five minutes of one ECG lead at 360 Hz", "times sleepecg", "ms")
+    row(ours / theirs, round(ours * 1e3))
+
+
 def many_series():
     random = np.random.default_rng(0)
-    waves = np.sin(np.arange(1000) / random.uniform(5, 15, (100_000, 1)))
+    waves = np.sin(np.arange(1000) / random.uniform(9, 11, (GRID_CELLS["given"], 1)))
     grid = xr.DataArray(
         waves + random.normal(0, 0.1, waves.shape), {"time": np.arange(1000) / 10}, ("cell", "time")
     )
-    table("Many series of 1,000 samples", "method", "series", "microseconds a series")
-    for method in TARGETS:
-        own = grid[:500] if method == "auto" else grid
-        row(
-            method,
-            f"{len(own):,}",
-            round(fastest(call(own, method), repeats=1)[0] / len(own) * 1e6),
-        )
+    some = grid[: GRID_CELLS["learned"]]
+    calls = {f"{method}, thresholds given": call(grid, method) for method in (3, 1, 2)}
+    calls |= {method: partial(xrcycles.detect, some, method) for method in OPTIONS}
+    calls["like=model"] = partial(xrcycles.detect, some, like=xrcycles.learn(grid[0]))
+    calls["auto, on noise"] = partial(xrcycles.detect, (some - waves[: len(some)])[:100])
+    table("Many series of 1,000 samples", "method", "series", "ms a series", "times the first")
+    each = []
+    for name, own in calls.items():
+        own.func(own.args[0][:2], *own.args[1:], **own.keywords)
+        each.append(timeit.timeit(own, number=1) / len(own.args[0]))
+        row(name, f"{len(own.args[0]):,}", each[-1] * 1e3, round(each[-1] / each[0], 1))
 
 
 def threads(data):
     fleet = data.expand_dims(machine=8).copy().chunk(machine=1).persist()
     table("Two dask threads against one", "method", "speed-up")
-    arrays = {method: call(fleet, method)().period.data for method in TARGETS}
+    arrays = {method: call(fleet, method)().period.data for method in OPTIONS}
     for method, lazy in (arrays | {"for scale: NumPy's sum": fleet.data.sum()}).items():
         calls = (
             partial(dask.compute, lazy, scheduler="threads", num_workers=count) for count in (1, 2)
@@ -142,6 +161,8 @@ def first_result():
 if __name__ == "__main__":
     data = machine(10**6)
     one_series(data)
+    with_a_model(data)
+    heartbeats()
     persistence()
     threads(data)
     growth(data)

@@ -18,7 +18,7 @@ from xrcycles.core.streaming.rows import rows_of
 from xrcycles.core.streaming.survey import Job, make_plan, survey
 
 WORKSPACE = 48  # Bytes that a task needs for each sample, besides its values.
-PIECES_A_BLOCK = 2  # A piece with its workspace is this much smaller than `array.chunk-size`.
+PIECES_A_BLOCK = 4  # A piece with its workspace is this much smaller than `array.chunk-size`.
 MAX_TOGETHER = 16  # Series that share their tasks.
 DIGEST_VALUES = 2**22  # Kept of each block to learn from,
 DIGEST_ROWS = (2**14, 2**20)  # but no fewer and no more rows of a series than these.

@@ -147,14 +147,12 @@ def _model_rows(model: xr.Dataset, recording: Recording) -> Any:
 
     ticks, parts = ticks_in(model.period.attrs.get("units"), recording.clock, "model"), []
     for name, dims in PARTS.items():
-        part = model[name].variable * (ticks if name in DURATIONS else 1.0)
-        part = (
-            part.pad({dim: (0, SIZES[dim] - part.sizes[dim]) for dim in dims if dim in SIZES})
-            if dims
-            else part
-        )
-        values = recording.over_series(part, *dims)
-        parts.append(values.reshape(*values.shape[: len(recording.sizes)], -1))
+        values = recording.over_series(model.variables[name], *dims)
+        series, own = np.split(np.array(values.shape, int), [len(recording.sizes)])
+        spare = [SIZES.get(dim, size) - size for dim, size in zip(dims, own, strict=True)]
+        if any(spare):
+            values = np.pad(values, [(0, k) for k in (*0 * series, *spare)], constant_values=np.nan)
+        parts.append(values.reshape(*series.tolist(), -1) * (ticks if name in DURATIONS else 1.0))
     lazy = isinstance(parts[0], dask.array.Array)
     return (dask.array if lazy else np).concatenate(parts, axis=-1)
 

@@ -29,13 +29,11 @@ class Traits(NamedTuple):
     evidence: float = 0
     completeness: float = 0  # A fit that pauses where much happens has missed cycles.
     support: float = 0  # The number of candidates that agree with it.
-    cliff: float = (
-        0  # Returns to rest that the diagram sets apart are cycles, whatever their shapes,
-    )
+    cliff: float = 0  # Returns to rest that the diagram sets apart are cycles of any shape,
     sheer_cliff: float = 0  # and if it does so perfectly, no template finds them better.
     multiple: float = 0  # It is only a shorter cycle several times over.
-    spread: float = 0  # Of the cycles' lengths.
-    strain: float = 0  # The spread that is no cliff's doing, as a template can be bent to anything.
+    spread: float = 0  # Of the cycles' lengths, unless a cliff vouches for them.
+    strain: float = 0  # The spread of a template's cycles, which can be bent to fit anything.
     alternation: float = 0  # Long and short cycles in turn are the halves of one.
 
 
@@ -110,7 +108,7 @@ def traits(own: Candidate, real: list[Candidate]) -> Traits:
         cliff=cliff * purity**0.5,
         sheer_cliff=max(cliff, _carried(own)) * purity**4,
         multiple=own.multiple,
-        spread=own.spread,
+        spread=own.spread * (1 - cliff * purity),
         strain=0.9 * own.spread * own.followed + 0.7 * min(own.spread, 0.35) * (1 - cliff * purity),
         alternation=own.alternation,
     )

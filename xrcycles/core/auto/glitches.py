@@ -41,10 +41,8 @@ def find_glitches(values: np.ndarray, fences: Fences) -> np.ndarray:
     return (distance > fences.reach) & ~(three[:-2] | three[1:-1] | three[2:])
 
 
-def interpolate_over(times: np.ndarray, values: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-    """A copy of values over (time, sensor), with straight lines across the `unknown` ones."""
-    values = values.copy()
+def interpolate_over(times: np.ndarray, values: np.ndarray, unknown: np.ndarray) -> None:
+    """Replace the `unknown` values, over (time, sensor), by straight lines across them."""
     for sensor in np.flatnonzero(unknown.any(axis=0)):
         hole, x = unknown[:, sensor], values[:, sensor]
         x[hole] = 0 if hole.all() else np.interp(times[hole], times[~hole], x[~hole])
-    return values

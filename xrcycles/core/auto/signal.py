@@ -35,7 +35,8 @@ class Signal:
         self._dead = None if series.complete else np.isnan(values)
         if self._dead is not None or fences.crossed(series.low, series.high).any():
             unknown = np.isnan(values) | find_glitches(values, fences)
-            values = interpolate_over(series.times, values - fences.middle, unknown) + fences.middle
+            interpolate_over(series.times, values := values - fences.middle, unknown)
+            values += fences.middle
         values = values.view()
         values.flags.writeable = False
         self._stride = len(values) // TABLE_ROWS + 1
@@ -98,8 +99,7 @@ class Signal:
         channels = self._moments(begin, end)
         silent = np.isnan(channels[: self.n_sensors])
         if silent.any():
-            channels = interpolate_over(np.arange(len(begin)), channels.T, np.isnan(channels.T))
-            channels = np.ascontiguousarray(channels.T)
+            interpolate_over(np.arange(len(begin)), channels.T, np.isnan(channels).T)
         if self._dead is not None:
             silent |= self._dead[self.series.times[:-1].searchsorted(begin)].T
         channels *= np.concatenate([self.units.factor] * 2)[:, None]
