@@ -116,7 +116,9 @@ def measure(name, *shapes):
             first = {}
             for run in runs:
                 seconds, peak, lengths = in_a_new_process(folder, *run)
-                np.testing.assert_allclose(lengths, first.setdefault(run[1], lengths), rtol=1e-3)
+                # Zarr gives the variables in another order, which changes the rounding.
+                np.testing.assert_allclose(lengths, first.setdefault(run[1], lengths), rtol=5e-3)
+                np.testing.assert_array_equal(lengths, first.setdefault(run[:2], lengths))
                 figures[run].append((seconds, peak / 1e9))
     table(f"{name} of {' and '.join(sizes)} GB: peak GB (seconds)", "source", *OPTIONS)
     for form in FORMS:

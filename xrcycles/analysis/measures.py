@@ -89,10 +89,8 @@ def of_series(measure: Measure, settings: Settings, *arrays: np.ndarray) -> np.n
 def streamed(measure: Measure, cuts: Cuts, part: str) -> tuple[Stream, Any]:
     """The stream of the recording, and its stage with a list of `Share` for each series."""
     recording = cuts.recording
-    ones, no_stamp = (
-        (1,) * len(recording.sizes),
-        NAT if recording.stamps.dtype.kind == "i" else np.nan,
-    )
+    ones = (1,) * len(recording.sizes)
+    no_stamp = NAT if recording.stamps.dtype.kind == "i" else np.nan
     unknown = np.full((*ones, 1), np.nan)
     given = Given(np.zeros(ones), np.zeros(ones), np.full(ones, no_stamp), unknown, unknown)
     stream = Stream(recording.stamps, recording.values, given, cuts.settings)

@@ -89,10 +89,8 @@ def deviation(
             cut(own, result, own_dim, own_time, as_state=False), own, good, n_phase
         )
         over = [name for name in state_dims if name in each.dims]
-        total, count = (
-            total + (each**2).fillna(0).sum(over),
-            count + each.notnull().astype(int).sum(over),
-        )
+        total = total + (each**2).fillna(0).sum(over)
+        count = count + each.notnull().astype(int).sum(over)
     overall = np.sqrt(total / count.where(count > 0)).rename("deviation")
     return overall.assign_attrs(long_name="deviation from the typical cycle")
 
@@ -104,10 +102,8 @@ def _of_each_sensor(cuts: Cuts, data: xr.DataArray, baseline: Any, n_phase: int)
         baseline = recording.matched(
             baseline.rename(cycle="_cycle"), "baseline", ("_cycle", "phase")
         )
-        good, n_phase = (
-            recording.over_series(baseline.variable, "_cycle", "phase"),
-            baseline.sizes["phase"],
-        )
+        good = recording.over_series(baseline.variable, "_cycle", "phase")
+        n_phase = baseline.sizes["phase"]
     else:
         good = recording.over_series(_chosen(baseline, cuts), "_cycle")
     measure = Phases(cuts.settings.hold, check_phases(n_phase))

@@ -69,10 +69,8 @@ def _learn(arguments: argparse.Namespace) -> None:
 def _detect(arguments: argparse.Namespace) -> None:
     _check_flags(arguments)
     paths = inputs.find(arguments.inputs, list(filter(None, [arguments.output, arguments.like])))
-    replaces, sources = (
-        arguments.overwrite or arguments.append,
-        [*paths, *filter(None, [arguments.like])],
-    )
+    replaces = arguments.overwrite or arguments.append
+    sources = [*paths, arguments.like] if arguments.like else paths
     if arguments.plot:
         require("matplotlib", "plot")
         outputs.check_target(arguments.plot, outputs.PICTURES, sources, replaces)

@@ -64,16 +64,13 @@ def _sensors(data: xr.Dataset, own_data: xr.Dataset, own: xr.Dataset) -> list[st
     carrying = [
         lines[k].name for k in np.argsort(-shares) if shares[k] >= min(CARRIES, shares.max())
     ]
-    left_out = lay_out(data, *where_time_is(data, own, None, None), None, related=False)[
-        1
-    ].auxiliary
+    _, layout = lay_out(data, *where_time_is(data, own, None, None), None, related=False)
     said = [f"Sensors used: {_some([line.name for line in lines])}"]
-    said += [f"The cycle is in: {_some(carrying)}"] if own.n_cycles and len(lines) > 1 else []
-    return said + (
-        [f"Left out, unless named with --var: {_some(list(map(str, left_out)))}"]
-        if left_out
-        else []
-    )
+    if own.n_cycles and len(lines) > 1:
+        said.append(f"The cycle is in: {_some(carrying)}")
+    if layout.auxiliary:
+        said.append(f"Left out, unless named with --var: {_some(list(map(str, layout.auxiliary)))}")
+    return said
 
 
 def _some(names: list[str]) -> str:

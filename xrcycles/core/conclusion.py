@@ -53,6 +53,10 @@ def conclude(found: Findings, given: Given, settings: Settings) -> Cycles:
     if not omitted and settings.method != "auto":
         return cycles_between(recurrences, minima, thresholds, status, settings)
 
+    if settings.method == "auto":  # Minima whose times were moved into the data may meet there.
+        apart = np.flatnonzero(np.diff(recurrences.places.time[0], prepend=-np.inf))
+        places = recurrences.places.take(apart[None])
+        recurrences = recurrences._replace(places=places, n=np.array([len(apart)]))
     if model and found.runs:
         cycles = _with_runs(found, model, recurrences, thresholds, status, settings)
     else:
@@ -93,9 +97,7 @@ def _with_runs(
     settings: Settings,
 ) -> Cycles:
     assert found.runs and found.rests and found.reference and model.kinds
-    # Minima whose times were moved into the data may have met there.
     places = recurrences.places
-    places = places.take(np.flatnonzero(np.diff(places.time[0], prepend=-np.inf))[None])
     if settings.resumes and not np.isnan(found.reference.time[0, 0]):
         places = runs.resumed(places, found.reference, model.shortest, model.typical.step)
     places, closing = runs.closed(places, found.runs, found.rests)

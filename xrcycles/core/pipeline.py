@@ -11,9 +11,7 @@ from xrcycles.core.conclusion import Findings, conclude, needs_model
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
-from xrcycles.core.diagram.thresholds import (
-    in_surrogate_units,
-)
+from xrcycles.core.diagram.thresholds import in_surrogate_units
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.tiles import Tile, tiles
 

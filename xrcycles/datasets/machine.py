@@ -104,9 +104,8 @@ def readings(plan: Programme, seconds: np.ndarray) -> np.ndarray:
         moves = np.diff(level)
         peak = 1.5 * np.max(abs(moves) / list(STAGES.values()))
         size = np.take([sizes.get(axis, 1.0) for _, sizes in PRODUCTS], plan.product[cycle])
-        return size * (np.take(level, stage) + moves[stage] * way), size * moves[
-            stage
-        ] * rate / peak
+        position = np.take(level, stage) + moves[stage] * way
+        return size * position, size * moves[stage] * rate / peak
 
     clamp, nozzle, screw, ejector = map(course, MOVES.values(), MOVES)
     locked, _ = course({"lock": 1.0, "open": 0.0})

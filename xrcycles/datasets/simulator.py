@@ -98,9 +98,8 @@ def injection_molding(
 
     cycles = [(section, variant) for section in sections for variant in SECTIONS[section]]
     planned = len(cycles)
-    cycles += [cycles[-1]] * (
-        3 * planned + 20 if wait or products > 1 else planned // 10 + 2
-    )  # For the faster machines to go on with.
+    spare = 3 * planned + 20 if wait or products > 1 else planned // 10 + 2
+    cycles += [cycles[-1]] * spare  # For the faster machines to go on with.
     section, variant = np.array(cycles, object).T
     noise = np.where([name.endswith(".2") for name in section], NOISE[1], NOISE[0])
     machines = [_machine(variant, noise, (seed, index), products, wait) for index in range(count)]
@@ -143,10 +142,8 @@ def _machine(
     random = np.random.default_rng([*seed, 1])
     speed = random.uniform(FASTEST, 1) if seed[1] else 1.0
     pace = speed * random.normal(1, WOBBLE, (len(variants), len(machine.STAGES)))
-    made, waits = (
-        random.integers(0, products, len(variants)),
-        random.exponential(wait, len(variants)),
-    )
+    made = random.integers(0, products, len(variants))
+    waits = random.exponential(wait, len(variants))
     return _Machine(machine.programme(variants, pace, made, waits), noise, seed)
 
 

@@ -14,15 +14,10 @@ def table(result: xr.Dataset, figures: xr.Dataset | None = None) -> pd.DataFrame
     """`figures` is the result's `summary`, whose every sensor gets columns of its own."""
     *series, cycle = at = np.nonzero(result.cycle_length.notnull().values)
     times, unit = _readable(result.recurrence_time), result.cycle_length.attrs.get("units")
-    columns = [
-        (
-            _as_text(dim),
-            pd.Series(list(map(_as_text, series_labels(result, dim))), dtype=object).to_numpy()[
-                index
-            ],
-        )
-        for dim, index in zip(result.status.dims, series, strict=True)
-    ]
+    columns = []
+    for dim, rows in zip(result.status.dims, series, strict=True):
+        names = pd.Series(list(map(_as_text, series_labels(result, dim))), dtype=object)
+        columns.append((_as_text(dim), names.to_numpy()[rows]))
     columns += [
         ("cycle", cycle),
         ("start", times[(*series, cycle)]),

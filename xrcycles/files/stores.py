@@ -101,15 +101,11 @@ def _decoded(data: xr.Dataset) -> xr.Dataset:
 def _lazy(data: xr.Dataset, as_stored: bool) -> xr.Dataset:
     """The sensors as dask arrays; dask cannot size text, and that is small."""
     names = [name for name in sensor_names(data) if data[name].ndim]
-    sensors = data[names].reset_coords(drop=True).chunk({} if as_stored else "auto")
-    if as_stored:
-        sensors = xr.Dataset(
-            {
-                name: data[name].variable.chunk(data[name].encoding.get("preferred_chunks", "auto"))
-                for name in names
-            }
-        )
-    return data.assign({name: sensors.variables[name] for name in names})
+    lazy = {}
+    for name in names:
+        chunks = data[name].encoding.get("preferred_chunks", "auto") if as_stored else "auto"
+        lazy[name] = data[name].variable.chunk(chunks)
+    return data.assign(lazy)
 
 
 def _together(parts: dict[str, xr.Dataset]) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """A result continued with newer data: its last cycle is found again, and all that follow."""
 
+import bisect
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -112,14 +113,12 @@ def _recent(
     earliest = ticks.min() - MARGIN * period * models.ticks_in(
         model.period.attrs.get("units"), whole.clock, "model"
     )
-    low, high = 0, whole.length
-    while high - low > 1:  # A bisection, as converting all stamps would follow the history.
-        middle = (low + high) // 2
-        low, high = (
-            (middle, high)
-            if whole.clock.ticks(whole.times[middle : middle + 1])[0] < earliest
-            else (low, middle)
-        )
+
+    def tick(row: int) -> Any:
+        return whole.clock.ticks(whole.times[row : row + 1])[0]
+
+    # A bisection, as converting all stamps would follow the history.
+    low = max(bisect.bisect_left(range(whole.length), earliest, key=tick) - 1, 0)
     if not low:
         return whole
     recent = read(

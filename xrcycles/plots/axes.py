@@ -55,10 +55,8 @@ def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9) -> None:
     elif "origin" in clock.attrs:
         unit = f"{unit} since {clock.attrs['origin']}"
     if scale != 1:
-        ticker, (low, high) = (
-            require("matplotlib.ticker", "plot"),
-            np.divide(ax.get_xlim(), scale) + zero,
-        )
+        ticker = require("matplotlib.ticker", "plot")
+        low, high = np.divide(ax.get_xlim(), scale) + zero
         marks = ticker.MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(low, high)
         marks = marks[(marks >= low) & (marks <= high)]
         ax.set_xticks((marks - zero) * scale, [f"{mark:.10g}" for mark in marks])

@@ -142,11 +142,8 @@ def save_picture(
     )
     top, *rest = figure.subfigures(2, height_ratios=[SIZE[1], 2.5]) if several else [figure]
     if one:
-        plot(
-            *one,
-            like=like if like is None or not like.get("period", result.status.max()).ndim else None,
-            ax=_five_axes(top),
-        )
+        for_one = like is None or "period" not in like or not like.period.ndim
+        plot(*one, like=like if for_one else None, ax=_five_axes(top))
     for bottom in rest:
         fleet(result, ax=bottom.subplots())
     figure.savefig(path, dpi=110)

@@ -37,7 +37,7 @@ class Traits(NamedTuple):
     alternation: float = 0  # Long and short cycles in turn are the halves of one.
 
 
-# Fitted to the recordings, to excerpts of them, and to simulated series. The optimum is broad.
+# Fitted to public recordings, to excerpts of them, and to simulated series. The optimum is broad.
 LEVEL_WEIGHTS = Traits(
     coverage=1, rate=0.2, evidence=0.12, completeness=1.2, cliff=2.1, multiple=-0.5, strain=-1.2,
     alternation=-0.5,

@@ -123,10 +123,8 @@ def _at_first_sample(signal: Signal, model: Model, example: Series) -> Model:
         signal, start = _spaced(model, example)
     if model.rest:
         lead = trace(signal, model).start - start
-        if np.any(
-            (lead > -AT_START * duration(example) - model.rest.width)
-            & (lead < duration(example) / 2)
-        ):
+        earliest = -AT_START * duration(example) - model.rest.width
+        if np.any((lead > earliest) & (lead < duration(example) / 2)):
             return model
         return model._replace(phase=0.0)
     return model._replace(

@@ -107,10 +107,8 @@ def _from_wait_to_wait(
     (left, back), plain = (edges := np.full((2, len(start)), -1)), np.zeros(len(start) + 1, bool)
     _find_waits(distance, idle.floor, idle.quiet + 1e-3 * idle.floor, firsts, lasts, edges, plain)
     # A change shows in a cell as soon as the line to its first sample does.
-    blur, run = (
-        (idle.width + 1.5 * min(grid.signal.series.step, idle.width)) / 2,
-        grid.run_of(times[firsts]),
-    )
+    blur = (idle.width + 1.5 * min(grid.signal.series.step, idle.width)) / 2
+    run = grid.run_of(times[firsts])
     # A wait on the far side of an outage says nothing of when the run began or ended.
     known = (edges >= 0) & (grid.run_of(times[edges]) == run)
     begun = np.where(known[0], grid.clip(times[left] + blur, times[left]), start)

@@ -71,9 +71,8 @@ def _rests(cycle: Typical) -> np.ndarray:
     first, phases = int(speed.argmax()), len(speed)
     slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / REST_SPEED
     least = np.interp(power[1] / (power.sum() or 1), SINE_SHARES, (MIN_REST, MIN_SINE_REST))
-    for start, stop in np.flatnonzero(np.diff(slowness > 0, prepend=False, append=False)).reshape(
-        -1, 2
-    ):
+    edges = np.flatnonzero(np.diff(slowness > 0, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
         slow = slowness[start:stop]
         if slow @ slow >= least * phases:
             still = np.flatnonzero(slow >= slow.max() / 2) + start + first

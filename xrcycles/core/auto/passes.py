@@ -78,6 +78,7 @@ def distance(aligned: Alignment, model: Model, timing: Window) -> tuple[np.ndarr
 
     walled = np.pad(values, 1, constant_values=np.inf)
     passes = np.flatnonzero((values < walled[:-2]) & (values <= walled[2:]) & (values < 0.5))
+    passes = passes[(passes < len(path) - 1) | (regret[-1] < 1e-6 * gain)]
     pivots, cycle = passes - lead, typical.length / model.width
     lever = timing.lever / len(typical.shape) * cycle
     # The data may end after a boundary, but before the pivot that tells of it.

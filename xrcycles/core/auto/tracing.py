@@ -146,13 +146,11 @@ def _ends(signal: Signal, model: Model, start: np.ndarray, ends: np.ndarray) -> 
     """The end of each run, among `ends`."""
     following, stop = _limits(signal, model, start)
     end = np.append(ends, np.nan)[ends.searchsorted(start, side="right")]
-    end[
-        ~(end <= np.minimum(following, stop)) | (np.isnan(model.end) and model.rest is not None)
-    ] = np.nan
+    never_rests = np.isnan(model.end) and model.rest is not None
+    end[~(end <= np.minimum(following, stop)) | never_rests] = np.nan
     if model.outage == np.inf:  # The wait begins, at the latest, when the logger goes to sleep.
-        end = np.fmin(
-            end, np.where((stop > start) & (stop < following) & (following < np.inf), stop, np.nan)
-        )
+        sleeps = (stop > start) & (stop < following) & (following < np.inf)
+        end = np.fmin(end, np.where(sleeps, stop, np.nan))
     return end
 
 
@@ -169,6 +167,5 @@ def _extents(signal: Signal, model: Model, traced: Trace) -> np.ndarray:
 def _limits(signal: Signal, model: Model, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each run: the start of the next, and when the data next stops."""
     _, last = signal.runs(model.gap)
-    return np.append(start[1:], np.inf)[: len(start)], last[
-        last.searchsorted(start).clip(max=len(last) - 1)
-    ]
+    following = np.append(start[1:], np.inf)[: len(start)]
+    return following, last[last[:-1].searchsorted(start)]
