@@ -16,6 +16,7 @@ import xarray as xr
 
 import xrcycles
 from tests.benchmarks.report import row, table
+from xrcycles.datasets.machine import SENSORS
 
 GIVEN = {"epsilon": 0.15, "delta": 0.5}  # A low epsilon tells the rest from the other stages.
 OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, "auto": {}}
@@ -76,7 +77,7 @@ def arithmetic(folder):
 FORMS = {
     "one array": lambda folder: opened(folder, "array").signal,
     "the same, with lazy stamps": without_index,
-    "a variable a sensor": lambda folder: opened(folder, "variables"),
+    "a variable a sensor": lambda folder: opened(folder, "variables")[list(SENSORS)],
     "a file a day": lambda folder: xr.open_mfdataset(sorted(folder.glob("*.nc"))).signal,
     "arithmetic": arithmetic,
     "rechunked": lambda folder: opened(folder, "array").signal.chunk(time=130_000, sensor=5),
@@ -116,9 +117,7 @@ def measure(name, *shapes):
             first = {}
             for run in runs:
                 seconds, peak, lengths = in_a_new_process(folder, *run)
-                # Zarr gives the variables in another order, which changes the rounding.
-                np.testing.assert_allclose(lengths, first.setdefault(run[1], lengths), rtol=5e-3)
-                np.testing.assert_array_equal(lengths, first.setdefault(run[:2], lengths))
+                np.testing.assert_allclose(lengths, first.setdefault(run[1], lengths), rtol=1e-6)
                 figures[run].append((seconds, peak / 1e9))
     table(f"{name} of {' and '.join(sizes)} GB: peak GB (seconds)", "source", *OPTIONS)
     for form in FORMS:

@@ -112,7 +112,7 @@ def names_along(array: xr.DataArray, dims: Sequence[Hashable]) -> list[str]:
     return [", ".join(map(str, labels)) for labels in combinations]
 
 
-def named_ticks(axis: Any, positions: np.ndarray, names: list[str], most: int = 12) -> None:
+def named_ticks(axis: Any, positions: np.ndarray, names: list[str], most: int = 16) -> None:
     every = max(-(-len(names) // most), 1)
     half = LONGEST_NAME // 2
     names = [
