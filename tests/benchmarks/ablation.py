@@ -5,6 +5,7 @@ Each is taken out in turn, and the rest is scored as in `accuracy`.
 
 import contextlib
 import functools
+import itertools
 import multiprocessing
 from unittest import mock
 
@@ -16,6 +17,8 @@ from tests.benchmarks.report import row, table
 from tests.series import detect
 from xrcycles.core.auto import choice
 from xrcycles.datasets import injection_molding
+
+MACHINES = list(itertools.product((1, 3), (30, 100), range(3)))  # Products, mean wait, seed.
 
 
 def without_trait(name):
@@ -68,9 +71,9 @@ def halves_of(case):
         yield hardships.Case(case.t[kept], case.x[kept], truth)
 
 
-def runs_right(products):
+def runs_right(products, wait, seed):
     """The share of a simulated machine's runs whose length is found within 5 %."""
-    machine = injection_molding(sections="I.2", rate=10, products=products, wait=20)
+    machine = injection_molding(sections="I.1", rate=10, products=products, wait=wait, seed=seed)
     found = detect(machine.signal).run_length.values
     truth = scores.as_float(machine.end, machine.boundary.values[:-1])
     return np.mean(abs(found / truth - 1) < 0.05) if len(found) == len(truth) else 0.0
@@ -88,8 +91,8 @@ def measure(name):
         figures = (
             *([scores.scored(own)[0] for own in group.values()] for group in (real, beats)),
             *([f1_of(case) for case in cases] for cases in (halves, hard)),
-            list(scores.situations_right([3]).values()),
-            [runs_right(products) for products in (1, 3)],
+            list(scores.situations_right(range(3)).values()),
+            [runs_right(*own) for own in MACHINES],
             [detect(signal).n_cycles == 0 for signal in acyclic],
         )
     return [np.mean(own) for own in figures]

@@ -82,3 +82,8 @@ def test_the_other_levels():
     plain = detect(loop(noise=0.02))
     assert plain.inner_period.isnull()
     assert plain.outer_period.isnull()
+
+
+def test_a_run_that_is_under_way_at_the_end_is_no_cycle():
+    machine = injection_molding(sections="I.1", rate=10, products=3, wait=30, seed=2)
+    assert detect(machine.signal).n_cycles == 20

@@ -97,7 +97,7 @@ FORMS = {
     ),
     "reversed": lambda: CLEAN[::-1],
     "shuffled": lambda: CLEAN[np.random.default_rng(1).permutation(N)],
-    "NaT stamps": lambda: stamped([20, 333, N - 1], np.datetime64("NaT")),
+    "NaT stamps": lambda: stamped([20, 333, N - 1], np.datetime64("NaT", "ns")),
     "written twice": lambda: CLEAN[np.r_[:300, 200:N]],
     "every row twice": lambda: CLEAN[COUNT.repeat(2)],
     "coarse stamps": lambda: timed((START + COUNT // 5 * np.timedelta64(5, "s")).astype("M8[s]")),

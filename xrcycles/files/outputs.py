@@ -14,6 +14,7 @@ import xarray as xr
 from xrcycles.extras import require
 from xrcycles.files.csv import table
 from xrcycles.files.stores import ZARR_MARKS
+from xrcycles.labelled.encoding import in_stored_units
 
 STORES = (".nc", ".nc4", ".zarr")
 PICTURES = (".png", ".svg", ".pdf")
@@ -88,6 +89,6 @@ def write(result: xr.Dataset, path: Path, figures: xr.Dataset | None = None) -> 
     if path.suffix.lower() == ".csv":
         table(result, figures).to_csv(path, index=False)
     elif path.suffix.lower() == ".zarr":
-        result.to_zarr(path, consolidated=False)
+        in_stored_units(result).to_zarr(path, consolidated=False)
     else:
-        result.to_netcdf(path, engine="netcdf4")
+        in_stored_units(result).to_netcdf(path, engine="netcdf4")

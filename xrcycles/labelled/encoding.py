@@ -29,6 +29,15 @@ def with_encoding(result: xr.Dataset, source: Recording | None = None) -> xr.Dat
     return result
 
 
+def in_stored_units(result: xr.Dataset) -> xr.Dataset:
+    """xarray subtracts dates as it writes them, and in nanoseconds 292 years overflow."""
+    result = result.copy()
+    for times in result.variables.values():
+        if times.dtype.kind == "M" and times.encoding == _whole("us"):
+            times.data = times.data.astype("M8[us]")
+    return result
+
+
 def _measured(dates: np.ndarray) -> dict[str, Any]:
     known = dates[~np.isnat(dates)]
     return _fractions(_middle_day(known)) if (known.view(np.int64) % 1000).any() else _whole("us")

@@ -111,6 +111,8 @@ def _from_wait_to_wait(
     run = grid.run_of(times[firsts])
     # A wait on the far side of an outage says nothing of when the run began or ended.
     known = (edges >= 0) & (grid.run_of(times[edges]) == run)
+    if back[-1] < 0:  # No wait follows the last run, so it is still under way.
+        end = np.append(end[:-1], np.nan)
     begun = np.where(known[0], grid.clip(times[left] + blur, times[left]), start)
     return begun, np.where(known[1], grid.clip(times[back] - blur, times[back]), end), plain
 

@@ -70,7 +70,7 @@ def cut_stamps(text: pd.Series) -> Stamps:
         (day, days), (time, times) = map(pd.factorize, halves)
         first, second = _cut(pd.Series(days)), _cut(pd.Series(times))
         if first.clock is None and second.clock is not None and not second.dates:
-            clock = np.append(second.clock, np.timedelta64("NaT"))[time]
+            clock = np.append(second.clock, np.timedelta64("NaT", "us"))[time]
             return Stamps(np.append(first.codes, -1)[day], first.dates, clock)
     return _cut(text)
 
@@ -113,7 +113,7 @@ def _times_of_day(text: pd.Series) -> np.ndarray | None:
     seconds = (hour * 60 + minute) * np.where(short, 1, 60) + second.fillna(0) + fraction
     seconds -= ((zone_hour * 60 + zone_minute) * np.where(part[5] == "-", -60, 60)).fillna(0)
     spans[odd] = pd.to_timedelta(seconds.where(minute < 60), "s").dt.round("us").to_numpy()
-    return np.append(spans, np.timedelta64("NaT"))[codes]
+    return np.append(spans, np.timedelta64("NaT", "us"))[codes]
 
 
 def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None:
@@ -171,7 +171,7 @@ def _roughness(times: np.ndarray, days: np.ndarray) -> float:
     """How much the steps jump where the date changes; infinite if they tell nothing."""
     known = ~np.isnat(times)
     steps = abs(np.diff(times[known]) / np.timedelta64(1, "s"))
-    changes = np.diff(days[known]) != np.timedelta64(0)
+    changes = np.diff(days[known]) != np.timedelta64(0, "us")
     within = steps[~changes & (steps > 0)]
     if not changes.any():
         return np.inf

@@ -214,7 +214,7 @@ def _dates_in_numbers(column: pd.Series, name: str, unit: str | None) -> np.ndar
 
 def _microseconds(values: np.ndarray, factor: float) -> np.ndarray:
     ticks = np.round(np.nan_to_num(values) * factor).astype(np.int64).astype("m8[us]")
-    return np.where(np.isnan(values), np.timedelta64("NaT"), ticks)
+    return np.where(np.isnan(values), np.timedelta64("NaT", "us"), ticks)
 
 
 def _steps_back(values: np.ndarray) -> float:
