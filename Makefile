@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-QUICK = tests/test_import.py tests/test_cli.py tests/test_plots.py tests/analysis/test_summary.py \
-	tests/chunked/test_sources.py tests/chunked/test_distributed.py tests/files tests/labelled
+QUICK = tests/test_import.py tests/test_cli.py tests/files tests/labelled/test_storage.py \
+	tests/chunked/test_sources.py tests/chunked/test_distributed.py
+# The matrices are small, and the tests already use every core.
+export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: demo test oldest bounds lint docs bench clean
 
@@ -31,11 +33,11 @@ docs: $(VENV)/with-dev
 	$(BIN)/sphinx-build -q -W docs build/docs
 
 bench: $(VENV)/with-bench
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.speed
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.tables
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.accuracy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.ablation
+	$(BIN)/python -m tests.benchmarks.accuracy
+	$(BIN)/python -m tests.benchmarks.ablation
 
 clean:
 	rm -rf build demo

@@ -36,7 +36,11 @@ def test_a_cluster_gives_the_same_result(client, method):
             with dask.config.set({"array.rechunk.method": "p2p"}):
                 shuffled = data.chunk(sensor=1).chunk(sensor=-1, time=200)
             for lazy in (shuffled, data.chunk(time=200).persist()):
-                xr.testing.assert_identical(detect(lazy, method).cycles.trim(), expected)
+                found = detect(lazy, method).cycles.trim()
+                # The workers' BLAS has one thread, which may round "auto" differently.
+                rounded = ["birth", "death"] if method == "auto" else []
+                xr.testing.assert_identical(found.drop_vars(rounded), expected.drop_vars(rounded))
+                xr.testing.assert_allclose(found[rounded], expected[rounded], atol=1e-5)
 
 
 def test_the_command_runs_on_a_cluster(client, tmp_path, monkeypatch, capsys):
