@@ -17,7 +17,7 @@ test: $(VENV)/with-dev
 # The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
 oldest: build/oldest/installed
 	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -n 2 \
-		-W ignore::DeprecationWarning $(QUICK)
+		-W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32' $(QUICK)
 
 # With a cache of its own: numba's does not tell checked kernels from unchecked ones.
 bounds: $(VENV)/with-dev
