@@ -121,15 +121,9 @@ def salience(own: Candidate, real: list[Candidate]) -> float:
 
 def coverage(own: Candidate, level: Candidate | None = None) -> float:
     """The octaves that a candidate explains, at the scales of its own level or of another."""
-    return _covered(own, _scales(level or own))
-
-
-def _scales(level: Candidate) -> tuple[float, float]:
+    level = level or own
     finest, coarsest = (level.extent * share for share in SCALES)
-    return math.log2(max(finest, level.cells.width)) - 0.5, math.log2(coarsest)
-
-
-def _covered(own: Candidate, scales: tuple[float, float]) -> float:
+    scales = math.log2(max(finest, level.cells.width)) - 0.5, math.log2(coarsest)
     total = np.append(0, own.verdict.coverage.cumsum())
     low, high = np.interp(scales, np.log2(own.cells.width) + np.arange(len(total)) - 0.5, total)
     return max(high - low, 1e-3)

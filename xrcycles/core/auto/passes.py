@@ -129,9 +129,9 @@ def _compare(
     # The products of the features and of what is expected there: with each other, and each alone.
     cell, phase = np.arange(len(path)), path % phases
     products = np.empty((3, len(path)))
-    products[0] = (found.values.T @ weighted.T.astype(np.float32))[cell, phase] * running
     products[1] = relevance.astype(np.float32) @ found.squares
     if found.heard is None:
+        products[0] = (found.values.T @ weighted.T.astype(np.float32))[cell, phase] * running
         products[2] = np.sum(weighted * template.mean, axis=1)[phase] * running
     else:
         heard = found.heard.T
