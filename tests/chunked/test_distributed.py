@@ -21,7 +21,8 @@ def client():
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        # Even without a dashboard the scheduler serves HTTP, by default on one fixed port.
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         yield client
