@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
-from xrcycles.core.auto.cells import Cells
-from xrcycles.core.auto.features import Gain, features
+from xrcycles.core.auto.cells import Cells, Grid
+from xrcycles.core.auto.features import Gain, features_with
 from xrcycles.core.auto.glitches import set_fences
 from xrcycles.core.auto.signal import Signal
 from xrcycles.core.auto.viterbi import Costs, best_path, path_and_regret
+from xrcycles.core.auto.warping import MAX_WARP, WARP_COST, compare
 from xrcycles.core.diagram.cliff import find_cliffs
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.samples.sampling import prepare
@@ -48,18 +49,64 @@ def test_cells_are_the_moments_of_the_interpolant(n):
     t, x = random.uniform(0.5, 1.5, n).cumsum(), random.normal(size=(n, 2))
     series = prepare(t[None], x[None], Settings()).series(0, False)
     edges = np.sort(random.uniform(t[0], t[190], 8))
-    found, _ = Signal(series, set_fences(series), np.ones(2)).read(edges[:-1], edges[1:])
+    found, _ = Signal(series, set_fences(series), np.ones(2)).read(
+        edges[None, :-1], edges[None, 1:]
+    )
     for cell, ends in enumerate(itertools.pairwise(edges)):
         dense = np.interp(np.linspace(*ends, 100_001), t, x[:, 1])
         mean = dense.mean() - set_fences(series).middle[1]
-        np.testing.assert_allclose(found[[1, 3], cell], [mean, dense.std()], atol=1e-3)
+        np.testing.assert_allclose(found[0, cell, [1, 3]], [mean, dense.std()], atol=1e-3)
+
+
+@pytest.mark.parametrize("hold", [False, True])
+def test_a_table_and_nested_cells_change_no_reading(hold):
+    random = np.random.default_rng(0)
+    t = (random.uniform(0.5, 1.5, 20_000) + 500 * (random.random(20_000) < 1e-3)).cumsum()
+    x = random.normal(size=(20_000, 11)).cumsum(axis=0)
+    series = prepare(t[None], x[None], Settings()).series(0, hold)
+    with_table = Signal(series, set_fences(series))
+    grids = (Grid(own, 77.7, series.gap) for own in (with_table, Signal(series, *with_table.units)))
+    index, (tabled, plain) = np.arange(200), grids
+    for parts in (1, 4):
+        cells, fine = plain.read_finely(index, parts)
+        np.testing.assert_allclose(cells.values, tabled.read(index).values, atol=1e-6)
+        narrow = cells.times[1] + 77.7 * (np.arange(parts + 1)[None] / parts - 0.5)
+        expected = with_table.read(narrow[:, :-1], narrow[:, 1:]).channels
+        np.testing.assert_allclose(fine[:, parts : 2 * parts], expected, atol=1e-6)
+
+
+def warped_correlation(run, shape, weight):
+    x, y = ((own - own.mean(axis=0)) * weight for own in (run, shape))
+    x, y = (own / np.sqrt(np.sum(own**2) / len(own)) for own in (x, y))
+    best = {(-1, -1): (0, [])}
+    for i, j in itertools.product(range(len(x)), repeat=2):
+        ways = [((i - 1, j - 1), 0), ((i - 1, j), WARP_COST), ((i, j - 1), WARP_COST)]
+        if abs(i - j) <= MAX_WARP:
+            cost, path = min((best[at][0] + more, best[at][1]) for at, more in ways if at in best)
+            best[i, j] = cost + np.sum((x[i] - y[j]) ** 2), [*path, (i, j)]
+    x, y = (
+        own[at] - own[at].mean(axis=0)
+        for own, at in zip((x, y), np.transpose(best[i, j][1]), strict=True)
+    )
+    return np.sum(x * y) / np.sqrt(np.sum(x**2) * np.sum(y**2))
+
+
+@pytest.mark.parametrize("channels", [2, 10])
+def test_likeness_is_the_correlation_after_warping(channels):
+    random = np.random.default_rng(channels)
+    runs, shapes = (random.normal(size=(count, 48, channels)).cumsum(axis=1) for count in (5, 2))
+    weight = random.random((5, channels))
+    twin = [
+        [warped_correlation(x, y, w) for y in shapes] for x, w in zip(runs, weight, strict=True)
+    ]
+    np.testing.assert_allclose(compare(runs, shapes, weight)[0], twin, atol=1e-9)
 
 
 def test_features_are_haar_details():
     x, none = np.random.default_rng(0).normal(size=(1, 300)), np.zeros(300, bool)
     cells = Cells(np.arange(300.0), x, None, none, none, 1.0, np.inf, 1.0)
     gain = Gain(np.zeros(4, np.float32), np.full(4, 100 / 0.3, np.float32))
-    found = features(cells, 16, gain).values * 100
+    found = features_with(gain, cells, 16).values[0] * 100
     for row, scale in enumerate([1, 2, 4, 8]):
         twin = [x[0, i : i + scale].mean() - x[0, i - scale : i].mean() for i in range(8, 292)]
         np.testing.assert_allclose(found[row, 8:292], twin, atol=1e-4)
@@ -70,8 +117,8 @@ def test_a_cliff_parts_returns_from_noise():
     pulses = (np.arange(4000) % 100 > 70) + abs(random.normal(0, 0.01, 4000))
     walk = abs(random.normal(size=4000).cumsum())
     pairs = diagrams(np.array([pulses, walk]), 1024)
-    cliffs = list(find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, 0.01))
-    best = max(cliffs)
-    assert (best.row, best.n_above) == (0, 39)
-    assert best.purity > 0.9
-    assert max(cliff.score for cliff in cliffs if cliff.row == 1) < 14
+    cliffs = find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, 0.01)
+    best = cliffs.score[:, 0].argmax()
+    assert cliffs.n_above[:, 0].flat[best] == 39
+    assert cliffs.score[:, 0].flat[best] / 39 > 0.9
+    assert cliffs.score[:, 1].max() < 14

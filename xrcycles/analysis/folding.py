@@ -8,8 +8,7 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import Cuts, cut, sensors
 from xrcycles.analysis.measures import measured
-from xrcycles.core.jit import kernel
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.jit import kernel, read_only
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.surrogates.distance import seek
 from xrcycles.labelled.options import check_count

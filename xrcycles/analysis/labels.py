@@ -11,8 +11,7 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import cut
 from xrcycles.chunked.graphs import like
-from xrcycles.core.jit import kernel
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.jit import allocating_kernel, read_only
 
 
 def label(
@@ -109,7 +108,7 @@ def _locate(name: str, *arrays: np.ndarray) -> np.ndarray:
     return (cycle if name == "cycle" else part).reshape(series + stamps.shape[-1:])
 
 
-@kernel
+@allocating_kernel
 def _find_cycles(
     stamps: np.ndarray,
     start: np.ndarray,

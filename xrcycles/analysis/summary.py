@@ -9,8 +9,7 @@ import xarray as xr
 from xrcycles.analysis.cuts import cut, sensors
 from xrcycles.analysis.folding import by_cycle
 from xrcycles.analysis.measures import measured
-from xrcycles.core.jit import kernel
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.jit import kernel, read_only
 from xrcycles.core.samples.sampling import Batch
 
 LOW, LOW_AT, HIGH, HIGH_AT, INTEGRAL, COVERED = range(6)

@@ -11,7 +11,7 @@ from xrcycles.analysis import measures
 from xrcycles.analysis.cuts import Cuts, cut, sensors
 from xrcycles.analysis.folding import Phases, by_cycle, check_phases
 from xrcycles.chunked import plans
-from xrcycles.core.samples.scaling import quantiles
+from xrcycles.core.arrays import quantiles
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.layout import check_state_dims
 

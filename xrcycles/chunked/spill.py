@@ -16,7 +16,7 @@ import weakref
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import dask
 import numpy as np
@@ -25,30 +25,33 @@ from dask.array import Array
 from xrcycles.chunked.graphs import Stage, block_indices
 
 Box = tuple[slice, ...]
+# The type, shape and order of an array. Parsing them from a header, as `np.load` does, can crash on
+# threads in Python 3.11.
+Layout = tuple[np.dtype, tuple[int, ...], Literal["C", "F"]]
 _owned: "weakref.WeakValueDictionary[str, _File]" = weakref.WeakValueDictionary()
 
 
 class _File:
     """Removed once the scheduler's process, its `owner`, is done with it. It pickles by name."""
 
-    def __init__(self, path: str, owner: int) -> None:
-        self.path, self.owner = path, owner
+    def __init__(self, path: str, owner: int, layout: Layout | None) -> None:
+        self.path, self.owner, self.layout = path, owner, layout
         if owner == os.getpid():
             _owned[path] = self
             weakref.finalize(self, _remove, path, owner)
 
-    def __reduce__(self) -> tuple[Callable[..., "_File"], tuple[str, int]]:
-        return _known_file, (self.path, self.owner)
+    def __reduce__(self) -> tuple[Callable[..., "_File"], tuple]:
+        return _known_file, (self.path, self.owner, self.layout)
 
     def __call__(self) -> Any:
-        if self.path.endswith(".npy"):
-            return np.load(self.path, mmap_mode="r")
+        if self.layout:
+            return np.memmap(self.path, self.layout[0], "r", 0, *self.layout[1:])
         with open(self.path, "rb") as file:
             return pickle.load(file)
 
 
-def _known_file(path: str, owner: int) -> _File:
-    return _owned.get(path) or _File(path, owner)
+def _known_file(path: str, owner: int, layout: Layout | None) -> _File:
+    return _owned.get(path) or _File(path, owner, layout)
 
 
 def _remove(path: str, owner: int) -> None:
@@ -81,12 +84,14 @@ class Keeper:
         if _in_a_worker():
             return cast(Callable[[], Any], _Held(value))
         folder = dask.config.get("temporary-directory", None) or self.folder
-        is_array = isinstance(value, np.ndarray)
+        layout: Layout | None = None
+        if isinstance(value, np.ndarray) and value.size:
+            layout = value.dtype, value.shape, "F" if value.flags.f_contiguous else "C"
         try:
-            handle, path = tempfile.mkstemp(".npy" if is_array else ".pickle", "xrcycles-", folder)
-            kept = _File(path, self.owner)
+            handle, path = tempfile.mkstemp(prefix="xrcycles-", dir=folder)
+            kept = _File(path, self.owner, layout)
             with open(handle, "wb") as file:
-                np.save(file, value) if is_array else pickle.dump(value, file)
+                value.ravel(layout[2]).tofile(file) if layout else pickle.dump(value, file)
         except OSError as error:
             raise OSError(
                 f"Cannot put chunks aside in {folder or tempfile.gettempdir()}: {error}. Set "

@@ -1,10 +1,96 @@
-"""Operations on arrays with one series in each row."""
+"""Operations on arrays with one series in each row, padded with NaN.
+
+A short series is done in a few hundred calls of NumPy, so what counts is the cost of a call. Some
+of these functions only spare NumPy's own its checks.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 
 def take_rows(array: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`np.take_along_axis` over two axes, at a fraction of its cost for a single row."""
+    """`np.take_along_axis` over two axes."""
     if len(array) == 1:
         return array[0][columns]
     return array[np.arange(len(array))[:, None], columns]
+
+
+def search_rows(
+    rising: np.ndarray, wanted: np.ndarray, side: Literal["left", "right"]
+) -> np.ndarray:
+    """`np.searchsorted` in each row."""
+    if len(rising) == 1:
+        return rising[0].searchsorted(wanted, side)
+    # Complex numbers are ordered by their real part first, which here is the row.
+    rows = np.arange(len(rising))[:, None]
+    keys, sought = np.empty(rising.shape, complex), np.empty(wanted.shape, complex)
+    keys.real, keys.imag = rows, np.fmin(rising, np.inf)
+    sought.real, sought.imag = rows, np.fmin(wanted, np.inf)
+    return keys.ravel().searchsorted(sought, side) - rows * rising.shape[1]
+
+
+def count_known(array: np.ndarray) -> np.ndarray:
+    """How many values of each row are not NaN."""
+    return array.shape[1] - np.isnan(array).sum(axis=1)
+
+
+def packed(array: np.ndarray) -> np.ndarray:
+    """Each row sorted, without the columns that are then all NaN."""
+    return np.sort(array, axis=1)[:, : count_known(array).max()]
+
+
+def with_column(array: np.ndarray, value: float | np.ndarray) -> np.ndarray:
+    """The array with one more column at its end."""
+    out = np.empty((len(array), array.shape[1] + 1), array.dtype)
+    out[:, :-1], out[:, -1] = array, value
+    return out
+
+
+def padded(array: np.ndarray, width: int) -> np.ndarray:
+    """The last axis made `width` long, with the padding of the array's type."""
+    if array.shape[-1] >= width:
+        return array[..., :width]
+    out = _padding((*array.shape[:-1], width), array.dtype)
+    out[..., : array.shape[-1]] = array
+    return out
+
+
+def gathered(count: int, rows: Sequence[np.ndarray], parts: Sequence[np.ndarray]) -> np.ndarray:
+    """One array of `count` rows, with each part in its `rows`, and padding elsewhere."""
+    out = _padding((count, max(part.shape[1] for part in parts)), parts[0].dtype)
+    for own, part in zip(rows, parts, strict=True):
+        out[own, : part.shape[1]] = part
+    return out
+
+
+def _padding(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return np.full(shape, {"f": np.nan, "i": -1, "b": False}.get(dtype.kind, "NaT"), dtype)
+
+
+def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
+    """Quantiles along axis 1, skipping NaN. `np.nanquantile` loops over rows in Python."""
+    if values.shape[1] == 0:
+        return np.full((len(shares), len(values), *values.shape[2:]), np.nan)
+    ranked = np.sort(np.moveaxis(values, 1, -1).reshape(-1, values.shape[1]))
+    rank = np.multiply.outer(np.maximum(count_known(ranked) - 1, 0), shares)
+    below, above = (take_rows(ranked, whole(rank).astype(int)) for whole in (np.floor, np.ceil))
+    return (below + rank % 1 * (above - below)).T.reshape(-1, len(values), *values.shape[2:])
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """`np.median` along the first axis, of values without NaN."""
+    ranked = np.sort(values, axis=0)
+    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+
+
+def clip(values: np.ndarray, low: float | np.ndarray, high: float | np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(values, low), high)
+
+
+def running_total(values: np.ndarray) -> np.ndarray:
+    """The sums of none, of the first, of the first two, and so on along the last axis."""
+    totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.add.accumulate(values, -1, float, totals[..., 1:])
+    return totals

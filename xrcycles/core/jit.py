@@ -1,5 +1,11 @@
-"""How kernels are compiled: on first use, cached on disk, and without the GIL."""
+"""How kernels are compiled: on first use, cached on disk, and without the GIL.
 
+Compiling is what a new user waits for, and it takes as long as the code is. So a kernel gets its
+arrays from its caller, and uses `less`, `more` and `signed` for `min`, `max` and `int`: numba
+compiles each of those, and each allocation, as a further function for every type.
+"""
+
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -7,14 +13,18 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, lower_builtin, overload, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-signed = cast(Callable[[Any], int], np.int64)  # In a kernel, `int` leaves a value unsigned.
+signed = cast(Callable[[Any], int], np.int64)
+# The check for a negative index keeps a loop from vectorising, and this type has none.
+unsigned = cast(Callable[[Any], int], np.uint64)
+COPIED_VALUES = 2**18  # Up to this many, a copy costs less than a kernel for another type saves.
 
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options.setdefault("_nrt", False)  # Without allocations, arrays need no reference counts.
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Nowhere to write a cache, as in a read-only container.
@@ -26,25 +36,65 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def inlined(function: Function) -> Function:
-    """A kernel's helper whose call would cost as much as its work. It may not allocate."""
-    return _compile(function, forceinline=True, _nrt=False)
-
-
 def summing_kernel(function: Function) -> Function:
     """Compile with sums reordered, so they vectorise. Full fastmath would break `isnan`."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-@inlined
+def allocating_kernel(function: Function) -> Function:
+    """A `kernel` that may make arrays of its own."""
+    return _compile(function, _nrt=True)
+
+
+def kernel_part(function: Function) -> Function:
+    """A part of one kernel, which is compiled with it and not on its own."""
+    return _compile(function, inline="always")
+
+
+def inlined(function: Function) -> Function:
+    """A kernel's helper whose call would cost as much as its work."""
+    return _compile(function, forceinline=True)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A contiguous, read-only view, so that a kernel is compiled for one array type only."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def standard_if_small(values: np.ndarray) -> np.ndarray:
+    """Read-only; and float64 in C order, unless it is large enough to earn a kernel of its own."""
+    view = (np.ascontiguousarray(values, float) if values.size <= COPIED_VALUES else values).view()
+    view.flags.writeable = False
+    return view
+
+
 def less(a: Any, b: Any) -> Any:
-    """In a kernel: the lesser in one instruction, which `min` with its care for NaN is not."""
+    """The lesser of two numbers, or `b` if either is NaN. In a kernel it is one instruction."""
     return a if a < b else b
 
 
-@inlined
 def more(a: Any, b: Any) -> Any:
+    """The greater of two numbers, or `b` if either is NaN."""
     return a if a > b else b
+
+
+def _compile_as_choice(function: Callable[..., Any], comparison: Callable[..., Any]) -> None:
+    @type_callable(function)
+    def result_type(typing: Any) -> Callable[..., Any]:
+        return lambda a, b: typing.unify_types(*map(numba.types.unliteral, (a, b)))
+
+    @lower_builtin(function, numba.types.Number, numba.types.Number)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, typed = signature.return_type, zip(arguments, signature.args, strict=True)
+        a, b = (context.cast(builder, value, own, kind) for value, own in typed)
+        compare = context.get_function(comparison, numba.boolean(kind, kind))
+        return builder.select(compare(builder, (a, b)), a, b)
+
+
+_compile_as_choice(less, operator.lt)
+_compile_as_choice(more, operator.gt)
 
 
 def prefetch(array: np.ndarray, position: int) -> None:

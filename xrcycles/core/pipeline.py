@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xrcycles.core.auto import tracing
-from xrcycles.core.auto.model import Model
+from xrcycles.core.arrays import padded
+from xrcycles.core.auto.model import Outline
 from xrcycles.core.auto.stored import to_row
-from xrcycles.core.conclusion import Findings, conclude, needs_model
+from xrcycles.core.conclusion import Findings, conclude, expected, needs_model
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
@@ -35,24 +35,23 @@ def _without_samples(count: int, dtype: np.dtype, settings: Settings) -> Cycles:
 def learn(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> np.ndarray:
     """The model of each series, as a row of numbers."""
     found, sensors = tiles(stamps, values, given, settings, learned=True), values.shape[2]
-    return np.array([to_row(tile.model, sensors) for tile in found])
+    return np.array([to_row(model, sensors) for tile in found for model in tile.models])
 
 
 def cycles_of(tile: Tile, settings: Settings) -> Cycles:
-    batch, values = tile.batch, tile.surrogate.values
+    batch, values, outline = tile.batch, tile.surrogate.values, tile.outline
     lowest, highest = extremes(values)
-    wanted = wanted_pairs(tile.given, lowest, highest, tile.model, batch.pace.covered, settings)
-    found = diagrams(values, *wanted)
-    gap = outage(batch.pace.gap, tile.model, settings)
+    wanted = wanted_pairs(tile.given, lowest, highest, outline, batch.pace.covered, settings)
+    found, gap = diagrams(values, *wanted), outage(batch.pace.gap, outline, settings)
     places = place_points(batch, tile.surrogate, found.birth_index, gap)
     minima = Minima(found.birth, found.death, places, found.n_pairs, lowest, highest)
     reference = None
     if settings.method != 3:
-        reference = place_times(batch, tile.reference.time[:, None], gap)
+        reference = place_times(batch, tile.reference[:, None], gap)
         if settings.method != "auto":
             move_to_reference(minima, reference)
-    rests = tile.runs and place_times(batch, tile.runs.end[None], gap)
-    known = tile.status, batch.pace.covered, tile.model
+    rests = tile.runs and place_times(batch, tile.runs.end, gap)
+    known = tile.status, batch.pace.covered, outline
     return conclude(Findings(minima, *known, tile.runs, rests, reference), tile.given, settings)
 
 
@@ -60,22 +59,23 @@ def wanted_pairs(
     given: Given,
     lowest: np.ndarray,
     highest: np.ndarray,
-    model: Model | None,
+    outline: Outline,
     covered: np.ndarray,
     settings: Settings,
-) -> tuple[int, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """How many pairs the result and the choice of thresholds need, and above what, all."""
     _, delta = in_surrogate_units(given.epsilon, given.delta, lowest, highest, settings.relative)
     if settings.method == "auto":
-        least = tracing.thresholds(model)[1] if model else np.inf
-        return settings.max_pairs, np.nan_to_num(delta, nan=least)
-    weighed = model.expected(covered[0]).candidates if model else 0
-    return max(settings.max_pairs, weighed), np.nan_to_num(delta, nan=np.inf)
+        delta = np.where(np.isnan(delta), outline.delta, delta)
+        return np.full(len(delta), settings.max_pairs), np.fmin(delta, np.inf)
+    weighed = expected(outline, covered).candidates
+    return np.maximum(settings.max_pairs, weighed), np.fmin(delta, np.inf)
 
 
-def outage(gap: np.ndarray, model: Model | None, settings: Settings) -> np.ndarray:
+def outage(gap: np.ndarray, outline: Outline, settings: Settings) -> np.ndarray:
     """The step that no cycle spans; "auto" bridges pauses too short to hide one."""
-    return np.array([model.outage]) if model and settings.method == "auto" else gap
+    bridged = ~np.isnan(outline.outage) & (settings.method == "auto")
+    return np.where(bridged, outline.outage, gap)
 
 
 def move_to_reference(minima: Minima, reference: Places) -> None:
@@ -99,13 +99,3 @@ def _stack(parts: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate(parts)
     width = max(part.shape[1] for part in parts)
     return np.concatenate([padded(part, width) for part in parts])
-
-
-def padded(array: np.ndarray, width: int) -> np.ndarray:
-    """The last axis made `width` long, with the padding of the array's type."""
-    if array.shape[-1] >= width:
-        return array[..., :width]
-    filler = {"f": np.nan, "i": -1, "b": False, "M": "NaT", "m": "NaT"}[array.dtype.kind]
-    out = np.full((*array.shape[:-1], width), filler, array.dtype)
-    out[..., : array.shape[-1]] = array
-    return out

@@ -1,7 +1,7 @@
 """The checked options, as the core sees them."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,9 @@ class Settings:
         """Whether a value stands until the next one."""
         return self.interpolation == "previous"
 
-    def allows(self, period: float) -> bool:
-        return (self.min_period or 0) <= period <= (self.max_period or np.inf)
+    def allows(self, period: Any) -> Any:
+        """Whether a period, or each of an array, is within the limits."""
+        return (period >= (self.min_period or 0)) & (period <= (self.max_period or np.inf))
 
     @property
     def surrogate_needs_model(self) -> bool:
@@ -49,5 +50,5 @@ class Given(NamedTuple):
     reference_state: np.ndarray  # (series, sensor)
     like: np.ndarray  # (series, number): a stored model, or an example's times and values in rows
 
-    def rows(self, rows: slice) -> "Given":
+    def rows(self, rows: slice | np.ndarray) -> "Given":
         return Given(*(field[rows] for field in self))

@@ -1,14 +1,12 @@
 """The surrogate of each method, for series taken a cache-sized tile at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto import tracing
-from xrcycles.core.auto.model import Model
-from xrcycles.core.auto.signal import Signal
-from xrcycles.core.auto.sources import model_of, traced_with_kinds
+from xrcycles.core.auto import fleet
+from xrcycles.core.auto.model import Model, Outline
 from xrcycles.core.diagram.runs import Runs
 from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
 from xrcycles.core.samples.sampling import Batch, batches, prepare
@@ -20,45 +18,61 @@ from xrcycles.core.surrogates.reference import embedding, find_reference, refere
 
 
 class Tile(NamedTuple):
-    """Some series and their surrogates. A series that needs a model has a tile to itself."""
+    """Some series and their surrogates."""
 
     batch: Batch
     given: Given
     status: np.ndarray
-    model: Model | None
-    reference: Reference
+    outline: Outline
     surrogate: Surrogate
+    reference: np.ndarray  # Its time, or NaN.
     runs: Runs | None = None
+    models: Sequence[Model | None] = ()  # Of each series, in "auto".
 
 
 def tiles(
     stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings, learned: bool
 ) -> Iterator[Tile]:
     """`values` is over (series, time, sensor), and `stamps` over (series or 1, time)."""
-    for rows, batch in batches(stamps, values, settings, singly=learned):
+    for rows, batch in batches(stamps, values, settings):
         status, own = data_status(batch.extent), given.rows(rows)
         status[(status == Status.ok) & (batch.size < FEWEST_SAMPLES)] = Status.too_short
-        model = signal = None
-        if learned and status[0] == Status.ok:
-            model, signal = model_of(batch.series(0, settings.hold), own, settings)
-        reference = choose_reference(batch, own, model, settings)
-        if model and signal and settings.method == "auto":
-            model, reference = turned_to(signal, model, reference, settings)
-            model, traced = traced_with_kinds(signal, model, own, settings, reference.time[0])
-            runs = tracing.runs_of(signal, model, traced)
-            yield Tile(batch, own, status, model, reference, traced.surrogate, runs)
+        wanted = (status == Status.ok) & learned
+        if settings.method == "auto":
+            time = choose_reference(batch, own, np.full(len(status), np.nan), settings).time
+            yield Tile(batch, own, status, *fleet.trace_each(batch, wanted, own, time, settings))
         else:
-            yield Tile(batch, own, status, model, reference, build(batch, reference, settings))
+            outline = fleet.outline_each(batch, wanted, settings)
+            yield Tile(batch, own, status, outline, *_measured(batch, own, outline, settings))
+
+
+def _measured(
+    batch: Batch, given: Given, outline: Outline, settings: Settings
+) -> tuple[Surrogate, np.ndarray]:
+    """The surrogate of methods 1 to 3, and the time of the reference."""
+    _, dimension = embedding(settings, outline.extent, batch.pace.step)
+    if (dimension == dimension[0]).all():
+        reference = choose_reference(batch, given, outline.extent, settings)
+        return build(batch, reference, settings), reference.time
+    values, time = np.empty(batch.values.shape[:2]), np.empty(len(dimension))
+    for count in np.unique(dimension):
+        (rows,) = np.nonzero(dimension == count)
+        some = batch.take(rows)
+        reference = choose_reference(some, given.rows(rows), outline.extent[rows], settings)
+        values[rows], time[rows] = build(some, reference, settings).values, reference.time
+    return Surrogate(values), time
 
 
 def choose_reference(
-    batch: Batch, given: Given, model: Model | None, settings: Settings
+    batch: Batch, given: Given, extent: np.ndarray, settings: Settings
 ) -> Reference:
-    delay, count = embedding(settings, model.extent if model else None, batch.pace.step)
+    """For series whose cycles have this `extent`, or NaN, and one dimension of the embedding."""
+    delay, dimension = embedding(settings, extent, batch.pace.step)
     if settings.method in (1, 2):
-        return find_reference(batch, given, delay, count, settings)
+        return find_reference(batch, given, delay, int(dimension[0]), settings)
     time = reference_time(batch, given, delay, settings)
-    if settings.resumes and batch.size[0] and batch.times[0, 0] > time[0] + 2 * batch.pace.gap[0]:
+    late = (batch.size > 0) & (batch.times[:, 0] > time + 2 * batch.pace.gap)
+    if settings.resumes and late.any():
         raise ValueError(
             "The newer data starts after the result's last cycle does, so the cycles between "
             "cannot be told. Pass data from the start of that cycle on, or from earlier."
@@ -66,22 +80,12 @@ def choose_reference(
     return Reference(given.reference_state[:, None], time, delay)
 
 
-def turned_to(
-    signal: Signal, model: Model, reference: Reference, settings: Settings
-) -> tuple[Model, Reference]:
-    """The model with its boundaries at the reference's phase; the reference, if it is one."""
-    if settings.resumes or np.isnan(reference.time[0]):
-        return model, reference
-    turned = tracing.at_reference(signal, model, reference.time[0])
-    return turned, reference._replace(time=np.full(1, np.nan)) if turned is model else reference
-
-
 def build(batch: Batch, reference: Reference, settings: Settings) -> Surrogate:
     """The surrogate of methods 1 to 3, and that of "auto" where it has no model."""
     if settings.method == 3:
         return lag_surrogate(lag_sums(batch, settings), settings.average)
     if settings.method == "auto":
-        return Surrogate(np.where(batch.size[:, None] > 0, 1.0, np.nan), batch.times[:, :1])
+        return fleet.flat_surrogate(batch)
     values = distances(batch, reference, settings)
     values[np.isnan(reference.state).all(axis=(1, 2))] = np.nan
     return Surrogate(values)
@@ -98,7 +102,7 @@ def over_time(
 def at_samples(batch: Batch, surrogate: Surrogate) -> np.ndarray:
     values = surrogate.values
     if surrogate.times is not None:
-        values = _resampled(batch, surrogate.times[0], values[0])
+        values = _resampled(batch, surrogate.times, values)
     if batch.source is None:
         return values
     out, used = np.full(values.shape, np.nan), np.arange(values.shape[1]) < batch.size[:, None]
@@ -108,14 +112,19 @@ def at_samples(batch: Batch, surrogate: Surrogate) -> np.ndarray:
 
 def _resampled(batch: Batch, times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each extremum goes to its nearest sample, so the samples keep the surrogate's diagram."""
-    out, t = np.full(batch.values.shape[:2], np.nan), batch.times[0, : batch.size[0]]
-    if len(t):
-        out[0, : len(t)] = np.interp(t, times, values)
-        nearest = np.round(np.interp(times, t, np.arange(len(t)))).astype(int)
-        before, after = np.append(values[0], values[:-1]), np.append(values[1:], values[-1])
+    out = np.full(batch.values.shape[:2], np.nan)
+    for row in np.flatnonzero(batch.size).tolist():
+        t, known = (
+            batch.times[min(row, len(batch.times) - 1), : batch.size[row]],
+            ~np.isnan(values[row]),
+        )
+        at, level = times[row, known], values[row, known]
+        out[row, : len(t)] = np.interp(t, at, level)
+        nearest = np.round(np.interp(at, t, np.arange(len(t)))).astype(int)
+        before, after = np.append(level[0], level[:-1]), np.append(level[1:], level[-1])
         for extreme in (np.maximum, np.minimum):
-            turns = extreme(extreme(before, after), values) == values
-            extreme.at(out[0], nearest[turns], values[turns])
+            turns = extreme(extreme(before, after), level) == level
+            extreme.at(out[row], nearest[turns], level[turns])
     return out
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from xrcycles.chunked import plans
 from xrcycles.chunked.graphs import unpack
+from xrcycles.core.arrays import padded
 from xrcycles.core.diagram.persistence import Diagram, diagrams
-from xrcycles.core.pipeline import padded
 from xrcycles.labelled.layout import lay_out, listed
 from xrcycles.labelled.options import check_count
 from xrcycles.labelled.schema import renaming, storable

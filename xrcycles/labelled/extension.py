@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xrcycles.core.arrays import padded
 from xrcycles.core.auto.passes import MARGIN
 from xrcycles.core.diagram.selection import Status, typical_length
-from xrcycles.core.pipeline import padded
 from xrcycles.labelled import detection, models, schema
 from xrcycles.labelled.clock import result_clock
 from xrcycles.labelled.encoding import with_encoding

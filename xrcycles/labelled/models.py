@@ -132,29 +132,50 @@ def _model_rows(model: xr.Dataset, recording: Recording) -> Any:
             f"This model has no {missing[0]!r}. Pass it whole, as learn() returned it."
         )
     known = [_text(label) for label in model[SENSOR].values]
-    model = selected_like(schema.restored(model[list(PARTS)], recording.data), recording.data)
-    model = recording.matched(model, "The model", (*SIZES, SENSOR)).drop_vars(
-        [*SIZES, SENSOR], errors="ignore"
-    )
-    if not (recording.lazy and model.period.chunks and model.period.ndim):
-        model = model.compute()
-    whole, model = model, model.isel({SENSOR: _positions(recording, known, "model")})
-    # The distance from rest is to keep its scale, though sensors are missing.
-    before, left = (own.rest_weight.sum(stored.CHANNEL) for own in (whole, model))
-    model["rest_weight"] = model.rest_weight * before / left.where(left > 0, np.inf)
-    if model.sizes[SENSOR] < len(known):  # The others may leave the idle state later.
-        model["idle_weight"] = 0 * model.idle_weight
-
-    ticks, parts = ticks_in(model.period.attrs.get("units"), recording.clock, "model"), []
+    positions, unit = _positions(recording, known, "model"), model.period.attrs.get("units")
+    ticks = ticks_in(unit, recording.clock, "model")
+    if model.period.ndim:
+        model = selected_like(schema.restored(model[list(PARTS)], recording.data), recording.data)
+        model = recording.matched(model, "The model", (*SIZES, SENSOR))
+    lazy = bool(recording.lazy and model.period.chunks and model.period.ndim)
+    parts = {}
     for name, dims in PARTS.items():
-        values = recording.over_series(model.variables[name], *dims)
-        series, own = np.split(np.array(values.shape, int), [len(recording.sizes)])
-        spare = [SIZES.get(dim, size) - size for dim, size in zip(dims, own, strict=True)]
+        variable = model.variables[name]
+        if variable.dims == dims:
+            parts[name] = variable.values[(None,) * len(recording.sizes) + (...,)]
+        else:
+            parts[name] = recording.over_series(variable if lazy else variable.compute(), *dims)
+    series = np.broadcast_shapes(*(own.shape[: len(recording.sizes)] for own in parts.values()))
+    flat = []
+    for name, values in _of_sensors(parts, positions, len(known)).items():
+        own = values.shape[len(series) :]
+        spare = [SIZES.get(dim, size) - size for dim, size in zip(PARTS[name], own, strict=True)]
         if any(spare):
-            values = np.pad(values, [(0, k) for k in (*0 * series, *spare)], constant_values=np.nan)
-        parts.append(values.reshape(*series.tolist(), -1) * (ticks if name in DURATIONS else 1.0))
-    lazy = isinstance(parts[0], dask.array.Array)
-    return (dask.array if lazy else np).concatenate(parts, axis=-1)
+            values = np.pad(
+                values, [(0, k) for k in [0] * len(series) + spare], constant_values=np.nan
+            )
+        values = values.reshape(*values.shape[: len(series)], -1)
+        values = np.broadcast_to(values, (*series, values.shape[-1]))
+        flat.append(values * (ticks if name in DURATIONS else 1.0))
+    return (dask.array if lazy else np).concatenate(flat, axis=-1)
+
+
+def _of_sensors(parts: dict[str, Any], positions: list[int], count: int) -> dict[str, Any]:
+    """The parts of a model of `count` sensors, for the sensors at these positions."""
+    if positions == list(range(count)):
+        return parts
+    some = {
+        name: np.take(values, positions, PARTS[name].index(SENSOR) - len(PARTS[name]))
+        if SENSOR in PARTS[name]
+        else values
+        for name, values in parts.items()
+    }
+    # The distance from rest is to keep its scale, though sensors are missing.
+    before, left = (own["rest_weight"].sum(axis=(-2, -1), keepdims=True) for own in (parts, some))
+    some["rest_weight"] = some["rest_weight"] * before / np.where(left > 0, left, np.inf)
+    if len(positions) < count:  # The others may leave the idle state later.
+        some["idle_weight"] = 0 * some["idle_weight"]
+    return some
 
 
 def _example_rows(example: Data, recording: Recording) -> np.ndarray:

@@ -11,8 +11,8 @@ import xarray as xr
 
 from xrcycles._version import __version__
 from xrcycles.chunked.graphs import regular, unpack
+from xrcycles.core.arrays import padded
 from xrcycles.core.diagram.selection import Cycles, Status
-from xrcycles.core.pipeline import padded
 from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.clock import Clock, is_number

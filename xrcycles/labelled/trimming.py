@@ -7,7 +7,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.pipeline import padded
+from xrcycles.core.arrays import padded
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.schema import (
     TRUNCATED,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.samples.scaling import quantiles
+from xrcycles.core.arrays import quantiles
 from xrcycles.extras import require
 from xrcycles.labelled.clock import fitting_unit
 from xrcycles.labelled.layout import listed

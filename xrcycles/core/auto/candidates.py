@@ -1,22 +1,23 @@
 """From a proposal to candidates: cycles that have been fitted and judged."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import median
 from xrcycles.core.auto.cells import Cells, Grid
-from xrcycles.core.auto.features import Features, features
+from xrcycles.core.auto.features import Features, learned_features
 from xrcycles.core.auto.judge import MIN_EVIDENCE, Verdict, judge
+from xrcycles.core.auto.learner import Learner
 from xrcycles.core.auto.periods import MIN_CYCLES, MIN_SAMPLES, steadiest_stretch
 from xrcycles.core.auto.returns import Returns
 from xrcycles.core.auto.seeds import follows, path_through
-from xrcycles.core.auto.signal import Signal
-from xrcycles.core.auto.template import Template, entering, train
-from xrcycles.core.auto.viterbi import MAX_ADVANCE, advances
+from xrcycles.core.auto.template import Template, extent, train
+from xrcycles.core.auto.viterbi import MAX_ADVANCE, advances, entering
 from xrcycles.core.diagram.cliff import MIN_SCORE
-from xrcycles.core.diagram.selection import typical_length
+from xrcycles.core.diagram.selection import TYPICAL
 
 PHASES = (12, 32)  # The fewest and the most of a template. Between them, one for each sample.
 # Few cycles are told from chance by their details: they share this many cells, up to so many each.
@@ -31,15 +32,6 @@ BRISK = (0.3, 0.1)  # The quantiles of the runs and of the waits that a template
 STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
 REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
 MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
-
-
-class Learner(NamedTuple):
-    """What all candidates of a signal share."""
-
-    signal: Signal
-    novelty: np.ndarray
-    budget: int  # The cells to learn from.
-    bridges: bool  # Whether short outages may be bridged.
 
 
 @dataclass(frozen=True)
@@ -59,17 +51,28 @@ class Candidate:
         return max(self.verdict.n_cycles, 0.1) / (len(self.cells.times) * self.cells.width)
 
     @cached_property
-    def _typical(self) -> tuple[np.ndarray, np.ndarray]:
-        return typical_length(self.lengths[None])
+    def _sorted(self) -> np.ndarray:
+        return np.sort(self.lengths)
+
+    @cached_property
+    def _typical(self) -> np.ndarray:
+        """The lengths that make up the period."""
+        middle = self._sorted[(len(self.lengths) - 1) // 2]
+        return self.lengths[abs(self.lengths - middle) <= TYPICAL * middle]
+
+    @cached_property
+    def period(self) -> float:
+        return float(self._typical.sum()) / len(self._typical)
 
     @property
-    def period(self) -> float:
-        return float(self._typical[0][0])
+    def shortest(self) -> float:
+        """The length of its quickest cycles."""
+        return float(self._sorted[len(self.lengths) // 10])
 
     @property
     def regularity(self) -> float:
         """The share of the cycles that take about the period."""
-        return float(self._typical[1][0])
+        return len(self._typical) / len(self.lengths)
 
     @property
     def is_regular(self) -> bool:
@@ -78,29 +81,34 @@ class Candidate:
     @cached_property
     def extent(self) -> float:
         """The usual length of a cycle, but for a long wait."""
-        return min(float(np.median(self.lengths)), 2 * self.template.phases * self.cells.width)
+        return extent(float(median(self._sorted)), self.template.phases * self.cells.width)
+
+    @cached_property
+    def _logs(self) -> np.ndarray:
+        return np.log(self.lengths + 1e-9 * self.cells.width)
 
     @cached_property
     def alternation(self) -> float:
         """How much more a log length differs from the next one than from the one after that."""
-        logs, lag = np.log(self.lengths + 1e-9 * self.cells.width), STARTS if self.followed else 1
+        logs, lag = self._logs, STARTS if self.followed else 1
         if len(logs) < 5 * lag:
             return 0.0
-        near, far = (np.median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
-        return float(np.clip(near - far, 0, 0.5))
+        near, far = (median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
+        return min(max(float(near - far), 0), 0.5)
 
     @cached_property
     def spread(self) -> float:
         """The standard deviation of the lengths' logarithms."""
-        return float(np.std(np.log(self.lengths + 1e-9 * self.cells.width)))
+        departures = self._logs - self._logs.sum() / len(self._logs)
+        return math.sqrt(departures @ departures / len(departures))
 
     @cached_property
     def multiple(self) -> float:
         """Near 1 if the template is a shorter cycle several times over, and else near 0."""
         template = self.template
-        power = abs(np.fft.rfft(template.mean, axis=0)) ** 2 @ template.relevance
-        harmonics = max(power[k::k].sum() for k in range(2, template.phases // 4 + 1))
-        return self.followed * (harmonics / (power[1:].sum() + 1e-20)) ** 4
+        power = (abs(np.fft.rfft(template.mean, axis=0)) ** 2 @ template.relevance).tolist()
+        harmonics = max(sum(power[k::k]) for k in range(2, template.phases // 4 + 1))
+        return self.followed * (harmonics / (sum(power[1:]) + 1e-20)) ** 4
 
 
 def from_period(learner: Learner, period: float, stiffness: float = 1) -> list[Candidate]:
@@ -108,7 +116,7 @@ def from_period(learner: Learner, period: float, stiffness: float = 1) -> list[C
     cells, phases = read_cells(learner, period, period)
     if len(cells.times) < MIN_CYCLES * phases:
         return []
-    found = features(cells, phases)
+    found = learned_features(cells, phases)
     path = steadiest_stretch(found.values, phases, 2 if stiffness == 1 else 16)
     return fitted(learner, cells, found, path, stiffness)
 
@@ -128,7 +136,7 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     if not (during := entering(path, phases)).any():
         return []
     sized = cliff.returns and cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
-    details = features(cells, phases, during=during)
+    details = learned_features(cells, phases, during)
     found = fitted(learner, cells, details, path, sized=sized)
     if not found or not cliff.exceeds(LEAST_SCORE, 0 if cliff.returns else CLEAR_PURITY):
         return found
@@ -140,7 +148,7 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     (own,) = found
     if own.is_regular and follows(cells, own.path, phases, returns):
         return [replace(own, verdict=with_cliff(own.verdict), returns=returns)]
-    verdict = with_cliff(judge(cells, path, phases, learner.novelty, learner.signal, sized))
+    verdict = with_cliff(judge(cells, path, phases, learner, sized))
     # The cycles that the ends of the data cut off are no fault.
     completeness = min(_completeness(own.template, details, path) + 2 / (len(lengths) + 2), 1)
     plain = Candidate(cells, own.template, own.path, verdict, lengths, completeness, returns, False)
@@ -181,7 +189,7 @@ def fitted(
     lengths = _turn_lengths(path, phases, cells.cuts) * cells.width
     if not len(lengths):
         return []
-    verdict = judge(cells, path, phases, learner.novelty, learner.signal, sized)
+    verdict = judge(cells, path, phases, learner, sized)
     return [
         Candidate(cells, template, path, verdict, lengths, _completeness(template, found, path))
     ]

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from xrcycles.core.auto.signal import Signal
+from xrcycles.core.arrays import clip, running_total
+from xrcycles.core.auto.signal import Reading, Signal
 
 EXCERPTS = 8  # A long series is learned from this many evenly spread excerpts.
 
@@ -16,27 +17,29 @@ class Cells:
     """Over the cells, last."""
 
     times: np.ndarray
-    values: np.ndarray  # (channel, cell): the sensors' means, then their envelopes.
+    values: np.ndarray  # (channel, cell): means, then envelopes; for one member after the other.
     silent: np.ndarray | None  # (sensor, cell): where a sensor has no data, if anywhere.
     breaks: np.ndarray  # Whether an outage, or the start of an excerpt, comes before.
     cuts: np.ndarray  # Whether the start of an excerpt does.
     width: float
     gap: float  # A longer step between samples is an outage.
     share: float  # Of all cells of the series.
+    members: int = 1
 
     def sleeps(self, n_cycles: float) -> bool:
         """Whether most cycles have an outage, as when a logger sleeps through the waits."""
-        return bool(np.count_nonzero(self.breaks & ~self.cuts) > n_cycles / 2)
+        return bool(np.count_nonzero(self.breaks) - np.count_nonzero(self.cuts) > n_cycles / 2)
 
     @cached_property
     def joined(self) -> np.ndarray:
         """The values without the jumps of the means from each excerpt to the next."""
-        cuts, sensors = np.flatnonzero(self.cuts), len(self.values) // 2
+        (cuts,) = self.cuts.nonzero()
         if not len(cuts):
             return self.values
         joined = self.values.copy()
-        jumps = (joined[:sensors, cuts] - joined[:sensors, cuts - 1]).cumsum(axis=1)
-        joined[:sensors, cuts[0] :] -= jumps.repeat(np.diff(cuts, append=len(self.cuts)), axis=1)
+        means = joined.reshape(self.members, 2, -1, len(self.cuts))[:, 0]
+        jumps = (means[..., cuts] - means[..., cuts - 1]).cumsum(axis=2)
+        means[..., cuts[0] :] -= jumps.repeat(np.diff(cuts, append=len(self.cuts)), axis=2)
         return joined
 
 
@@ -50,10 +53,11 @@ class Grid:
         self.anchor = signal.series.times[0] if anchor is None else anchor
         if isinstance(anchor, int):  # It may be so far off that floats would lose the cells' phase.
             self.anchor = float(anchor % Fraction(width))
-        self.first, self.last = signal.runs(gap)
-        self._lowest = np.floor((self.first - self.anchor) / width + 0.501)
-        highest = np.maximum(np.floor((self.last - self.anchor) / width + 0.499), self._lowest)
-        self._offsets = np.append(0, np.cumsum(highest - self._lowest + 1)).astype(np.int64)
+        self.first, self.last = signal.segments(gap)
+        lowest = np.floor((self.first - self.anchor) / width + 0.501)
+        highest = np.maximum(np.floor((self.last - self.anchor) / width + 0.499), lowest)
+        self._offsets = running_total(highest - lowest + 1)  # The cells before each segment,
+        self._skipped = lowest - self._offsets[:-1]  # and the widths before it that have none.
         self.size = int(self._offsets[-1])
 
     def sample(self, budget: int) -> Cells:
@@ -64,34 +68,69 @@ class Grid:
         starts = (np.arange(EXCERPTS) + 0.5) * self.size / EXCERPTS - length / 2
         return self.read((starts.astype(np.int64)[:, None] + np.arange(length)).ravel())
 
-    def read(self, index: np.ndarray, parts: int = 1, overlap: bool = False) -> Cells:
-        """The cells with these rising numbers, each split into `parts`.
+    def read(self, index: np.ndarray) -> Cells:
+        """The cells with these rising numbers."""
+        centres, breaks, cuts = self._locate(index)
+        return self._cells(centres, self._around(centres), breaks, cuts)
 
-        Parts that `overlap` are as wide as the whole cell.
-        """
-        run = self._offsets.searchsorted(index, side="right") - 1
-        number = self._lowest[run] + (index - self._offsets[run])
-        cuts, breaks = np.zeros((2, len(index), parts), bool)
-        cuts[1:, 0] = index[1:] > index[:-1] + 1
-        breaks[1:, 0] = cuts[1:, 0] | (run[1:] > run[:-1])
-        edges = self.anchor + (number[:, None] + np.arange(parts + 1) / parts - 0.5) * self.width
-        begin, end = edges[:, :-1].ravel(), edges[:, 1:].ravel()
-        extra = self.width * (1 - 1 / parts) / 2 if overlap else 0
-        values, silent = self.signal.read(begin - extra, end + extra)
-        sizes = self.width / parts, self.gap, len(index) / self.size
-        return Cells((begin + end) / 2, values, silent, breaks.ravel(), cuts.ravel(), *sizes)
+    def read_finely(self, index: np.ndarray, parts: int) -> tuple[Cells, np.ndarray]:
+        """The cells, and their channels in `parts` narrower cells each, from one reading."""
+        centres, breaks, cuts = self._locate(index)
+        middles, half = self._split(centres, parts)[None], self.width / parts / 2
+        begin, end = middles - half, middles + half
+        whole, fine = self.signal.read_nested(begin, end, parts)
+        return self._cells(centres, whole, breaks, cuts), fine.channels
+
+    def read_sliding(self, index: np.ndarray, parts: int) -> tuple[np.ndarray, Reading]:
+        """The centres and channels of whole cells that slide on by one of their `parts` each."""
+        centres = self._split(self._locate(index)[0], parts)
+        return centres, self._around(centres)
+
+    def _locate(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The centres of the cells, their breaks and their cuts."""
+        cuts = np.zeros(len(index), bool)
+        cuts[1:] = index[1:] > index[:-1] + 1
+        if len(self._skipped) == 1:
+            return self.anchor + (index + self._skipped) * self.width, cuts, cuts
+        segment, breaks = self._offsets.searchsorted(index, side="right") - 1, cuts.copy()
+        breaks[1:] |= segment[1:] > segment[:-1]
+        return self.anchor + (index + self._skipped[segment]) * self.width, breaks, cuts
+
+    def _split(self, centres: np.ndarray, parts: int) -> np.ndarray:
+        offsets = ((np.arange(parts) + 0.5) / parts - 0.5) * self.width
+        return (centres + offsets[:, None]).T.ravel()
+
+    def _around(self, centres: np.ndarray) -> Reading:
+        return self.signal.read(centres[None] - self.width / 2, centres[None] + self.width / 2)
+
+    def _cells(
+        self, centres: np.ndarray, reading: Reading, breaks: np.ndarray, cuts: np.ndarray
+    ) -> Cells:
+        values, silent = reading.by_channel()
+        share, members = len(centres) / self.size, len(reading.channels)
+        return Cells(
+            centres,
+            values.reshape(-1, len(centres)),
+            silent,
+            breaks,
+            cuts,
+            self.width,
+            self.gap,
+            share,
+            members,
+        )
 
     def clip(self, times: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        """Keep each time within the run of the cell with that centre."""
-        run = self.run_of(centres)
-        return times.clip(self.first[run], self.last[run])
+        """Keep each time within the segment of the cell with that centre."""
+        segment = self.segment_of(centres) if len(self.first) > 1 else 0
+        return clip(times, self.first[segment], self.last[segment])
 
-    def run_of(self, centres: np.ndarray) -> np.ndarray:
+    def segment_of(self, centres: np.ndarray) -> np.ndarray:
         """The number of outages before the cells with these centres."""
         return ((self.last[:-1] + self.first[1:]) / 2).searchsorted(centres)
 
     def index_at(self, time: float) -> int:
         """The number of the cell nearest to a time."""
-        run = max(int(self.first.searchsorted(time, side="right")) - 1, 0)
-        index = self._offsets[run] + round((time - self.anchor) / self.width - self._lowest[run])
-        return int(np.clip(index, self._offsets[run], self._offsets[run + 1] - 1))
+        segment = max(int(self.first.searchsorted(time, side="right")) - 1, 0)
+        index = round((time - self.anchor) / self.width - self._skipped[segment])
+        return int(min(max(index, self._offsets[segment]), self._offsets[segment + 1] - 1))

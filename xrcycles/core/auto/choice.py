@@ -100,11 +100,11 @@ def traits(own: Candidate, real: list[Candidate]) -> Traits:
     purity = own.returns.cliff.purity if own.returns else 0.0
     cliff = _cliff(own, real)
     return Traits(
-        coverage=np.log(coverage(own)),
-        rate=np.log(own.rate),
-        evidence=np.log(max(own.verdict.evidence, 1)),
-        completeness=np.log(own.completeness + 1e-3),
-        support=np.log(max(sum(_near(own, other, AGREEING) for other in real), 1)),
+        coverage=math.log(coverage(own)),
+        rate=math.log(own.rate),
+        evidence=math.log(max(own.verdict.evidence, 1)),
+        completeness=math.log(own.completeness + 1e-3),
+        support=math.log(max(sum(_near(own, other, AGREEING) for other in real), 1)),
         cliff=cliff * purity**0.5,
         sheer_cliff=max(cliff, _carried(own)) * purity**4,
         multiple=own.multiple,
@@ -123,10 +123,11 @@ def coverage(own: Candidate, level: Candidate | None = None) -> float:
     """The octaves that a candidate explains, at the scales of its own level or of another."""
     level = level or own
     finest, coarsest = (level.extent * share for share in SCALES)
-    scales = math.log2(max(finest, level.cells.width)) - 0.5, math.log2(coarsest)
-    total = np.append(0, own.verdict.coverage.cumsum())
-    low, high = np.interp(scales, np.log2(own.cells.width) + np.arange(len(total)) - 0.5, total)
-    return max(high - low, 1e-3)
+    # On this axis the candidate's octave k reaches from k to k + 1.
+    low = math.log2(max(finest, level.cells.width) / own.cells.width)
+    high = math.log2(coarsest / own.cells.width) + 0.5
+    octaves = enumerate(own.verdict.coverage.tolist())
+    return max(sum(r2 * max(min(high, k + 1) - max(low, k), 0) for k, r2 in octaves), 1e-3)
 
 
 def _near(a: Candidate, b: Candidate, factor: float) -> bool:
@@ -162,12 +163,13 @@ def _significance(cliff: Cliff) -> float:
 def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]:
     """The next shorter and the next longer period, within the limits or not."""
     others = [own for own in real if own.regularity >= 0.5 and not _near(own, best, SAME_LEVEL)]
+    least = salience(best, real) + math.log(OTHER_LEVEL) if others else np.inf
     inner = [
         own
         for own in others
         if own.period * SAME_LEVEL < best.period
         and own.multiple < 0.5
-        and salience(own, real) > salience(best, real) + np.log(OTHER_LEVEL)
+        and salience(own, real) > least
     ]
     outer = [
         own
@@ -190,12 +192,16 @@ def _confidence(
 ) -> float:
     """A logistic model of whether F1 is at least 0.9, fitted as the weights were."""
     own = real[best]
-    apart = abs(np.log([other.rate / own.rate for other in real]))
-    level = apart < np.log(SAME_LEVEL)
-    rivals = ~level & np.array([other.multiple < 0.5 for other in real])
-    margin = min(saliences[level].max() - saliences[rivals].max(initial=-np.inf), 1)
-    dissent = np.average(apart[level], weights=np.exp(merits[level] - merits[level].max()))
+    level, rivals = [], []
+    for k, other in enumerate(real):
+        if _near(other, own, SAME_LEVEL):
+            level.append(k)
+        elif other.multiple < 0.5:
+            rivals.append(saliences[k])
+    margin = min(max(saliences[level]) - max(rivals, default=-np.inf), 1)
+    votes = np.exp(merits[level] - max(merits[level]))
+    dissent = votes @ [abs(math.log(real[k].rate / own.rate)) for k in level] / votes.sum()
     clean = _cliff(own, real) * (own.returns.cliff.purity if own.returns else 0)
     evidence, spread = own.verdict.evidence, min(own.spread, 0.5) * (1 - clean)
-    odds = 0.65 + 1.4 * margin + 0.34 * np.log(evidence) - 6.6 * spread - 1.5 * np.sqrt(dissent)
-    return float((1 - MIN_EVIDENCE / evidence) / (1 + np.exp(-odds)))
+    odds = 0.65 + 1.4 * margin + 0.34 * math.log(evidence) - 6.6 * spread - 1.5 * dissent**0.5
+    return float((1 - MIN_EVIDENCE / evidence) / (1 + math.exp(-odds)))

@@ -9,13 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from xrcycles.core.auto import candidates, choice, passes
-from xrcycles.core.auto.candidates import Candidate, Learner
+from xrcycles.core.auto.candidates import Candidate
 from xrcycles.core.auto.cells import Grid
-from xrcycles.core.auto.features import features
+from xrcycles.core.auto.features import features_with, learned_features
 from xrcycles.core.auto.glitches import set_fences
 from xrcycles.core.auto.judge import MIN_EVIDENCE, Verdict
-from xrcycles.core.auto.learning import all_candidates, build, learner_of
+from xrcycles.core.auto.learner import Learner, learners
+from xrcycles.core.auto.learning import all_candidates, build
 from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.periods import propose_periods
 from xrcycles.core.auto.signal import Signal, Units
 from xrcycles.core.auto.template import average
 from xrcycles.core.auto.tracing import runs_of, trace, with_kinds
@@ -37,9 +39,10 @@ def learn_like(series: Series, example: Series, settings: Settings) -> tuple[Mod
     signal = Signal(series, set_fences(series))
     if not signal.units.factor.any() or not series.step > 0:
         return None, signal
-    learner, length = learner_of(signal, settings), duration(example)
+    learner, length = next(learners(signal, settings)), duration(example)
+    (periods,) = propose_periods(signal, learner.budget)
     alone, grown = _seeded(learner, example)
-    found = [own for own in all_candidates(learner, settings) + grown if choice.is_real(own)]
+    found = list(filter(choice.is_real, all_candidates(learner, periods, settings) + grown))
     longer = [own for own in found if np.median(own.lengths) * SAME_RUN > length]
     choices = [
         [own for own in longer if 1 / SAME_CYCLE < np.median(own.lengths) / length < SAME_CYCLE],
@@ -90,18 +93,19 @@ def _seeded(learner: Learner, example: Series) -> tuple[Model, list[Candidate]]:
     own = Grid(copies, cells.width, np.inf).sample(COPIES * phases + 1)
     inner = (own.times > length - cells.width / 2) & (own.times < (COPIES - 1) * length)
     path = np.arange(len(own.times)) % phases + phases * ~inner
-    template = average(features(own, phases), path, learner.novelty)
+    template = average(learned_features(own, phases), path, learner.novelty)
     template.costs.stay[[0, -1]] = SEED_WAIT_COST
     template = template._replace(explained=np.minimum(template.explained, SEED_EXPLAINED))
 
-    verdict = Verdict(2 * MIN_EVIDENCE, np.ones(1), np.ones(copies.n_sensors), COPIES)
+    verdict = Verdict(2 * MIN_EVIDENCE, np.ones(1), np.ones(example.n_sensors), COPIES)
     seed = Candidate(replace(own, gap=cells.gap), template, path, verdict, np.array([length]), 1.0)
     alone = build(copies, choice.Ranking(seed, -np.inf, 0.5, np.nan, np.nan), Settings())
     alone = with_kinds(copies, alone, trace(copies, alone))[0]
     kinds = alone.kinds and alone.kinds._replace(usual=ALONE_LIKENESS)
     alone = alone._replace(kinds=kinds, is_foreign=True)
 
-    found = features(cells, phases, template.gain)
+    found = features_with(template.gain, cells, phases)
+    found = found._replace(values=found.values[0], squares=found.squares[0])
     first = best_path(template.fit(found), cells.breaks, template.costs)
     return alone, candidates.fitted(learner, cells, found, first)
 
@@ -137,7 +141,7 @@ def likeness(model: Model, example: Series) -> float:
     copies, _ = _spaced(model, example)
     model = model._replace(anchor=0.0)
     runs = runs_of(copies, model, trace(copies, model))
-    return float(runs.likeness[1:-1].max(initial=0)) if runs else 0.0
+    return float(runs.likeness[0, 1:-1].max(initial=0)) if runs else 0.0
 
 
 def _spaced(model: Model, example: Series) -> tuple[Signal, float]:

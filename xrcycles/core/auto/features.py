@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells
-from xrcycles.core.jit import inlined, less, more, summing_kernel
+from xrcycles.core.jit import kernel, less, more, summing_kernel
 
 GAIN_CYCLES = 4  # The local size is the root mean square over this many cycles.
 MIN_SIZE = 0.3  # Of the usual size. Below it nothing is amplified, so that a rest stays flat.
@@ -27,7 +27,7 @@ class Gain(NamedTuple):
 
 
 class Features(NamedTuple):
-    values: np.ndarray  # (channel * scale, cell)
+    values: np.ndarray  # (feature, cell), with the scales of one channel after the other.
     squares: np.ndarray
     heard: np.ndarray | None  # Whether each one's sensor has data, unless all have.
     gain: Gain
@@ -35,15 +35,16 @@ class Features(NamedTuple):
 
     def clear_of(self, breaks: np.ndarray) -> tuple[np.ndarray, "Features"]:
         """The cells near a break or an end, and their features, unheard where they reach past."""
-        walls, scales = np.flatnonzero(breaks), scale_count(self.phases)
-        walls, cell = np.concatenate([[0], walls, [len(breaks)]]), np.arange(len(breaks))
-        after = walls.searchsorted(cell, "right")
-        room = np.minimum(cell - walls[after - 1], walls[after] - cell)
-        near = np.flatnonzero(room < 2 ** (scales - 1))
-        heard = 2 ** (np.arange(len(self.values)) % scales)[:, None] <= room[near] + 1
+        scales, cell = scale_count(self.phases), np.arange(len(breaks))
+        since = cell - np.maximum.accumulate(cell * breaks)
+        walls = np.append(np.where(breaks[1:], cell[1:], len(cell)), len(cell))
+        room = np.minimum(since, np.minimum.accumulate(walls[::-1])[::-1] - cell)
+        (near,) = np.nonzero(room < 2 ** (scales - 1))
+        heard = 2 ** (np.arange(self.values.shape[-2]) % scales)[:, None] <= room[near] + 1
         if self.heard is not None:
             heard &= self.heard[:, near]
-        return near, Features(self.values[:, near], self.squares[:, near], heard, *self[3:])
+        values, squares = self.values.take(near, axis=-1), self.squares.take(near, axis=-1)
+        return near, self._replace(values=values, squares=squares, heard=heard)
 
 
 def scale_count(phases: int) -> int:
@@ -51,35 +52,60 @@ def scale_count(phases: int) -> int:
     return (phases // 2).bit_length()
 
 
-def features(
-    cells: Cells, phases: int, gain: Gain | None = None, during: np.ndarray | None = None
-) -> Features:
-    """For cycles of `phases` cells.
+def learned_features(cells: Cells, phases: int, during: np.ndarray | None = None) -> Features:
+    """For one series with cycles of `phases` cells. The gain is measured `during` these cells."""
+    details, gain = scaled_details(cells, phases, during)
+    return Features(details, np.square(details), _heard(cells, phases), gain, phases)
 
-    Without a `gain` it is measured, `during` these cells if it is known where the cycles are.
-    """
-    values, scales = cells.joined, scale_count(phases)
-    details = np.empty((len(values) * scales, values.shape[1]), np.float32)
-    known = np.full((2, len(details)), np.nan, np.float32) if gain is None else np.array(gain)
-    share = np.ones(values.shape[1], np.float32) if during is None else during.astype(np.float32)
-    _scaled_details(values, GAIN_CYCLES * phases // 2, share / share.sum(), known, details)
-    heard = None
-    if cells.silent is not None:
-        heard = np.tile(~cells.silent, (2, 1)).repeat(scales, axis=0)
-    return Features(details, np.square(details), heard, Gain(*known), phases)
+
+def features_with(gain: Gain, cells: Cells, phases: int) -> Features:
+    """With a known gain, over (member, feature, cell)."""
+    known = np.concatenate([gain] * cells.members, axis=1)
+    details = _details(cells, phases, known, np.empty(0, np.float32))
+    details = details.reshape(cells.members, -1, details.shape[1])
+    return Features(details, np.square(details), _heard(cells, phases), gain, phases)
+
+
+def scaled_details(
+    cells: Cells, phases: int, during: np.ndarray | None = None
+) -> tuple[np.ndarray, Gain]:
+    """The values of the features, for one member after the other, and their own gain."""
+    gain = np.empty((2, len(cells.values) * scale_count(phases)), np.float32)
+    share = np.ones(len(cells.times), np.float32) if during is None else during.astype(np.float32)
+    return _details(cells, phases, gain, share / share.sum()), Gain(gain[0], gain[1])
+
+
+def _heard(cells: Cells, phases: int) -> np.ndarray | None:
+    if cells.silent is None:
+        return None
+    return np.tile(~cells.silent, (2, 1)).repeat(scale_count(phases), axis=0)
+
+
+def _details(cells: Cells, phases: int, gain: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """If each cell has a `share` in the usual size, the `gain` is measured and not read."""
+    count, scales = len(cells.times), scale_count(phases)
+    details = np.empty((gain.shape[1], count), np.float32)
+    sums, energy = np.empty(count + 2**scales + 1), np.empty(count + 1)
+    window = min(GAIN_CYCLES * phases // 2 * 2 + 1, count)
+    size = np.empty(count, np.float32)
+    _scaled_details(cells.joined, window, share, gain, sums, energy, size, details)
+    return details
 
 
 @summing_kernel
 def _scaled_details(
-    values: np.ndarray, reach: int, share: np.ndarray, gain: np.ndarray, out: np.ndarray
+    values: np.ndarray,
+    window: int,
+    share: np.ndarray,
+    gain: np.ndarray,
+    sums: np.ndarray,
+    energy: np.ndarray,
+    size: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Where the `gain` is NaN it is filled in, with each cell counting for its `share`.
-
-    The local size is taken `reach` cells to each side; at the ends its window keeps its length.
-    """
-    n, scales = values.shape[1], len(out) // len(values)
-    margin, length = 1 << (scales - 1), min(2 * reach + 1, n)
-    sums, energy, size = np.empty(n + 2 * margin + 1), np.empty(n + 1), np.empty(n, np.float32)
+    """The local size is taken over a `window` of cells, which keeps its length at the ends."""
+    n, scales = len(size), len(out) // len(values)
+    margin, learns = 1 << (scales - 1), len(share) > 0
     for feature in range(len(out)):
         if feature % scales == 0:
             running_sums(values[feature // scales], margin, sums)
@@ -88,31 +114,29 @@ def _scaled_details(
         for i in range(n):
             row[i] = (after[i] - 2 * now[i] + before[i]) * (1 / width)
             total += row[i]
-        learns = np.isnan(gain[0, feature])
         trend = np.float32(total / n) if learns else gain[0, feature]
         energy[0] = total = 0.0
         for i in range(n):
-            row[i] -= trend
-            total += row[i] * row[i]
+            total += (row[i] - trend) * (row[i] - trend)
             energy[i + 1] = total
-        later, inner, usual = energy[length:], size[length // 2 :], np.float32(RESOLUTION)
-        for i in range(n - length + 1):
-            inner[i] = np.sqrt(np.float32(abs(later[i] - energy[i]) * (1 / length)))
-        for i in range(length // 2):
-            size[i], size[n - 1 - i] = inner[0], inner[n - length]
-        for i in range(n if learns else 0):
+        later, inner, usual = energy[window:], size[window // 2 :], np.float32(RESOLUTION)
+        for i in range(n - window + 1):
+            inner[i] = np.sqrt(np.float32(abs(later[i] - energy[i]) * (1 / window)))
+        for i in range(window // 2):
+            size[i], size[n - 1 - i] = inner[0], inner[n - window]
+        for i in range(len(share)):
             usual += size[i] * share[i]
         if learns:
             gain[0, feature], gain[1, feature] = trend, usual
         least, most = np.float32(MIN_SIZE) * gain[1, feature], np.float32(MAX_FEATURE)
         for i in range(n):
-            row[i] = less(more(row[i] / more(size[i], least), -most), most)
+            row[i] = less(more((row[i] - trend) / more(size[i], least), -most), most)
 
 
-@inlined
+@kernel
 def running_sums(values: np.ndarray, margin: int, out: np.ndarray) -> None:
     """From `margin` cells before the values to as many after, where they stay as they were."""
     out[0] = total = 0.0
     for i in range(len(out) - 1):
-        total += values[min(max(i - margin, 0), len(values) - 1)]
+        total += values[less(more(i - margin, 0), len(values) - 1)]
         out[i + 1] = total

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import quantiles
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.samples.scaling import GOLDEN, quantiles
+from xrcycles.core.samples.scaling import GOLDEN
 
 SAMPLED_ROWS = 2048  # Enough for the quantiles of the bulk.
 BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
@@ -41,8 +42,13 @@ def find_glitches(values: np.ndarray, fences: Fences) -> np.ndarray:
     return (distance > fences.reach) & ~(three[:-2] | three[1:-1] | three[2:])
 
 
-def interpolate_over(times: np.ndarray, values: np.ndarray, unknown: np.ndarray) -> None:
-    """Replace the `unknown` values, over (time, sensor), by straight lines across them."""
+def interpolate_over(
+    times: np.ndarray, values: np.ndarray, unknown: np.ndarray, middle: np.ndarray
+) -> None:
+    """Replace the `unknown` values, over (time, sensor), by straight lines across them.
+
+    A sensor with no other values stays at its `middle`.
+    """
     for sensor in np.flatnonzero(unknown.any(axis=0)):
         hole, x = unknown[:, sensor], values[:, sensor]
-        x[hole] = 0 if hole.all() else np.interp(times[hole], times[~hole], x[~hole])
+        x[hole] = middle[sensor] if hole.all() else np.interp(times[hole], times[~hole], x[~hole])

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from xrcycles.core.arrays import count_known, median, with_column
 from xrcycles.core.auto.cells import Cells, Grid
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.resting import distances, settled
 from xrcycles.core.auto.returns import Rest
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import kernel, kernel_part, less, more
 from xrcycles.core.samples.scaling import GOLDEN
 
 SAMPLED = 384  # The moments at which the state is looked at,
@@ -33,8 +34,8 @@ MAX_CELLS = 2**15  # That the states are tried on, but for a few cycles.
 
 def learn_idle(signal: Signal, model: Model, start: np.ndarray, end: np.ndarray) -> Rest | None:
     """Of the states in which each cycle stays once, the one whose stays vary most."""
-    lengths = np.diff(start)
-    if len(start) < 5 or np.median(abs(np.diff(lengths))) < MIN_VARIATION * np.median(lengths):
+    lengths = start[1:] - start[:-1]
+    if len(start) < 5 or median(abs(lengths[1:] - lengths[:-1])) < MIN_VARIATION * median(lengths):
         return None
     width = max(min(model.width, model.typical.length / 32) / 4, signal.series.step)
     count = int(np.clip(MAX_CELLS * width / lengths.mean(), 8, SAMPLED // 4))
@@ -45,10 +46,11 @@ def learn_idle(signal: Signal, model: Model, start: np.ndarray, end: np.ndarray)
     moments, weight = np.unique(moments), model.typical.trust**2
     now, later = (grid.read((moments + k).clip(max=grid.size - 1)) for k in (0, 2))
     for idle, noise in _commonest_states(now, later, weight):
-        cells = distances(grid, idle, 1, first, last + 1)
-        firsts = cells[1].searchsorted(start[:-1]).clip(max=cells.shape[1] - 1)
-        idle = idle._replace(floor=FLOOR * np.median(np.maximum.reduceat(cells[0], firsts)))
-        begun, ended, plain = _from_wait_to_wait(grid, idle, cells, start[:-1], end[:-1])
+        distance, times = distances(grid, idle, 1, first, last + 1)
+        firsts = times.searchsorted(start[:-1]).clip(max=len(times) - 1)
+        idle = idle._replace(floor=FLOOR * np.median(np.maximum.reduceat(distance[0], firsts)))
+        runs = start[None, :-1], end[None, :-1]
+        (begun,), (ended,), (plain,) = _from_wait_to_wait(grid, idle, distance, times, *runs)
         waits = np.nan_to_num(begun[1:] - ended[:-1])
         still = idle.quiet < min(MAX_NOISE * idle.floor, max(MAX_DRIFT * noise, idle.floor / 10))
         moved = np.median(abs(begun - start[:-1])) > FLOOR * np.median(lengths)
@@ -86,71 +88,87 @@ def _commonest_states(
 def between_waits(
     signal: Signal, model: Model, idle: Rest, start: np.ndarray, end: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The runs that were found to `start` and `end` then, each reaching from wait to wait."""
+    """The runs that `start` and `end` then, over (member, run), each taken from wait to wait."""
     grid = Grid(signal, idle.width, signal.series.gap, model.anchor)
-    begun, ended, _ = _from_wait_to_wait(
-        grid, idle, distances(grid, idle, 1, 0, grid.size), start, end
-    )
+    distance, times = distances(grid, idle, 1, 0, grid.size)
+    begun, ended, _ = _from_wait_to_wait(grid, idle, distance, times, start, end)
     slack = idle.delta * np.nan_to_num(ended - begun, nan=model.typical.length)
     begun = np.where(abs(begun - start) < slack, start, begun)
     ended = np.where(abs(ended - end) < slack, end, ended)
-    return np.maximum.accumulate(begun), np.where(ended > begun, ended, np.nan)
+    return np.maximum.accumulate(begun, axis=1), np.where(ended > begun, ended, np.nan)
 
 
 def _from_wait_to_wait(
-    grid: Grid, idle: Rest, cells: np.ndarray, start: np.ndarray, end: np.ndarray
+    grid: Grid,
+    idle: Rest,
+    distance: np.ndarray,
+    times: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The starts and ends, where there is a wait beside them; and whether each wait is plain."""
-    distance, times = cells
-    firsts = times.searchsorted(start).clip(max=len(times) - 1)
-    lasts = np.minimum(times.searchsorted(end), np.append(firsts[1:], len(times)))
-    (left, back), plain = (edges := np.full((2, len(start)), -1)), np.zeros(len(start) + 1, bool)
-    _find_waits(distance, idle.floor, idle.quiet + 1e-3 * idle.floor, firsts, lasts, edges, plain)
+    firsts, count = times.searchsorted(start).clip(max=len(times) - 1), count_known(start)
+    following = with_column(np.where(np.isnan(start), len(times), firsts), len(times))[:, 1:]
+    lasts = np.minimum(times.searchsorted(end), following)
+    left, back = edges = np.full((2, *start.shape), -1)
+    plain, quiet = np.zeros((len(start), start.shape[1] + 1), bool), idle.quiet + 1e-3 * idle.floor
+    _find_waits(distance, idle.floor, quiet, count, firsts, lasts, edges, plain)
     # A change shows in a cell as soon as the line to its first sample does.
     blur = (idle.width + 1.5 * min(grid.signal.series.step, idle.width)) / 2
-    run = grid.run_of(times[firsts])
     # A wait on the far side of an outage says nothing of when the run began or ended.
-    known = (edges >= 0) & (grid.run_of(times[edges]) == run)
-    if back[-1] < 0:  # No wait follows the last run, so it is still under way.
-        end = np.append(end[:-1], np.nan)
+    known = (edges >= 0) & (grid.segment_of(times[edges]) == grid.segment_of(times[firsts]))
+    # If no wait follows the last run, it is still under way.
+    end = np.where((np.arange(start.shape[1]) == count[:, None] - 1) & (back < 0), np.nan, end)
     begun = np.where(known[0], grid.clip(times[left] + blur, times[left]), start)
     return begun, np.where(known[1], grid.clip(times[back] - blur, times[back]), end), plain
 
 
 @kernel
 def _find_waits(
-    distance: np.ndarray,
+    distances: np.ndarray,
     floor: float,
     quiet: float,
+    counts: np.ndarray,
     firsts: np.ndarray,
     lasts: np.ndarray,
     edges: np.ndarray,
     plain: np.ndarray,
 ) -> None:
     """Between the peaks of each two runs, the wait is the stretch that is quiet for longest."""
-    n, before = len(firsts), 0
-    for k in range(n + 1):
-        peak = len(distance) if k == n else firsts[k]
-        for i in range(peak, peak if k == n else lasts[k]):
-            peak = i if distance[i] > distance[peak] else peak
-        best, second, count, begin, first, last = 0, 0, 0, before, -1, -1
-        for i in range(before, peak + 1):
-            if i < peak and distance[i] < floor:
-                count += distance[i] < MAX_NOISE * floor
-                continue
-            second = max(second, min(count, best))
-            if count > best:
-                best, first, last = count, begin, i - 1
-            begin, count = i + 1, 0
-        plain[k] = best >= max(2 * second, MIN_WAIT)
-        if best >= MIN_WAIT:
-            lowest = floor
-            for i in range(first, last + 1):
-                lowest = min(lowest, distance[i])
-            still = max(quiet, NOISE_RANGE * lowest)
-            if k > 0:
-                back = settled(distance, floor, still, first, 1, first - before + 1, 1)
-                edges[1, k - 1] = min(back, last)
-            if k < n:
-                edges[0, k] = max(settled(distance, floor, still, last, -1, peak - last, 1), first)
-        before = peak
+    for member in range(len(distances)):
+        distance, n, before = distances[member], counts[member], 0
+        for k in range(n + 1):
+            peak = len(distance) if k == n else firsts[member, k]
+            for i in range(peak, peak if k == n else lasts[member, k]):
+                peak = i if distance[i] > distance[peak] else peak
+            first, last, longest, second = _longest_wait(distance, floor, before, peak)
+            plain[member, k] = longest >= more(2 * second, MIN_WAIT)
+            if longest >= MIN_WAIT:
+                lowest = floor
+                for i in range(first, last + 1):
+                    lowest = less(lowest, distance[i])
+                still = more(quiet, NOISE_RANGE * lowest)
+                if k > 0:
+                    back = settled(distance, floor, still, first, 1, first - before + 1, 1)
+                    edges[1, member, k - 1] = less(back, last)
+                if k < n:
+                    left = settled(distance, floor, still, last, -1, peak - last, 1)
+                    edges[0, member, k] = more(left, first)
+            before = peak
+
+
+@kernel_part
+def _longest_wait(
+    distance: np.ndarray, floor: float, start: int, stop: int
+) -> tuple[int, int, int, int]:
+    """Its first and last cell, how many of its cells are quiet, and how many of the runner-up's."""
+    longest, second, count, begin, first, last = 0, 0, 0, start, -1, -1
+    for i in range(start, stop + 1):
+        if i < stop and distance[i] < floor:
+            count += distance[i] < MAX_NOISE * floor
+            continue
+        second = more(second, less(count, longest))
+        if count > longest:
+            longest, first, last = count, begin, i - 1
+        begin, count = i + 1, 0
+    return first, last, longest, second

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import running_total
 from xrcycles.core.auto.typical import Typical
 
 REST_SPEED = 0.6  # Of the mean speed through the state space. A rest is slower.
@@ -15,6 +16,8 @@ NEARLY_STILLEST = 0.6  # Of such rests the lowest wins, since a machine rests sw
 LEAD = 0.03  # Cycles before the boundary at which its window opens.
 LEAST_MOTION = 0.15  # The share of the cycle's motion that a window holds at least,
 FEWEST_SAMPLES = 16  # and the samples.
+LEFT_OUT = 0.01  # The share of a window's energy that may lie off the axes that time it.
+LENGTHS = np.linspace(0, 1, 29)  # Of the windows tried, from the shortest to a whole cycle.
 PRECISION = 5e-4  # In cycles. A window grows until noise moves a boundary by less than this.
 
 
@@ -22,9 +25,10 @@ class Window(NamedTuple):
     """The part of the typical cycle that times a boundary. Phases are in cycles."""
 
     phase: float  # Of the boundary.
-    shape: np.ndarray  # Weighted, over (cell, sensor).
-    pivot: float  # The cell of the shape in the middle of its motion,
-    lever: float  # and how many cells before it the boundary is.
+    axes: np.ndarray  # (channel, axis): the principal components of the weighted channels in it.
+    shape: np.ndarray  # (axis, point)
+    pivot: float  # The point of the shape in the middle of its motion,
+    lever: float  # and how many points before it the boundary is.
 
 
 def landmarks(cycle: Typical, dwelling: np.ndarray) -> tuple[float, float]:
@@ -33,7 +37,8 @@ def landmarks(cycle: Typical, dwelling: np.ndarray) -> tuple[float, float]:
     A rest counts for more the longer the series waits in it, by its `dwelling` in each phase.
     """
     shape = cycle.shape * cycle.weight
-    rests = _rests(cycle)
+    spectrum = np.fft.rfft(shape, axis=0)
+    rests = _rests(cycle, spectrum)
     if len(rests):
         level = _at(shape, rests[:, :2].mean(axis=1)).sum(axis=1)
         turns, part = np.divmod(rests[:, :2], 1)
@@ -42,7 +47,7 @@ def landmarks(cycle: Typical, dwelling: np.ndarray) -> tuple[float, float]:
         rivals = stillness >= NEARLY_STILLEST * stillness.max()
         end, start = rests[np.argmin(np.where(rivals, level, np.inf)), :2] % 1
         return float(start), float(end)
-    waves = np.fft.rfft(shape, axis=0)[1]
+    waves = spectrum[1]
     wave = waves.sum()
     if abs(wave) < abs(waves).sum() / 5:  # The sensors cancel, as three phases of a current do.
         wave = waves[np.argmax(abs(waves) > abs(waves).max() / 2)]
@@ -57,22 +62,24 @@ def _reach(cycle: Typical) -> int:
 def _motion(cycle: Typical) -> np.ndarray:
     """The squared speed at each phase, less what the noise left in the mean adds."""
     shape, reach = cycle.shape * cycle.weight, _reach(cycle)
-    change = np.sum((np.roll(shape, -reach, 0) - np.roll(shape, reach, 0)) ** 2, axis=1)
-    noise = (
-        2 * cycle.jitter / cycle.n_cycles * np.count_nonzero(cycle.weight > cycle.weight.max() / 3)
-    )
+    ring = np.concatenate([shape[-reach:], shape, shape[:reach]])
+    change = np.square(ring[2 * reach :] - ring[: -2 * reach]).sum(axis=1)
+    n_channels = np.count_nonzero(cycle.weight > cycle.weight.max() / 3)
+    noise = 2 * cycle.jitter / cycle.n_cycles * n_channels
     return np.maximum(change - noise, change / 20) / (2 * reach) ** 2
 
 
-def _rests(cycle: Typical) -> np.ndarray:
+def _rests(cycle: Typical, spectrum: np.ndarray) -> np.ndarray:
     """The phases at which each rest begins and ends, and its stillness times its length."""
-    power = np.sum(abs(np.fft.rfft(cycle.shape * cycle.weight, axis=0)) ** 2, axis=1)
+    power = np.square(abs(spectrum)).sum(axis=1)
     speed, rests = np.sqrt(_motion(cycle)), [np.empty((0, 3))]
     first, phases = int(speed.argmax()), len(speed)
-    slowness = 1 - np.roll(speed / (speed.mean() or 1), -first) / REST_SPEED
+    speed = np.concatenate([speed[first:], speed[:first]])  # So that no rest wraps around.
+    slowness = 1 - speed * (phases / (speed.sum() or 1) / REST_SPEED)
     least = np.interp(power[1] / (power.sum() or 1), SINE_SHARES, (MIN_REST, MIN_SINE_REST))
-    edges = np.flatnonzero(np.diff(slowness > 0, prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2):
+    is_slow = np.concatenate([[False], slowness > 0, [False]])
+    (edges,) = np.nonzero(is_slow[1:] != is_slow[:-1])
+    for start, stop in edges.reshape(-1, 2).tolist():
         slow = slowness[start:stop]
         if slow @ slow >= least * phases:
             still = np.flatnonzero(slow >= slow.max() / 2) + start + first
@@ -89,18 +96,30 @@ def window(cycle: Typical, phase: float, side: int) -> Window:
     """
     phases, motion = len(cycle.shape), _motion(cycle)
     needed = max(LEAST_MOTION * motion.sum(), cycle.jitter / (PRECISION * phases) ** 2)
-    shortest = min(FEWEST_SAMPLES * cycle.step / cycle.length, 1)
-    lengths = np.linspace(max(shortest, 1 / 8), 1, 29)
-    leads = {1: 0 * lengths + LEAD, -1: lengths - LEAD, 0: lengths / 2}[side]
-    firsts, counts = np.round((phase - leads) % 1 * phases).astype(int), np.round(lengths * phases)
-    running = np.append(0, np.tile(motion, 3).cumsum())
-    enough = running[firsts + counts.astype(int) + 1] - running[firsts] >= needed
+    shortest = min(max(FEWEST_SAMPLES * cycle.step / cycle.length, 1 / 8), 1)
+    lengths = shortest + (1 - shortest) * LENGTHS
+    leads = lengths * (1 - side) / 2 + LEAD * side
+    firsts = np.rint((phase - leads) % 1 * phases).astype(int)
+    counts = np.rint(lengths * phases).astype(int)
+    running = running_total(np.concatenate([motion] * 3))
+    enough = running[firsts + counts + 1] - running[firsts] >= needed
     chosen = enough.argmax() if enough.any() else -1
-    lead = leads[chosen]
-    at = phase - lead + np.arange(counts[chosen] + 1) / phases
-    inside = _at(motion[:, None], at)[:, 0]
-    pivot = float(np.interp(inside.sum() / 2, inside.cumsum(), np.arange(len(at)) + 0.5))
-    return Window(phase, _at(cycle.shape * cycle.weight, at), pivot, pivot - lead * phases)
+    lead, points = leads[chosen], np.arange(counts[chosen] + 1)
+    inside = _at(
+        np.concatenate([cycle.shape, motion[:, None]], axis=1), phase - lead + points / phases
+    )
+    shape, moved = inside[:, :-1], inside[:, -1].cumsum()
+    pivot = float(np.interp(moved[-1] / 2, moved, points + 0.5))
+    axes = _principal_axes(shape * cycle.weight) * cycle.weight
+    return Window(phase, axes.T.copy(), axes @ shape.T, pivot, pivot - lead * phases)
+
+
+def _principal_axes(shape: np.ndarray) -> np.ndarray:
+    """The few that hold nearly all of a shape over (point, channel), however many its channels."""
+    centred = shape - shape.sum(axis=0) / len(shape)
+    energy, axes = np.linalg.eigh(centred.T @ centred)
+    negligible = energy.cumsum()[:-1].searchsorted(LEFT_OUT * energy.sum())
+    return axes.T[negligible:]
 
 
 def _at(shape: np.ndarray, phase: np.ndarray) -> np.ndarray:

@@ -6,78 +6,82 @@ from typing import TypeVar
 import numpy as np
 
 from xrcycles.core.auto import candidates, choice
-from xrcycles.core.auto.candidates import Candidate, Learner
-from xrcycles.core.auto.cells import Grid
+from xrcycles.core.auto.candidates import Candidate
+from xrcycles.core.auto.choice import Ranking
 from xrcycles.core.auto.glitches import set_fences
-from xrcycles.core.auto.judge import sensor_novelty
 from xrcycles.core.auto.landmark import landmarks
-from xrcycles.core.auto.model import Model
-from xrcycles.core.auto.periods import propose_periods
+from xrcycles.core.auto.learner import Learner, budget_of, learners
+from xrcycles.core.auto.model import Model, Outline
+from xrcycles.core.auto.periods import Period, propose_periods
 from xrcycles.core.auto.returns import propose_returns
 from xrcycles.core.auto.signal import Signal
+from xrcycles.core.auto.template import extent
 from xrcycles.core.auto.typical import typical_cycle, waiting
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.settings import Settings
 
-BUDGET = (1536, 4096)  # The fewest and the most cells that a candidate is learned from.
-BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds evidence.
 DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
 PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
 WEAK = 0.15  # Periods with less than this share of the best promise are fitted last.
+# A fit with this evidence rules out stiff ones, and weak periods that are not within this factor.
+STRONG_EVIDENCE, NEARBY = 200, 8
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
-NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
-
 
 Proposal = TypeVar("Proposal")
 
 
-def learn(series: Series, settings: Settings) -> tuple[Model | None, Signal]:
-    """The model, or None if nothing even resembles a cycle; and the series in its units."""
-    fences = set_fences(series)
-    model = _learn(signal := Signal(series, fences), settings)
-    if not (model and model.real) and fences.crossed(series.low, series.high).any():
-        # What looked like glitches may be the signal: pulses of a single sample.
-        pulses = _learn(unfenced := Signal(series, fences.removed()), settings)
-        if pulses and (pulses.real or not model):
-            return pulses, unfenced
-    return model, signal
+def search(series: Series, settings: Settings) -> Iterator[tuple[Ranking | None, Signal]]:
+    """For each member: the best cycle, if anything resembles one; and the series in its units."""
+    for ranking, signal in _search(Signal(series, set_fences(series)), settings):
+        own, fences = signal.series, signal.units.fences
+        if not (ranking and ranking.confidence) and fences.crossed(own.low, own.high).any():
+            # What looked like glitches may be the signal: pulses of a single sample.
+            pulses, unfenced = next(_search(Signal(own, fences.removed()), settings))
+            if pulses and (pulses.confidence or not ranking):
+                ranking, signal = pulses, unfenced
+        yield ranking, signal
 
 
-def _learn(signal: Signal, settings: Settings) -> Model | None:
-    if not signal.units.factor.any() or not signal.series.step > 0:
-        return None
-    ranking = choice.rank(all_candidates(learner_of(signal, settings), settings), settings)
-    return ranking and build(signal, ranking, settings)
+def _search(signal: Signal, settings: Settings) -> Iterator[tuple[Ranking | None, Signal]]:
+    if not signal.series.step > 0:
+        yield from ((None, signal.member(k)) for k in range(signal.series.members))
+        return
+    proposed = propose_periods(signal, budget_of(signal))
+    for learner, periods in zip(learners(signal, settings), proposed, strict=True):
+        varies = learner.signal.units.factor.any()
+        found = all_candidates(learner, periods, settings) if varies else []
+        yield choice.rank(found, settings), learner.signal
 
 
-def learner_of(signal: Signal, settings: Settings) -> Learner:
-    series = signal.series
-    budget = int(np.clip(BUDGET_VALUES // signal.n_sensors, *BUDGET))
-    width = max(signal.covered / NOVELTY_CELLS, series.step)
-    novelty = sensor_novelty(Grid(signal, width, series.gap).sample(4 * NOVELTY_CELLS))
-    return Learner(signal, novelty, budget, settings.max_gap is None)
-
-
-def all_candidates(learner: Learner, settings: Settings) -> list[Candidate]:
+def all_candidates(learner: Learner, periods: list[Period], settings: Settings) -> list[Candidate]:
     """Fit the most promising periods and returns, or stop at a period that leaves only noise."""
-    signal, found = learner.signal, []
-    periods = sorted(propose_periods(signal, learner.budget), key=lambda own: -own.promise)
+    found: list[Candidate] = []
+    periods = sorted(periods, key=lambda own: -own.promise)
     tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
+    weak, faint = [own for own in tried if own.promise < WEAK * tried[0].promise], []
     # A period comes before its multiples, which may correlate better.
-    for period in sorted(
-        tried, key=lambda own: (own.promise < WEAK * tried[0].promise, own.length)
-    ):
-        fits = candidates.from_period(learner, period.length)
-        if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
-            fits = candidates.from_period(learner, period.length, STIFF)
-        found += fits
+    for period in sorted(tried, key=lambda own: (own in weak, own.length)):
+        strong = _strong_periods(found, settings)
+        far = all(not 1 / NEARBY < own / period.length < NEARBY for own in strong)
+        if period in weak and strong and far:
+            continue
+        found += (fits := candidates.from_period(learner, period.length))
         if any(choice.is_final(own) and settings.allows(own.period) for own in fits):
             return found
-    returns = propose_returns(signal, DIAGRAM_BUDGETS * learner.budget)
+        if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
+            faint.append(period)
+    for period in [] if _strong_periods(found, settings) else faint:
+        found += candidates.from_period(learner, period.length, STIFF)
+    returns = propose_returns(learner.signal, DIAGRAM_BUDGETS * learner.budget)
     spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
     for own in _first(spaced, RETURNS, settings):
         found += candidates.from_returns(learner, own)
     return found
+
+
+def _strong_periods(found: list[Candidate], settings: Settings) -> list[float]:
+    periods = (own.period for own in found if own.verdict.evidence > STRONG_EVIDENCE)
+    return list(filter(settings.allows, periods))
 
 
 def _first(
@@ -94,7 +98,14 @@ def _first(
             return
 
 
-def build(signal: Signal, ranking: choice.Ranking, settings: Settings) -> Model:
+def outline_of(ranking: Ranking) -> Outline:
+    """All that methods 1 to 3 need, without the work of a model."""
+    best = ranking.best
+    length = extent(best.period, best.template.phases * best.cells.width)
+    return Outline(ranking.confidence, best.rate, best.shortest, length)
+
+
+def build(signal: Signal, ranking: Ranking, settings: Settings) -> Model:
     best, cells = ranking.best, ranking.best.cells
     sleeps = cells.sleeps(best.verdict.n_cycles)
     typical = typical_cycle(signal, best)
@@ -111,7 +122,7 @@ def build(signal: Signal, ranking: choice.Ranking, settings: Settings) -> Model:
         start=start,
         end=end,
         period=best.period,
-        shortest=float(np.sort(best.lengths)[len(best.lengths) // 10]),
+        shortest=best.shortest,
         rate=best.rate,
         salience=ranking.salience,
         confidence=ranking.confidence,

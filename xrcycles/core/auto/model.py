@@ -1,16 +1,48 @@
 """What is learned of a series, and all that tracing needs."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from xrcycles.core.auto.glitches import Fences
 from xrcycles.core.auto.kinds import Kinds
 from xrcycles.core.auto.returns import Rest
 from xrcycles.core.auto.signal import Signal, Units
-from xrcycles.core.auto.template import Template
+from xrcycles.core.auto.template import Template, extent
 from xrcycles.core.auto.typical import Typical
-from xrcycles.core.diagram.thresholds import Expected
 from xrcycles.core.samples.sampling import Series
+
+MIN_LIKENESS = 0.2  # Of a pass that counts. Paths through the noise of an idle stretch have less.
+PASS_DELTA = 0.25  # Less persistent minima are rival times for one pass.
+
+
+class Outline(NamedTuple):
+    """What it takes to read a diagram: numbers for one series, or arrays over many.
+
+    The defaults are those of a series without a model. Methods 1 to 3 need only the first four.
+    """
+
+    confidence: Any = 0.0
+    rate: Any = np.nan
+    shortest: Any = np.nan
+    extent: Any = np.nan
+    epsilon: Any = np.nan
+    delta: Any = np.nan
+    outage: Any = np.nan
+    step: Any = np.nan
+    n_kinds: Any = 0
+    likeness: Any = np.nan  # That which the runs should have, if the model was learned elsewhere.
+    inner_period: Any = np.nan
+    outer_period: Any = np.nan
+
+    @staticmethod
+    def over(count: int, known: Iterable[tuple[np.ndarray | int, "Outline"]]) -> "Outline":
+        """For `count` series, from the rows that have one and theirs."""
+        table = np.full((count, len(Outline._fields)), Outline())
+        for rows, own in known:
+            table[rows] = own
+        return Outline(*table.T)
 
 
 class Model(NamedTuple):
@@ -44,11 +76,33 @@ class Model(NamedTuple):
 
     @property
     def extent(self) -> float:
-        """The length of a cycle, but for a long wait."""
-        return min(self.period, 2 * self.typical.length)
+        return extent(self.period, self.template.phases * self.width)
 
-    def expected(self, covered: float) -> Expected:
-        return Expected(self.rate * covered, self.shortest, covered)
+    @property
+    def finest_width(self) -> float:
+        """Of all the cells that tracing reads."""
+        return min(own.width for own in (self, self.rest, self.idle) if own)
+
+    @property
+    def thresholds(self) -> tuple[float, float]:
+        """Epsilon and delta of its surrogate."""
+        return (self.rest.delta,) * 2 if self.rest else ((1 - MIN_LIKENESS) / 2, PASS_DELTA)
+
+    @property
+    def outline(self) -> Outline:
+        known = Outline(self.confidence, self.rate, self.shortest, self.extent, *self.thresholds)
+        known = known._replace(outage=self.outage, step=self.typical.step)
+        if not (self.real and self.kinds):
+            return known
+        return known._replace(
+            n_kinds=len(self.kinds.shapes),
+            likeness=self.kinds.usual if self.is_foreign else np.nan,
+            inner_period=self.inner_period,
+            outer_period=self.outer_period,
+        )
 
     def signal(self, series: Series) -> Signal:
-        return Signal(series, *self.units)
+        """The series in the model's units."""
+        (middle, reach), factor = self.units
+        middle, reach, factor = np.concatenate([[middle, reach, factor]] * series.members, axis=1)
+        return Signal(series, Fences(middle, reach), factor)

@@ -3,196 +3,197 @@
 It has two parts. The first is (1 - likeness) / 2 for the cycle around each cell. The second is the
 regret: the log-likelihood that the best alignment loses if it must pass the phase in this cell. It
 is 0 where the alignment does so anyway, and grows with the time from there.
+
+Arrays are over (member, cell), and a pass is a pair of those two numbers.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.cells import Cells, Grid
-from xrcycles.core.auto.features import Features, features
+from xrcycles.core.arrays import with_column
+from xrcycles.core.auto.alignment import Alignment, align, cells_to_reach, resemblance
+from xrcycles.core.auto.cells import Grid
 from xrcycles.core.auto.landmark import Window, window
 from xrcycles.core.auto.model import Model
-from xrcycles.core.auto.template import Template, entering
 from xrcycles.core.auto.timing import time_passes
-from xrcycles.core.auto.typical import Typical
-from xrcycles.core.auto.viterbi import advances, best_path, path_and_regret
+from xrcycles.core.auto.viterbi import advances, best_path, entering, path_and_regret
 
 MARGIN = 8  # Cycles of context on each side of a stretch that is aligned.
 DECADES = 3  # The regret is on a log scale, from a thousandth of what a cycle gains to all of it.
 SIZE_LIKENESS = 0.3  # The likeness of a cycle that has the usual size, but another shape.
 STALL_PHASE = 0.75  # A cycle that stops earlier than this is interrupted, not at rest.
 ODD_ROOM = (1.5, 2.6)  # In periods: passes this far apart have room for one odd cycle,
-ODD_ENERGY = 0.5  # which is there if this share of a cycle's energy is left unexplained.
+ODD_ENERGY = 0.5  # which is there if this share of a cycle's energy is left unexplained,
+ODD_CLEARANCE = 0.4  # this many periods or more from both.
+REACH = 1.5  # In cells: how far from where the path has it a pass is sought.
 
 
-@dataclass(frozen=True)
-class Alignment:
-    """A stretch of cells, to be aligned with the template."""
+class Pivot(NamedTuple):
+    """What tells of a pass: the middle of its window's motion, since a wait has no certain end."""
 
-    grid: Grid
-    numbers: np.ndarray  # Of the cells in the grid.
-    cells: Cells
-    features: Features
-    fit: np.ndarray
-    breaks: np.ndarray
-    typical: Typical
-
-    @cached_property
-    def fine(self) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted channels in cells as fine as the typical cycle, and the outages so far."""
-        point = self.typical.length / len(self.typical.shape)
-        cells = self.grid.read(self.numbers, max(round(self.grid.width / point), 1))
-        return np.multiply(cells.values.T, self.typical.weight, order="C"), cells.breaks.cumsum()
+    state: int  # The template's phase there.
+    lead: float  # The cells from the pivot to the first cell in that phase.
+    lever: float  # The cells from the boundary to the pivot.
 
 
-def align(grid: Grid, numbers: np.ndarray, model: Model) -> Alignment:
-    template, cells = model.template, grid.read(numbers)
-    found = features(cells, template.phases, template.gain)
-    fit, breaks = template.fit(found), cells.breaks & (model.outage < np.inf)
-    near, clear = found.clear_of(breaks)
-    fit[near] = template.fit(clear)
-    return Alignment(grid, numbers, cells, found, fit, breaks, model.typical)
-
-
-def _pivot(model: Model, timing: Window) -> tuple[int, float]:
-    """The template's phase that tells of a pass, and the cells from the pivot to its first cell.
-
-    That is in the middle of the window's motion, since a wait has no certain end.
-    """
-    typical = model.typical
-    pivot = (timing.phase + timing.lever / len(typical.shape)) % 1
-    state = round(np.interp(pivot, typical.pace, np.arange(len(typical.pace))))
-    return state, 0.5 + (typical.pace[state] - pivot) * typical.length / model.width
+def _pivot(model: Model, timing: Window) -> Pivot:
+    typical, cycle = model.typical, model.typical.length / model.width
+    lever = timing.lever / len(typical.shape)
+    phase = (timing.phase + lever) % 1
+    state = round(np.interp(phase, typical.pace, np.arange(len(typical.pace))))
+    return Pivot(state, 0.5 + (typical.pace[state] - phase) * cycle, lever * cycle)
 
 
 def distance(aligned: Alignment, model: Model, timing: Window) -> tuple[np.ndarray, ...]:
-    """Over the cells: the distance, the boundary's time were it passed there, and the path."""
-    template, typical, cells = model.template, model.typical, aligned.cells
-    phases, (state, lead) = template.phases, _pivot(model, timing)
-    path, regret = path_and_regret(aligned.fit, aligned.breaks, template.costs, state % phases)
-    gain = phases * max(template.information.sum(), 1e-3)
-    likeness, excess = _compare(template, aligned, path)
-    values = (1 - likeness) / 2 + np.log10(1 + (regret / gain).clip(0, 2) * 10**DECADES) / DECADES
+    """The distance, the boundary's time were it passed in that cell, and the path."""
+    template, pivot, phases = model.template, _pivot(model, timing), model.template.phases
+    found = path_and_regret(aligned.fit, aligned.restarts, template.costs, pivot.state % phases)
+    path, regret = (own.reshape(aligned.cells.members, -1) for own in found)
+    regret /= phases * max(template.information.sum(), 1e-3)
+    turned = advances(path, phases)
+    shape, size, excess = resemblance(template, aligned, path, turned)
+    unlikeness = (1 - shape) * (1 - SIZE_LIKENESS * size) / 2
+    values = unlikeness + np.log10(1 + np.minimum(regret, 2) * 10**DECADES) / DECADES
 
-    walled = np.pad(values, 1, constant_values=np.inf)
-    passes = np.flatnonzero((values < walled[:-2]) & (values <= walled[2:]) & (values < 0.5))
-    passes = passes[(passes < len(path) - 1) | (regret[-1] < 1e-6 * gain)]
-    pivots, cycle = passes - lead, typical.length / model.width
-    lever = timing.lever / len(typical.shape) * cycle
-    # The data may end after a boundary, but before the pivot that tells of it.
-    last = len(path) - 1 - np.argmax(path[::-1] < phases)
-    since = (typical.pace[path[last] % phases] - timing.phase) % 1 * cycle
-    unseen = max(len(path) - 1, passes.max(initial=0) + phases / 2) <= last + phases / 4
-    if unseen and 0 < since < lever + 1 and since + len(path) - last > 2:
-        values[last], passes = (1 - likeness[last]) / 2, np.append(passes, last)
-        pivots = np.append(pivots, last - 0.5 + lever - since)
-    shift = np.full(len(values), -lead - lever)
-    if len(passes):
-        stretch = _stretches(advances(path, phases), passes, model, state)
-        stretch[(passes < phases / 4) | (passes >= last)] = 1
-        timed = _timed(aligned, timing, pivots, stretch)
-        shift = np.interp(np.arange(len(values)), passes, timed - passes)
-    values[_odd_cycles(passes, excess, cells, model)] = (1 - SIZE_LIKENESS) / 2
-    return values, cells.times + shift * model.width, path
+    passed = values < 0.5
+    passed[:, 1:] &= values[:, 1:] < values[:, :-1]
+    passed[:, :-1] &= values[:, :-1] <= values[:, 1:]
+    passed[:, -1] &= regret[:, -1] < 1e-6
+    cell = np.arange(path.shape[1])
+    last, pivots = (cell * (path < phases)).max(axis=1), cell - np.full(path.shape, pivot.lead)
+    cut, since = _cut_off(path, passed, last, model, timing, pivot)
+    ends = cut, last[cut]
+    values[ends], passed[ends], pivots[ends] = unlikeness[ends], True, last[cut] - since
+
+    member, at = np.nonzero(passed)
+    stretch = _stretches(turned, member, at, model, pivot)
+    stretch[(at < phases / 4) | (at >= last[member])] = 1
+    shifts = _timed(aligned, model, timing, (member, pivots[member, at], stretch)) - at
+    shift = _interpolated(shifts, member, at, path.shape, -pivot.lead - pivot.lever)
+    values[_odd_cycles(member, at, excess, aligned, model)] = (1 - SIZE_LIKENESS) / 2
+    return values, aligned.cells.times + shift * model.width, path
+
+
+def _cut_off(
+    path: np.ndarray,
+    passed: np.ndarray,
+    last: np.ndarray,
+    model: Model,
+    timing: Window,
+    pivot: Pivot,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The members whose data ends after a boundary, but before the pivot that would tell of it.
+
+    With each comes how many cells their `last` running one is past that pivot, which is negative.
+    """
+    phases, count, typical = model.template.phases, path.shape[1], model.typical
+    phase = typical.pace[path[np.arange(len(path)), last] % phases]
+    since = (phase - timing.phase) % 1 * (typical.length / model.width)
+    latest = (np.arange(count) * passed).max(axis=1)
+    at_end = np.maximum(count - 1, latest + phases / 2) <= last + phases / 4
+    (cut,) = np.nonzero(
+        at_end & (since > 0) & (since < pivot.lever + 1) & (since + count > last + 2)
+    )
+    return cut, since[cut] + 0.5 - pivot.lever
+
+
+def _interpolated(
+    values: np.ndarray, member: np.ndarray, at: np.ndarray, shape: tuple[int, ...], default: float
+) -> np.ndarray:
+    """Straight lines between the `values` at each member's passes, and level beyond them."""
+    known = np.full(shape, np.nan)
+    known[:, 0] = known[:, -1] = default
+    (firsts,) = np.nonzero(member != np.append(-1, member[:-1]))
+    lasts = np.append(firsts[1:], len(member))[: len(firsts)] - 1
+    known[member[firsts], 0], known[member[lasts], -1] = values[firsts], values[lasts]
+    known[member, at] = values
+    (knots,) = np.nonzero(~np.isnan(known.ravel()))
+    return np.interp(np.arange(known.size), knots, known.ravel()[knots]).reshape(shape)
 
 
 def crossings(aligned: Alignment, model: Model, path: np.ndarray, timing: Window) -> np.ndarray:
-    """Over the cells: the time of a boundary where the path passes it, and NaN elsewhere."""
-    phases, (state, lead) = model.template.phases, _pivot(model, timing)
-    turned, times = advances(path, phases), np.full(len(path), np.nan)
-    passes = np.flatnonzero((np.diff((turned - state) // phases) > 0) & ~aligned.breaks[1:]) + 1
-    if len(passes):
-        timed = _timed(aligned, timing, passes - lead, _stretches(turned, passes, model, state))
-        times[passes] = aligned.cells.times[passes] + (timed - passes) * model.width
+    """The time of a boundary where the path passes it, and NaN elsewhere."""
+    phases, pivot = model.template.phases, _pivot(model, timing)
+    turned, times = advances(path, phases), np.full(path.shape, np.nan)
+    turns = (turned - pivot.state) // phases
+    member, at = np.nonzero((turns[:, 1:] > turns[:, :-1]) & ~aligned.breaks[1:])
+    stretch = _stretches(turned, member, at := at + 1, model, pivot)
+    shifts = _timed(aligned, model, timing, (member, at - pivot.lead, stretch)) - at
+    times[member, at] = aligned.cells.times[at] + shifts * model.width
     return times
 
 
 def stalls(aligned: Alignment, model: Model, path: np.ndarray) -> np.ndarray:
-    """Over the cells: the time where a cycle without rest stops, late in it and for a period."""
-    phases, times = model.template.phases, np.full(len(path), np.nan)
-    moves = np.flatnonzero(entering(path, phases) | aligned.breaks)
-    stops = moves[np.diff(moves, append=len(path)) > model.period / model.width]
-    done = (model.typical.pace[path[stops] % phases] - model.start) % 1
-    stops = stops[done > STALL_PHASE]
-    times[stops] = aligned.cells.times[stops] + model.width / 2
+    """The time where a cycle without rest stops, late in it and for a period; NaN elsewhere."""
+    phases, times = model.template.phases, np.full(path.shape, np.nan)
+    moves = np.flatnonzero(with_column(entering(path, phases) | aligned.breaks, True))
+    stops = moves[:-1][moves[1:] - moves[:-1] > model.period / model.width]
+    member, at = np.divmod(stops, path.shape[1] + 1)
+    member, at = member[at < path.shape[1]], at[at < path.shape[1]]
+    late = (model.typical.pace[path[member, at] % phases] - model.start) % 1 > STALL_PHASE
+    times[member[late], at[late]] = aligned.cells.times[at[late]] + model.width / 2
     return times
 
 
-def _compare(
-    template: Template, aligned: Alignment, path: np.ndarray
+def _odd_cycles(
+    member: np.ndarray, at: np.ndarray, excess: np.ndarray, aligned: Alignment, model: Model
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The likeness of the cycle around each cell, and each cell's unexplained energy in cycles."""
-    phases, relevance = template.phases, template.relevance
-    found, running, weighted = aligned.features, path < phases, template.mean * relevance
-    # The products of the features and of what is expected there: with each other, and each alone.
-    cell, phase = np.arange(len(path)), path % phases
-    products = np.empty((3, len(path)))
-    products[1] = relevance.astype(np.float32) @ found.squares
-    if found.heard is None:
-        products[0] = (found.values.T @ weighted.T.astype(np.float32))[cell, phase] * running
-        products[2] = np.sum(weighted * template.mean, axis=1)[phase] * running
-    else:
-        heard = found.heard.T
-        products[0] = ((found.values.T * heard) @ weighted.T)[cell, phase] * running
-        products[2] = (heard @ (weighted * template.mean).T)[cell, phase] * running
-    usual = template.variance @ relevance
-    cycle = np.sum(template.mean**2 @ relevance) + 1e-12
-    excess = (products[1] - 2 * products[0] + products[2] - usual + cycle / phases) / cycle
-
-    turned, moving = advances(path, phases), entering(path, phases)
-    first, last = turned.searchsorted(turned - phases / 2), turned.searchsorted(turned + phases / 2)
-    sums = np.pad(np.vstack([products * moving, moving]).cumsum(axis=1), ((0, 0), (1, 0)))
-    both, energy, typical, count = (sums[:, last] - sums[:, first]).clip(0)
-    # A cycle much smaller than the template is only noise, whatever its shape.
-    shape = (both / (np.sqrt(np.maximum(energy, typical / 2) * typical) + 1e-12)).clip(0, 1)
-    size = np.sqrt((energy / (np.maximum(count, phases) * usual + 1e-12)).clip(0, 1))
-    return shape + (1 - shape) * SIZE_LIKENESS * size, excess
-
-
-def _odd_cycles(passes: np.ndarray, excess: np.ndarray, cells: Cells, model: Model) -> list[int]:
     """The cells amid cycles too unlike the template to be followed, such as ectopic beats."""
-    period, outages, odd = model.period / model.width, cells.breaks.cumsum()[passes], []
-    apart = np.diff(passes) / period
-    room = (apart > ODD_ROOM[0]) & (apart < ODD_ROOM[1]) & (np.diff(outages) == 0)
-    for before, after in zip(passes[:-1][room], passes[1:][room], strict=True):
-        between = np.arange(before + int(0.4 * period), after - int(0.4 * period))
-        if excess[between].sum() > ODD_ENERGY:
-            odd.append(int(np.average(between, weights=excess[between].clip(0))))
-    return odd
+    period = model.period / model.width
+    apart = (at[1:] - at[:-1]) / period
+    (room,) = np.nonzero(
+        (apart > ODD_ROOM[0]) & (apart < ODD_ROOM[1]) & (member[1:] == member[:-1])
+    )
+    if not len(room):
+        return room, room
+    outages = aligned.cells.breaks.cumsum()
+    room = room[outages[at[room]] == outages[at[room + 1]]]
+    clearance, member = int(ODD_CLEARANCE * period), member[room]
+    cells = at[room, None] + np.arange(clearance, int(ODD_ROOM[1] * period))
+    between = cells < at[room + 1, None] - clearance
+    energy = excess[member[:, None], cells * between] * between
+    odd, weight = energy.sum(axis=1) > ODD_ENERGY, np.maximum(energy, 0)
+    return member[odd], ((cells * weight)[odd].sum(axis=1) / weight[odd].sum(axis=1)).astype(int)
 
 
-def _stretches(turned: np.ndarray, passes: np.ndarray, model: Model, state: int) -> np.ndarray:
+def _stretches(
+    turned: np.ndarray, member: np.ndarray, at: np.ndarray, model: Model, pivot: Pivot
+) -> np.ndarray:
     """Over (pass, 2): how many times longer than usual the quarter cycles before and after are."""
     phases, typical = model.template.phases, model.typical
     quarters = np.array([-1, 0, 1]) * (phases // 4)
-    whole, part = np.divmod(state + quarters, phases)
-    usual = np.maximum(np.diff(whole + typical.pace[part]), 1e-3) * typical.length
-    return np.diff(turned.searchsorted(turned[passes, None] + quarters)) * model.width / usual
+    whole, part = np.divmod(pivot.state + quarters, phases)
+    usual = whole + typical.pace[part]
+    usual = np.maximum(usual[1:] - usual[:-1], 1e-3) * (typical.length / model.width)
+    reached = cells_to_reach(turned, member[:, None], turned[member, at, None] + quarters)
+    return (reached[:, 1:] - reached[:, :-1]) / usual
 
 
 def _timed(
-    aligned: Alignment, timing: Window, pivots: np.ndarray, stretch: np.ndarray
+    aligned: Alignment,
+    model: Model,
+    timing: Window,
+    passes: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> np.ndarray:
-    """The boundaries, in cells, of the passes whose pivots are near these."""
-    (state, outages), typical = aligned.fine, aligned.typical
-    parts = len(state) // len(aligned.numbers)
-    scale = typical.length / len(typical.shape) * parts / aligned.grid.width
-    start = (pivots + 0.5) * parts - 0.5
-    timed = time_passes(state, outages, timing, start, stretch, scale, 1.5 * parts)
+    """The boundaries, in cells, of passes given as the member, the pivot and the stretches."""
+    (member, pivots, stretch), typical = passes, model.typical
+    parts = aligned.fine.shape[1] // len(aligned.breaks)
+    scale = typical.length / len(typical.shape) * parts / model.width
+    walls = aligned.cells.breaks.nonzero()[0] * parts
+    finely = member.copy(), (pivots + 0.5) * parts - 0.5, stretch
+    timed = time_passes(aligned.fine, walls, timing, finely, scale, REACH * parts)
     return (timed + 0.5) / parts - 0.5
 
 
 def phase_at(grid: Grid, model: Model, time: float) -> float:
-    """The phase of the typical cycle at `time`, or NaN if the series is paused then."""
+    """The phase of the typical cycle at `time`, or NaN if the one series is paused then."""
     template, typical, middle = model.template, model.typical, grid.index_at(time)
     margin = MARGIN * template.phases
-    aligned = align(
-        grid, np.arange(max(middle - margin, 0), min(middle + margin, grid.size)), model
-    )
-    path = best_path(aligned.fit, aligned.breaks, template.costs)
-    away = np.where(path < template.phases, aligned.numbers - middle, np.inf)
+    numbers = np.arange(max(middle - margin, 0), min(middle + margin, grid.size))
+    aligned = align(grid, numbers, model)
+    path = best_path(aligned.fit, aligned.restarts, template.costs)
+    away = np.where(path < template.phases, numbers - middle, np.inf)
     nearest = abs(away).argmin()
     if abs(away[nearest]) > template.phases / 2:
         return np.nan
@@ -201,7 +202,7 @@ def phase_at(grid: Grid, model: Model, time: float) -> float:
     # The path is only as fine as its cells; the pass that it finds corrects it.
     for _ in range(2):
         timing = window(typical, phase, int(not np.isnan(model.end)))
-        values, times, _ = distance(aligned, model, timing)
+        (values,), (times,), _ = distance(aligned, model, timing)
         near = np.flatnonzero(abs(times - time) < 0.15 * typical.length)
         if len(near) and values[near].min() < 0.5:
             phase = (phase + (time - times[near[values[near].argmin()]]) / typical.length) % 1

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import running_total
 from xrcycles.core.auto.cells import Grid
-from xrcycles.core.auto.features import features
+from xrcycles.core.auto.features import scaled_details
 from xrcycles.core.auto.signal import Signal
 from xrcycles.core.jit import more, summing_kernel
 
@@ -32,56 +33,67 @@ class Period(NamedTuple):
         return self.n_cycles > 32 and self.strength * self.n_cycles > 2
 
 
-def propose_periods(signal: Signal, budget: int) -> Iterator[Period]:
-    """The best period in each octave, from at most `budget` cells each."""
-    series, lags = signal.series, MIN_SAMPLES
-    width = series.step
+def propose_periods(signal: Signal, budget: int) -> list[list[Period]]:
+    """For each member, the best period in each octave, from at most `budget` cells each."""
+    series, lags, width = signal.series, MIN_SAMPLES, signal.series.step
+    found: list[list[Period]] = [[] for _ in range(series.members)]
     while True:
         cells = Grid(signal, width, max(series.gap, lags * width)).sample(budget)
         longest = min(2 * lags, int(len(cells.times) / MIN_CYCLES))
         if longest < lags:
-            return
-        tried = np.arange(lags - 1, longest + 2)
-        strength = np.zeros(len(tried))
-        _autocorrelation(features(cells, lags).values, lags - 1, strength)
-        before, at, after = np.sqrt([strength[:-2], strength[1:-1], strength[2:]])
-        # Of a period and its multiples within one octave, the shortest is to win.
-        merit = np.where((at > before) & (at >= after), at**4 / tried[1:-1], 0)
-        if merit.any():
-            k = merit.argmax()
-            lag = tried[k + 1] + (after[k] - before[k]) / (2 * (2 * at[k] - before[k] - after[k]))
-            yield Period(lag * width, strength[k + 1], len(cells.times) / lag)
+            return found
+        strength = np.zeros((series.members, longest - lags + 3))
+        _autocorrelation(scaled_details(cells, lags)[0], lags - 1, strength)
+        for member, lag, height in _peaks(strength, lags):
+            found[member].append(Period(lag * width, height, len(cells.times) / lag))
         lags, width = (2 * lags, width) if 2 * lags < MAX_LAG else (lags, 2 * width)
+
+
+def _peaks(strength: np.ndarray, first: int) -> Iterator[tuple[int, float, float]]:
+    """The row, lag and strength of each row's best peak. The second column has the `first` lag."""
+    height = np.sqrt(strength)
+    before, at, after = height[:, :-2], height[:, 1:-1], height[:, 2:]
+    # Of a period and its multiples within one octave, the shortest is to win.
+    merit = ((at > before) & (at >= after)) * at**4 / (first + np.arange(at.shape[1]))
+    (rows,) = np.nonzero(merit.max(axis=1))
+    best = rows, merit.argmax(axis=1)[rows]
+    before, at, after = before[best], at[best], after[best]
+    lag = first + best[1] + (after - before) / (2 * (2 * at - before - after))
+    return zip(rows.tolist(), lag.tolist(), (at * at).tolist(), strict=True)
 
 
 def steadiest_stretch(features: np.ndarray, phases: int, fewest: int) -> np.ndarray:
     """A first path: evenly round and round where the cycles agree best, and paused elsewhere."""
     n, cycles = features.shape[1], features.shape[1] // phases
-    repeats = np.einsum("ij,ij->i", features[:, phases:], features[:, :-phases]).clip(0)
+    repeats = np.maximum(np.einsum("ij,ij->i", features[:, phases:], features[:, :-phases]), 0)
     weighted = features[:, : cycles * phases] * (repeats / (repeats.max() + 1e-20))[:, None]
     folded = weighted.reshape(len(features), cycles, phases).swapaxes(0, 1).reshape(cycles, -1)
-    sums = np.zeros((cycles + 1, cycles + 1))
-    sums[1:, 1:] = (products := folded @ folded.T).cumsum(axis=0).cumsum(axis=1)
-    energies, squares = np.append(0, products.diagonal().cumsum()), sums.diagonal()
-    best, first, count = -np.inf, 0, 2
+    products, sums = folded @ folded.T, np.zeros((cycles + 1, cycles + 1))
+    sums[1:, 1:] = products.cumsum(axis=0).cumsum(axis=1)
+    energies, squares = running_total(products.diagonal()), sums.diagonal()
+    best, first, count, usual = -np.inf, 0, 2, float(energies[-1]) / cycles
     for fold in [fold for fold in FOLDS if fewest <= fold <= cycles]:
         own = energies[fold:] - energies[:-fold]
         shared = squares[fold:] + squares[:-fold] - 2 * sums.diagonal(fold) - own
         # The mean correlation of pairs of cycles, a little in favour of more and of larger ones.
-        merit = shared / (fold - 1) / (own + 0.2 * energies[-1] * fold / cycles + 1e-20) * fold**0.3
-        if merit.max() > best:
-            best, first, count = merit.max(), int(merit.argmax()), fold
-    cell = np.arange(n)
-    inside = (cell >= first * phases) & (cell < (first + count) * phases)
-    return np.where(inside, cell % phases, phases)
+        merit = shared / (own + (0.2 * usual * fold + 1e-20))
+        start = int(merit.argmax())
+        if (score := merit[start] / (fold - 1) * fold**0.3) > best:
+            best, first, count = score, start, fold
+    path = np.full(n, phases)
+    inside = path[first * phases : (first + count) * phases]
+    inside[:] = np.arange(len(inside)) % phases
+    return path
 
 
 @summing_kernel
 def _autocorrelation(features: np.ndarray, first: int, strength: np.ndarray) -> None:
-    """From the `first` lag on: the sum of the features' squared positive autocovariances."""
+    """From the `first` lag on: the sum of each member's squared positive autocovariances."""
     for feature in range(len(features)):
-        for k in range(len(strength)):
-            row, later, total = features[feature], features[feature, first + k :], np.float32(0)
+        row, own = features[feature], strength[feature * len(strength) // len(features)]
+        for k in range(len(own)):
+            later, total = row[first + k :], np.float32(0)
             for i in range(len(later)):
                 total += row[i] * later[i]
-            strength[k] += more(total / len(later), 0.0) ** 2
+            covariance = more(total / len(later), 0.0)
+            own[k] += covariance * covariance

@@ -4,13 +4,15 @@ Persistence does not depend on how time is stretched, so waits and speeds do not
 states tried are those where the series dwells, stillness, and each channel's extremes.
 """
 
+import math
 from collections.abc import Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from xrcycles.core.auto.cells import Cells, Grid
-from xrcycles.core.auto.signal import Signal
+from xrcycles.core.auto.signal import Reading, Signal
 from xrcycles.core.diagram.cliff import FLOORS, Cliff, find_cliffs, log_level
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.jit import kernel
@@ -39,8 +41,9 @@ class Rest(NamedTuple):
     delta: float  # The persistence of a return.
     quiet: float  # The distance that the series seldom exceeds at rest; at most the floor.
 
-    def distance(self, cells: Cells) -> np.ndarray:
-        return _distances(cells, self.state[None], self.weight[None])[0]
+    def distance(self, reading: Reading) -> np.ndarray:
+        """Over (member, cell)."""
+        return _distances(*reading.by_channel(), self.state[None], self.weight[None])[:, 0]
 
     def level(self, distance: np.ndarray) -> np.ndarray:
         return log_level(distance, self.floor) if self.floor else distance
@@ -69,45 +72,64 @@ class Returns(NamedTuple):
         return bool(self.rest.weight[: len(self.rest.weight) // 2].any())
 
 
+class _Scan(NamedTuple):
+    """The cliffs on cells of one width. They and their promise are over (scale, reference, 2)."""
+
+    cells: Cells
+    states: np.ndarray  # (reference, channel)
+    weights: np.ndarray
+    usual: np.ndarray  # (reference, cell): some of the distances, sorted.
+    cliffs: Cliff
+    promise: np.ndarray  # 0 where there is no cliff.
+
+
 def propose_returns(signal: Signal, budget: int) -> Iterator[Returns]:
     """One for each number of cycles, best cliff first, from at most `budget` cells each."""
-    found, width = [], signal.series.step
+    found: list[tuple[float, float, _Scan, tuple[int, ...]]] = []
+    width = signal.series.step
     while 4 * MIN_CELLS * width <= signal.covered:
-        cells = Grid(signal, width, signal.series.gap).sample(budget)
-        found += [(*own, cells) for own in _best_cliffs(cells)]
+        scan = _scan(Grid(signal, width, signal.series.gap).sample(budget))
+        at = np.nonzero(scan.promise)
+        rates = np.log(scan.cliffs.n_above[at] / scan.cells.share)
+        places = zip(*(own.tolist() for own in at), strict=True)
+        found += zip(scan.promise[at].tolist(), rates.tolist(), repeat(scan), places)
         width *= SMOOTHING
-    counts = np.empty(0)
-    for _, cliff, rest, cells in sorted(found, key=lambda own: -own[0]):
-        count = np.log(cliff.n_above / cells.share)
-        if not (abs(counts - count) < np.log(SAME_LEVEL)).any():
-            counts = np.append(counts, count)
-            level = rest.level(rest.distance(cells))
-            at = _crossings(level, turning_points(level, rest.delta))
-            durations = np.diff(at) * cells.width
-            durations[np.diff(cells.cuts.cumsum()[at.astype(int)]) > 0] = np.nan
-            times = cells.times[at.astype(int)] + at % 1 * cells.width
-            yield Returns(rest, cliff, times, durations, cells.share)
+    taken: list[float] = []
+    for _, rate, scan, place in sorted(found, key=lambda own: -own[0]):
+        if all(abs(other - rate) >= math.log(SAME_LEVEL) for other in taken):
+            taken.append(rate)
+            yield _returns(scan, place)
 
 
-def _best_cliffs(cells: Cells) -> Iterator[tuple[float, Cliff, Rest]]:
-    """Each with its promise."""
+def _scan(cells: Cells) -> _Scan:
     states, weights = _references(cells)
-    distances, highest = _distances(cells, states, weights), cells.values.max(axis=1)
-    some = np.sort(distances[:, :: distances.shape[1] // 256 + 1])
-    _trim_excursions(distances)
+    (distances,) = _distances(cells.values[None], cells.silent, states, weights)
+    usual = np.sort(distances[:, :: distances.shape[1] // 256 + 1])
+    _trim_excursions(distances, distances.min(axis=1), distances.max(axis=1))
     pairs = diagrams(distances, MAX_PAIRS)
-    is_low = ((states < highest) * weights).any(axis=1)
-    for cliff in find_cliffs(*pairs[:2], pairs.n_pairs, MIN_FLOOR):
-        if cliff.n_above <= len(cells.times) / MIN_CELLS:
-            # Chance gives many minima a gap, but never a wide one.
-            promise, row = cliff.score / np.sqrt(cliff.n_above + 4), cliff.row
-            home = some[row, some[row] < cliff.floor]
-            if cliff.returns:
-                dwelling = len(home) / some.shape[1]
-                promise *= 1 + RETURNING_BONUS + DWELLING_BONUS * dwelling + LOW_BONUS * is_low[row]
-            quiet = min(2 * home[len(home) // 2], cliff.floor) if len(home) else cliff.floor
-            rest = Rest(cells.width, states[row], weights[row], cliff.floor, cliff.delta, quiet)
-            yield promise, cliff, rest
+    cliffs = find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, MIN_FLOOR)
+    dwelling = np.count_nonzero(usual[:, None] < cliffs.floor[..., None], axis=3) / usual.shape[1]
+    is_low = ((states < cells.values.max(axis=1)) * weights).any(axis=1, keepdims=True)
+    bonus = cliffs.returns * (RETURNING_BONUS + DWELLING_BONUS * dwelling + LOW_BONUS * is_low)
+    # Chance gives many minima a gap, but never a wide one.
+    promise = cliffs.score / np.sqrt(cliffs.n_above + 4) * (1 + bonus)
+    promise[cliffs.n_above > len(cells.times) / MIN_CELLS] = 0
+    return _Scan(cells, states, weights, usual, cliffs, promise)
+
+
+def _returns(scan: _Scan, place: tuple[int, ...]) -> Returns:
+    cells, cliff, row = scan.cells, Cliff(*(field[place].item() for field in scan.cliffs)), place[1]
+    home = scan.usual[row, scan.usual[row] < cliff.floor]
+    quiet = min(2 * home[len(home) // 2], cliff.floor) if len(home) else cliff.floor
+    rest = Rest(cells.width, scan.states[row], scan.weights[row], cliff.floor, cliff.delta, quiet)
+    distance = _distances(cells.values[None], cells.silent, rest.state[None], rest.weight[None])
+    level, turns = rest.level(distance[0, 0]), np.empty(len(cells.times) + 1, np.int64)
+    at = np.empty(find_turns(level, rest.delta, turns) - 1)
+    _find_crossings(level, turns, at)
+    cell = at.astype(int)
+    durations = np.diff(at) * cells.width
+    durations[np.diff(cells.cuts.cumsum()[cell]) > 0] = np.nan
+    return Returns(rest, cliff, cells.times[cell] + at % 1 * cells.width, durations, cells.share)
 
 
 def _references(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
@@ -138,62 +160,64 @@ def _dwellings(means: np.ndarray) -> Iterator[np.ndarray]:
         yield states[near[mode]].mean(axis=0)
 
 
-def _distances(cells: Cells, states: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Over (reference, cell)."""
-    values = cells.values
-    out = np.zeros((len(states), values.shape[1]))
-    heard = np.ones((1, values.shape[1]), bool) if cells.silent is None else ~cells.silent
-    _add_squares(values, heard, states, weights, out)
+def _distances(
+    channels: np.ndarray, silent: np.ndarray | None, states: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Over (member, reference, cell). A sensor adds nothing in the cells where it is `silent`."""
+    out = np.zeros((len(channels), len(states), channels.shape[2]))
+    heard = np.ones((1, channels.shape[2]), bool) if silent is None else ~silent
+    _add_squares(channels, heard, states, weights, out)
     return np.sqrt(out, out=out)
-
-
-@kernel
-def _trim_excursions(distances: np.ndarray) -> None:
-    """Blank the excursions that the ends of the data cut off, as they would blur a cliff."""
-    for row in distances:
-        lowest, highest = np.inf, 0.0
-        for value in row:
-            lowest, highest = min(lowest, value), max(highest, value)
-        for start, step in ((0, 1), (len(row) - 1, -1)):
-            for i in range(start, start + step * (len(row) // 8), step):
-                if row[i] <= lowest + FLOORS[-1] * (highest - lowest):
-                    break
-                row[i] = np.nan
 
 
 @kernel
 def _add_squares(
     values: np.ndarray, heard: np.ndarray, states: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
-    for row in range(len(out)):
-        for channel in range(len(values)):
-            x, known, total = values[channel], heard[channel % len(heard)], out[row]
-            weight, state = weights[row, channel], states[row, channel]
-            for i in range(len(x) if weight else 0):
-                total[i] += known[i] * weight * (x[i] - state) ** 2
+    for member in range(len(out)):
+        for row in range(len(states)):
+            for channel in range(states.shape[1]):
+                x, known = values[member, channel], heard[channel % len(heard)]
+                weight, state, total = weights[row, channel], states[row, channel], out[member, row]
+                for i in range(len(x) if weight else 0):
+                    total[i] += known[i] * weight * (x[i] - state) * (x[i] - state)
 
 
 @kernel
-def turning_points(level: np.ndarray, delta: float) -> np.ndarray:
-    """The troughs and peaks of the swings of more than `delta`, in turn, from a trough on."""
-    turns, count, low, high, direction = np.empty(len(level) + 1, np.int64), 0, 0, 0, 0
+def _trim_excursions(distances: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> None:
+    """Blank the excursions that the ends of the data cut off, as they would blur a cliff."""
+    for end in range(2 * len(distances)):
+        row, n = end >> 1, distances.shape[1]
+        for k in range(n >> 3):
+            i = n - 1 - k if end & 1 else k
+            if distances[row, i] <= lowest[row] + FLOORS[-1] * (highest[row] - lowest[row]):
+                break
+            distances[row, i] = np.nan
+
+
+@kernel
+def find_turns(level: np.ndarray, delta: float, turns: np.ndarray) -> int:
+    """Store the troughs and peaks of the swings of more than `delta`, in turn; return how many.
+
+    The first is a trough.
+    """
+    count, low, high, rising = 0, 0, 0, False
     for i in range(len(level)):
         low, high = (i if level[i] < level[low] else low), (i if level[i] > level[high] else high)
-        if direction <= 0 and level[i] - level[low] > delta:
-            turns[count], count, direction, high = low, count + 1, 1, i
-        elif direction > 0 and level[high] - level[i] > delta:
-            turns[count], count, direction, low = high, count + 1, -1, i
-    turns[count] = high if direction > 0 else low
-    return turns[: count + 1]
+        if not rising and level[i] - level[low] > delta:
+            turns[count], count, rising, high = low, count + 1, True, i
+        elif rising and level[high] - level[i] > delta:
+            turns[count], count, rising, low = high, count + 1, False, i
+    turns[count] = high if rising else low
+    return count + 1
 
 
 @kernel
-def _crossings(level: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def _find_crossings(level: np.ndarray, turns: np.ndarray, positions: np.ndarray) -> None:
     """The position halfway through each swing."""
-    positions = np.empty(len(turns) - 1)
     for k in range(len(positions)):
         first, last = turns[k], turns[k + 1]
-        positions[k], half = first + 0.5, (level[first] + level[last]) / 2
+        position, half = first + 0.5, (level[first] + level[last]) / 2
         for i in range(first + 1, last):  # Counted, since noise may cross more than once.
-            positions[k] += (level[i] < half) == (k % 2 == 0)
-    return positions
+            position += (level[i] < half) == (k & 1 == 0)
+        positions[k] = position

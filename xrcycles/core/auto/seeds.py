@@ -5,7 +5,7 @@ import numpy as np
 from xrcycles.core.auto.cells import Cells
 from xrcycles.core.auto.returns import Returns
 from xrcycles.core.auto.viterbi import advances
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import kernel, less, signed
 
 
 def path_through(cells: Cells, returns: Returns, phases: int, duty: float) -> np.ndarray:
@@ -35,7 +35,7 @@ def _lay_phases(
 ) -> None:
     """Spread the phases between crossings. Time to spare is spent where the `motion` is least."""
     for k in range(len(usable)):
-        first, last = int(np.ceil(at[k])), int(np.ceil(at[k + 1]))
+        first, last = signed(np.ceil(at[k])), signed(np.ceil(at[k + 1]))
         if last <= first or not usable[k]:
             continue
         phase, way = (back, phases - back) if k % 2 else (0.0, back)
@@ -44,10 +44,10 @@ def _lay_phases(
             rate *= way / total if turn else 1.0
             total = 0.0
             for i in range(first, last):
-                total += min(rate * motion[i], 1.0)
+                total += less(rate * motion[i], 1.0)
         for i in range(first, last):
-            advance = min(rate * motion[i], 1.0) * way / total
-            path[i] = int(phase + advance / 2) % phases
+            advance = less(rate * motion[i], 1.0) * way / total
+            path[i] = signed(phase + advance / 2) % phases
             phase += advance
 
 

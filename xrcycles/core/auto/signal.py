@@ -1,22 +1,20 @@
-"""A series that can be averaged over any interval in constant time.
+"""A series in standard units, which can be averaged over any interval.
 
-It keeps the running integrals of each sensor and of its square. Their differences give two
-channels for each sensor: its mean over the interval, and its standard deviation within it. The
-second is the envelope of whatever is too fast to show in the means, such as vibration or sound.
+Each sensor gives two channels: its mean over the interval, and its standard deviation within it.
+The second is the envelope of whatever is too fast to show in the means, such as vibration or sound.
 """
 
-from functools import cached_property
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from xrcycles.core.auto.glitches import Fences, find_glitches, interpolate_over
-from xrcycles.core.jit import inlined, kernel, less, more, signed
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.auto.integrals import Integrals, Integrand, integrate, moments, with_table
+from xrcycles.core.jit import read_only, standard_if_small
 from xrcycles.core.samples.sampling import Series
 
-TABLE_ROWS = 2**16  # Longer series keep the integrals at every few samples, and add up the rest.
-NOISE_ROWS = 509  # About this many tell the noise.
+SHORT = 2**13  # Samples. A series up to this long is read as quickly without a table.
 ROUNDING = 64  # A spread of this many units in the last place is a constant sensor.
 
 
@@ -27,185 +25,118 @@ class Units(NamedTuple):
     factor: np.ndarray
 
 
+class Reading(NamedTuple):
+    """Silent sensors are given on straight lines between the values around them."""
+
+    channels: np.ndarray  # (member, interval, channel): the sensors' means, then their envelopes.
+    silent: np.ndarray | None  # (member, interval, sensor): where there is no data, if anywhere.
+
+    def by_channel(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """The channels over (member, channel, interval), and the first member's silent sensors."""
+        silent = None if self.silent is None else self.silent[0].T.copy()
+        return self.channels.swapaxes(1, 2).copy(), silent
+
+
 class Signal:
-    """A series in standard units, by default its own."""
+    """By default the units are the series' own. `fences` and `factor` cover all members."""
 
     def __init__(self, series: Series, fences: Fences, factor: np.ndarray | None = None) -> None:
-        self.series, values = series, series.values
+        self.series, values, times = series, series.values, series.times
         self._dead = None if series.complete else np.isnan(values)
         if self._dead is not None or fences.crossed(series.low, series.high).any():
             unknown = np.isnan(values) | find_glitches(values, fences)
-            interpolate_over(series.times, values := values - fences.middle, unknown)
-            values += fences.middle
-        values = values.view()
-        values.flags.writeable = False
-        self._stride = len(values) // TABLE_ROWS + 1
-        self._samples = series.times, values, fences.middle, series.gap, series.hold
-        self._table = np.empty((len(values) // self._stride + 1, 2 * values.shape[1] + 1))
-        self._table[0, 0] = np.nan
-        self._outages = np.flatnonzero(np.diff(series.times) > series.gap)
-        if factor is None:
-            whole = self._moments(series.times[:1], series.times[-1:])
-            spread = np.nan_to_num(whole[values.shape[1] :, 0])
-            varies = spread > ROUNDING * np.spacing(abs(fences.middle))
-            factor = np.divide(1, spread, where=varies, out=np.zeros_like(spread))
-        self.units = Units(fences, factor)
+            interpolate_over(times, values := values.astype(float), unknown, fences.middle)
+        values, middle = standard_if_small(values), read_only(fences.middle)
+        self._integrand = Integrand(times, values, middle, series.gap, series.hold)
+        steps = times[:0] if series.even else times[1:] - times[:-1]
+        self._outages = np.flatnonzero(steps > series.gap)
+        first, last = self.segments(series.gap)
+        self.covered = float((last - first).sum())  # The time outside outages.
+        if factor is None and len(times) > SHORT:
+            self._integrand = with_table(self._integrand)
+        self.units = Units(fences, self._own_factor() if factor is None else factor)
+
+    def _own_factor(self) -> np.ndarray:
+        """One over each sensor's standard deviation, and 0 for a constant one."""
+        times, middle = self.series.times[None], self._integrand.middle
+        begin, end = times[:, :1], times[:, -1:]
+        length = np.minimum(end - begin, self.series.gap)
+        whole, _ = moments(integrate(self._integrand, begin, end), length, np.ones(len(middle)))
+        offset, spread = whole[0, 0]
+        # A variance is a difference of squares, and no more exact than those.
+        rounding = np.spacing(abs(middle)) + np.sqrt(np.spacing(offset * offset))
+        varies = spread > ROUNDING * rounding
+        return np.divide(1, spread, where=varies, out=np.zeros(len(spread)))
 
     @property
-    def n_sensors(self) -> int:
-        return len(self.units.factor)
+    def values(self) -> np.ndarray:
+        """Over (time, sensor), in the sensors' own units but without glitches and holes."""
+        return self._integrand.values
 
-    @cached_property
-    def resolution(self) -> np.ndarray:
-        """Per channel, the finest scale that tells of the series and not of its sampling.
+    def member(self, number: int) -> "Signal":
+        """One of several short series that stand side by side."""
+        if self.series.members == 1:
+            return self
+        own, columns = copy.copy(self), self.series.columns(number)
+        (middle, reach), factor = self.units
+        own.series = self.series.member(number)
+        own.units = Units(Fences(middle[columns], reach[columns]), factor[columns])
+        own._integrand = self._integrand._replace(
+            values=standard_if_small(self.values[:, columns]), middle=read_only(middle[columns])
+        )
+        return own
 
-        Straight lines across the longer of uneven steps would pass for a quiet envelope.
-        """
-        series, stride = self.series, len(self.series.times) // 1021 + 1
-        steps = np.sort(series.times[1::stride] - series.times[:-1:stride])
-        steps = steps[steps <= series.gap]
-        long = steps[int(0.9 * len(steps))] if len(steps) else np.inf
-        uneven = long > 1.5 * series.step and not series.hold
-        return np.repeat([series.step, 3 * long if uneven else series.step], self.n_sensors)
-
-    @cached_property
-    def noise(self) -> np.ndarray:
-        """Per sensor, the variance of white noise with its usual second difference."""
-        values = self._samples[1]
-        rows = np.arange(1, len(values) - 1, len(values) // NOISE_ROWS + 1)
-        bends = abs(values[rows - 1] - 2.0 * values[rows] + values[rows + 1])
-        median = np.partition(bends, len(rows) // 2, axis=0)[len(rows) // 2]
-        return (1.48 * median * self.units.factor) ** 2 / 6
-
-    @cached_property
-    def covered(self) -> float:
-        """The time outside outages."""
-        first, last = self.runs(self.series.gap)
-        return float(np.sum(last - first))
-
-    def runs(self, gap: float) -> tuple[np.ndarray, np.ndarray]:
-        """The first and last time of each stretch between outages longer than `gap`."""
+    def segments(self, gap: float) -> tuple[np.ndarray, np.ndarray]:
+        """The first and last time of each segment between outages longer than `gap`."""
         times = self.series.times
         if not len(self._outages):
             return times[:1], times[-1:]
         breaks = self._outages[times[self._outages + 1] - times[self._outages] > gap]
         return times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
 
-    def read(self, begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The means, then the envelopes, over (channel, interval); and which sensors were silent.
+    def read(self, begin: np.ndarray, end: np.ndarray) -> Reading:
+        """The intervals are over (1, interval), or over (member, interval) if each has its own."""
+        return self._reading(integrate(self._integrand, begin, end), begin, end)
 
-        Silent sensors are given on straight lines between the values around them.
-        """
-        channels = self._moments(begin, end)
-        silent = np.isnan(channels[: self.n_sensors])
-        if silent.any():
-            interpolate_over(np.arange(len(begin)), channels.T, np.isnan(channels).T)
+    def read_nested(
+        self, begin: np.ndarray, end: np.ndarray, parts: int
+    ) -> tuple[Reading, Reading]:
+        """Each `parts` neighbouring intervals as one, and each alone."""
+        found, merged = integrate(self._integrand, begin, end), None
+        if parts > 1:
+            merged = self._reading(found, begin[:, ::parts], end[:, parts - 1 :: parts])
+        each = self._reading(found, begin, end)  # Last, as it overwrites the integrals.
+        return merged or each, each
+
+    def _reading(self, found: Integrals, begin: np.ndarray, end: np.ndarray) -> Reading:
+        series, count = self.series, begin.shape[1]
+        values, holes = moments(found, np.minimum(end - begin, series.gap), self.units.factor)
+        if len(values) < series.members:
+            values = values.reshape(count, 2, series.members, -1).transpose(2, 0, 1, 3).copy()
+        channels = values.reshape(series.members, count, -1)
+        if not holes and self._dead is None:
+            return Reading(channels, None)
+        empty = np.isnan(channels[:, :, 0])
+        if holes:
+            _bridge(channels, empty)
+        silent = np.broadcast_to(empty[..., None], values[:, :, 0].shape)
         if self._dead is not None:
-            silent |= self._dead[self.series.times[:-1].searchsorted(begin)].T
-        channels *= np.concatenate([self.units.factor] * 2)[:, None]
-        return channels, silent if silent.any() else None
-
-    def _moments(self, begin: np.ndarray, end: np.ndarray) -> np.ndarray:
-        channels = np.empty((self._table.shape[1] - 1, len(begin)))
-        edges = read_only(begin), read_only(end)
-        _average(*self._samples, self._stride, self._table, *edges, channels)
-        return channels
+            silent = silent | self._dead[series.times[:-1].searchsorted(begin)]
+        return Reading(channels, silent if holes or silent.any() else None)
 
 
-@inlined
-def _integrate(
-    t: np.ndarray,
-    x: np.ndarray,
-    middle: np.ndarray,
-    gap: float,
-    hold: bool,
-    first: int,
-    begin: float,
-    end: float,
-    steps: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Add the integrals from `begin`, in the step after the sample `first`, to `end`."""
-    m, start, count, one = len(middle), np.uint64(first), np.uint64(0), np.uint64(1)
-    while start + count + one < len(t) and t[start + count] < end:
-        before, after = t[start + count], t[start + count + one]
-        low, high = more(before, begin), less(after, end)
-        duration = more(high - low, 0.0) if after - before <= gap else 0.0
-        per_tick = 0.0 if hold else 1 / (after - before)
-        # The way to the next sample in the middle of this part, and the line's variance in it.
-        steps[count, 0], steps[count, 1] = duration, ((low - before) + duration / 2) * per_tick
-        steps[count, 2] = duration * (duration * per_tick) ** 2 * (1 / 12)
-        sums[2 * m] += duration
-        count += one
-    for j in range(np.uint64(m)):
-        value, total, squares = x[start, j] - middle[j], 0.0, 0.0
-        for k in range(count):
-            following = x[start + k + one, j] - middle[j]
-            rise = following - value
-            mean = value + rise * steps[k, 1]
-            total += steps[k, 0] * mean
-            squares += steps[k, 0] * mean * mean + steps[k, 2] * rise * rise
-            value = following
-        sums[j] += total
-        sums[j + np.uint64(m)] += squares
-
-
-@kernel
-def _average(
-    t: np.ndarray,
-    x: np.ndarray,
-    middle: np.ndarray,
-    gap: float,
-    hold: bool,
-    stride: int,
-    table: np.ndarray,
-    begin: np.ndarray,
-    end: np.ndarray,
-    channels: np.ndarray,
-) -> None:
-    """Each interval's means and envelopes. A `table` that starts with NaN is filled in first."""
-    m, steps = len(middle), np.empty((stride + 1, 3))
-    before, sums = np.empty(2 * m + 1), np.empty(2 * m + 1)
-    for row in range(len(table) if np.isnan(table[0, 0]) else 0):
-        for j in range(len(sums)):
-            table[row, j] = table[row - 1, j] if row else 0.0
-        first = max(row - 1, 0) * stride
-        until = t[min(row * stride, len(t) - 1)]
-        _integrate(t, x, middle, gap, hold, first, t[first], until, steps, table[row])
-
-    reached, at = np.inf, signed(0)  # The `sums` are the integrals up to this time and sample.
-    for edge in range(2 * len(begin)):
-        cell = edge // 2
-        time = end[cell] if edge % 2 else begin[cell]
-        if time != reached:
-            i = _sample_before(t, time, at)
-            if time < reached or i - at > i % stride:
-                at = i // stride * stride
-                reached = t[at]
-                for j in range(len(sums)):
-                    sums[j] = table[i // stride, j]
-            _integrate(t, x, middle, gap, hold, at, reached, time, steps, sums)
-            reached, at = time, i
-        if edge % 2 == 0:
-            for j in range(len(sums)):
-                before[j] = sums[j]
-            continue
-        seen = sums[2 * m] - before[2 * m]
-        share = 1 / seen if seen > 1e-3 * less(end[cell] - begin[cell], gap) > 0 else np.nan
-        for j in range(m):
-            mean = (sums[j] - before[j]) * share
-            channels[j, cell] = mean
-            channels[m + j, cell] = np.sqrt(abs((sums[m + j] - before[m + j]) * share - mean**2))
-
-
-@inlined
-def _sample_before(t: np.ndarray, time: float, guess: int) -> int:
-    """The last sample up to `time`, or the first; quickly if it is shortly after the `guess`."""
-    low, stride = guess if t[guess] <= time else 0, 1
-    while low + stride < len(t) and t[low + stride] <= time:
-        low, stride = low + stride, 2 * stride
-    while stride > 1:
-        stride //= 2
-        if low + stride < len(t) and t[low + stride] <= time:
-            low += stride
-    return low
+def _bridge(channels: np.ndarray, empty: np.ndarray) -> None:
+    """Draw straight lines across the intervals that are `empty`, over (member, interval)."""
+    count, (holes,) = empty.shape[1], empty.ravel().nonzero()
+    # Each stretch of holes within one member lies between the intervals `left` and `right`.
+    (starts,) = np.nonzero((holes - 1 != np.append(-2, holes[:-1])) | (holes % count == 0))
+    lengths = np.append(starts[1:], len(holes)) - starts
+    left, right = holes[starts] - 1, holes[starts] + lengths
+    at_start, at_end = (left + 1) % count == 0, right % count == 0
+    left, right = np.where(at_start, right, left), np.where(at_end, left, right)
+    rows = channels.reshape(empty.size, -1)
+    before, after = (rows.take(own, axis=0, mode="clip") for own in (left, right))
+    before[at_start & at_end] = after[at_start & at_end] = 0
+    slope = (after - before) / np.maximum(right - left, 1)[:, None]
+    way = (holes - left.repeat(lengths))[:, None]
+    rows[holes] = before.repeat(lengths, axis=0) + way * slope.repeat(lengths, axis=0)

@@ -4,12 +4,12 @@ Parts are padded with NaN to the sizes in `SIZES`. A series without cycles has a
 """
 
 import math
-from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from xrcycles.core.auto import kinds
+from xrcycles.core.auto import kinds, warping
 from xrcycles.core.auto.candidates import MAX_PHASES
 from xrcycles.core.auto.features import Gain, scale_count
 from xrcycles.core.auto.glitches import Fences
@@ -23,7 +23,7 @@ from xrcycles.core.auto.viterbi import Costs
 
 SIZES = {
     "kind": kinds.MAX_KINDS,
-    "phase": kinds.PHASES,
+    "phase": warping.PHASES,
     "statistic": 2,  # A sensor's mean and its envelope.
     "model_state": MAX_PHASES,
     "model_scale": scale_count(MAX_PHASES),
@@ -56,13 +56,15 @@ PARTS: dict[str, tuple[str, ...]] = {
 }
 
 
-def layout(sensors: int) -> Iterator[tuple[str, slice, tuple[int, ...]]]:
+@cache
+def layout(sensors: int) -> list[tuple[str, slice, tuple[int, ...]]]:
     """Each part's name, its place in the row, and its shape."""
-    start = 0
+    start, parts = 0, []
     for name, dims in PARTS.items():
         shape = tuple(SIZES.get(dim, sensors) for dim in dims)
-        yield name, slice(start, start + math.prod(shape)), shape
+        parts.append((name, slice(start, start + math.prod(shape)), shape))
         start += math.prod(shape)
+    return parts
 
 
 def row_length(sensors: int) -> int:
@@ -114,18 +116,10 @@ def from_row(row: np.ndarray, sensors: int, anchor: int) -> Model | None:
     """The model in a row, with its cells centred at `anchor`."""
     if np.isnan(row[0]):
         return None
-    part: dict[str, Any] = {}
-    for name, place, shape in layout(sensors):
-        value = row[place].reshape(shape)
-        for axis in range(value.ndim):  # Along the first of the other axes, NaN is padding.
-            line = value[(0,) * axis + (slice(None),) + (0,) * (value.ndim - axis - 1)]
-            value = value[(slice(None),) * axis + (slice(max(np.sum(line == line), 1)),)]
-        before = PARTS[name].index("statistic") if "statistic" in PARTS[name] else None
-        part[name] = (
-            float(value)
-            if not shape
-            else np.array(value if before is None else value.reshape(*value.shape[:before], -1))
-        )
+    part: dict[str, Any] = {
+        name: _unpadded(row[place].reshape(shape), PARTS[name]) if shape else row.item(place.start)
+        for name, place, shape in layout(sensors)
+    }
     gain = Gain(part["trend"].astype(np.float32), part["usual_size"].astype(np.float32))
     costs = Costs(part["stay_cost"], part["skip_cost"], part["pause_cost"])
     rest, idle = (Rest(*(part[f"{own}_{name}"] for name in Rest._fields)) for own in STATES)
@@ -167,4 +161,16 @@ def from_row(row: np.ndarray, sensors: int, anchor: int) -> Model | None:
         idle=idle if idle.weight.sum() > 0 else None,
         is_foreign=True,
         kinds=Kinds(part["kind_shape"], part["kind_weight"], part["likeness"]),
+    )
+
+
+def _unpadded(value: np.ndarray, dims: tuple[str, ...]) -> np.ndarray:
+    """A part without its padding, and with its channels or features along one axis."""
+    used = []
+    for axis, dim in enumerate(dims):  # Along the first of the other axes, NaN is padding.
+        line = value[(0,) * axis + (slice(None),) + (0,) * (len(dims) - axis - 1)]
+        used.append(slice(max(np.count_nonzero(line == line), 1) if dim in SIZES else None))
+    value = value[tuple(used)].copy()
+    return (
+        value.reshape(*value.shape[: dims.index("statistic")], -1) if "statistic" in dims else value
     )

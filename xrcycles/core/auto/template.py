@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import clip
 from xrcycles.core.auto.cells import Cells
 from xrcycles.core.auto.features import Features, Gain, scale_count
 from xrcycles.core.auto.viterbi import Costs, best_path
@@ -51,16 +52,27 @@ class Template(NamedTuple):
         return -0.5 * self.weight * np.log1p(-self.explained)
 
     def fit(self, found: Features) -> np.ndarray:
-        """Over (cell, phase): the log-likelihood in that phase, less that of a pause."""
-        weighted = (self.mean * self.precision).astype(np.float32)
+        """Over (..., cell, phase): the log-likelihood in that phase, less that of a pause."""
+        values, squares, heard, precision = found.values, found.squares, found.heard, self.precision
+        weighted = self.mean * precision
         offset = (1 + PAUSE_FORFEIT) * self.information - 0.5 * self.mean * weighted
-        (values, squares, heard), offset = found[:3], offset.astype(np.float32)
-        if heard is not None:
+        if heard is None:
+            heard, offset = np.ones((1, values.shape[-1]), bool), offset.sum(axis=1, keepdims=True)
+        else:
             values, squares = values * heard, squares * heard
-        fit = values.T @ weighted.T
-        fit += offset.sum(axis=1) if heard is None else heard.T @ offset.T
-        fit -= ((0.5 * self.relevance).astype(np.float32) @ squares)[:, None]
-        return fit
+        # One product gives all three terms: for the features, for hearing them, and for their size.
+        count, size = values.shape[-2], (0.5 * precision * self.explained).astype(np.float32)
+        terms = np.empty((*values.shape[:-2], count + len(heard) + 1, values.shape[-1]), np.float32)
+        terms[..., :count, :], terms[..., count:-1, :] = values, heard
+        terms[..., -1, :] = size @ squares
+        factors = np.full((terms.shape[-2], self.phases), -1, np.float32)
+        factors[:count], factors[count:-1] = weighted.T, offset.T
+        return terms.swapaxes(-1, -2) @ factors
+
+
+def extent(period: float, length: float) -> float:
+    """How long a cycle is but for a long wait, if its template has this `length`."""
+    return min(period, 2 * length)
 
 
 def train(
@@ -76,43 +88,39 @@ def train(
     return template, path
 
 
-def entering(path: np.ndarray, phases: int) -> np.ndarray:
-    """Whether the path enters another phase at each cell."""
-    moved = path < phases
-    moved[1:] &= path[1:] != path[:-1]
-    return moved
-
-
 def average(
     found: Features, path: np.ndarray, novelty: np.ndarray, stiffness: float = 1
 ) -> Template:
     """The template of the cells that a path gives to each phase."""
-    features, squares, _, gain, phases = found
-    scales = scale_count(phases)
+    phases, scales = found.phases, scale_count(found.phases)
     weight = np.concatenate([novelty, novelty]).repeat(scales) / (2 * scales)
 
     # Each visit to a phase counts once, however long it lasts, so that waits do not dominate.
-    visit, phase = (entering(path, phases) | (path >= phases)).cumsum(), path % phases
+    visit = (path != np.concatenate([[-1], path[:-1]])).cumsum()
     share = (path < phases) / np.bincount(visit)[visit]
-    member = np.zeros((len(path), phases), np.float32)
-    member[np.arange(len(path)), phase] = share
-    visits, sums = np.bincount(phase, share, phases), (features @ member).T
-    total = visits.sum()
-    variance = squares @ share.astype(np.float32) / total + 1e-4
+    visits, cells = (np.bincount(path, own, phases)[:phases] for own in (share, None))
+    total, share = float(visits.sum()), share.astype(np.float32)
+    sums = (found.values * share) @ _in_phase(phases).take(path, axis=0)
+    variance = found.squares @ share / np.float64(total) + 1e-4
 
     # A phase that the path always skipped takes the mean of its neighbours.
     blur = _blur(phases)
-    mean = blur @ sums / (blur @ visits)[:, None]
-    between = visits @ mean**2 / total
+    mean = blur @ sums.T / (blur @ visits)[:, None]
+    between = visits @ (mean * mean) / total
     # A mean of few cycles holds part of their noise, and so fits them better than it should.
     cycles = max(total / phases, 1.5)
-    explained = (1 - (1 - between / variance) * cycles / (cycles - 1)).clip(0, MAX_EXPLAINED)
+    explained = clip(1 - (1 - between / variance) * (cycles / (cycles - 1)), 0, MAX_EXPLAINED)
     mean *= np.sqrt(np.minimum(explained * variance / (between + 1e-9), 1))
 
-    cells = np.bincount(path, minlength=phases)[:phases]
-    stay = np.minimum(-np.log((cells - visits + 1) / (cells + 3)), 1)
-    costs = Costs(stay * SKIP_COST * stiffness, SKIP_COST * stiffness, PAUSE_COST * stiffness)
-    return Template(gain, mean, variance, explained, weight, costs)
+    stay = np.minimum(np.log((cells + 3) / (cells - visits + 1)), 1)
+    costs = Costs(stay * (SKIP_COST * stiffness), SKIP_COST * stiffness, PAUSE_COST * stiffness)
+    return Template(found.gain, mean, variance, explained, weight, costs)
+
+
+@cache
+def _in_phase(phases: int) -> np.ndarray:
+    """Over (state of a path, phase): 1 where it runs in that phase."""
+    return np.eye(2 * phases, phases, dtype=np.float32)
 
 
 @cache

@@ -2,109 +2,106 @@
 
 import numpy as np
 
+from xrcycles.core.arrays import clip
 from xrcycles.core.auto.landmark import Window
-from xrcycles.core.jit import kernel, summing_kernel
+from xrcycles.core.jit import kernel, less, more, signed, summing_kernel, unsigned
 
 STRETCHES = (1 / 4, 4.0)  # The least and most that a cycle is stretched.
 STRETCH_STEP = 0.04  # The first step of the search for the stretch; it halves each round.
 RIGIDITY = 2.0  # The cost of the squared stretch, in units of misfit, so noise does not bend it.
-ROUNDS = 3
+SHIFTS = 3  # The first search tries this many positions to each side.
+ROUNDS = 3  # Of refining the position and then the stretch.
 
 
 def time_passes(
-    state: np.ndarray,
-    run: np.ndarray,
+    channels: np.ndarray,
+    walls: np.ndarray,
     window: Window,
-    pivot: np.ndarray,
-    stretch: np.ndarray,
+    passes: tuple[np.ndarray, np.ndarray, np.ndarray],
     scale: float,
     reach: float,
 ) -> np.ndarray:
-    """The boundary's cell for each pass. `state` is over (cell, channel), in numbered runs.
+    """The boundary's cell for each pass. `channels` is over (member, cell, channel).
 
-    A point of the window is `scale` cells wide. The search starts within `reach` of each `pivot`,
-    from the best of no stretch and the guesses in `stretch`.
+    The `passes` are the member, the cell of the pivot, and two guesses of the stretch. The search
+    starts within `reach` of the pivot, and stays between the `walls` around it: the first cells
+    after outages. Without any stretch, a point of the window is `scale` cells wide.
     """
-    guesses = scale * np.column_stack([np.ones(len(pivot)), stretch.clip(*STRETCHES)])
-    at, stretched = _search(state, run, window.shape, window.pivot, pivot, guesses, reach).T
-    return at - window.lever * stretched
+    member, pivot, stretch = passes
+    guesses = np.full((len(pivot), 3), scale)
+    guesses[:, 1:] *= clip(stretch, *STRETCHES)
+    ends = np.concatenate([[0.0], walls, [channels.shape[1]]])
+    segment = walls.searchsorted(pivot + 0.5, side="right")
+    found = np.array([pivot, pivot, ends[segment], ends[segment + 1] - 1])
+    states = channels @ window.axes
+    _search(states, window.shape, window.pivot, member, guesses, reach, found)
+    return found[0] - window.lever * found[1]
 
 
 @kernel
 def _search(
-    state: np.ndarray,
-    run: np.ndarray,
+    states: np.ndarray,
     shape: np.ndarray,
     pivot: float,
-    starts: np.ndarray,
+    member: np.ndarray,
     guesses: np.ndarray,
     reach: float,
-) -> np.ndarray:
-    found = np.empty((len(starts), 2))
-    sums = np.empty((2, state.shape[1]))
-    for index in range(len(starts)):
-        own = run[min(max(int(starts[index] + 0.5), 0), len(run) - 1)]
-        laid = state, run, own, shape, pivot, sums
-        at, guess, best = starts[index], 1.0, -np.inf
-        for stretch in guesses[index]:
-            if best == -np.inf or abs(stretch / guess - 1) > STRETCH_STEP:
-                for shift in range(-3, 4):
-                    near = starts[index] + shift * reach / 3 * max(stretch, 1)
-                    score = _compare(*laid, near, stretch)
+    found: np.ndarray,
+) -> None:
+    """`found` has the rows: the pivot's cell, the stretch, and the first and last cell to use."""
+    for index in range(len(member)):
+        state, first, last = states[member[index]], found[2, index], found[3, index]
+        at, guess, best = found[0, index], 1.0, -np.inf
+        for number in range(guesses.shape[1]):
+            stretch = guesses[index, number]
+            if number == 0 or abs(stretch / guess - 1) > STRETCH_STEP:
+                for shift in range(-SHIFTS, SHIFTS + 1):
+                    near = found[0, index] + shift * reach / SHIFTS * more(stretch, 1.0)
+                    origin = near - pivot * stretch
+                    score = _correlation(state, first, last, shape, origin, stretch)
                     if score > best:
                         at, guess, best = near, stretch, score
-        stretch, slide, step = guess, reach / 3 * max(guess, 1), STRETCH_STEP * guess
-        cost, scores = RIGIDITY * (1 - best) / guess**2, np.empty(3)
-        for _ in range(ROUNDS):
-            for k in range(3):
-                scores[k] = _compare(*laid, at + (k - 1) * slide, stretch)
-            at += slide * _summit(scores)
-            for k in range(3):
-                tried = stretch + (k - 1) * step
-                scores[k] = _compare(*laid, at, tried) - cost * (tried - guess) ** 2
-            stretch += step * _summit(scores)
-            slide, step = max(slide / 2, 0.5), step / 2
-        found[index, 0], found[index, 1] = at, stretch
-    return found
-
-
-@kernel
-def _summit(scores: np.ndarray) -> float:
-    """The top of the parabola through three values, at most one step from the middle one."""
-    before, middle, after = scores
-    bend = 2 * middle - before - after
-    if bend > 0:
-        return min(max((after - before) / (2 * bend), -1.0), 1.0)
-    return np.sign(after - before)
+        stretch, slide, widen = guess, reach / SHIFTS * more(guess, 1.0), STRETCH_STEP * guess
+        cost = RIGIDITY * (1 - best) / (guess * guess)
+        for turn in range(2 * ROUNDS):
+            moved, grown = (0.0, widen) if turn & 1 else (slide, 0.0)
+            before = middle = after = 0.0
+            for side in range(-1, 2):
+                tried = stretch + side * grown
+                origin = at + side * moved - pivot * tried
+                score = _correlation(state, first, last, shape, origin, tried)
+                before, middle, after = middle, after, score - cost * (tried - guess) ** 2
+            # To the top of the parabola through the three scores, but at most one step.
+            way = (after - before) / more(4 * middle - 2 * before - 2 * after, 1e-30)
+            way = less(more(way, -1.0), 1.0)
+            at, stretch = at + way * moved, stretch + way * grown
+            if turn & 1:
+                slide, widen = more(slide / 2, 0.5), widen / 2
+        found[0, index], found[1, index] = at, stretch
 
 
 @summing_kernel
-def _compare(
+def _correlation(
     state: np.ndarray,
-    run: np.ndarray,
-    own_run: int,
+    first: float,
+    last: float,
     shape: np.ndarray,
-    pivot: float,
-    sums: np.ndarray,
-    at: float,
+    origin: float,
     stretch: float,
 ) -> float:
-    """The correlation within one run, with the shape's `pivot` laid on the cell `at`."""
-    for j in range(shape.shape[1]):
-        sums[0, j] = sums[1, j] = 0.0
-    seen = both = own = typical = 0.0
-    for k in range(len(shape)):
-        position = at + (k - pivot) * stretch
-        i = int(position)
-        if 0 <= position < len(state) - 1 and run[i] == own_run == run[i + 1]:
-            seen += 1
-            for j in range(shape.shape[1]):
-                x, y = state[i, j] + (position - i) * (state[i + 1, j] - state[i, j]), shape[k, j]
-                sums[0, j] += x
-                sums[1, j] += y
-                both, own, typical = both + x * y, own + x * x, typical + y * y
-    for j in range(shape.shape[1]):
-        both -= sums[0, j] * sums[1, j] / seen
-        own -= sums[0, j] ** 2 / seen
-        typical -= sums[1, j] ** 2 / seen
-    return both / np.sqrt(own * typical) if own > 1e-12 and typical > 1e-12 else 0.0
+    """That of the state and the shape, whose point k lies on the cell `origin + k * stretch`."""
+    begin = more(signed(np.ceil((first - origin) / stretch)), 0)
+    stop = less(signed(np.ceil((last - 1e-6 - origin) / stretch)), shape.shape[1])
+    both = own = typical = 0.0
+    for axis in range(len(shape) if stop > begin else 0):
+        sum_x = sum_y = xy = xx = yy = 0.0
+        for k in range(unsigned(begin), unsigned(stop)):
+            position = origin + signed(k) * stretch
+            i = signed(position)
+            x, y = state[unsigned(i), axis], shape[axis, k]
+            x += (position - i) * (state[unsigned(i + 1), axis] - x)
+            sum_x, sum_y, xy, xx, yy = sum_x + x, sum_y + y, xy + x * y, xx + x * x, yy + y * y
+        both += xy - sum_x * sum_y / (stop - begin)
+        own += xx - sum_x * sum_x / (stop - begin)
+        typical += yy - sum_y * sum_y / (stop - begin)
+    return both / np.sqrt(own * typical) if less(own, typical) > 1e-12 else 0.0

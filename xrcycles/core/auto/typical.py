@@ -1,12 +1,14 @@
 """The typical cycle in the sensors' own terms: finer than the template, and at its usual pace."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import median, running_total
 from xrcycles.core.auto.candidates import Candidate
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.auto.viterbi import advances
+from xrcycles.core.auto.viterbi import advances, phase_of
 
 FINEST = 4  # Points to a phase of the template, if the samples are that dense.
 MAX_CYCLES = 48  # That are averaged.
@@ -36,40 +38,47 @@ class Typical(NamedTuple):
 def typical_cycle(signal: Signal, candidate: Candidate) -> Typical:
     cells, phases = candidate.cells, candidate.template.phases
     passes = _passing_times(candidate)
-    durations = np.diff(passes, axis=1)
-    brisk = durations.sum(axis=1) <= np.median(durations.sum(axis=1))
-    durations = np.minimum(durations[brisk].mean(axis=0), MAX_WAIT * phases * cells.width)
-    length = durations.sum()
-    pace = np.append(0, durations.cumsum()) / length
+    durations, lengths = passes[:, 1:] - passes[:, :-1], passes[:, -1] - passes[:, 0]
+    brisk = durations[lengths <= median(lengths)]
+    pace = running_total(
+        np.minimum(brisk.sum(axis=0) / len(brisk), MAX_WAIT * phases * cells.width)
+    )
+    length, step = float(pace[-1]), signal.series.step
+    pace /= length
 
-    points = phases * int(np.clip(np.ceil(2 * length / phases / signal.series.step), 1, FINEST))
+    points = phases * min(max(math.ceil(2 * length / phases / step), 1), FINEST)
     position = np.interp(np.arange(points) / points, pace, np.arange(phases + 1))
     left = position.astype(int)
-    times = (passes[:, left] + position % 1 * (passes[:, left + 1] - passes[:, left])).ravel()
-    half = length / points / 2
-    cycles = signal.read(times - half, times + half)[0].reshape(-1, len(passes), points)
-    cycles -= cycles.mean(axis=2, keepdims=True)
-    shape = cycles.mean(axis=1)
-    residual = cycles - shape[:, None]
+    times = (passes[:, left] + (position - left) * durations[:, left]).reshape(1, -1)
+    half, n = length / points / 2, len(passes)
+    cycles = signal.read(times - half, times + half).by_channel()[0].reshape(-1, n, points)
+    cycles -= cycles.sum(axis=2, keepdims=True) / points
+    shape = cycles.sum(axis=1) / n
+    weight, trust, jitter = _weigh(shape, cycles - shape[:, None])
+    return Typical(length, np.ascontiguousarray(shape.T), weight, trust, pace, jitter, n, step)
 
+
+def _weigh(shape: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The weight, the trust and the jitter, from the `residual` over (channel, cycle, point)."""
+    channels, n, points = residual.shape
+    misfit = np.einsum("ijk,ijk->i", residual, residual) / (max(n - 1, 1) * points)
     # A mean of few cycles holds part of their noise, and so fits them better than it should.
-    n = len(passes)
-    misfit = np.mean(residual**2, axis=(1, 2)) * n / max(n - 1, 1)
-    explained = (np.mean(shape**2, axis=1) - misfit / n).clip(1e-20)
-    share = explained / (explained + misfit)
+    explained = np.maximum((shape * shape).sum(axis=1) / points - misfit / n, 1e-20)
+    share, m = explained / (explained + misfit), channels // 2
     # A sensor's envelope is weighed in the units of its mean, and so counts only if it is large.
-    size = np.add(*np.split(explained * share**2, 2)) / np.maximum(*np.split(share, 2)) ** 3
-    weight = share / np.sqrt(np.tile(size, 2) * (1 - share + NOISELESS) + 1e-12)
-    white = np.mean(abs(np.diff(residual)), axis=(1, 2)) ** 2 * np.pi / 4
+    repeating = explained * share**2
+    size = (repeating[:m] + repeating[m:]) / np.maximum(share[:m], share[m:]) ** 3
+    weight = share / np.sqrt(np.concatenate([size, size]) * (1 - share + NOISELESS) + 1e-12)
+    change = abs(residual[..., 1:] - residual[..., :-1]).sum(axis=(1, 2)) / (n * (points - 1))
+    white = change**2 * (np.pi / 4)  # The variance of white noise that changes by as much.
     jitter = (white * explained) @ weight**4 / (explained @ weight**2)
-    shape, trust = np.ascontiguousarray(shape.T), np.minimum(share / share.max() / TRUSTED, 1)
-    return Typical(length, shape, weight, trust, pace, jitter, n, signal.series.step)
+    return weight, np.minimum(share / share.max() / TRUSTED, 1), jitter
 
 
 def waiting(candidate: Candidate) -> np.ndarray:
     """The share of all time that the series spends in each phase of the template."""
     phases = candidate.template.phases
-    return np.bincount(candidate.path % phases, minlength=phases) / len(candidate.path)
+    return np.bincount(phase_of(candidate.path, phases), minlength=phases) / len(candidate.path)
 
 
 def _passing_times(candidate: Candidate) -> np.ndarray:
@@ -77,7 +86,7 @@ def _passing_times(candidate: Candidate) -> np.ndarray:
     cells, phases = candidate.cells, candidate.template.phases
     turned = advances(candidate.path, phases)
     # The path is known to a cell; its pace over a few of them is known more finely.
-    reach, sums = max(phases // 16, 1), np.append(0, turned.cumsum())
+    reach, sums = max(phases // 16, 1), running_total(turned)
     smooth = turned + 0.5 + 1e-9 * np.arange(len(turned))
     smooth[reach:-reach] += (sums[2 * reach + 1 :] - sums[: -2 * reach - 1]) / (2 * reach + 1)
     smooth[reach:-reach] -= turned[reach:-reach]
@@ -85,7 +94,7 @@ def _passing_times(candidate: Candidate) -> np.ndarray:
     turns = np.arange(np.ceil(smooth[0] / phases), smooth[-1] // phases)
     turns = turns if len(turns) else np.array([smooth[0] // phases])
     at = np.interp(turns[:, None] * phases + np.arange(phases + 1), smooth, np.arange(len(smooth)))
-    disturbed = np.cumsum(cells.breaks | (candidate.path >= phases))
+    disturbed = (cells.breaks | (candidate.path >= phases)).cumsum()
     sound = disturbed[at[:, 0].astype(int)] == disturbed[np.ceil(at[:, -1]).astype(int)]
     at = at[sound] if sound.any() else at
     at = at[:: len(at) // MAX_CYCLES + 1]

@@ -2,15 +2,19 @@
 
 In each cell the path stays in its phase or advances by one to three. It may also pause: a paused
 path keeps its phase and explains nothing. After a break it starts afresh, in any phase.
+A path is the phase of each cell, plus the number of phases where it is paused.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, more
+from xrcycles.core.jit import kernel, kernel_part
+from xrcycles.core.lanes import LANES, if_greater, load, shifted, spread, store
 
 MAX_ADVANCE = 3  # Phases in one cell, so a cycle may be three times as fast as the template.
+# How a running state was reached, if not by an advance; and the flag of a pause that begins there.
+RESUMED, STOPPED = 4, 8
 
 
 class Costs(NamedTuple):
@@ -22,89 +26,116 @@ class Costs(NamedTuple):
 
 
 def best_path(fit: np.ndarray, breaks: np.ndarray, costs: Costs) -> np.ndarray:
-    """The phase of each cell, plus the number of phases where it is paused.
-
-    `fit` is over (cell, phase): the log-likelihood in that phase, less that of a pause.
-    """
-    return _trace_back(_scores(fit, breaks, *costs), breaks, *costs)
+    """`fit` is over (cell, phase): the log-likelihood in that phase, less that of a pause."""
+    return _decoded(fit, breaks, costs, 0)[0]
 
 
 def path_and_regret(
     fit: np.ndarray, breaks: np.ndarray, costs: Costs, phase: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best path, and for each cell what the best one that reaches `phase` there loses."""
-    phases, forward = fit.shape[1], _scores(fit, breaks, *costs)
-    reverse = fit[::-1, ::-1].copy(), np.roll(breaks[::-1], 1), costs.stay[::-1].copy()
-    backward = _scores(*reverse, *costs[1:])[::-1, phases - 1 :: -1]
-    best = np.full(len(fit), -np.inf)
-    for advance in range(1, MAX_ADVANCE + 1):
-        for to in range(phase, phase + advance):
-            score = forward[:-1, (to - advance) % phases] + backward[1:, to % phases]
-            np.maximum(best[1:], score - (advance - 1) * costs.skip, out=best[1:])
-    best[breaks] = -np.inf
-    return _trace_back(forward, breaks, *costs), (forward[-1].max() - best).clip(0)
+    path, best, before = _decoded(fit, breaks, costs, phase)
+    # The way on from a cell is the way there, with both time and the phases reversed.
+    mirrored = fit.ravel()[::-1].copy().reshape(fit.shape), np.append(False, breaks[:0:-1])
+    backwards = costs._replace(stay=costs.stay[::-1].copy())
+    after = _decoded(*mirrored, backwards, -phase % fit.shape[1])[2][:, ::-1]
+    through = np.full(len(fit), -np.inf)
+    for behind in range(MAX_ADVANCE):
+        for beyond in range(MAX_ADVANCE - behind):
+            score = before[behind, :-1] + after[beyond, 1:] - (behind + beyond) * costs.skip
+            np.maximum(through[1:], score, out=through[1:])
+    through[breaks] = -np.inf
+    return path, np.maximum(best - through, 0)
+
+
+def phase_of(path: np.ndarray, phases: int) -> np.ndarray:
+    return path - phases * (path >= phases)
+
+
+def entering(path: np.ndarray, phases: int) -> np.ndarray:
+    """Whether the path enters another phase at each cell."""
+    moved = path < phases
+    moved[..., 1:] &= path[..., 1:] != path[..., :-1]
+    return moved
 
 
 def advances(path: np.ndarray, phases: int) -> np.ndarray:
     """The phases that the path has advanced by at each cell, counted from phase 0."""
-    steps = path.copy()
-    steps[1:] -= path[:-1]
-    return np.cumsum(steps % phases)
+    turned = phase_of(path, phases)
+    turned[..., 1:] += phases * (turned[..., 1:] < turned[..., :-1]).cumsum(axis=-1)
+    return turned
+
+
+def _decoded(
+    fit: np.ndarray, breaks: np.ndarray, costs: Costs, phase: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The path; its score between the breaks around each cell; and, over (3, cell), the scores of
+    the best paths that are one, two and three phases before `phase` there."""
+    count, phases = fit.shape
+    width = phases + -phases % LANES
+    scores, moves = np.empty((2, width)), np.empty((count, width), np.int8)
+    path = np.empty(count, np.int64)
+    best, before = np.empty(count), np.empty((MAX_ADVANCE, count))
+    _decode(fit, breaks, *costs, phase, scores, moves, path, best, before)
+    return path, best, before
 
 
 @kernel
-def _scores(
-    fit: np.ndarray, breaks: np.ndarray, stay: np.ndarray, skip: float, pause: float
-) -> np.ndarray:
-    """Over (cell, state): the score of the best path that ends there."""
-    n, phases = fit.shape
-    scores = np.empty((n, 2 * phases))
-    ring, paused = np.zeros(phases + MAX_ADVANCE), np.zeros(phases)
-    same, one, two = ring[3:], ring[2:], ring[1:]
-    for i in range(n):
+def _decode(
+    fit: np.ndarray,
+    breaks: np.ndarray,
+    stay: np.ndarray,
+    skip: float,
+    pause: float,
+    phase: int,
+    scores: np.ndarray,
+    moves: np.ndarray,
+    path: np.ndarray,
+    best: np.ndarray,
+    before: np.ndarray,
+) -> None:
+    """`scores` has those of the running states and those of the paused ones, so far."""
+    count, phases = fit.shape
+    for i in range(count):
         if i == 0 or breaks[i]:
-            best = 0.0 if i == 0 else scores[i - 1, _largest(scores[i - 1])]
-            for k in range(len(ring)):
-                ring[k], paused[k % phases] = best, best
-        running, resting, own = scores[i], scores[i, phases:], fit[i]
-        for k in range(phases):
-            near = more(same[k] - stay[k], one[k])
-            far = more(two[k] - skip, ring[k] - 2 * skip)
-            running[k] = more(more(near, far), paused[k] - pause) + own[k]
-        for k in range(phases):
-            paused[k] = resting[k] = more(paused[k], same[k] - pause)
-        for k in range(phases):
-            same[k] = running[k]
+            for k in range(scores.shape[1]):
+                scores[0, k] = scores[1, k] = 0.0
+        # The scores in a phase, and one to three phases back. The last phases precede the first.
+        same, one = spread(scores[0, phases - 1]), spread(scores[0, phases - 2])
+        two = spread(scores[0, phases - 3])
+        for k in range(0, phases, LANES):
+            running, paused = load(scores, (0, k)), load(scores, (1, k))
+            nearest = shifted(same, running)
+            second = shifted(one, nearest)
+            same, one, two, three = running, nearest, second, shifted(two, second)
+            top, move = paused - pause, spread(RESUMED)
+            top, move = _better(top, move, same - load(stay, (k,)), 0)
+            top, move = _better(top, move, one, 1)
+            top, move = _better(top, move, two - skip, 2)
+            top, move = _better(top, move, three - 2 * skip, 3)
+            paused, move = _better(paused, move, same - pause, move + STOPPED)
+            store(moves, (i, k), move)
+            store(scores, (0, k), top + load(fit, (i, k)))
+            store(scores, (1, k), paused)
         for k in range(MAX_ADVANCE):
-            ring[k] = running[phases - MAX_ADVANCE + k]
-    return scores
+            before[k, i] = scores[0, phase - 1 - k + phases * (phase <= k)]
+        path[i], best[i] = 0, -np.inf
+        for state in range(2 * phases if i == count - 1 or breaks[i + 1] else 0):
+            score = scores[0, state] if state < phases else scores[1, state - phases]
+            if score > best[i]:
+                path[i], best[i] = state, score
+    for i in range(count - 1, 0, -1):
+        if not breaks[i]:
+            state = path[i]
+            if state >= phases:
+                state -= phases * (moves[i, state - phases] >= STOPPED)
+            else:
+                move = moves[i, state] & (STOPPED - 1)
+                state += phases if move == RESUMED else phases * (move > state) - move
+            path[i - 1], best[i - 1] = state, best[i]
 
 
-@kernel
-def _trace_back(
-    scores: np.ndarray, breaks: np.ndarray, stay: np.ndarray, skip: float, pause: float
-) -> np.ndarray:
-    path, phases = np.empty(len(scores), np.int64), len(stay)
-    state = _largest(scores[-1])
-    for i in range(len(scores) - 1, -1, -1):
-        path[i], last = state, scores[i - 1]
-        if breaks[i]:
-            state = _largest(last)
-        elif state >= phases:
-            state -= phases * (last[state - phases] - pause > last[state])
-        else:
-            to, best, state = state, last[state + phases] - pause, state + phases
-            for advance in range(MAX_ADVANCE + 1):
-                source = to - advance + phases * (to < advance)
-                score = last[source] - ((advance - 1) * skip if advance else stay[to])
-                if score > best:
-                    best, state = score, source
-    return path
-
-
-@kernel
-def _largest(values: np.ndarray) -> int:
-    best = 0
-    for i in range(len(values)):
-        best = i if values[i] > values[best] else best
-    return best
+@kernel_part
+def _better(top: Any, move: Any, score: Any, its_move: Any) -> tuple[Any, Any]:
+    """In each lane, the higher score and its move."""
+    return if_greater(score, top, score, top), if_greater(score, top, its_move, move)

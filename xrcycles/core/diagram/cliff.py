@@ -8,12 +8,12 @@ Returns reach the same low level however far the series has been, so persistence
 as log(death / birth), with both raised to a floor.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.arrays import count_known
+from xrcycles.core.jit import kernel, more, signed
 
 MIN_SCORE = 14.0  # Noise stays below this, at every smoothing and for every reference tried.
 FLOORS = (0.04, 0.15)  # Of the surrogate's highest value: any lower is as good as a return.
@@ -22,12 +22,13 @@ RETURNING = 0.95  # This share of the minima above a cliff reach the floor, if t
 
 
 class Cliff(NamedTuple):
-    score: float
-    n_above: int  # The finite pairs above it.
-    delta: float  # The persistence halfway down.
-    floor: float  # That of the log scale; 0 for the plain one.
-    returns: bool  # Whether the minima above it reach the floor.
-    row: int
+    """Numbers for one cliff, or arrays for many."""
+
+    score: Any
+    n_above: Any  # The finite pairs above it; 0 where there is no cliff.
+    delta: Any  # The persistence halfway down.
+    floor: Any  # That of the log scale; 0 for the plain one.
+    returns: Any  # Whether the minima above it reach the floor.
 
     @property
     def purity(self) -> float:
@@ -43,43 +44,48 @@ def log_level(level: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
 
 
 def find_cliffs(
-    birth: np.ndarray, death: np.ndarray, n_pairs: np.ndarray, least_floor: float
-) -> Iterator[Cliff]:
-    """The two best on each scale for each diagram over (row, pair), most persistent first."""
+    birth: np.ndarray, death: np.ndarray, n_pairs: np.ndarray, least_floor: np.ndarray | float
+) -> Cliff:
+    """The two best on each scale, over (scale, row, 2), for diagrams over (row, pair).
+
+    Those are sorted by persistence and padded with NaN, and `n_pairs` is their size when whole.
+    """
     birth, death = birth[:, 1:], death[:, 1:]
-    if not birth.size:
-        return
-    highest = np.nanmin(death[:, : OUTLIERS + 1], axis=1, initial=np.inf)
+    highest = np.fmin.reduce(death[:, : OUTLIERS + 1], axis=1, initial=np.inf)
     highest[np.isinf(highest)] = 0
     floors = np.maximum(np.multiply.outer(FLOORS, highest), least_floor)[..., None]
     # In units in which less than 1 is faint. Pairs that were left out may be as large as `unseen`.
-    plain = (death - birth) / floors[0]
-    unseen = np.where(n_pairs[:, None] > birth.shape[1] + 1, (death - birth)[:, -1:], 0) / floors
-    sizes = np.concatenate([[plain], log_level(death, floors) - log_level(birth, floors)])
-    unseen = np.concatenate([unseen[:1], np.log1p(unseen)])
-    ranked = np.sort(np.concatenate([np.fmax(sizes, unseen), unseen], axis=2))[..., ::-1]
+    persistence, sizes = death - birth, np.empty((len(FLOORS) + 1, len(birth), birth.shape[1] + 1))
+    sizes[0, :, :-1], sizes[..., -1] = persistence / floors[0], np.nan
+    sizes[1:, :, :-1] = np.log(np.maximum(death, floors) / np.maximum(birth, floors))
+    faintest = np.fmin.reduce(persistence, axis=1, initial=np.inf)
+    unseen = np.where(n_pairs > count_known(birth) + 1, faintest, 0)[:, None] / floors
+    ranked = np.sort(np.fmax(sizes, np.concatenate([unseen[:1], np.log1p(unseen)])))
     best = np.zeros((*ranked.shape[:2], 2, 3))
-    _score_gaps(ranked.reshape(-1, ranked.shape[2]).copy(), best.reshape(-1, 2, 3))
-    low = np.concatenate([[birth < 0], birth < floors])[:, :, None]
-    reach = np.sum(low & (sizes[:, :, None] > best[..., 2:]), axis=3) >= RETURNING * best[..., 1]
-    for scale, row, rank in np.argwhere(best[..., 1]).tolist():
-        score, count, delta = best[scale, row, rank].tolist()
-        floor = float(floors[max(scale - 1, 0), row, 0])
-        delta, floor = (delta, floor) if scale else (delta * floor, 0.0)
-        yield Cliff(score, int(count), delta, floor, bool(reach[scale, row, rank]), row)
+    _score_gaps(ranked.reshape(-1, ranked.shape[2]), best.reshape(-1, 2, 3))
+    score, count, delta = np.moveaxis(best, -1, 0)
+    floor = np.concatenate([0 * floors[:1], floors])
+    low = np.count_nonzero(
+        (birth < floor)[:, :, None] & (sizes[:, :, None, :-1] > delta[..., None]), axis=3
+    )
+    delta[0] *= floors[0]
+    return Cliff(score, count.astype(int), delta, floor.repeat(2, axis=2), low >= RETURNING * count)
 
 
 @kernel
 def _score_gaps(ranked: np.ndarray, cliffs: np.ndarray) -> None:
+    """For each rising row: the score, the count and the middle of its two best gaps."""
+    n = ranked.shape[1]
     for row in range(len(ranked)):
         p, best = ranked[row], cliffs[row]
-        for count in range(1, len(p)):
-            gap, score, above = p[count - 1] - p[count], 0.0, count
-            while above > 0 and gap * above > best[1, 0] * p[count - 1]:
-                score = max(score, above * gap / max(p[count - above], 1.0))
-                above = above * 3 // 4
-            place = int(score <= best[0, 0])
+        for count in range(1, n):
+            edge = n - count  # The least of the values above the gap.
+            gap, score, above = p[edge] - p[edge - 1], 0.0, count
+            while above > 0 and gap * above > best[1, 0] * p[edge]:
+                score = more(score, above * gap / more(p[edge + above - 1], 1.0))
+                above = above * 3 >> 2
+            place = signed(score <= best[0, 0])
             if score > best[1, 0]:
                 for field in range(3):
                     best[1, field] = best[place, field]
-                best[place, 0], best[place, 1], best[place, 2] = score, count, p[count] + gap / 2
+                best[place, 0], best[place, 1], best[place, 2] = score, count, p[edge] - gap / 2

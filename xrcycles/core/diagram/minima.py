@@ -4,26 +4,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import take_rows
-from xrcycles.core.jit import kernel
-from xrcycles.core.samples.pace import elapsed, read_only
+from xrcycles.core.arrays import count_known, take_rows
+from xrcycles.core.jit import kernel, less, more, read_only
+from xrcycles.core.samples.pace import elapsed
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.samples.scaling import measure_extent
 from xrcycles.core.surrogates import Surrogate
 
 
 class Places(NamedTuple):
-    """Points in time, over (series, point)."""
+    """Points in time, over (series, point). The time of padding is NaN."""
 
     time: np.ndarray
     position: np.ndarray  # Of the nearest sample, in the input as given.
     stamp: np.ndarray  # The nearest sample's stamp,
     shift: np.ndarray  # and the ticks from there.
-    run: np.ndarray  # How many outages came before; -1 inside one.
+    segment: np.ndarray  # How many outages came before; -1 inside one.
     edge: np.ndarray  # Whether the surrogate ends here, so that it may fall further unseen.
 
     def take(self, columns: np.ndarray) -> "Places":
         return Places(*(take_rows(field, columns) for field in self))
+
+    def merged(self, other: "Places") -> tuple["Places", np.ndarray]:
+        """The points of both in the order of time, and which of them are the `other`'s."""
+        both = Places(*(np.concatenate(pair, axis=1) for pair in zip(self, other, strict=True)))
+        order = _in_time(both.time)
+        return both.take(order), order >= self.time.shape[1]
+
+    def distinct(self) -> "Places":
+        """Of points in the order of time: the first at each time."""
+        time = self.time.copy()
+        time[:, 1:][self.time[:, 1:] == self.time[:, :-1]] = np.nan
+        return self._replace(time=time).take(_in_time(time))
+
+    def lengths(self) -> np.ndarray:
+        """The time from each point to the next; NaN across an outage."""
+        same = self.segment[:, 1:] == self.segment[:, :-1]
+        return np.where(same, self.time[:, 1:] - self.time[:, :-1], np.nan)
+
+
+def _in_time(time: np.ndarray) -> np.ndarray:
+    return np.argsort(time, axis=1, kind="stable")[:, : count_known(time).max()]
 
 
 class Minima(NamedTuple):
@@ -58,7 +79,7 @@ def place_times(
     batch: Batch, time: np.ndarray, gap: np.ndarray, sample: np.ndarray | None = None
 ) -> Places:
     """Place times, given their nearest samples if those are known."""
-    times = read_only(batch.times)
+    times, time, gap = read_only(batch.times), np.ascontiguousarray(time), np.ascontiguousarray(gap)
     if sample is None:
         sample = np.full(time.shape, -1)
         _find_nearest(times, batch.size, time, sample)
@@ -67,16 +88,17 @@ def place_times(
         position = np.where(sample < 0, -1, take_rows(batch.source, sample))
     stamp = take_rows(batch.stamps, position)
     shift = time - elapsed(stamp, np.broadcast_to(batch.origin, len(stamp)))
-    run = np.zeros(time.shape, np.int64)
+    segment = np.zeros(time.shape, np.int64)
     if not batch.pace.even.all():
-        _number_runs(times, batch.size, gap, time, sample, run)
-    return Places(time, position, stamp, shift, run, np.zeros(time.shape, bool))
+        outages = np.zeros(times.shape[1], np.int32)
+        _number_segments(times, batch.size, gap, time, sample, outages, segment)
+    return Places(time, position, stamp, shift, segment, np.zeros(time.shape, bool))
 
 
 @kernel
 def _find_nearest(times: np.ndarray, size: np.ndarray, time: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(time)):
-        t = times[min(row, len(times) - 1)]
+        t = times[less(row, len(times) - 1)]
         for k in range(time.shape[1]):
             if size[row] and not np.isnan(time[row, k]):
                 low, high = 0, size[row] - 1
@@ -87,25 +109,25 @@ def _find_nearest(times: np.ndarray, size: np.ndarray, time: np.ndarray, out: np
 
 
 @kernel
-def _number_runs(
+def _number_segments(
     times: np.ndarray,
     size: np.ndarray,
     gap: np.ndarray,
     time: np.ndarray,
     sample: np.ndarray,
+    outages: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    run = np.zeros(times.shape[1], np.int32)
     for row in range(len(time)):
-        t = times[min(row, len(times) - 1)]
+        t = times[less(row, len(times) - 1)]
         for i in range(1, size[row]):
-            run[i] = run[i - 1] + (t[i] - t[i - 1] > gap[row])
+            outages[i] = outages[i - 1] + (t[i] - t[i - 1] > gap[row])
         for k in range(time.shape[1]):
             i = sample[row, k]
             if i >= 0:
                 other = i + (time[row, k] > t[i]) - (time[row, k] < t[i])
-                inside = 0 <= other < size[row] and run[other] != run[i]
-                out[row, k] = -1 if inside else run[i]
+                inside = 0 <= other < size[row] and outages[other] != outages[i]
+                out[row, k] = -1 if inside else outages[i]
 
 
 @kernel
@@ -113,7 +135,7 @@ def _find_edges(
     values: np.ndarray, times: np.ndarray, gap: np.ndarray, point: np.ndarray, out: np.ndarray
 ) -> None:
     for row in range(len(point)):
-        v, t = values[row], times[min(row, len(times) - 1)]
+        v, t = values[row], times[less(row, len(times) - 1)]
         for k in range(point.shape[1]):
             i = point[row, k]
             if i >= 0:
@@ -121,5 +143,5 @@ def _find_edges(
                     i == 0
                     or i == len(v) - 1
                     or np.isnan(v[i - 1] + v[i + 1])
-                    or max(t[i] - t[i - 1], t[i + 1] - t[i]) > gap[row]
+                    or more(t[i] - t[i - 1], t[i + 1] - t[i]) > gap[row]
                 )

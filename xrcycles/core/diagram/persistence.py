@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from xrcycles.core.arrays import take_rows
-from xrcycles.core.jit import kernel, signed
+from xrcycles.core.jit import allocating_kernel, kernel_part, less, more, signed
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
 SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
@@ -31,15 +31,30 @@ class Diagram(NamedTuple):
     n_pairs: np.ndarray  # The size of each whole diagram.
 
 
-def diagrams(values: np.ndarray, keep: int, floor: np.ndarray | float = np.inf) -> Diagram:
+def diagrams(
+    values: np.ndarray, keep: np.ndarray | int, floor: np.ndarray | float = np.inf
+) -> Diagram:
     """The `keep` most persistent pairs of each row, and all with persistence above `floor`.
 
     Values that are not finite are skipped.
     """
+    return _ranked(values, *_pairs(values, keep, floor), keep, floor)
+
+
+def persistent_minima(values: np.ndarray, epsilon: float, delta: float) -> np.ndarray:
+    """In each row, among -1: the minima below `epsilon` that persist for more than `delta`."""
+    born, died, stored, _ = _pairs(values, 1, delta)
+    birth, death, born, _ = _levels(values, born, died, stored)
+    return np.where((birth < epsilon) & (death - birth > delta), born, -1)
+
+
+def _pairs(
+    values: np.ndarray, keep: np.ndarray | int, floor: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Where at least the wanted pairs are born and die, how many those are, and how many exist."""
     room = np.empty(max(values.shape[1] // 2 + 1, GIL_FREE_LENGTH), np.int8)
     with np.errstate(invalid="ignore"):
-        born, died, stored, total = _gufunc()(values, keep, floor, room)
-    return _ranked(values, born, died, stored, total, keep, floor)
+        return _gufunc()(values, keep, floor, room)
 
 
 def open_diagram(values: np.ndarray, keep: int, floor: float) -> tuple[Diagram, np.ndarray]:
@@ -56,22 +71,34 @@ def _ranked(
     died: np.ndarray,
     stored: np.ndarray,
     total: np.ndarray,
-    keep: int,
+    keep: np.ndarray | int,
     floor: np.ndarray | float,
 ) -> Diagram:
+    birth, death, born, died = _levels(values, born, died, stored)
+    order = by_persistence(death - birth, born, keep, floor)
+    birth, death, born, died = (take_rows(field, order) for field in (birth, death, born, died))
+    if np.min(keep, initial=order.shape[1]) < order.shape[1]:  # No row gets room from another.
+        spare = np.arange(order.shape[1]) >= np.reshape(keep, (-1, 1))
+        spare &= ~(death - birth > np.reshape(floor, (-1, 1)))
+        birth[spare], death[spare], born[spare], died[spare] = np.nan, np.nan, -1, -1
+    return Diagram(birth, death, born, died, total)
+
+
+def _levels(
+    values: np.ndarray, born: np.ndarray, died: np.ndarray, stored: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The births and deaths of the `stored` pairs, and their positions; all padded."""
     width = stored.max(initial=0)
     unused = np.arange(width) >= stored[:, None]
     born, died = (np.where(unused, -1, index[:, :width]) for index in (born, died))
     birth = np.where(unused, np.nan, take_rows(values, born))
     death = np.where(died < 0, np.inf, take_rows(values, died))
     death[unused] = np.nan
-    order = by_persistence(death - birth, born, keep, floor)
-    ranked = (take_rows(field, order) for field in (birth, death, born, died))
-    return Diagram._make((*ranked, total))
+    return birth, death, born, died
 
 
 def by_persistence(
-    persistence: np.ndarray, position: np.ndarray, keep: int, floor: np.ndarray | float
+    persistence: np.ndarray, position: np.ndarray, keep: np.ndarray | int, floor: np.ndarray | float
 ) -> np.ndarray:
     """The columns to keep of each row: most persistent first, then earliest first."""
     key = np.where(np.isnan(persistence), 1.0, -persistence)
@@ -81,7 +108,7 @@ def by_persistence(
     tied = ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] < 0)).any(axis=1)
     order[tied] = np.lexsort((position[tied], key[tied]), axis=1)
     above = (persistence > np.reshape(floor, (-1, 1))).sum(axis=1).max(initial=0)
-    return order[:, : max(keep, above)]
+    return order[:, : np.max(keep, initial=above)]
 
 
 _built: list[Callable[..., Any]] = []
@@ -110,7 +137,7 @@ def _one_row(
     stored[0], total[0], _ = _pair_up(values, True, keep, floor, born, died)
 
 
-@kernel
+@allocating_kernel
 def _pair_up(
     values: np.ndarray, whole: bool, keep: int, floor: float, born: np.ndarray, died: np.ndarray
 ) -> tuple[int, int, np.ndarray]:
@@ -122,7 +149,9 @@ def _pair_up(
     n = len(values)
     level, place = np.empty(n + 2), np.empty(n + 2, np.int64)
     turn_level, turn_place = np.empty(BLOCK + 2), np.empty(BLOCK + 2, np.int64)
-    best = np.zeros(max(1, min(keep, n)))  # A heap of the largest persistences so far.
+    best = np.empty(more(1, less(keep, n)))  # A heap of the largest persistences so far.
+    for k in range(len(best)):
+        best[k] = 0.0
     doomed = np.empty(BLOCK + 2, np.int64)
     height = stored = total = 0
     last, last_place, direction = np.inf, -1, -1  # 1 rising, 0 falling, -1 not yet known
@@ -132,9 +161,9 @@ def _pair_up(
             last, last_place = values[first], first
         first += 1
 
-    for start in range(first, max(n, first + 1), BLOCK):
+    for start in range(first, more(n, first + 1), BLOCK):
         found = np.uint64(0)
-        for i in range(np.uint64(start), np.uint64(min(start + BLOCK, n))):
+        for i in range(np.uint64(start), np.uint64(less(start + BLOCK, n))):
             value = values[i]
             if abs(value) < np.inf:
                 # Written without a branch: noise turns unpredictably.
@@ -154,7 +183,7 @@ def _pair_up(
         before = turns + SWEPT + 1
         while before - turns > SWEPT:
             before = turns
-            turns, faint = _sweep(turn_level, turn_place, turns, min(best[0], floor), doomed)
+            turns, faint = _sweep(turn_level, turn_place, turns, less(best[0], floor), doomed)
             total += faint
 
         for turn in range(turns):
@@ -181,7 +210,7 @@ def _pair_up(
     return stored, total, place[:height]
 
 
-@kernel
+@kernel_part
 def _sweep(
     level: np.ndarray, place: np.ndarray, n: int, bar: float, doomed: np.ndarray
 ) -> tuple[int, int]:
@@ -205,7 +234,7 @@ def _sweep(
     return signed(left), pairs
 
 
-@kernel
+@kernel_part
 def _replace_smallest(heap: np.ndarray, value: float) -> None:
     if value <= heap[0]:
         return

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import take_rows
+from xrcycles.core.arrays import count_known, quantiles, take_rows
 from xrcycles.core.diagram.minima import Minima, Places
-from xrcycles.core.samples.scaling import Extent, quantiles, varies
+from xrcycles.core.samples.scaling import Extent, varies
 from xrcycles.core.settings import Settings
 
 AS_LOW = 0.01  # Of the surrogate's range: a minimum at an edge may be this much above the others.
@@ -53,10 +53,7 @@ class Cycles(NamedTuple):
 
 
 class Recurrences(NamedTuple):
-    """Over (series, recurrence), in the order of time; those past `n` are padding."""
-
-    places: Places
-    n: np.ndarray
+    places: Places  # In the order of time.
     significant: np.ndarray  # Over (series, pair).
     depth: np.ndarray  # Per series: the median persistence, as a share of the surrogate's height.
 
@@ -82,10 +79,11 @@ def select(
     order = np.argsort(when, axis=1)[:, : count.max(initial=0)]
     depth = np.fmin(minima.death, minima.highest[:, None]) - minima.birth
     depth = take_rows(depth, order)
-    depth[np.arange(order.shape[1]) >= count[:, None]] = np.nan
+    places, padding = minima.places.take(order), np.arange(order.shape[1]) >= count[:, None]
+    depth[padding] = places.time[padding] = np.nan
     with np.errstate(invalid="ignore"):
         depth = quantiles(depth, [0.5])[0] / minima.highest
-    return Recurrences(minima.places.take(order), count, significant, depth)
+    return Recurrences(places, significant, depth)
 
 
 def cycles_between(
@@ -96,11 +94,9 @@ def cycles_between(
     settings: Settings,
 ) -> Cycles:
     """The result for cycles of one kind without waits, with a confidence read off the diagram."""
-    found, n_recurrences, significant, depth = recurrences
-    padding = np.arange(found.time.shape[1]) >= n_recurrences[:, None]
-    lengths = np.diff(np.where(padding, np.nan, found.time), axis=1)
-    lengths[np.diff(found.run, axis=1) != 0] = np.nan
-    n_cycles = (~np.isnan(lengths)).sum(axis=1)
+    found, significant, depth = recurrences
+    padding, lengths = np.isnan(found.time), found.lengths()
+    n_recurrences, n_cycles = count_known(found.time), count_known(lengths)
     period, regularity = typical_length(lengths)
     confidence = regularity * depth * few(n_cycles)
 
@@ -138,7 +134,7 @@ def cycles_between(
 def _significant(minima: Minima, epsilon: np.ndarray, delta: np.ndarray) -> np.ndarray:
     birth, places = minima.birth, minima.places
     passes = (
-        (birth < epsilon[:, None]) & (minima.death - birth > delta[:, None]) & (places.run >= 0)
+        (birth < epsilon[:, None]) & (minima.death - birth > delta[:, None]) & (places.segment >= 0)
     )
     others = np.max(birth, axis=1, where=passes & ~places.edge, initial=-np.inf)
     limit = np.maximum(others, minima.lowest) + AS_LOW * (minima.highest - minima.lowest)
@@ -150,7 +146,7 @@ def typical_length(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     A median would resist stops as well, but is only as fine as the sampling.
     """
-    count = (~np.isnan(lengths)).sum(axis=1)
+    count = count_known(lengths)
     if lengths.shape[1] == 0:
         return np.full(len(lengths), np.nan), np.zeros(len(lengths))
     middle = take_rows(np.sort(lengths, axis=1), (count[:, None] - 1) // 2)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import count_known, quantiles, take_rows, with_column
 from xrcycles.core.diagram.cliff import find_cliffs, log_level
 from xrcycles.core.diagram.minima import Minima
 from xrcycles.core.jit import kernel
@@ -22,16 +23,17 @@ COUNT_TOLERANCE = 1.25  # and the factor by which its count may differ from thei
 
 
 class Expected(NamedTuple):
-    """What is known of a series' cycles."""
+    """What is known of each series' cycles."""
 
-    n_cycles: float
-    shortest: float  # The length of a quick one.
-    covered: float  # The time outside outages.
+    n_cycles: np.ndarray  # NaN if it has none.
+    shortest: np.ndarray  # The length of a quick one.
+    covered: np.ndarray  # The time outside outages.
 
     @property
-    def candidates(self) -> int:
-        """The most persistent minima that are weighed."""
-        return int(CANDIDATES * (self.covered / self.shortest + 2))
+    def candidates(self) -> np.ndarray:
+        """How many of the most persistent minima are weighed."""
+        count = CANDIDATES * (self.covered / self.shortest + 2)
+        return np.where(np.isnan(self.n_cycles), 0, count).astype(np.int64)
 
 
 def in_surrogate_units(
@@ -44,76 +46,123 @@ def in_surrogate_units(
 
 
 def complete_thresholds(
-    minima: Minima, epsilon: float, delta: float, expected: Expected | None, strict: bool
-) -> tuple[float, float]:
-    """Fill in one series' NaN thresholds so that they come closest to one minimum a cycle.
+    minima: Minima, epsilon: np.ndarray, delta: np.ndarray, expected: Expected, strict: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fill in the NaN thresholds so that they come closest to one minimum a cycle.
 
-    `expected` is None if the series has no cycles. If it is `strict`, because the user set a least
-    length, even a near tie is a reason to drop a minimum.
+    If `strict`, because the user set a least length, even a near tie is a reason to drop a minimum.
     """
-    highest, span = minima.highest[0], minima.highest[0] - minima.lowest[0]
-    if expected is None or not span > 0:
-        # With neither given, only the essential point passes: no finite one exceeds the range.
-        omitted = span if np.isnan(epsilon) else span / 2
-        return np.nan_to_num(epsilon, nan=highest), np.nan_to_num(delta, nan=omitted)
-
-    count = min(expected.candidates, minima.birth.shape[1])
-    birth, time = minima.birth[0, :count], minima.places.time[0, :count]
-    persistence = np.minimum(minima.death[0, :count], highest) - birth
-    wanted = _above_cliff(minima, count, expected.n_cycles)
-    if wanted is None:
-        order, wanted = np.argsort(time), np.empty(count, bool)
-        wanted[order] = _leads_its_neighbours(
-            time[order], persistence[order], ALONE * expected.shortest, 1.0 if strict else RIVAL
+    span = minima.highest - minima.lowest
+    (rows,) = np.nonzero(~np.isnan(expected.n_cycles) & (span > 0) & np.isnan(epsilon + delta))
+    # Without cycles and with neither given, only the essential point passes.
+    found = (
+        np.where(np.isnan(epsilon), minima.highest, epsilon),
+        np.where(np.isnan(delta), np.where(np.isnan(epsilon), span, span / 2), delta),
+    )
+    if len(rows):
+        expected = Expected(*(field[rows] for field in expected))
+        weighed = _weighed(minima, rows, expected.candidates)
+        found[0][rows], found[1][rows] = _chosen(
+            weighed, epsilon[rows], delta[rows], expected, strict
         )
-        wanted &= persistence > FAINT * np.quantile(persistence[wanted], 0.8)
-    usual = np.quantile(persistence[wanted], 0.8)
-    merit = np.where(wanted, 1.0, -1.0) * ~(birth >= epsilon)
-
-    if np.isnan(delta):
-        unseen = min(persistence[-1], FAINT * usual) if count < minima.n_pairs[0] else 0
-        delta = -_best_cut(-persistence, merit, -unseen)
-    if np.isnan(epsilon):
-        kept = np.flatnonzero((persistence > delta) | (np.arange(count) == 0))
-        kept = kept[np.argsort(birth[kept])]
-        epsilon = _best_cut(birth[kept], merit[kept], birth[kept[-1]] + 2 * HEADROOM * usual)
-    return epsilon, delta
+    return found
 
 
-def _above_cliff(minima: Minima, count: int, cycles: float) -> np.ndarray | None:
-    """Which of the first `count` minima are above the best cliff with about `cycles` of them."""
-    birth, death = (ends[:, :count] - minima.lowest[0] for ends in (minima.birth, minima.death))
-    cliffs = [
-        cliff
-        for cliff in find_cliffs(birth, death, minima.n_pairs, 1e-3 * minima.highest[0])
-        if cliff.score >= MIN_CLIFF
-        and abs(np.log(cliff.n_above / cycles)) < np.log(COUNT_TOLERANCE)
-    ]
-    if not cliffs:
-        return None
-    cliff = max(cliffs)
-    if cliff.floor:
-        birth, death = log_level(birth, cliff.floor), log_level(death, cliff.floor)
-    return (death - birth > cliff.delta)[0]
+class _Weighed(NamedTuple):
+    """The most persistent minima, over (series, pair) and padded with NaN."""
+
+    birth: np.ndarray
+    death: np.ndarray
+    time: np.ndarray
+    n_pairs: np.ndarray
+    lowest: np.ndarray  # (series, 1)
+    highest: np.ndarray
 
 
-def _best_cut(rising: np.ndarray, merit: np.ndarray, beyond: float) -> float:
-    """The level below which the merit is greatest; of equals, the one in the widest gap."""
-    gap = np.diff(rising, append=beyond)
-    score = np.where(gap > 0, merit.cumsum() + gap / (gap.sum() or 1), -np.inf)
-    best = score.argmax()
-    return float(rising[best] + gap[best] / 2)
+def _weighed(minima: Minima, rows: np.ndarray, count: np.ndarray) -> _Weighed:
+    width = min(count.max(), minima.birth.shape[1])
+    used = np.arange(width) < count[:, None]
+    points = minima.birth, minima.death, minima.places.time
+    birth, death, time = (np.where(used, own[rows, :width], np.nan) for own in points)
+    extremes = minima.lowest[rows, None], minima.highest[rows, None]
+    return _Weighed(birth, death, time, minima.n_pairs[rows], *extremes)
+
+
+def _chosen(
+    minima: _Weighed, epsilon: np.ndarray, delta: np.ndarray, expected: Expected, strict: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    birth, persistence = minima.birth, np.minimum(minima.death, minima.highest) - minima.birth
+    wanted, has_cliff = _above_cliff(minima, expected.n_cycles)
+    if not has_cliff.all():
+        reach, rival = ALONE * expected.shortest, 1.0 if strict else RIVAL
+        leading = _leading(minima.time, persistence, reach, rival)
+        leading &= persistence > FAINT * _usual(persistence, leading)[:, None]
+        wanted = np.where(has_cliff[:, None], wanted, leading)
+    usual = _usual(persistence, wanted)
+    merit = np.where(wanted, 1.0, -1.0) * ~(birth >= epsilon[:, None])
+
+    unseen = np.minimum(np.fmin.reduce(persistence, axis=1), FAINT * usual)
+    unseen *= count_known(birth) < minima.n_pairs
+    delta = np.where(np.isnan(delta), -_best_cut(-persistence, merit, -unseen), delta)
+    kept = persistence > delta[:, None]
+    kept[:, 0] = True
+    birth = np.where(kept, birth, np.nan)
+    order = np.argsort(birth, axis=1, kind="stable")
+    beyond = np.fmax.reduce(birth, axis=1) + 2 * HEADROOM * usual
+    cut = _best_cut(take_rows(birth, order), take_rows(merit, order), beyond)
+    return np.where(np.isnan(epsilon), cut, epsilon), delta
+
+
+def _usual(persistence: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    return quantiles(np.where(wanted, persistence, np.nan), [0.8])[0]
+
+
+def _above_cliff(minima: _Weighed, n_cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which minima are above the best cliff with about `n_cycles` of them, and if there is one."""
+    birth, death = minima.birth - minima.lowest, minima.death - minima.lowest
+    cliffs = find_cliffs(birth, death, minima.n_pairs, 1e-3 * minima.highest[:, 0])
+    ratio = cliffs.n_above / n_cycles[:, None]
+    score = cliffs.score * ((ratio > 1 / COUNT_TOLERANCE) & (ratio < COUNT_TOLERANCE))
+    scale, rank = np.divmod(score.swapaxes(0, 1).reshape(len(birth), -1).argmax(axis=1), 2)
+    best = scale, np.arange(len(birth)), rank
+    floor, delta = cliffs.floor[best][:, None], cliffs.delta[best][:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        size = np.where(floor > 0, log_level(death, floor) - log_level(birth, floor), death - birth)
+    return size > delta, score[best] >= MIN_CLIFF
+
+
+def _best_cut(rising: np.ndarray, merit: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """In each row, the level below which the merit is greatest; of equals, in the widest gap."""
+    following = with_column(rising, np.nan)[:, 1:]
+    gap = np.where(np.isnan(following), beyond[:, None], following) - rising
+    span = beyond[:, None] - rising[:, :1]
+    score = np.where(gap > 0, merit.cumsum(axis=1) + gap / np.where(span, span, 1), -np.inf)
+    return take_rows(rising + gap / 2, score.argmax(axis=1, keepdims=True))[:, 0]
+
+
+def _leading(
+    time: np.ndarray, persistence: np.ndarray, reach: np.ndarray, rival: float
+) -> np.ndarray:
+    """Which minima have `rival` times the persistence of each other one within `reach`."""
+    order, leads = np.argsort(time, axis=1), np.ones(time.shape, bool)
+    _find_leading(time, persistence, order, reach, rival, leads)
+    return leads & ~np.isnan(persistence)
 
 
 @kernel
-def _leads_its_neighbours(
-    time: np.ndarray, persistence: np.ndarray, reach: float, rival: float
-) -> np.ndarray:
-    leads = np.ones(len(time), np.bool_)
-    for i in range(len(time)):
-        for direction in (-1, 1):
-            j = i + direction
-            while leads[i] and 0 <= j < len(time) and abs(time[j] - time[i]) < reach:
-                leads[i] = persistence[i] >= rival * persistence[j]
-                j += direction
-    return leads
+def _find_leading(
+    time: np.ndarray,
+    persistence: np.ndarray,
+    order: np.ndarray,
+    reach: np.ndarray,
+    rival: float,
+    leads: np.ndarray,
+) -> None:
+    for row in range(len(time)):
+        t, p, own, near = time[row], persistence[row], order[row], reach[row]
+        for k in range(len(own)):
+            for way in range(-1, 2, 2):
+                i, j = own[k], k + way
+                while leads[row, i] and 0 <= j < len(own) and abs(t[own[j]] - t[i]) < near:
+                    leads[row, i] = p[i] >= rival * p[own[j]]
+                    j += way

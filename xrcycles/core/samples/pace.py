@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import kernel, kernel_part, less, more, read_only, unsigned
 from xrcycles.core.settings import Settings
 
 NAT = np.iinfo(np.int64).min
@@ -52,13 +52,6 @@ def elapsed(stamps: np.ndarray, origin: np.ndarray) -> np.ndarray:
     return times
 
 
-def read_only(array: np.ndarray) -> np.ndarray:
-    """A contiguous, read-only view, so that a kernel is compiled for one array type only."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
-
-
 @kernel
 def _subtract(stamps: np.ndarray, origin: np.ndarray, times: np.ndarray) -> None:
     for row in range(len(stamps)):
@@ -86,7 +79,8 @@ def take_census(times: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Count, total, shortest and longest step, over (series, octave, 4)."""
     census = np.zeros((len(times), OCTAVES, 4))
     census[..., SHORTEST] = np.inf
-    _count_steps(read_only(times), size, census)
+    number = np.empty(1)
+    _count_steps(read_only(times), size, number, number.view(np.int64), census)
     return census
 
 
@@ -98,41 +92,44 @@ def merge_censuses(censuses: list[np.ndarray]) -> np.ndarray:
 
 
 @kernel
-def _count_steps(times: np.ndarray, size: np.ndarray, census: np.ndarray) -> None:
-    scratch = np.empty(1)
-    bits = scratch.view(np.int64)
+def _count_steps(
+    times: np.ndarray, size: np.ndarray, number: np.ndarray, bits: np.ndarray, census: np.ndarray
+) -> None:
+    """`bits` is a view of `number`, through which a step's exponent is read."""
     for row in range(len(times)):
-        t, i = times[row], 1
-        while i < size[row]:
+        t, n, i = times[row], size[row], 1
+        while i < n:
             # A stretch of like steps is booked at once, which is all of a steady clock.
             first, shortest = i, t[i] - t[i - 1]
             longest = shortest
-            scratch[0] = shortest * 1.37  # Keeps round steps away from the octaves' borders.
+            number[0] = shortest * 1.37  # Keeps round steps away from the octaves' borders.
             exponent = bits[0] >> 52
             bits[0] = exponent << 52
-            low = scratch[0] / 1.37
+            low = number[0] / 1.37
             i += 1
-            while i < size[row] and low <= t[i] - t[i - 1] < 2 * low:
+            while i < n:
                 step = t[i] - t[i - 1]
-                shortest = step if step < shortest else shortest
-                longest = step if step > longest else longest
-                i += 1
-                if (i - first) % STRIDE == 0:
-                    while i + STRIDE <= size[row] and _all_between(t, i, shortest, longest):
-                        i += STRIDE
-            octave = min(max(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)
-            census[row, octave, COUNT] += i - first
-            census[row, octave, TOTAL] += t[i - 1] - t[first - 1]
-            census[row, octave, SHORTEST] = min(census[row, octave, SHORTEST], shortest)
-            census[row, octave, LONGEST] = max(census[row, octave, LONGEST], longest)
+                if not low <= step < 2 * low:
+                    break
+                shortest, longest, i = less(step, shortest), more(step, longest), i + 1
+                if (i - first) & (STRIDE - 1) == 0:
+                    i = _past_like_steps(t, i, n, shortest, longest)
+            own = census[row, less(more(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)]
+            own[COUNT], own[TOTAL] = own[COUNT] + i - first, own[TOTAL] + (t[i - 1] - t[first - 1])
+            own[SHORTEST], own[LONGEST] = less(own[SHORTEST], shortest), more(own[LONGEST], longest)
 
 
-@kernel
-def _all_between(t: np.ndarray, start: int, shortest: float, longest: float) -> bool:
-    inside, one = 0, np.uint64(1)
-    for i in range(np.uint64(start), np.uint64(start + STRIDE)):
-        inside += (t[i] - t[i - one] >= shortest) & (t[i] - t[i - one] <= longest)
-    return inside == STRIDE
+@kernel_part
+def _past_like_steps(t: np.ndarray, start: int, n: int, shortest: float, longest: float) -> int:
+    """Where the first stride from `start` on begins that has a step outside these limits."""
+    for first in range(start, n + 1, STRIDE):
+        inside, stop = 0, less(first + STRIDE, n)
+        for i in range(unsigned(first), unsigned(stop)):
+            step = t[i] - t[i - unsigned(1)]
+            inside += (step >= shortest) & (step <= longest)
+        if inside < STRIDE:
+            return first
+    return n
 
 
 def judge_pace(census: np.ndarray, settings: Settings) -> Pace:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import allocating_kernel, kernel
 
 SHORTEST_RUN = 4  # Fewer samples between two outages are stray stamps, not a recording.
 
@@ -33,7 +33,7 @@ def gather_rows(
         size[row] = n
 
 
-@kernel
+@allocating_kernel
 def settle_ties(
     times: np.ndarray, values: np.ndarray, source: np.ndarray, size: np.ndarray
 ) -> bool:
@@ -86,7 +86,7 @@ def _spread(t: np.ndarray, resolution: float) -> None:
         start, before = stop, stop - start
 
 
-@kernel
+@allocating_kernel
 def find_strays(times: np.ndarray, size: np.ndarray, gap: np.ndarray) -> np.ndarray:
     """Mark the samples of runs too short to be a recording."""
     stray = np.zeros(times.shape, np.bool_)
@@ -100,7 +100,7 @@ def find_strays(times: np.ndarray, size: np.ndarray, gap: np.ndarray) -> np.ndar
     return stray
 
 
-@kernel
+@allocating_kernel
 def drop_samples(
     drop: np.ndarray, times: np.ndarray, values: np.ndarray, source: np.ndarray, size: np.ndarray
 ) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.jit import read_only
 from xrcycles.core.samples import repair
 from xrcycles.core.samples.pace import (
     Pace,
@@ -14,7 +15,6 @@ from xrcycles.core.samples.pace import (
     increasing,
     judge_pace,
     origins,
-    read_only,
     take_census,
 )
 from xrcycles.core.samples.scaling import Extent, measure_extent, pick_rows, sensor_weights
@@ -24,7 +24,11 @@ TILE = 2**18  # Values that go through the stages together: cache-sized, yet wor
 
 
 class Series(NamedTuple):
-    """One mended series. A sensor is NaN only where it is dead."""
+    """One mended series, in which a sensor is NaN only where it is dead.
+
+    Or several complete ones on one clock. These `members` stand side by side, as if the first had
+    more sensors, so that what does not mix sensors is done for all of them at once.
+    """
 
     times: np.ndarray
     values: np.ndarray  # (time, sensor)
@@ -35,6 +39,21 @@ class Series(NamedTuple):
     high: np.ndarray
     complete: bool  # Whether no value is NaN.
     origin: int  # The stamp of time 0.
+    even: bool  # Whether all steps are equal.
+    members: int = 1
+
+    @property
+    def n_sensors(self) -> int:
+        """Of each member."""
+        return self.values.shape[1] // self.members
+
+    def columns(self, member: int) -> slice:
+        return slice(member * self.n_sensors, (member + 1) * self.n_sensors)
+
+    def member(self, number: int) -> "Series":
+        own = self.columns(number)
+        values, low, high = self.values[:, own], self.low[own], self.high[own]
+        return self._replace(values=values, low=low, high=high, members=1)
 
 
 @dataclass(frozen=True)
@@ -65,8 +84,46 @@ class Batch(Samples):
         gap, step = float(self.pace.gap[row]), float(self.pace.step[row])
         low, high = self.extent.low[row], self.extent.high[row]
         complete = self.source is None or not np.isnan(values).any()
-        origin = int(self.origin[min(row, len(self.origin) - 1)])
-        return Series(times, values, gap, step, hold, low, high, complete, origin)
+        origin, even = int(self.origin[min(row, len(self.origin) - 1)]), bool(self.pace.even[row])
+        return Series(times, values, gap, step, hold, low, high, complete, origin, even)
+
+    def side_by_side(self, rows: np.ndarray, hold: bool) -> Series:
+        """One series, or several that `on_one_clock` has put together."""
+        first = self.series(rows[0], hold)
+        if len(rows) == 1:
+            return first
+        values = self.values[rows, : len(first.times)].swapaxes(0, 1).reshape(len(first.times), -1)
+        low, high = self.extent.low[rows].ravel(), self.extent.high[rows].ravel()
+        return first._replace(values=values, low=low, high=high, members=len(rows))
+
+    def on_one_clock(self, chosen: np.ndarray) -> np.ndarray:
+        """Which of the `chosen` series are complete, and have the times of the longest of them."""
+        longest, together = int(np.argmax(self.size * chosen)), chosen.copy()
+        n = self.size[longest]
+        for each in (self.size, self.pace.gap, self.pace.step, self.pace.even, self.origin):
+            together &= each == each[min(longest, len(each) - 1)]
+        if len(self.times) > 1:
+            together &= (self.times[:, :n] == self.times[longest, :n]).all(axis=1)
+        if self.source is not None:
+            together &= ~np.isnan(self.values[:, :n]).any(axis=(1, 2))
+        return together
+
+    def take(self, rows: np.ndarray) -> "Batch":
+        """Some of the series. Stamps that all share stay one row."""
+        stamps, origin, times = (
+            own if len(own) == 1 else own[rows] for own in (self.stamps, self.origin, self.times)
+        )
+        source = None if self.source is None else self.source[rows]
+        extent, pace = (
+            Extent(*(own[rows] for own in self.extent)),
+            Pace(*(own[rows] for own in self.pace)),
+        )
+        values, size, weight = (
+            np.ascontiguousarray(self.values[rows]),
+            self.size[rows],
+            self.weight[rows],
+        )
+        return Batch(stamps, origin, times, values, size, source, extent, pace, weight)
 
     def time_of(self, stamp: np.ndarray) -> np.ndarray:
         """One stamp per series, as a time."""
@@ -74,11 +131,11 @@ class Batch(Samples):
 
 
 def batches(
-    stamps: np.ndarray, values: np.ndarray, settings: Settings, singly: bool = False
+    stamps: np.ndarray, values: np.ndarray, settings: Settings
 ) -> Iterator[tuple[slice, Batch]]:
-    """`prepare` for a tile of series at a time, or for each alone, and which rows those are."""
+    """`prepare` for a tile of series at a time, and which rows those are."""
     count, length, sensors = values.shape
-    size = 1 if singly else max(TILE // (length * sensors), 1)
+    size = max(TILE // (length * sensors), 1)
     for start in range(0, count, size):
         rows = slice(start, start + size)
         yield rows, prepare(stamps if len(stamps) == 1 else stamps[rows], values[rows], settings)

@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, less, more
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.arrays import quantiles
+from xrcycles.core.jit import (
+    kernel,
+    kernel_part,
+    less,
+    more,
+    read_only,
+    standard_if_small,
+)
+from xrcycles.core.lanes import LANES, if_greater, load, spread, store, total
 
-LANES = 512  # Running extremes kept side by side, so that the loop over them vectorises.
+SIDE_BY_SIDE = 256  # Running extremes that are kept apart, so that none waits for the last.
 PICKED_ROWS = 2**18  # Deviations and quartiles of longer series come from about this many rows.
 GOLDEN = 0.6180339887498949  # Rows chosen by its multiples keep clear of every period.
 ROUNDING = 4  # A range of this many units in the last place is a constant sensor.
@@ -31,16 +39,16 @@ def in_memory_order(values: np.ndarray) -> tuple[np.ndarray, bool]:
     """One flat row per series, without a copy, and whether it runs sensor by sensor."""
     by_sensor = values.swapaxes(1, 2).flags.c_contiguous
     ordered = values.swapaxes(1, 2) if by_sensor else values
-    return read_only(ordered.reshape(len(values), values.shape[1] * values.shape[2])), by_sensor
+    flat = ordered.reshape(len(values), values.shape[1] * values.shape[2])
+    return read_only(standard_if_small(flat)), by_sensor
 
 
 def measure_extent(values: np.ndarray, size: np.ndarray) -> Extent:
-    shape = len(values), values.shape[2]
-    low, high = np.full(shape, np.inf, values.dtype), np.full(shape, -np.inf, values.dtype)
-    extent = Extent(low, high, np.zeros(shape, np.int64), size.copy())
-    flat, by_sensor = in_memory_order(values)
-    _measure(flat, by_sensor, size, extent.low, extent.high, extent.finite)
-    return extent
+    shape, (flat, by_sensor) = (len(values), values.shape[2]), in_memory_order(values)
+    low, high = np.full(shape, np.inf), np.full(shape, -np.inf)
+    count, lanes = np.zeros(shape, np.int64), np.empty((2, max(SIDE_BY_SIDE, LANES * shape[1])))
+    _measure(flat, 1 if by_sensor else shape[1], size, lanes, low, high, count)
+    return Extent(low.astype(values.dtype), high.astype(values.dtype), count, size.copy())
 
 
 def merge_extents(extents: list[Extent]) -> Extent:
@@ -51,68 +59,64 @@ def merge_extents(extents: list[Extent]) -> Extent:
 @kernel
 def _measure(
     flat: np.ndarray,
-    by_sensor: bool,
+    width: int,
     size: np.ndarray,
+    lanes: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     count: np.ndarray,
 ) -> None:
+    """`width` sensors alternate in memory: all of them, or one."""
     m = low.shape[1]
-    n, width = flat.shape[1] // m, 1 if by_sensor else m
-    lanes = np.empty((5, max(LANES, width)), flat.dtype)
     for row in range(len(flat)):
         for first in range(0, m, width):
-            stretch = flat[row, first * n : first * n + size[row] * width]
-            least, most, seen = low[row, first:], high[row, first:], count[row, first:]
-            done = _measure_finite(stretch, width, lanes, least, most)
+            x, rows = flat[row, first * (flat.shape[1] // m) :], size[row]
+            while width == 1 and rows > 0 and np.isnan(x[rows - 1]):  # A surrogate's padding.
+                rows -= 1
+            done, length = _scan_finite(x, rows, width, lanes)
             for j in range(width):
-                seen[j] = done // width
-            for start in range(done, len(stretch), width):
-                for j in range(width):
-                    value = stretch[start + j]
+                least, most, seen = low[row, first + j], high[row, first + j], done
+                for lane in range(j, length, width):
+                    least, most = less(least, lanes[0, lane]), more(most, lanes[1, lane])
+                low[row, first + j], high[row, first + j], count[row, first + j] = least, most, seen
+            for i in range(done, rows):
+                for j in range(first, first + width):
+                    value = x[i * width + j - first]
                     if abs(value) < np.inf:
-                        least[j], most[j] = less(least[j], value), more(most[j], value)
-                        seen[j] += 1
+                        low[row, j], high[row, j] = (
+                            less(low[row, j], value),
+                            more(high[row, j], value),
+                        )
+                        count[row, j] += 1
 
 
-@kernel
-def _measure_finite(
-    x: np.ndarray, width: int, lanes: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> int:
-    """Measure all but a few last values and return how many; 0 if one of them is not finite.
+@kernel_part
+def _scan_finite(x: np.ndarray, rows: int, width: int, lanes: np.ndarray) -> tuple[int, int]:
+    """Put the extremes of all but a few last rows into lanes, unless a value is not finite.
 
-    Four distant stretches are read at once, which memory serves faster than one. The extremes
-    go back and forth between two rows: updated in place, they compile to slow masked stores.
+    Return how many rows and lanes those are. Four distant stretches are read at once, which memory
+    serves faster than one.
     """
-    while len(x) and np.isnan(x[-1]) and width == 1:  # The padding of a surrogate.
-        x = x[:-1]
-    rows = len(x) // width // 4
-    length = width * max(min(rows // 8, lanes.shape[1] // width), 1)
-    quarter, now = rows * width // length * length, 0
+    length = width * LANES * more(less(rows >> 8, lanes.shape[1] // (width * LANES)), 1)
+    quarter = (rows >> 2) * width // length * length
     for j in range(length):
-        lanes[0, j], lanes[2, j], lanes[4, j] = np.inf, -np.inf, 0
+        lanes[0, j], lanes[1, j] = np.inf, -np.inf
+    every = spread(0)
     for start in range(0, quarter, length):
-        a, b, c, d = (
-            x[start:],
-            x[start + quarter :],
-            x[start + 2 * quarter :],
-            x[start + 3 * quarter :],
-        )
-        least, most, total = lanes[now], lanes[2 + now], lanes[4]
-        now = 1 - now
-        new_least, new_most = lanes[now], lanes[2 + now]
-        for j in range(length):
-            new_least[j] = less(least[j], less(less(a[j], b[j]), less(c[j], d[j])))
-            new_most[j] = more(most[j], more(more(a[j], b[j]), more(c[j], d[j])))
-            total[j] += a[j] + b[j] + c[j] + d[j]
-    for j in range(length):
-        if not abs(lanes[4, j]) < np.inf:
-            return 0
-    for start in range(0, length, width):
-        for j in range(width):
-            low[j] = less(low[j], lanes[now, start + j])
-            high[j] = more(high[j], lanes[2 + now, start + j])
-    return 4 * quarter
+        for j in range(0, length, LANES):
+            least, most, some = load(lanes, (0, j)), load(lanes, (1, j)), spread(0)
+            for part in range(4):
+                value = load(x, (part * quarter + start + j,))
+                least, most = (
+                    if_greater(least, value, value, least),
+                    if_greater(value, most, value, most),
+                )
+                some = some + value
+            store(lanes, (0, j), least)
+            store(lanes, (1, j), most)
+            every = every + some
+    finite = abs(total(every)) < np.inf
+    return finite * 4 * quarter // width, finite * length
 
 
 def varies(extent: Extent) -> np.ndarray:
@@ -136,21 +140,6 @@ def pick_rows(
         chosen &= scattered((column if source is None else source) + offset, PICKED_ROWS / length)
     anywhere = chosen.any(axis=0)
     return np.where(chosen[:, anywhere, None], values[:, anywhere].astype(float), np.nan)
-
-
-def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
-    """Quantiles along axis 1, skipping NaN. `np.nanquantile` loops over rows in Python."""
-    if values.shape[1] == 0:
-        return np.full((len(shares), len(values), *values.shape[2:]), np.nan)
-    ranked = np.sort(values, axis=1)
-    last = np.maximum((~np.isnan(ranked)).sum(axis=1, keepdims=True) - 1, 0)
-    found = []
-    for share in shares:
-        rank = share * last
-        below = np.take_along_axis(ranked, np.floor(rank).astype(int), 1)
-        above = np.take_along_axis(ranked, np.ceil(rank).astype(int), 1)
-        found.append((below + rank % 1 * (above - below))[:, 0])
-    return np.array(found)
 
 
 def sensor_weights(extent: Extent, picked: np.ndarray | None, scale: str | None) -> np.ndarray:

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xrcycles.core.auto.glitches import find_glitches
+from xrcycles.core.auto.sources import turned_to
 from xrcycles.core.auto.stored import to_row
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.surrogates.distance import Reference
 from xrcycles.core.surrogates.reference import reference_time
-from xrcycles.core.tiles import choose_reference, turned_to
+from xrcycles.core.tiles import choose_reference
 
 LENT_A_CELL = 32  # "auto" lends thinned rows, from at least this many groups in each of its cells.
 
@@ -65,9 +66,8 @@ def _thin(plan: Plan, rows: Rows) -> Rows:
     """No more rows than the cells of "auto" need."""
     if not plan.model or plan.settings.method != "auto":
         return rows
-    width = min(own.width for own in (plan.model, plan.model.rest, plan.model.idle) if own)
     # The steps between thinned rows may not look like outages.
-    group = int(min(width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
+    group = int(min(plan.model.finest_width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
     if group <= 4:
         return rows
     glitches = find_glitches(rows.values, plan.model.units.fences)
@@ -87,7 +87,7 @@ def _candidate(plan: Plan, rows: Rows) -> float:
         return reference_time(batch, plan.given, np.zeros(1), settings)[0]
     given = batch.time_of(plan.given.reference_stamp)[0]
     return (
-        choose_reference(batch, plan.given, plan.model, settings).time[0]
+        choose_reference(batch, plan.given, plan.outline.extent, settings).time[0]
         if np.isnan(given)
         else given
     )
@@ -99,11 +99,11 @@ def pool(plan: Plan, loans: list[Loan]) -> Borders:
     lender = np.repeat(np.arange(len(loans)), [len(loan.ends.stamps) for loan in loans])
     order = np.lexsort((rows.position, rows.stamps))
     batch, settings = plan.batch(rows := rows.take(order)), plan.settings
-    reference = choose_reference(batch, plan.given, plan.model, settings)
+    reference = choose_reference(batch, plan.given, plan.outline.extent, settings)
     if plan.model and settings.method == "auto" and not np.isnan(reference.time[0]):
         signal = plan.model.signal(batch.series(0, settings.hold))
-        model, reference = turned_to(signal, plan.model, reference, settings)
-        plan = plan._replace(model=model)
+        model, time = turned_to(signal, plan.model, reference.time[0], settings)
+        plan, reference = plan._replace(model=model), reference._replace(time=np.array([time]))
     return Borders(plan, rows, lender[order], [loan.margins for loan in loans], reference)
 
 

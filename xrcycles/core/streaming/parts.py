@@ -20,11 +20,11 @@ from xrcycles.core.streaming.rows import Rows
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.surrogates import Surrogate
 
-IN_OUTAGE = -(2**60)  # A run that stays negative whatever is added to it.
+IN_OUTAGE = -(2**60)  # A segment that stays negative whatever is added to it.
 
 
 class Part(NamedTuple):
-    """Of one piece. Its runs count from its own start."""
+    """Of one piece. Its segments count from its own start."""
 
     closed: Diagram  # The pairs that no other piece can change,
     born: Places  # and where their minima are.
@@ -45,7 +45,7 @@ def _surrogate(borders: Borders, batch: Batch) -> tuple[Surrogate, Runs | None]:
     model, settings = borders.plan.model, borders.plan.settings
     if not model or settings.method != "auto" or batch.size[0] < 2:
         return tiles.build(batch, borders.reference, settings), None
-    signal = model.signal(batch.series(0, settings.hold))
+    signal = model.signal(batch.series(0, settings.hold)._replace(even=False))
     traced = tracing.trace(signal, model, borders.reference.time[0])
     return traced.surrogate, tracing.runs_of(signal, model, traced)
 
@@ -56,21 +56,23 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
     (surrogate, runs), times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
     start, stop = np.searchsorted(times, [begin, end])
 
-    # Rows lent from afar make outages in any batch, and the runs must count them.
+    # Rows lent from afar make outages in any batch, and the segments must count them.
     batch = replace(batch, pace=batch.pace._replace(even=np.zeros(1, bool)))
-    gap = pipeline.outage(plan.pace.gap, plan.model, plan.settings)
+    gap = pipeline.outage(plan.pace.gap, plan.outline, plan.settings)
     earlier, so_far = np.searchsorted(np.flatnonzero(np.diff(times) > gap) + 1, [start, stop])
 
     def in_series(places: Places) -> Places:
-        run = np.where(places.run < 0, IN_OUTAGE, places.run - earlier)
-        return places._replace(position=whole.position[places.position], run=run)
+        segment = np.where(places.segment < 0, IN_OUTAGE, places.segment - earlier)
+        return places._replace(position=whole.position[places.position], segment=segment)
 
     own = slice(start, stop)
     if surrogate.times is not None:
         # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
         slack = plan.model.width / 4 if plan.model and not plan.model.rest else 0
         if runs:
-            runs = runs.take((runs.start >= begin - slack) & (runs.start < end + slack))
+            runs = runs.take(
+                np.arange(*runs.start[0].searchsorted([begin - slack, end + slack]))[None]
+            )
         own = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
     found, left = _close_pairs(borders, surrogate.values[0, own], stop - start)
     born, left = found.birth_index + own.start, left + own.start
@@ -80,7 +82,7 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
     marks = borders.reference.time[None].copy()
     marks[(marks < begin) | (marks >= end)] = np.nan
     marked = in_series(place_times(batch, marks, gap))
-    rests = runs and in_series(place_times(batch, runs.end[None], gap))
+    rests = runs and in_series(place_times(batch, runs.end, gap))
     levels = surrogate.values[0, left]
     return keep(Part(found, closed, levels, opened, marked, runs, rests, so_far - earlier))
 
@@ -93,9 +95,9 @@ def _close_pairs(borders: Borders, values: np.ndarray, rows: int) -> tuple[Diagr
         lowest = 0 * lowest
     covered = plan.pace.covered * rows / max(plan.extent.rows[0], 1)
     keep, floor = pipeline.wanted_pairs(
-        plan.given, lowest, highest, plan.model, covered, plan.settings
+        plan.given, lowest, highest, plan.outline, covered, plan.settings
     )
-    found, left = open_diagram(values, keep, floor[0])
+    found, left = open_diagram(values, keep[0], floor[0])
     count = _worth_keeping(found.death[0] - found.birth[0], floor[0], covered[0], plan)
     return Diagram._make([*(field[:, :count].copy() for field in found[:4]), found.n_pairs]), left
 
@@ -119,23 +121,22 @@ def merge(borders: Borders, kept: list[Callable[[], Part]]) -> Cycles:
     reference = marks.take(np.argmin(np.isnan(marks.time), 1, keepdims=True))
     if settings.method != "auto":
         pipeline.move_to_reference(minima, reference)
-    found = Findings(minima, plan.status, plan.pace.covered, plan.model, reference=reference)
+    found = Findings(minima, plan.status, plan.pace.covered, plan.outline, reference=reference)
     if traced := [(p.runs, p.rests, k) for p, k in zip(parts, offsets, strict=False) if p.runs]:
         tables, rests, shifts = zip(*traced, strict=True)
-        runs = Runs(*map(np.concatenate, zip(*tables, strict=True)))
+        runs = Runs(*map(np.hstack, zip(*tables, strict=True)))
         order = np.argsort(runs.start, kind="stable")
-        found = found._replace(
-            runs=runs.take(order), rests=_joined(rests, shifts).take(order[None])
-        )
+        found = found._replace(runs=runs.take(order), rests=_joined(rests, shifts).take(order))
     return conclude(found, plan.given, settings)
 
 
 def _joined(places: Sequence[Places], offsets: Sequence[int] | np.ndarray) -> Places:
     places = [
-        own._replace(run=own.run + offset) for own, offset in zip(places, offsets, strict=False)
+        own._replace(segment=own.segment + offset)
+        for own, offset in zip(places, offsets, strict=False)
     ]
     joined = Places(*(np.concatenate(field, axis=1) for field in zip(*places, strict=True)))
-    np.maximum(joined.run, -1, out=joined.run)
+    np.maximum(joined.segment, -1, out=joined.segment)
     return joined
 
 
@@ -144,7 +145,7 @@ def _of_leftovers(
 ) -> Minima:
     lowest, highest = extremes(levels[None])  # No piece closes its own extremes.
     wanted = pipeline.wanted_pairs(
-        plan.given, lowest, highest, plan.model, plan.pace.covered, plan.settings
+        plan.given, lowest, highest, plan.outline, plan.pace.covered, plan.settings
     )
     found, closed = diagrams(levels[None], *wanted), [part.closed for part in parts]
     birth = np.concatenate([*(part.birth for part in closed), found.birth], axis=1)

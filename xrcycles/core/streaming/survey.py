@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.model import Model
+from xrcycles.core.auto.model import Model, Outline
 from xrcycles.core.auto.sources import model_of, stored_model, traced_with_kinds
 from xrcycles.core.auto.tracing import context
 from xrcycles.core.conclusion import needs_model
@@ -64,6 +64,10 @@ class Plan(NamedTuple):
     model: Model | None
     bounds: np.ndarray  # (piece, 2): each piece answers for the times from one up to the other.
     halo: float  # How far beyond them it needs the series.
+
+    @property
+    def outline(self) -> Outline:
+        return Outline.over(1, [(0, self.model.outline)] if self.model else [])
 
     def times(self, rows: Rows) -> np.ndarray:
         return elapsed(rows.stamps[None], self.origin)[0]
@@ -177,10 +181,10 @@ def _of_digest(batch: Batch, given: Given, settings: Settings) -> Model | None:
 
 
 def _halo(plan: Plan) -> float:
-    settings, period = plan.settings, plan.model.extent if plan.model else None
+    settings = plan.settings
     if settings.method == "auto":
         return context(plan.model) if plan.model else 0
     if settings.method == 3:
         return LAG_PERIODS * (settings.max_period or 0)
-    delay, count = embedding(settings, period, plan.pace.step)
-    return float(delay[0]) * (count - 1)
+    delay, count = embedding(settings, plan.outline.extent, plan.pace.step)
+    return float(delay[0] * (count[0] - 1))

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import inlined, kernel
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.jit import allocating_kernel, inlined, kernel, read_only
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.samples.scaling import in_memory_order
 from xrcycles.core.settings import Settings
@@ -73,7 +72,7 @@ def seek(
     return cursor, 0.0 if hold else past / step
 
 
-@kernel
+@allocating_kernel
 def _distances(
     times: np.ndarray,
     flat: np.ndarray,

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, summing_kernel
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.jit import kernel, read_only, standard_if_small, summing_kernel
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Settings
 from xrcycles.core.surrogates import Surrogate
@@ -111,7 +110,7 @@ def _summed_distances(
     values = np.zeros((batch.values.shape[2], *valid.shape))
     _put_on_grid(batch, grid, 0, values, np.zeros(valid.shape))
     total, pairs = np.zeros((2, *valid.shape))
-    _add_distances(values, starts.astype(float), valid.astype(float), total, pairs)
+    _add_distances(values, starts * 1.0, valid * 1.0, np.empty(valid.shape[1]), total, pairs)
     return total, pairs
 
 
@@ -122,8 +121,7 @@ def _put_on_grid(
     sensors = slice(first, first + len(out))
     low, high = (np.where(batch.weight > 0, end, 0).astype(float) for end in batch.extent[:2])
     left, part = (np.empty((0, 0), np.int64), np.empty((0, 0))) if grid is None else grid[1:3]
-    values = batch.values.view()
-    values.flags.writeable = False
+    values = standard_if_small(batch.values)
     centre, weight = ((low + high) / 2)[:, sensors].copy(), batch.weight[:, sensors].copy()
     _read(values, first, batch.size, left, part, centre, weight, out, energy)
 
@@ -183,10 +181,14 @@ def _add_energies(energy: np.ndarray, size: np.ndarray, total: np.ndarray) -> No
 
 @summing_kernel
 def _add_distances(
-    values: np.ndarray, starts: np.ndarray, valid: np.ndarray, total: np.ndarray, pairs: np.ndarray
+    values: np.ndarray,
+    starts: np.ndarray,
+    valid: np.ndarray,
+    squares: np.ndarray,
+    total: np.ndarray,
+    pairs: np.ndarray,
 ) -> None:
     n = values.shape[2]
-    squares = np.empty(n)
     for row in range(len(total)):
         for lag in range(n):
             squares[: n - lag] = 0.0

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrcycles.core.jit import kernel
-from xrcycles.core.samples.pace import read_only
+from xrcycles.core.jit import allocating_kernel, read_only
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.surrogates.distance import Reference, distances, seek
@@ -14,19 +13,20 @@ WINDOW = 0.5  # Of a cycle: long enough to tell its phases apart, short enough t
 POINTS = (8, 32)  # The most points in that window: if the delay is free, and if it is given.
 
 
-def embedding(settings: Settings, period: float | None, step: np.ndarray) -> tuple[np.ndarray, int]:
-    """The delay of each series and the dimension. Omitted ones need the period of one series."""
+def embedding(
+    settings: Settings, period: np.ndarray, step: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delay and the dimension of each series. Omitted ones follow from its period, or NaN."""
     delay, count = settings.delay, settings.embedding_dim
     if settings.method != 2 or count == 1:
-        return np.zeros(len(step)), 1
-    if delay is None or count is None:
-        unit = float(step[0]) or 1.0
-        window = max(WINDOW * (period or 0), unit)
-        if count is None:
-            count = int(np.clip(round(window / (delay or unit)) + 1, 2, POINTS[delay is not None]))
-        if delay is None:
-            delay = max(round(window / (count - 1) / unit), 1) * unit
-    return np.full(len(step), delay), count
+        return np.zeros(len(step)), np.ones(len(step), int)
+    unit = np.where(step > 0, step, 1.0)
+    window, dimension = np.fmax(WINDOW * period, unit), np.full(len(step), count or 0)
+    if count is None:
+        dimension = np.clip(np.rint(window / (delay or unit)) + 1, 2, POINTS[delay is not None])
+    if delay is None:
+        return np.maximum(np.rint(window / (dimension - 1) / unit), 1) * unit, dimension.astype(int)
+    return np.full(len(step), delay), dimension.astype(int)
 
 
 def find_reference(
@@ -68,7 +68,7 @@ def embed(batch: Batch, time: np.ndarray, delay: np.ndarray, count: int, hold: b
     return Reference(state, time, delay)
 
 
-@kernel
+@allocating_kernel
 def _find_windows(
     times: np.ndarray,
     size: np.ndarray,

@@ -10,7 +10,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from xrcycles.core.jit import kernel
+from xrcycles.core.jit import allocating_kernel
 
 SHORT = 2**15  # A transform up to this long fits the cache as it is.
 SLIM = 32  # The rows are about this many times as long as the columns, whose values lie far apart.
@@ -50,7 +50,7 @@ class Transform:
         return series.reshape(len(spectra), -1)[:, : self.length]
 
 
-@kernel
+@allocating_kernel
 def _turn(folded: np.ndarray, angle: float) -> None:
     turns = np.empty(folded.shape[2] + TURN, np.complex128)
     for k in range(folded.shape[1]):

@@ -1,0 +1,161 @@
+"""The integrals of a series and of its square over intervals of time, and the moments they give.
+
+Between two samples a sensor follows a straight line, or holds its value. Outages count for nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.jit import kernel, less, more, prefetch, read_only
+from xrcycles.core.lanes import LANES, load, root, spread, store
+
+TABLE_ROWS = 2**15  # The most that a table has,
+MIN_STRIDE = 8  # and the fewest samples from one of them to the next.
+AHEAD = 64  # Samples that are fetched from memory before their turn.
+MIN_SEEN = 1e-3  # An interval with data for less than this share of its length has none.
+
+
+class Integrals(NamedTuple):
+    sums: np.ndarray  # (group, interval, 2, column): of the values, and of their squares.
+    seen: np.ndarray  # (group, interval): the time outside outages.
+
+
+class Integrand(NamedTuple):
+    times: np.ndarray
+    values: np.ndarray  # (time, column), without NaN
+    middle: np.ndarray  # Taken off each column, so that squares keep their precision.
+    gap: float
+    hold: bool
+    # The integrals up to every `stride`-th sample, so that the samples between can be skipped.
+    table: Integrals = Integrals(np.empty((1, 0, 2, 0)), np.empty((1, 0)))
+    stride: int = 0  # A power of two, or 0 without a table.
+
+
+def with_table(series: Integrand) -> Integrand:
+    """For a long series that is read many times over."""
+    stride = max(1 << (len(series.times) // TABLE_ROWS).bit_length(), MIN_STRIDE)
+    ends = series.times[None, ::stride]
+    table = integrate(series, np.concatenate([ends[:, :1], ends[:, :-1]], axis=1), ends)
+    for own in table:
+        np.add.accumulate(own, axis=1, out=own)
+    return series._replace(table=table, stride=stride)
+
+
+def integrate(series: Integrand, begin: np.ndarray, end: np.ndarray) -> Integrals:
+    """`begin` and `end` have a row for each group, and the groups share the columns evenly."""
+    columns = len(series.middle) // len(begin)
+    found = Integrals(np.empty((*begin.shape, 2, columns)), np.empty(begin.shape))
+    _integrate(*series[:5], *series.table, series.stride, read_only(begin), read_only(end), *found)
+    return found
+
+
+def moments(found: Integrals, length: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The means and standard deviations times a `factor`, and whether an interval has no data.
+
+    Such a one is NaN. Each interval with a `length` may be made up of several that were integrated;
+    if it is not, the result takes the place of the integrals.
+    """
+    merges = length.shape != found.seen.shape
+    out = np.empty((*length.shape, *found.sums.shape[2:])) if merges else found.sums
+    return out, _moments(*found, MIN_SEEN * length, read_only(factor), out)
+
+
+@kernel
+def _integrate(
+    t: np.ndarray,
+    x: np.ndarray,
+    middle: np.ndarray,
+    gap: float,
+    hold: bool,
+    table: np.ndarray,
+    table_seen: np.ndarray,
+    stride: int,
+    begin: np.ndarray,
+    end: np.ndarray,
+    sums: np.ndarray,
+    seen: np.ndarray,
+) -> None:
+    (groups, count, _, columns), last, first = sums.shape, len(t) - 1, 0
+    for group in range(groups):
+        for interval in range(count):
+            low, high = begin[group, interval], end[group, interval]
+            i = first = _sample_before(t, low, first)
+            for j in range(0, columns, LANES):
+                column, i, time = group * columns + j, first, 0.0
+                centre, values, squares = load(middle, (column,)), spread(0), spread(0)
+                following = load(x, (i, column)) - centre
+                while i < last and t[i] < high:
+                    before, after = t[i], t[i + 1]
+                    aligned = (i & (stride - 1) == 0) & (stride > 0) & (before >= low)
+                    if aligned and i + stride <= last and t[i + stride] <= high:
+                        a, b = i // stride, _sample_before(t, high, i + stride) // stride
+                        values = (
+                            values + (load(table, (0, b, 0, j)) - load(table, (0, a, 0, j))) * 2
+                        )
+                        squares = (
+                            squares + (load(table, (0, b, 1, j)) - load(table, (0, a, 1, j))) * 3
+                        )
+                        i, time = b * stride, time + (table_seen[0, b] - table_seen[0, a])
+                        following = load(x, (i, column)) - centre
+                        continue
+                    i, left, duration = i + 1, following, after - before
+                    prefetch(x, (i + AHEAD) * x.shape[1] + column)
+                    following = load(x, (i, column)) - centre
+                    right = left if hold else following
+                    if duration > gap:
+                        continue
+                    if before < low or after > high:
+                        start, stop, slope = (
+                            more(before, low),
+                            less(after, high),
+                            (right - left) * (1 / duration),
+                        )
+                        left, right = (
+                            left + slope * (start - before),
+                            left + slope * (stop - before),
+                        )
+                        duration = more(stop - start, 0.0)
+                    both, time = left + right, time + duration
+                    values = values + both * duration
+                    squares = squares + (both * both - left * right) * duration
+                store(sums, (group, interval, 0, j), values * (1 / 2))
+                store(sums, (group, interval, 1, j), squares * (1 / 3))
+                seen[group, interval] = time
+            first = more(i - 1, 0)
+
+
+@kernel
+def _sample_before(t: np.ndarray, time: float, guess: int) -> int:
+    """The last sample up to `time`, or the first; quickly if it is near the `guess`."""
+    low, jump = guess, 1
+    while low > 0 and t[low] > time:
+        low, jump = more(low - jump, 0), 2 * jump
+    while low + jump < len(t) and t[low + jump] <= time:
+        low, jump = low + jump, 2 * jump
+    while jump > 1:
+        jump >>= 1
+        low += jump * (t[less(low + jump, len(t) - 1)] <= time) * (low + jump < len(t))
+    return low
+
+
+@kernel
+def _moments(
+    sums: np.ndarray, seen: np.ndarray, least: np.ndarray, factor: np.ndarray, out: np.ndarray
+) -> bool:
+    (groups, count, _, columns), empty = out.shape, False
+    parts = seen.shape[1] // count
+    for group in range(groups):
+        for k in range(count):
+            for j in range(0, columns, LANES):
+                values, squares, time = spread(0), spread(0), 0.0
+                for part in range(k * parts, (k + 1) * parts):
+                    values = values + load(sums, (group, part, 0, j))
+                    squares = squares + load(sums, (group, part, 1, j))
+                    time += seen[group, part]
+                share = 1 / time if time > least[group, k] > 0 else np.nan
+                mean, scale = values * share, load(factor, (group * columns + j,))
+                store(out, (group, k, 0, j), mean * scale)
+                store(out, (group, k, 1, j), root(squares * share - mean * mean) * scale)
+                empty |= not share > 0
+    return empty
