@@ -29,22 +29,22 @@ def without_trait(name):
 # What stands in for each step, by the name that it has in `xrcycles.core.auto`.
 STEPS = {
     "nothing": {},
-    "proposals from periods": {"learning.propose_periods": lambda *_: []},
+    "proposals from periods": {"learning.propose_periods": lambda *_: [[]]},
     "proposals from returns": {"learning.propose_returns": lambda *_: []},
     "the stiff fit of faint periods": {"learning.STIFF": 1},
     "leaving out glitches": {"glitches.FENCE": 1e30},
     "gain control": {"features.GAIN_CYCLES": 10**6},
     "discounting sensors that agree": {
-        "learning.sensor_novelty": lambda cells: np.ones(len(cells.values) // 2)
+        "learner.sensor_novelty": lambda signal: np.ones((1, signal.series.n_sensors))
     },
     "training, after the first round": {"template.ROUNDS": 1},
     "the cost of a change of pace": {"judge.PACE_COST": 0},
     "judging a second, looser path": {"judge.TOLERANCES": (1 / 32,)},
-    "a size for each cycle": {"judge._resize": lambda *_: 0},
+    "a size for each cycle": {"prediction.resize": lambda *_: 0},
     "doubting what happens once": {"judge.FEW_CYCLES": 0},
     "timing regular returns by the template": {"candidates.REGULAR": 2},
-    "ending the search early": {"choice.FINAL_LEFT": -1},
-    "odd cycles between regular ones": {"passes._odd_cycles": lambda *_: []},
+    "ending the search early": {"choice.FINAL": ()},
+    "odd cycles between regular ones": {"passes.ODD_ENERGY": np.inf},
     "the idle state": {"tracing.learn_idle": lambda *_: None},
     **{f"the trait `{name}`": without_trait(name) for name in choice.Traits._fields},
 }

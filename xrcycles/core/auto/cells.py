@@ -70,38 +70,41 @@ class Grid:
 
     def read(self, index: np.ndarray) -> Cells:
         """The cells with these rising numbers."""
-        centres, breaks, cuts = self._locate(index)
-        return self._cells(centres, self._around(centres), breaks, cuts)
+        position, breaks, cuts = self._locate(index)
+        begin, end = self._edges(position - 0.5, position + 0.5)
+        return self._cells((begin[0] + end[0]) / 2, self.signal.read(begin, end), breaks, cuts)
 
     def read_finely(self, index: np.ndarray, parts: int) -> tuple[Cells, np.ndarray]:
         """The cells, and their channels in `parts` narrower cells each, from one reading."""
-        centres, breaks, cuts = self._locate(index)
-        middles, half = self._split(centres, parts)[None], self.width / parts / 2
-        begin, end = middles - half, middles + half
+        position, breaks, cuts = self._locate(index)
+        begin, end = self._parts(position, parts)
         whole, fine = self.signal.read_nested(begin, end, parts)
+        centres = (begin[0, ::parts] + end[0, parts - 1 :: parts]) / 2
         return self._cells(centres, whole, breaks, cuts), fine.channels
 
     def read_sliding(self, index: np.ndarray, parts: int) -> tuple[np.ndarray, Reading]:
         """The centres and channels of whole cells that slide on by one of their `parts` each."""
-        centres = self._split(self._locate(index)[0], parts)
-        return centres, self._around(centres)
+        begin, end = self._parts(self._locate(index)[0], parts)
+        extra = self.width * (1 - 1 / parts) / 2
+        return (begin[0] + end[0]) / 2, self.signal.read(begin - extra, end + extra)
 
     def _locate(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The centres of the cells, their breaks and their cuts."""
+        """The widths from the anchor to each of the cells, their breaks, and their cuts."""
         cuts = np.zeros(len(index), bool)
         cuts[1:] = index[1:] > index[:-1] + 1
         if len(self._skipped) == 1:
-            return self.anchor + (index + self._skipped) * self.width, cuts, cuts
+            return index + self._skipped, cuts, cuts
         segment, breaks = self._offsets.searchsorted(index, side="right") - 1, cuts.copy()
         breaks[1:] |= segment[1:] > segment[:-1]
-        return self.anchor + (index + self._skipped[segment]) * self.width, breaks, cuts
+        return index + self._skipped[segment], breaks, cuts
 
-    def _split(self, centres: np.ndarray, parts: int) -> np.ndarray:
-        offsets = ((np.arange(parts) + 0.5) / parts - 0.5) * self.width
-        return (centres + offsets[:, None]).T.ravel()
+    def _parts(self, position: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
+        edges = position + (np.arange(parts + 1) / parts)[:, None] - 0.5
+        return self._edges(edges[:-1].T.ravel(), edges[1:].T.ravel())
 
-    def _around(self, centres: np.ndarray) -> Reading:
-        return self.signal.read(centres[None] - self.width / 2, centres[None] + self.width / 2)
+    def _edges(self, begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From widths since the anchor to times, as `Signal.read` takes them."""
+        return self.anchor + begin[None] * self.width, self.anchor + end[None] * self.width
 
     def _cells(
         self, centres: np.ndarray, reading: Reading, breaks: np.ndarray, cuts: np.ndarray

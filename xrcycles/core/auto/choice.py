@@ -46,9 +46,10 @@ FIT_WEIGHTS = Traits(
     coverage=1, evidence=0.1, completeness=6, support=0.3, cliff=0.25, sheer_cliff=2.2, spread=-0.7
 )
 
-# The search ends at a candidate with this evidence, that leaves no more of any octave unexplained,
-FINAL_EVIDENCE, FINAL_LEFT = 50, 0.15
-FINAL_SPREAD, FINAL_COMPLETENESS = 0.06, 0.98  # and whose cycles are this even and this complete.
+# The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
+# it leaves unexplained of any octave, and the widest spread. Looser ones miss a sleeping logger.
+FINAL = ((50, 0.15, 0.06), (10, 0.05, 0.1))
+FINAL_COMPLETENESS = 0.98
 OTHER_LEVEL = 0.4  # An inner level has this share of the cycle's salience,
 OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
@@ -85,11 +86,13 @@ def rank(
 
 def is_final(own: Candidate) -> bool:
     """Whether a candidate is steady and leaves only white noise, so that no other can be better."""
-    if own.verdict.evidence < FINAL_EVIDENCE or own.verdict.left > FINAL_LEFT:
-        return False
-    return (
-        own.spread < FINAL_SPREAD and own.completeness > FINAL_COMPLETENESS and own.multiple < 0.5
+    steady = any(
+        own.verdict.evidence >= evidence and own.verdict.left <= left and own.spread < spread
+        for evidence, left, spread in FINAL
     )
+    # The ends of the data may cost a path half a cycle.
+    complete = own.completeness > FINAL_COMPLETENESS - 0.5 / max(own.verdict.n_cycles, 1)
+    return steady and complete and own.multiple < 0.5
 
 
 def is_real(own: Candidate) -> bool:

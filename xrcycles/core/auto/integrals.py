@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, less, more, prefetch, read_only
+from xrcycles.core.jit import kernel, less, more, prefetch, read_only, signed
 from xrcycles.core.lanes import LANES, load, root, spread, store
 
 TABLE_ROWS = 2**15  # The most that a table has,
@@ -76,7 +76,7 @@ def _integrate(
     sums: np.ndarray,
     seen: np.ndarray,
 ) -> None:
-    (groups, count, _, columns), last, first = sums.shape, len(t) - 1, 0
+    (groups, count, _, columns), last, first = sums.shape, len(t) - 1, signed(0)
     for group in range(groups):
         for interval in range(count):
             low, high = begin[group, interval], end[group, interval]

@@ -56,7 +56,9 @@ def learn_and_sort(
 
 def _learn(runs: np.ndarray, weight: np.ndarray) -> Kinds:
     some = runs[:: len(runs) // 16 + 1]
-    seed = some[median(compare(some, some[:SEEDS], weight)[0]).argmax()]
+    flat = ((some - some.sum(axis=1, keepdims=True) / PHASES) * weight).reshape(len(some), -1)
+    flat /= np.sqrt(np.einsum("ij,ij->i", flat, flat))[:, None] + 1e-20
+    seed = some[median(flat @ flat.T).argmax()]  # The run that is most like the others.
     shapes, refused = _centred(runs, seed[None], weight), np.zeros(len(runs), bool)
     likeness = compare(runs, shapes, weight)[0]
     refusals = 0

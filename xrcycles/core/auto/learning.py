@@ -22,7 +22,7 @@ from xrcycles.core.settings import Settings
 
 DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
 PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
-WEAK = 0.15  # Periods with less than this share of the best promise are fitted last.
+LEADING, WEAK = 0.6, 0.15  # Of the best promise: periods above the first are fitted first.
 # A fit with this evidence rules out stiff ones, and weak periods that are not within this factor.
 STRONG_EVIDENCE, NEARBY = 200, 8
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
@@ -59,8 +59,9 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
     periods = sorted(periods, key=lambda own: -own.promise)
     tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
     weak, faint = [own for own in tried if own.promise < WEAK * tried[0].promise], []
-    # A period comes before its multiples, which may correlate better.
-    for period in sorted(tried, key=lambda own: (own in weak, own.length)):
+    leading = [own for own in tried if own.promise >= LEADING * tried[0].promise]
+    # A period comes before its multiples, which may correlate a little better.
+    for period in sorted(leading, key=lambda own: own.length) + tried[len(leading) :]:
         strong = _strong_periods(found, settings)
         far = all(not 1 / NEARBY < own / period.length < NEARBY for own in strong)
         if period in weak and strong and far:

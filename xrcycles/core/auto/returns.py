@@ -113,6 +113,7 @@ def _scan(cells: Cells) -> _Scan:
     bonus = cliffs.returns * (RETURNING_BONUS + DWELLING_BONUS * dwelling + LOW_BONUS * is_low)
     # Chance gives many minima a gap, but never a wide one.
     promise = cliffs.score / np.sqrt(cliffs.n_above + 4) * (1 + bonus)
+    promise = promise.round(9)  # A sensor's two extremes may tie, and then the lower comes first.
     promise[cliffs.n_above > len(cells.times) / MIN_CELLS] = 0
     return _Scan(cells, states, weights, usual, cliffs, promise)
 
