@@ -1,9 +1,5 @@
 """Speed, as ratios within one run: `python -m tests.benchmarks.speed`."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import timeit
 import tracemalloc
 from functools import partial
@@ -20,13 +16,8 @@ from tests.situations import ecg
 
 GIVEN = {"epsilon": 0.3, "delta": 0.5}
 OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, 3: GIVEN, "auto": {}}
-GRID_CELLS = {"given": 100_000, "learned": 1000}
-FIRST_RESULT = """
-import time, numpy, xarray, xrcycles
-start = time.perf_counter()
-xrcycles.detect(xarray.DataArray(numpy.sin(numpy.arange(999) / 8), dims="time"), {!r}, **{!r})
-print(time.perf_counter() - start)
-"""
+GRID_CELLS = 100_000
+NOISE_CELLS = 500
 
 
 def machine(n):
@@ -119,21 +110,23 @@ def heartbeats():
 
 def many_series():
     random = np.random.default_rng(0)
-    waves = np.sin(np.arange(1000) / random.uniform(9, 11, (GRID_CELLS["given"], 1)))
+    waves = np.sin(np.arange(1000) / random.uniform(9, 11, (GRID_CELLS, 1)))
     grid = xr.DataArray(
         waves + random.normal(0, 0.1, waves.shape), {"time": np.arange(1000) / 10}, ("cell", "time")
     )
-    some = grid[: GRID_CELLS["learned"]]
     calls = {f"{method}, thresholds given": call(grid, method) for method in (3, 1, 2)}
-    calls |= {method: partial(xrcycles.detect, some, method) for method in OPTIONS}
-    calls["like=model"] = partial(xrcycles.detect, some, like=xrcycles.learn(grid[0]))
-    calls["auto, on noise"] = partial(xrcycles.detect, (some - waves[: len(some)])[:100])
-    table("Many series of 1,000 samples", "method", "series", "ms a series", "times the first")
-    each = []
+    calls["like=model"] = partial(xrcycles.detect, grid, like=xrcycles.learn(grid[0]))
+    calls |= {method: partial(xrcycles.detect, grid, method) for method in OPTIONS}
+    calls["auto, on noise"] = partial(xrcycles.detect, grid[:NOISE_CELLS] - waves[:NOISE_CELLS])
+    table(
+        "Many series of 1,000 samples", "method", "series", "seconds", "ms each", "times the first"
+    )
+    unit = None
     for name, own in calls.items():
         own.func(own.args[0][:2], *own.args[1:], **own.keywords)
-        each.append(timeit.timeit(own, number=1) / len(own.args[0]))
-        row(name, f"{len(own.args[0]):,}", each[-1] * 1e3, round(each[-1] / each[0], 1))
+        count, seconds = len(own.args[0]), timeit.timeit(own, number=1)
+        unit = unit or seconds / count
+        row(name, f"{count:,}", seconds, seconds / count * 1e3, round(seconds / count / unit, 1))
 
 
 def threads(data):
@@ -147,17 +140,6 @@ def threads(data):
         row(method, np.divide(*fastest(*calls, repeats=5)))
 
 
-def first_result():
-    table("Seconds from the imports to the first result", "method", "empty cache", "warm cache")
-    for method in (1, "auto"):
-        with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-c", FIRST_RESULT.format(method, OPTIONS[method])]
-            run = partial(
-                subprocess.check_output, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}
-            )
-            row(method, float(run()), min(float(run()), float(run())))
-
-
 if __name__ == "__main__":
     data = machine(10**6)
     one_series(data)
@@ -167,4 +149,3 @@ if __name__ == "__main__":
     threads(data)
     growth(data)
     many_series()
-    first_result()

@@ -61,7 +61,7 @@ def test_cells_are_the_moments_of_the_interpolant(n):
 @pytest.mark.parametrize("hold", [False, True])
 def test_a_table_and_nested_cells_change_no_reading(hold):
     random = np.random.default_rng(0)
-    t = (random.uniform(0.5, 1.5, 20_000) + 500 * (random.random(20_000) < 1e-3)).cumsum()
+    t = (random.uniform(0.5, 1.5, 20_000) + 500 * (np.arange(20_000) % 1500 == 0)).cumsum()
     x = random.normal(size=(20_000, 11)).cumsum(axis=0)
     series = prepare(t[None], x[None], Settings()).series(0, hold)
     with_table = Signal(series, set_fences(series))

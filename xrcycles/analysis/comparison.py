@@ -149,5 +149,5 @@ def bottleneck(result_a: xr.Dataset, result_b: xr.Dataset) -> xr.DataArray:
 
 
 def _bottleneck(*ends: np.ndarray) -> float:
-    a, b = (np.c_[birth, death][~np.isnan(birth)] for birth, death in (ends[:2], ends[2:]))
+    a, b = (np.column_stack(pair)[~np.isnan(pair[0])] for pair in (ends[:2], ends[2:]))
     return require("gudhi", "bottleneck").bottleneck_distance(a, b) if len(a) and len(b) else np.nan

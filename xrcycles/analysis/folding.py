@@ -8,7 +8,7 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import Cuts, cut, sensors
 from xrcycles.analysis.measures import measured
-from xrcycles.core.jit import kernel, read_only
+from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.surrogates.distance import seek
 from xrcycles.labelled.options import check_count
@@ -105,7 +105,8 @@ class Phases(NamedTuple):
         self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray
     ) -> np.ndarray:
         out = np.full((*start.shape, self.width), np.nan)
-        series = read_only(batch.times), read_only(batch.values[..., 0]), batch.size, batch.pace.gap
+        values = read_only(standard_if_small(batch.values[..., 0]))
+        series = read_only(batch.times), values, batch.size, batch.pace.gap
         _read_phases(*series, self.hold, start, end, within, out)
         return out
 

@@ -104,7 +104,7 @@ def _locate(name: str, *arrays: np.ndarray) -> np.ndarray:
         for array in arrays
     )
     cycle, part = np.full(stamps.shape, -1), np.full(stamps.shape, np.nan)
-    _find_cycles(stamps, read_only(start), read_only(end), read_only(whole), cycle, part)
+    _find_cycles(read_only(stamps), read_only(start), read_only(end), read_only(whole), cycle, part)
     return (cycle if name == "cycle" else part).reshape(series + stamps.shape[-1:])
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from xrcycles.analysis.cuts import cut, sensors
 from xrcycles.analysis.folding import by_cycle
 from xrcycles.analysis.measures import measured
-from xrcycles.core.jit import kernel, read_only
+from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
 
 LOW, LOW_AT, HIGH, HIGH_AT, INTEGRAL, COVERED = range(6)
@@ -112,7 +112,8 @@ class _Figures(NamedTuple):
         self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray
     ) -> np.ndarray:
         out = np.full((*start.shape, self.width), np.nan)
-        series = read_only(batch.times), read_only(batch.values[..., 0]), batch.size, batch.pace.gap
+        values = read_only(standard_if_small(batch.values[..., 0]))
+        series = read_only(batch.times), values, batch.size, batch.pace.gap
         _summarise(*series, self.hold, start, end, within, out)
         return out
 

@@ -47,7 +47,7 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def kernel_part(function: Function) -> Function:
-    """A part of one kernel, which is compiled with it and not on its own."""
+    """A part of a kernel, which is compiled with it and not on its own."""
     return _compile(function, inline="always")
 
 

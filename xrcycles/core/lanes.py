@@ -143,18 +143,15 @@ def _total(builder: Any, lanes: Any) -> Any:
 
 def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
     """The address of an index, the elements from there to the end of the axis, and their stride."""
-    kind, array = (
-        signature.args[0],
-        context.make_array(signature.args[0])(context, builder, arguments[0]),
-    )
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
     parts = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
     index = [context.cast(builder, own, its, types.intp) for own, its in parts]
     address = cgutils.get_item_pointer(
         context, builder, kind, array, index, boundscheck=context.enable_boundscheck
     )
-    length, stride = (
-        builder.extract_value(own, kind.ndim - 1) for own in (array.shape, array.strides)
-    )
+    length = builder.extract_value(array.shape, kind.ndim - 1)
+    stride = builder.extract_value(array.strides, kind.ndim - 1)
     return address, builder.sub(length, index[-1]), stride
 
 
@@ -165,6 +162,7 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     inside, zeros = builder.icmp_signed("<", _NUMBERS, _repeated(builder, left)), vector(None)
     if kind.layout == "C":
         name = f"llvm.masked.load.v8f{kind.dtype.bitwidth}.p0"
+        address = builder.bitcast(address, vector.as_pointer())
         found = _call(builder, name, vector, address, cgutils.int32_t(1), inside, zeros)
     else:
         found, last = zeros, builder.sub(left, left.type(1))
@@ -185,10 +183,11 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = builder.fptosi(lanes, ir.VectorType(cgutils.int8_t, LANES))
     inside = builder.icmp_signed("<", _NUMBERS, _repeated(builder, left))
     name = f"llvm.masked.store.v8{'i8' if kind.dtype == types.int8 else 'f64'}.p0"
+    address = builder.bitcast(address, lanes.type.as_pointer())
     # A masked store is slow on many processors, and so is loading what it wrote.
     with builder.if_else(builder.icmp_signed(">=", left, left.type(LANES))) as (whole, partly):
         with whole:
-            builder.store(lanes, builder.bitcast(address, lanes.type.as_pointer()), align=1)
+            builder.store(lanes, address, align=1)
         with partly:
             _call(builder, name, ir.VoidType(), lanes, address, cgutils.int32_t(1), inside)
     return context.get_dummy_value()

@@ -114,10 +114,8 @@ def _resampled(batch: Batch, times: np.ndarray, values: np.ndarray) -> np.ndarra
     """Each extremum goes to its nearest sample, so the samples keep the surrogate's diagram."""
     out = np.full(batch.values.shape[:2], np.nan)
     for row in np.flatnonzero(batch.size).tolist():
-        t, known = (
-            batch.times[min(row, len(batch.times) - 1), : batch.size[row]],
-            ~np.isnan(values[row]),
-        )
+        t = batch.times[min(row, len(batch.times) - 1), : batch.size[row]]
+        known = ~np.isnan(values[row])
         at, level = times[row, known], values[row, known]
         out[row, : len(t)] = np.interp(t, at, level)
         nearest = np.round(np.interp(at, t, np.arange(len(t)))).astype(int)

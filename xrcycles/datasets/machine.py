@@ -85,7 +85,7 @@ def programme(
         * np.isin(variants, [name for name, axes in FRICTION.items() if axis in axes])
         for axis in ("injection", "plastification")
     )
-    return Programme(np.r_[0, np.cumsum(seconds * pace)], injection, plastification, product)
+    return Programme(np.append(0, np.cumsum(seconds * pace)), injection, plastification, product)
 
 
 def readings(plan: Programme, seconds: np.ndarray) -> np.ndarray:

@@ -3,11 +3,11 @@
 Between two samples a sensor follows a straight line, or holds its value. Outages count for nothing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, less, more, prefetch, read_only, signed
+from xrcycles.core.jit import kernel, kernel_part, less, more, prefetch, read_only, signed
 from xrcycles.core.lanes import LANES, load, root, spread, store
 
 TABLE_ROWS = 2**15  # The most that a table has,
@@ -76,6 +76,7 @@ def _integrate(
     sums: np.ndarray,
     seen: np.ndarray,
 ) -> None:
+    """Over a line from a to b, the mean is (a + b) / 2 and the mean square (a² + ab + b²) / 3."""
     (groups, count, _, columns), last, first = sums.shape, len(t) - 1, signed(0)
     for group in range(groups):
         for interval in range(count):
@@ -87,42 +88,36 @@ def _integrate(
                 following = load(x, (i, column)) - centre
                 while i < last and t[i] < high:
                     before, after = t[i], t[i + 1]
-                    aligned = (i & (stride - 1) == 0) & (stride > 0) & (before >= low)
-                    if aligned and i + stride <= last and t[i + stride] <= high:
-                        a, b = i // stride, _sample_before(t, high, i + stride) // stride
-                        values = (
-                            values + (load(table, (0, b, 0, j)) - load(table, (0, a, 0, j))) * 2
-                        )
-                        squares = (
-                            squares + (load(table, (0, b, 1, j)) - load(table, (0, a, 1, j))) * 3
-                        )
-                        i, time = b * stride, time + (table_seen[0, b] - table_seen[0, a])
+                    in_table = (i & (stride - 1) == 0) & (stride > 0) & (before >= low)
+                    if in_table and i + stride <= last and t[i + stride] <= high:
+                        row, to = i // stride, _sample_before(t, high, i + stride) // stride
+                        values = values + 2 * _between(table, row, to, 0, j)
+                        squares = squares + 3 * _between(table, row, to, 1, j)
+                        i, time = to * stride, time + (table_seen[0, to] - table_seen[0, row])
                         following = load(x, (i, column)) - centre
                         continue
-                    i, left, duration = i + 1, following, after - before
+                    i, a, duration = i + 1, following, after - before
                     prefetch(x, (i + AHEAD) * x.shape[1] + column)
                     following = load(x, (i, column)) - centre
-                    right = left if hold else following
+                    b = a if hold else following
                     if duration > gap:
                         continue
                     if before < low or after > high:
-                        start, stop, slope = (
-                            more(before, low),
-                            less(after, high),
-                            (right - left) * (1 / duration),
-                        )
-                        left, right = (
-                            left + slope * (start - before),
-                            left + slope * (stop - before),
-                        )
-                        duration = more(stop - start, 0.0)
-                    both, time = left + right, time + duration
+                        start, stop = more(before, low), less(after, high)
+                        slope, duration = (b - a) * (1 / duration), more(stop - start, 0.0)
+                        a, b = a + slope * (start - before), a + slope * (stop - before)
+                    both, time = a + b, time + duration
                     values = values + both * duration
-                    squares = squares + (both * both - left * right) * duration
+                    squares = squares + (both * both - a * b) * duration
                 store(sums, (group, interval, 0, j), values * (1 / 2))
                 store(sums, (group, interval, 1, j), squares * (1 / 3))
                 seen[group, interval] = time
             first = more(i - 1, 0)
+
+
+@kernel_part
+def _between(table: np.ndarray, first: int, last: int, power: int, column: int) -> Any:
+    return load(table, (0, last, power, column)) - load(table, (0, first, power, column))
 
 
 @kernel

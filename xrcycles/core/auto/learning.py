@@ -22,9 +22,12 @@ from xrcycles.core.settings import Settings
 
 DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
 PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
-LEADING, WEAK = 0.6, 0.15  # Of the best promise: periods above the first are fitted first.
-# A fit with this evidence rules out stiff ones, and weak periods that are not within this factor.
-STRONG_EVIDENCE, NEARBY = 200, 8
+LEADING = 0.6  # Of the best promise. Half a period, at which an envelope repeats, has less.
+WEAK = (
+    0.15  # Of the best promise. A period with less is seldom the cycle, but may be another level.
+)
+STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak periods
+NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
 
 Proposal = TypeVar("Proposal")
@@ -56,28 +59,35 @@ def _search(signal: Signal, settings: Settings) -> Iterator[tuple[Ranking | None
 def all_candidates(learner: Learner, periods: list[Period], settings: Settings) -> list[Candidate]:
     """Fit the most promising periods and returns, or stop at a period that leaves only noise."""
     found: list[Candidate] = []
-    periods = sorted(periods, key=lambda own: -own.promise)
-    tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
-    weak, faint = [own for own in tried if own.promise < WEAK * tried[0].promise], []
-    leading = [own for own in tried if own.promise >= LEADING * tried[0].promise]
-    # A period comes before its multiples, which may correlate a little better.
-    for period in sorted(leading, key=lambda own: own.length) + tried[len(leading) :]:
+    faint = []
+    for period, is_weak in _in_turn(periods, settings):
         strong = _strong_periods(found, settings)
-        far = all(not 1 / NEARBY < own / period.length < NEARBY for own in strong)
-        if period in weak and strong and far:
+        nearby = any(1 / NEARBY < own / period.length < NEARBY for own in strong)
+        if is_weak and strong and not nearby:
             continue
         found += (fits := candidates.from_period(learner, period.length))
         if any(choice.is_final(own) and settings.allows(own.period) for own in fits):
             return found
         if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
             faint.append(period)
-    for period in [] if _strong_periods(found, settings) else faint:
-        found += candidates.from_period(learner, period.length, STIFF)
+    if not _strong_periods(found, settings):
+        for period in faint:
+            found += candidates.from_period(learner, period.length, STIFF)
     returns = propose_returns(learner.signal, DIAGRAM_BUDGETS * learner.budget)
     spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
     for own in _first(spaced, RETURNS, settings):
         found += candidates.from_returns(learner, own)
     return found
+
+
+def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period, bool]]:
+    """The periods to fit, the likeliest first, and whether each is weak."""
+    periods = sorted(periods, key=lambda own: -own.promise)
+    tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
+    leading = [own for own in tried if own.promise >= LEADING * periods[0].promise]
+    # A period comes before its multiples, which may correlate a little better.
+    for period in sorted(leading, key=lambda own: own.length) + tried[len(leading) :]:
+        yield period, period.promise < WEAK * periods[0].promise
 
 
 def _strong_periods(found: list[Candidate], settings: Settings) -> list[float]:

@@ -6,7 +6,7 @@ from xrcycles.core.auto.cells import Grid
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.returns import Rest, find_turns
 from xrcycles.core.auto.signal import Signal
-from xrcycles.core.jit import kernel, less, more
+from xrcycles.core.jit import kernel, kernel_part, less, more
 
 PIECE_VALUES = 2**16  # Cells times sensors that are read at a time, so that they stay in the cache.
 OVERLAP = 4  # The distance is measured up to this many times in each cell.
@@ -83,7 +83,7 @@ def _find_feet(
             feet[side, member, at] = True
 
 
-@kernel
+@kernel_part
 def settled(
     distance: np.ndarray, floor: float, quiet: float, at: int, way: int, reach: int, parts: int
 ) -> int:

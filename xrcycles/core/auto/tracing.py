@@ -13,7 +13,7 @@ from xrcycles.core.auto.alignment import align
 from xrcycles.core.auto.cells import Grid
 from xrcycles.core.auto.idle import between_waits, learn_idle
 from xrcycles.core.auto.kinds import learn_and_sort, sort_runs
-from xrcycles.core.auto.landmark import window
+from xrcycles.core.auto.landmark import Window, window
 from xrcycles.core.auto.model import Model
 from xrcycles.core.auto.passes import MARGIN
 from xrcycles.core.auto.resting import PIECE_VALUES, from_rest
@@ -110,9 +110,10 @@ def _from_template(signal: Signal, model: Model) -> tuple[np.ndarray, ...]:
     margin = MARGIN * model.template.phases
     length = max(PIECE_VALUES // signal.series.n_sensors, 8 * margin)
     values, times, starts, ends = found = np.full((4, signal.series.members, grid.size + 2), np.nan)
+    windows = _windows(model)
     for start in range(0, grid.size, length):
         first, stop = max(start - margin, 0), min(start + length, grid.size)
-        piece = _piece(grid, np.arange(first, min(stop + margin, grid.size)), model)
+        piece = _piece(grid, np.arange(first, min(stop + margin, grid.size)), model, windows)
         for whole, part in zip(found, piece, strict=True):
             whole[:, start + 1 : stop + 1] = part[:, start - first : stop - first]
     # Passes at the ends have been checked, so they are not to be taken for the surrogate's edges.
@@ -125,26 +126,40 @@ def _from_template(signal: Signal, model: Model) -> tuple[np.ndarray, ...]:
     return values, times, starts, ends
 
 
-def _piece(grid: Grid, numbers: np.ndarray, model: Model) -> tuple[np.ndarray, ...]:
+class _Windows(NamedTuple):
+    """What times the boundaries, and the starts and ends of runs where that is something else."""
+
+    boundary: Window
+    start: Window | None
+    end: Window | None
+
+
+def _windows(model: Model) -> _Windows:
+    typical, rests = model.typical, not np.isnan(model.end)
+    start = window(typical, model.start, int(rests))
+    end = window(typical, model.end, -1) if rests else None
+    if np.isnan(model.phase):
+        return _Windows(start, None, end)
+    return _Windows(window(typical, model.phase, int(rests)), start, end)
+
+
+def _piece(
+    grid: Grid, numbers: np.ndarray, model: Model, windows: _Windows
+) -> tuple[np.ndarray, ...]:
     """Over these cells: the surrogate's values and times, and any start and end of a run."""
-    typical, aligned = model.typical, align(grid, numbers, model)
-    centres, rests = aligned.cells.times, not np.isnan(model.end)
-    phase = model.start if np.isnan(model.phase) else model.phase
-    values, times, path = passes.distance(aligned, model, window(typical, phase, int(rests)))
+    aligned = align(grid, numbers, model)
+    values, times, path = passes.distance(aligned, model, windows.boundary)
+    centres, starts = aligned.cells.times, np.full(values.shape, np.nan)
     inside = grid.clip(times, centres)
     if model.outage < np.inf:  # A cycle that began before the data has no known start.
-        outside = abs(inside - times) > max(model.width / 2, typical.step)
+        outside = abs(inside - times) > max(model.width / 2, model.typical.step)
         values[outside] = np.maximum(values[outside], 1)
-
-    starts = np.full(values.shape, np.nan)
-    if not np.isnan(model.phase):
-        starts = passes.crossings(aligned, model, path, window(typical, model.start, int(rests)))
-        starts = grid.clip(starts, centres)
-    if rests:
-        ends = passes.crossings(aligned, model, path, window(typical, model.end, -1))
-        ends[grid.clip(ends + model.width, centres) < ends + model.width] = np.nan
-    else:
-        ends = passes.stalls(aligned, model, path)
+    if windows.start:
+        starts = grid.clip(passes.crossings(aligned, model, path, windows.start), centres)
+    if not windows.end:
+        return values, inside, starts, passes.stalls(aligned, model, path)
+    ends = passes.crossings(aligned, model, path, windows.end)
+    ends[grid.clip(ends + model.width, centres) < ends + model.width] = np.nan
     return values, inside, starts, ends
 
 

@@ -61,13 +61,13 @@ def _compare(
         for i in range(PHASES):
             held = spread(np.inf)
             for j in range(more(i - MAX_WARP, 0), less(i + MAX_WARP + 1, PHASES)):
-                band, cost = j - i + MAX_WARP + 1, spread(0)
-                for c in range(runs.shape[2]):
+                band, cost, other = j - i + MAX_WARP + 1, spread(0), spread(0)
+                for c in range(runs.shape[2]):  # Two sums in turn, so that neither waits.
                     apart = load(beside, (0, i, c, 0)) - load(beside, (1, j, c, 0))
-                    cost = cost + apart * apart
+                    cost, other = other + apart * apart, cost
                 even, skipped = load(costs, (i, band, 0)), load(costs, (i, band + 1, 0))
                 uneven = if_greater(held, skipped, skipped, held) + WARP_COST
-                held = if_greater(even, uneven, uneven, even) + cost
+                held = if_greater(even, uneven, uneven, even) + (cost + other)
                 store(costs, (i + 1, band, 0), held)
         for lane in range(count):
             x, y = pair[0, lane], pair[1, lane]

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from xrcycles.core.arrays import take_rows
-from xrcycles.core.jit import allocating_kernel, kernel_part, less, more, signed
+from xrcycles.core.jit import allocating_kernel, kernel_part, less, more, signed, unsigned
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
 SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
@@ -162,14 +162,14 @@ def _pair_up(
         first += 1
 
     for start in range(first, more(n, first + 1), BLOCK):
-        found = np.uint64(0)
-        for i in range(np.uint64(start), np.uint64(less(start + BLOCK, n))):
+        found = unsigned(0)
+        for i in range(unsigned(start), unsigned(less(start + BLOCK, n))):
             value = values[i]
             if abs(value) < np.inf:
                 # Written without a branch: noise turns unpredictably.
                 rising = signed(value >= last)
                 turn_level[found], turn_place[found] = last, last_place
-                found += np.uint64(rising != direction)
+                found += unsigned(rising != direction)
                 last, last_place, direction = value, signed(i), rising
         turns = signed(found)
         if start + BLOCK >= n and last_place >= 0:
@@ -227,10 +227,10 @@ def _sweep(
         flags[i] = enclosed & (persistence < bar)
         pairs += enclosed & (persistence < bar) & (persistence > 0)
     doomed[0] = doomed[n - 2] = doomed[n - 1] = 0
-    left = np.uint64(1)
-    for i in range(np.uint64(1), np.uint64(n)):
+    left = unsigned(1)
+    for i in range(unsigned(1), unsigned(n)):
         level[left], place[left] = level[i], place[i]
-        left += np.uint64(1 - (doomed[i] | doomed[i - np.uint64(1)]))
+        left += unsigned(1 - (doomed[i] | doomed[i - unsigned(1)]))
     return signed(left), pairs
 
 

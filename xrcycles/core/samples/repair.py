@@ -4,7 +4,7 @@ import numpy as np
 
 from xrcycles.core.jit import allocating_kernel, kernel
 
-SHORTEST_RUN = 4  # Fewer samples between two outages are stray stamps, not a recording.
+SHORTEST_SEGMENT = 4  # Fewer samples between two outages are stray stamps, not a recording.
 
 
 @kernel
@@ -88,13 +88,13 @@ def _spread(t: np.ndarray, resolution: float) -> None:
 
 @allocating_kernel
 def find_strays(times: np.ndarray, size: np.ndarray, gap: np.ndarray) -> np.ndarray:
-    """Mark the samples of runs too short to be a recording."""
+    """Mark the samples of segments too short to be a recording."""
     stray = np.zeros(times.shape, np.bool_)
     for row in range(len(times)):
         start, n = 0, size[row]
         for i in range(1, n + 1):
             if i == n or times[row, i] - times[row, i - 1] > gap[row]:
-                if i - start < min(SHORTEST_RUN, n):
+                if i - start < min(SHORTEST_SEGMENT, n):
                     stray[row, start:i] = True
                 start = i
     return stray

@@ -110,20 +110,13 @@ class Batch(Samples):
 
     def take(self, rows: np.ndarray) -> "Batch":
         """Some of the series. Stamps that all share stay one row."""
-        stamps, origin, times = (
-            own if len(own) == 1 else own[rows] for own in (self.stamps, self.origin, self.times)
-        )
+        clock = self.stamps, self.origin, self.times
+        stamps, origin, times = (own if len(own) == 1 else own[rows] for own in clock)
+        values, size = np.ascontiguousarray(self.values[rows]), self.size[rows]
         source = None if self.source is None else self.source[rows]
-        extent, pace = (
-            Extent(*(own[rows] for own in self.extent)),
-            Pace(*(own[rows] for own in self.pace)),
-        )
-        values, size, weight = (
-            np.ascontiguousarray(self.values[rows]),
-            self.size[rows],
-            self.weight[rows],
-        )
-        return Batch(stamps, origin, times, values, size, source, extent, pace, weight)
+        extent = Extent(*(field[rows] for field in self.extent))
+        pace = Pace(*(field[rows] for field in self.pace))
+        return Batch(stamps, origin, times, values, size, source, extent, pace, self.weight[rows])
 
     def time_of(self, stamp: np.ndarray) -> np.ndarray:
         """One stamp per series, as a time."""

@@ -107,10 +107,8 @@ def _scan_finite(x: np.ndarray, rows: int, width: int, lanes: np.ndarray) -> tup
             least, most, some = load(lanes, (0, j)), load(lanes, (1, j)), spread(0)
             for part in range(4):
                 value = load(x, (part * quarter + start + j,))
-                least, most = (
-                    if_greater(least, value, value, least),
-                    if_greater(value, most, value, most),
-                )
+                least = if_greater(least, value, value, least)
+                most = if_greater(value, most, value, most)
                 some = some + value
             store(lanes, (0, j), least)
             store(lanes, (1, j), most)

@@ -22,7 +22,8 @@ def one_sensor(sensor: int, so_far: object, piece: int, rows: Rows) -> Rows:
     every = np.where(
         finite.any(axis=1), np.sum(rows.values, axis=1, where=finite, dtype=float), np.nan
     )
-    return rows._replace(stamps=rows.stamps.copy(), values=np.c_[rows.values[:, sensor], every])
+    values = np.column_stack([rows.values[:, sensor], every])
+    return rows._replace(stamps=rows.stamps.copy(), values=values)
 
 
 class Summed(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.core.samples.repair import SHORTEST_RUN
+from xrcycles.core.samples.repair import SHORTEST_SEGMENT
 
-SPARE = 2 * SHORTEST_RUN  # Stamps beyond an interval, to tell strays and repeats at its ends.
+SPARE = 2 * SHORTEST_SEGMENT  # Stamps beyond an interval, to tell strays and repeats at its ends.
 
 
 class Rows(NamedTuple):
@@ -64,7 +64,7 @@ class Excerpter:
         for _ in range(SPARE):
             start = int(t.searchsorted(t[max(start - 1, 0)]))
             stop = int(t.searchsorted(t[min(stop, n - 1)], "right"))
-        rim = SHORTEST_RUN - 1
+        rim = SHORTEST_SEGMENT - 1
         first, last = (start + rim if start else 0), (stop - rim if stop < n else n)
         outer = [np.arange(start, first), np.arange(last, stop)]
         for known in self.known:  # A sensor's hole is filled from its values on both sides.

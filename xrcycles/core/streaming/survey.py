@@ -18,7 +18,7 @@ from xrcycles.core.samples.pace import (
     origins,
     take_census,
 )
-from xrcycles.core.samples.repair import SHORTEST_RUN
+from xrcycles.core.samples.repair import SHORTEST_SEGMENT
 from xrcycles.core.samples.sampling import Batch, mend, prepare, put_in_order
 from xrcycles.core.samples.scaling import Extent, merge_extents, pick_rows, sensor_weights
 from xrcycles.core.settings import Given, Settings
@@ -97,7 +97,7 @@ def survey(job: Job, given: Given, piece: int, rows: Rows) -> Survey:
         excerpts = ordered.take(ordered.position % stride < kept)
         if job.length > job.digest:
             overview = thinned(ordered, _group(job), settings.hold)
-    ends = (ordered.stamps[:SHORTEST_RUN].copy(), ordered.stamps[-SHORTEST_RUN:].copy())
+    ends = (ordered.stamps[:SHORTEST_SEGMENT].copy(), ordered.stamps[-SHORTEST_SEGMENT:].copy())
     census = take_census(samples.times, samples.size)
     return Survey(samples.extent, census, picked, *ends, excerpts, overview)
 
@@ -122,7 +122,7 @@ def make_plan(job: Job, given: Given, surveys: list[Survey]) -> Plan:
     starts = [times[np.argmax(np.diff(times, append=times[-1]) <= pace.gap)] for times in first]
     cuts = np.maximum.accumulate([-np.inf, *starts[1:], np.inf])
     bounds = np.full((len(surveys), 2), np.inf)
-    bounds[live or [0]] = np.c_[cuts[:-1], cuts[1:]]
+    bounds[live or [0]] = np.column_stack([cuts[:-1], cuts[1:]])
 
     extent = merge_extents([found.extent for found in surveys])
     picked = [found.picked for found in surveys if found.picked is not None]
@@ -137,7 +137,7 @@ def _seams(first: list[np.ndarray], last: list[np.ndarray]) -> np.ndarray:
     """The census of the steps from each piece to the next."""
     pairs = zip(last, first[1:], strict=False)
     steps = np.concatenate([[], *(head[head > tail[-1]][:1] - tail[-1] for tail, head in pairs)])
-    censuses = take_census(np.c_[0 * steps, steps], np.full(len(steps), 2))
+    censuses = take_census(np.column_stack([0 * steps, steps]), np.full(len(steps), 2))
     return merge_censuses([take_census(np.zeros((1, 0)), np.zeros(1, int)), *censuses[:, None]])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import allocating_kernel, inlined, kernel, read_only
+from xrcycles.core.jit import allocating_kernel, inlined, kernel, read_only, unsigned
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.samples.scaling import in_memory_order
 from xrcycles.core.settings import Settings
@@ -103,7 +103,7 @@ def _distances(
         cursors = np.zeros(count, np.int64)
         for start in range(0, stop, rows):
             samples = min(rows, stop - start)
-            for i in range(np.uint64(start), np.uint64(start + samples)):
+            for i in range(unsigned(start), unsigned(start + samples)):
                 total[i] = 0.0
             if not direct:
                 _look_ahead(
@@ -147,13 +147,13 @@ def _look_ahead(
         cursor, ahead = cursors[k], k * delay
         for i in range(samples):
             # Most often the time lies well inside one of the next few steps.
-            now, way = t[np.uint64(start + i)], np.nan
+            now, way = t[unsigned(start + i)], np.nan
             if cursor + 4 < len(t):
-                at, one = np.uint64(cursor), np.uint64(1)
-                at += np.uint64(t[at + one] - now <= ahead) + np.uint64(
+                at, one = unsigned(cursor), unsigned(1)
+                at += unsigned(t[at + one] - now <= ahead) + unsigned(
                     t[at + one + one] - now <= ahead
                 )
-                if t[at + one] - t[np.uint64(cursor)] <= gap:
+                if t[at + one] - t[unsigned(cursor)] <= gap:
                     way = (ahead - (t[at] - now)) / (t[at + one] - t[at])
             if ON_SAMPLE < way < 1 - ON_SAMPLE:
                 cursor, way = np.int64(at), 0.0 if hold else way

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, read_only, standard_if_small, summing_kernel
+from xrcycles.core.jit import kernel, read_only, standard_if_small, summing_kernel, unsigned
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Settings
 from xrcycles.core.surrogates import Surrogate
@@ -138,20 +138,20 @@ def _read(
     out: np.ndarray,
     energy: np.ndarray,
 ) -> None:
-    on_samples, one = len(left) == 0, np.uint64(1)
+    on_samples, one = len(left) == 0, unsigned(1)
     for row in range(len(values)):
         points = size[row] if on_samples else left.shape[1]
         for start in range(0, points, BLOCK):
             for j in range(len(out)):
                 x, to, squares = values[row, :, first + j], out[j, row], energy[row]
                 middle, factor = centre[row, j], weight[row, j]
-                for i in range(np.uint64(start), np.uint64(min(start + BLOCK, points))):
+                for i in range(unsigned(start), unsigned(min(start + BLOCK, points))):
                     if on_samples:
                         value: float = np.float64(x[i])
                     elif left[row, i] < 0:
                         value = middle
                     else:
-                        before, way = np.uint64(left[row, i]), part[row, i]
+                        before, way = unsigned(left[row, i]), part[row, i]
                         value = np.float64(x[before])
                         value += way * (x[before + one if way > 0 else before] - value)
                     value = (value - middle) * factor
@@ -215,20 +215,20 @@ def _lay_out(
     """Return the longest grid's length, and fill `grid` if it has room.
 
     Memory must follow the samples and not the span, so vast outages are shortened. Lags across
-    them stay true if every pair starts in the first run and no outage is shorter than that.
+    them stay true if every pair starts in the first segment and no outage is shorter than that.
     """
     longest = 0
     for row in range(len(size)):
         t, h = times[min(row, len(times) - 1), : size[row]], step[row]
         if len(t) < 2 or not h > 0:
             continue
-        covered, runs, first_run = t[-1] - t[0], 1, np.inf
+        covered, segments, first_length = t[-1] - t[0], 1, np.inf
         for i in range(1, len(t)):
             if t[i] - t[i - 1] > gap[row]:
-                covered, runs = covered - (t[i] - t[i - 1]), runs + 1
-                first_run = min(first_run, t[i - 1] - t[0])
+                covered, segments = covered - (t[i] - t[i - 1]), segments + 1
+                first_length = min(first_length, t[i - 1] - t[0])
         if t[-1] - t[0] > SPARSEST * covered:
-            anchor[row] = int(min(first_run, 2 * covered / runs) / h) + 1
+            anchor[row] = int(min(first_length, 2 * covered / segments) / h) + 1
         start, n = t[0], 0
         for i in range(len(t)):
             last = i == len(t) - 1

@@ -10,7 +10,7 @@ import math
 import numpy as np
 import scipy.fft
 
-from xrcycles.core.jit import allocating_kernel
+from xrcycles.core.jit import allocating_kernel, unsigned
 
 SHORT = 2**15  # A transform up to this long fits the cache as it is.
 SLIM = 32  # The rows are about this many times as long as the columns, whose values lie far apart.
@@ -57,8 +57,8 @@ def _turn(folded: np.ndarray, angle: float) -> None:
         fine = np.exp(1j * angle * k * np.arange(TURN))
         for start in range(0, folded.shape[2], TURN):
             coarse = np.exp(1j * angle * k * start)
-            for j in range(np.uint64(TURN)):
-                turns[np.uint64(start) + j] = coarse * fine[j]
+            for j in range(unsigned(TURN)):
+                turns[unsigned(start) + j] = coarse * fine[j]
         for row in range(len(folded)):
             values = folded[row, k]
             for j in range(len(values)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xrcycles.core.jit import inlined, prefetch
+from xrcycles.core.jit import inlined, prefetch, unsigned
 
 VECTOR = 16  # Values that a vectorised loop takes in one turn.
 LINE = 8  # Values in a cache line.
@@ -40,12 +40,10 @@ def interpolate(
     out: np.ndarray,
 ) -> None:
     # Reading on into the next sample fills whole vectors; what that writes is overwritten.
-    step, filled = (
-        np.uint64(width),
-        np.uint64(-(-width // VECTOR) * VECTOR if 3 * width > VECTOR else width),
-    )
-    for i in range(np.uint64(samples)):
-        way, before, to = part[k, i], np.uint64(first + left[k, i] * width), i * step
+    step = unsigned(width)
+    filled = unsigned(width + -width % VECTOR if 3 * width > VECTOR else width)
+    for i in range(unsigned(samples)):
+        way, before, to = part[k, i], unsigned(first + left[k, i] * width), i * step
         after = before + step if way > 0 else before
         if width == 1:
             out[to] = x[before] + way * (np.float64(x[after]) - x[before])
@@ -66,7 +64,7 @@ def add_terms(
     norm: float,
     terms: np.ndarray,
 ) -> None:
-    at, point, count = np.uint64(first), np.uint64(k), np.uint64(length)
+    at, point, count = unsigned(first), unsigned(k), unsigned(length)
     if norm == 2 and width == 1:
         target, factor = targets[point, 0], factors[0]
         for j in range(count):
@@ -79,7 +77,7 @@ def add_terms(
             terms[j] = _added(terms[j], (x[at + j] - targets[point, j]) * factors[j], 2)
     else:
         for j in range(count):
-            own = j if width > 1 else np.uint64(0)
+            own = j if width > 1 else unsigned(0)
             terms[j] = _added(
                 terms[j] if k else 0.0, (x[at + j] - targets[point, own]) * factors[own], norm
             )
@@ -109,7 +107,7 @@ def add_sensors(
 
     Memory would stand idle meanwhile, so the `coming` values of `x` are fetched.
     """
-    step, at, n = np.uint64(width), np.uint64(start), np.uint64(samples)
+    step, at, n = unsigned(width), unsigned(start), unsigned(samples)
     if norm == np.inf:
         for i in range(n):
             for j in range(step):
@@ -121,7 +119,7 @@ def add_sensors(
         for i in range(n):
             total[at + i] += terms[i]
     else:
-        quarter = np.uint64(samples // 4)
+        quarter = unsigned(samples // 4)
         half, apart = quarter + quarter, quarter * step
         for i in range(quarter):  # Four sums at a time, as each addition waits for the last.
             for ahead in range(coming, coming + 4 * width, LINE):
@@ -142,7 +140,7 @@ def add_sensors(
 
 @inlined
 def take_root(total: np.ndarray, start: int, samples: int, norm: float) -> None:
-    first, stop = np.uint64(start), np.uint64(start + samples)
+    first, stop = unsigned(start), unsigned(start + samples)
     if norm == 2:
         for i in range(first, stop):
             total[i] = np.sqrt(total[i])
