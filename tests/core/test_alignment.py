@@ -7,7 +7,7 @@ import pytest
 
 from xrcycles.core.auto.cells import Cells, Grid
 from xrcycles.core.auto.features import Gain, features_with
-from xrcycles.core.auto.glitches import set_fences
+from xrcycles.core.auto.glitches import Fences, set_fences
 from xrcycles.core.auto.signal import Signal
 from xrcycles.core.auto.viterbi import Costs, best_path, path_and_regret
 from xrcycles.core.auto.warping import MAX_WARP, WARP_COST, compare
@@ -122,3 +122,11 @@ def test_a_cliff_parts_returns_from_noise():
     assert cliffs.n_above[:, 0].flat[best] == 39
     assert cliffs.score[:, 0].flat[best] / 39 > 0.9
     assert cliffs.score[:, 1].max() < 14
+
+
+@pytest.mark.parametrize("level", [0.7, 1 / 3, 123.456])
+def test_a_constant_away_from_the_middle_has_no_spread(level):
+    t = np.random.default_rng(0).uniform(0.5, 1.5, 500).cumsum()
+    series = prepare(t[None], np.full((1, 500, 1), level), Settings()).series(0, False)
+    fences = Fences(middle=np.zeros(1), reach=np.full(1, np.inf))
+    assert Signal(series, fences).units.factor == 0

@@ -62,7 +62,7 @@ def stretch_of(line: Line, result: xr.Dataset) -> xr.DataArray:
 
 
 def repetition(lines: list[Line], result: xr.Dataset) -> np.ndarray:
-    """For each sensor, the share of its variance within runs that the mean of their kind has."""
+    """For each sensor, the mean correlation of two runs of the same kind."""
     shares = np.zeros(len(lines))
     if not result.n_cycles:
         return shares
@@ -77,7 +77,6 @@ def repetition(lines: list[Line], result: xr.Dataset) -> np.ndarray:
         runs = runs - levels - drift * (folded.phase.values - 0.5)
         # Each run counts the same, so that one artefact does not decide.
         runs /= np.linalg.norm(runs, axis=1, keepdims=True) + 1e-300
-        sums = [runs[kind == own].sum(axis=0) for own in np.unique(kind)]
-        pairs = np.sum(np.bincount(kind) * (np.bincount(kind) - 1)) if len(kind) else 0
-        shares[number] = (np.sum(np.square(sums)) - np.sum(runs**2)) / max(pairs, 1)
+        pairs = (kind[:, None] == kind) & ~np.eye(len(kind), dtype=bool)
+        shares[number] = np.sum(runs @ runs.T, where=pairs) / max(pairs.sum(), 1)
     return shares.clip(0, 1)

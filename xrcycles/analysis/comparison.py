@@ -98,18 +98,25 @@ def _scores(found: np.ndarray, truth: np.ndarray, tolerance: float) -> tuple[flo
 
 
 def _f1(found: np.ndarray, truth: np.ndarray, tolerance: float) -> float:
+    """Each detection gets a phase among the true times, less the offset that suits them best."""
     last, lengths = len(truth) - 1, np.diff(truth)
     nearest = (np.searchsorted(truth, found) - 1).clip(0, last - 1)
     phase = nearest + (found - truth[nearest]) / lengths[nearest]
 
     def hits(offset: float) -> tuple[np.ndarray, float]:
+        """The true cycles that have a detection near this phase, and how far off those are."""
         cycle = np.round(phase - offset)
         miss = abs(phase - offset - cycle)
         right = (miss <= tolerance) & (cycle >= -1) & (cycle <= last + 1)
         return np.unique(cycle[right]), float(miss[right].sum())
 
-    offset = max(OFFSETS, key=lambda offset: (len((own := hits(offset))[0]), -own[1]))
+    def merit(offset: float) -> tuple[int, float]:
+        cycles, miss = hits(offset)
+        return len(cycles), -miss
+
+    offset = max(OFFSETS, key=merit)
     cycles, _ = hits(offset)
+    # At another phase, the data may or may not hold the pass at each of its ends.
     optional = [] if abs(offset) <= SAME_PHASE else [-1, last] if offset > 0 else [0, last + 1]
     excused = np.isin(cycles, optional)
     right = np.sum(~excused & (cycles >= 0) & (cycles <= last))

@@ -97,12 +97,8 @@ def _each_sample(
 
 def _locate(name: str, *arrays: np.ndarray) -> np.ndarray:
     series = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-    stamps, start, end, whole = (
-        np.broadcast_to(array, series + array.shape[-1:]).reshape(
-            math.prod(series), array.shape[-1]
-        )
-        for array in arrays
-    )
+    spread = (np.broadcast_to(array, series + array.shape[-1:]) for array in arrays)
+    stamps, start, end, whole = (own.reshape(math.prod(series), own.shape[-1]) for own in spread)
     cycle, part = np.full(stamps.shape, -1), np.full(stamps.shape, np.nan)
     _find_cycles(read_only(stamps), read_only(start), read_only(end), read_only(whole), cycle, part)
     return (cycle if name == "cycle" else part).reshape(series + stamps.shape[-1:])
@@ -125,7 +121,5 @@ def _find_cycles(
             if not starts[k] <= stamp < ends[k]:
                 k = max(np.searchsorted(starts, stamp, side="right") - 1, 0)
             if starts[k] <= stamp < ends[k]:
-                cycle[row, i], part[row, i] = (
-                    numbers[k],
-                    (stamp - starts[k]) / (ends[k] - starts[k]),
-                )
+                cycle[row, i] = numbers[k]
+                part[row, i] = (stamp - starts[k]) / (ends[k] - starts[k])

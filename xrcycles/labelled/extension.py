@@ -71,16 +71,11 @@ def _start_of_last_cycle(result: xr.Dataset, recording: Recording) -> xr.Variabl
         clock.ticks(np.empty(0, result.recurrence_time.dtype))
     except TypeError as error:
         raise TypeError(f"The result's times do not fit the data's time axis. {error}") from None
-    times = result.recurrence_time.variable
+    times, lengths = result.recurrence_time.variable, result.cycle_length.variable
     pick = xr.apply_ufunc(
         _last_start,
-        *(
-            own.chunk({own.dims[-1]: -1}) if own.chunks else own
-            for own in (
-                times.transpose(..., "recurrence"),
-                result.cycle_length.variable.transpose(..., "cycle"),
-            )
-        ),
+        times.chunk({"recurrence": -1}) if times.chunks else times,
+        lengths.chunk({"cycle": -1}) if lengths.chunks else lengths,
         input_core_dims=[["recurrence"], ["cycle"]],
         dask="parallelized",
         output_dtypes=[times.dtype],
@@ -90,9 +85,8 @@ def _start_of_last_cycle(result: xr.Dataset, recording: Recording) -> xr.Variabl
 
 def _kept(lengths: np.ndarray) -> np.ndarray:
     """The number of cycles before the last one; -1 if there is none."""
-    return np.max(
-        np.arange(lengths.shape[-1]) + 0 * lengths, axis=-1, where=lengths == lengths, initial=-1
-    ).astype(int)
+    numbers = np.where(np.isnan(lengths), -1, np.arange(lengths.shape[-1]))
+    return numbers.max(axis=-1, initial=-1)
 
 
 def _last_start(times: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -110,9 +104,8 @@ def _recent(
     ticks, period = resume.values.ravel(), float(model.period.max())
     if index is None or not index.is_monotonic_increasing or not period > 0 or not ticks.size:
         return whole
-    earliest = ticks.min() - MARGIN * period * models.ticks_in(
-        model.period.attrs.get("units"), whole.clock, "model"
-    )
+    unit = models.ticks_in(model.period.attrs.get("units"), whole.clock, "model")
+    earliest = ticks.min() - MARGIN * period * unit
 
     def tick(row: int) -> Any:
         return whole.clock.ticks(whole.times[row : row + 1])[0]
@@ -206,30 +199,32 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
         name: np.concatenate([old[name][:kept], new[name]])
         for name in ALONG["recurrence"] + ALONG["cycle"]
     }
-    lengths = joined["cycle_length"]
-    waited = np.where(
-        np.isnan(np.append(lengths[1:], np.nan)) & (joined["run_length"] == lengths),
-        np.nan,
-        lengths,
-    )
+    counts = {
+        "n_recurrences": kept + new["n_recurrences"],
+        "n_cycles": old["n_cycles"] - 1 + new["n_cycles"],
+    }
+    period = _period(joined["cycle_length"], joined["run_length"])
+    others = {"period": period, "confidence": old["confidence"]}
+    return joined | counts | others | _joined_diagram(old, new, start)
+
+
+def _period(lengths: np.ndarray, run_lengths: np.ndarray) -> float:
+    """A last cycle that was closed where it came to rest lacks its wait, and is left out."""
+    closed = np.isnan(np.append(lengths[1:], np.nan)) & (run_lengths == lengths)
+    waited = np.where(closed, np.nan, lengths)
+    return typical_length((lengths if np.isnan(waited).all() else waited)[None])[0][0]
+
+
+def _joined_diagram(old: dict[str, Any], new: dict[str, Any], start: Any) -> dict[str, Any]:
+    """The old pairs that were born up to the `start` of the new part, and the new ones after."""
     before, after = old["birth_time"] <= start, new["birth_time"] > start
     pairs = {name: np.concatenate([old[name][before], new[name][after]]) for name in ALONG["pair"]}
     # Only the lowest minimum of both parts never dies.
-    death, endless = pairs["death"], np.flatnonzero(np.isinf(pairs["death"]))
-    endless = endless[np.argsort(pairs["birth"][endless])]
-    death[endless[1:]] = np.max(
-        death, where=np.isfinite(death), initial=pairs["birth"].max(initial=0)
-    )
-    order = np.argsort(pairs["birth"] - death, kind="stable")
+    birth, death = pairs["birth"], pairs["death"]
+    endless = np.flatnonzero(np.isinf(death))
+    highest = np.max(death, where=np.isfinite(death), initial=birth.max(initial=0))
+    death[endless[np.argsort(birth[endless])[1:]]] = highest
+    order = np.argsort(birth - death, kind="stable")
     dropped = np.sum(old["birth_time"] > start) + np.sum(new["birth_time"] <= start)
-    return (
-        joined
-        | {name: values[order] for name, values in pairs.items()}
-        | {
-            "n_recurrences": kept + new["n_recurrences"],
-            "n_cycles": old["n_cycles"] - 1 + new["n_cycles"],
-            "n_pairs": old["n_pairs"] + new["n_pairs"] - dropped,
-            "period": typical_length((lengths if np.isnan(waited).all() else waited)[None])[0][0],
-            "confidence": old["confidence"],
-        }
-    )
+    n_pairs = old["n_pairs"] + new["n_pairs"] - dropped
+    return {name: values[order] for name, values in pairs.items()} | {"n_pairs": n_pairs}

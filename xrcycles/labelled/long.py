@@ -27,28 +27,36 @@ def find_tag(frame: pd.DataFrame, tag: str | None = None) -> Long | None:
     """The column that tells the sensors of a table apart, if it is long. The index is the time."""
     if len(frame) > 2 * SAMPLE_ROWS:
         frame = pd.concat([frame.iloc[:SAMPLE_ROWS], frame.iloc[-SAMPLE_ROWS:]])
-    repeats = frame.index.duplicated().mean() if len(frame) else 0.0
+    if tag is not None:
+        return Long(tag, _value_columns(frame.drop(columns=tag)))
     found = []
-    for position, name in enumerate(frame if tag is None else [tag]):
-        column, named = frame[name], bool(TAG_NAME.search(str(name)))
-        is_text = column.dtype.kind not in "biufMm"
-        if tag is None and not (is_text or (named and column.dtype.kind in "iu")):
+    for position, name in enumerate(frame):
+        is_named = bool(TAG_NAME.search(str(name)))
+        is_text = frame[name].dtype.kind not in "biufMm"
+        if not (is_text or (is_named and frame[name].dtype.kind in "iu")):
             continue
-        values = _value_columns(frame.drop(columns=name))
-        codes, tags = pd.factorize(column)
-        if tag is not None:
-            return Long(tag, values)
+        values, (codes, tags) = _value_columns(frame.drop(columns=name)), pd.factorize(frame[name])
         if not values or not 2 <= len(tags) <= len(frame) / 2 or (codes < 0).mean() > 0.1:
             continue
-        left = pd.MultiIndex.from_arrays([frame.index, codes]).duplicated().mean()
-        # Tags part the rows that share a stamp; or, with stamps of their own, they take turns.
-        parts = repeats > 0.2 and left < repeats / 4
-        turns = np.mean(np.diff(codes) != 0) > 0.3 or _overlap(frame.index, codes)
-        called = len(values) == 1 and (named or VALUE_NAME.fullmatch(str(values[0])))
-        lone = len(values) == 1 and is_text and np.mean(np.diff(codes) != 0) > 0.6
-        if parts or (turns and (called or lone or (named and is_text)) and (is_text or called)):
-            found.append((left, not named, position, Long(name, values)))
+        # Tags tell apart the rows that share a stamp; or, with stamps of their own, they alternate.
+        shared = frame.index.duplicated().mean()
+        still_shared = pd.MultiIndex.from_arrays([frame.index, codes]).duplicated().mean()
+        separates = shared > 0.2 and still_shared < shared / 4
+        if separates or _alternates(frame.index, codes, values, is_named, is_text):
+            found.append((still_shared, not is_named, position, Long(name, values)))
     return min(found)[-1] if found else None
+
+
+def _alternates(
+    times: pd.Index, codes: np.ndarray, values: list[str], is_named: bool, is_text: bool
+) -> bool:
+    """Whether a column's `codes` take turns as tags do, and not as the states of a machine."""
+    changes = np.mean(np.diff(codes) != 0)
+    if not (changes > 0.3 or _overlap(times, codes)):
+        return False
+    if len(values) > 1:
+        return is_named and is_text
+    return is_named or bool(VALUE_NAME.fullmatch(str(values[0]))) or (is_text and changes > 0.6)
 
 
 def _value_columns(frame: pd.DataFrame) -> list[str]:
@@ -120,19 +128,13 @@ def refuse_long(data: xr.Dataset, dim: object, time: object) -> None:
     ]
     if not tags or data[time].dims != (dim,) or any(data[name].chunks for name in (time, *tags)):
         return
-    rows = np.unique(np.arange(-SAMPLE_ROWS, SAMPLE_ROWS) % max(data.sizes[dim], 1))[
-        : data.sizes[dim]
-    ]
-    # Lazy values are not computed: only that they are numbers matters.
-    frame = pd.DataFrame(
-        {
-            name: np.zeros(len(rows))
-            if data[name].chunks
-            else np.asarray(data.variables[name][rows].values)
-            for name in columns
-        },
-        np.asarray(data.variables[time][rows].values),
+    count = data.sizes[dim]
+    rows = np.union1d(
+        np.arange(min(SAMPLE_ROWS, count)), np.arange(max(count - SAMPLE_ROWS, 0), count)
     )
+    frame = pd.DataFrame(index=np.asarray(data.variables[time][rows].values))
+    for name in columns:  # Lazy values are not computed: only that they are numbers matters.
+        frame[name] = 0.0 if data[name].chunks else np.asarray(data.variables[name][rows].values)
     if (long := find_tag(frame)) and (frame.index.has_duplicates or len(long.values) == 1):
         raise ValueError(
             f"This is a long table: {long.tag!r} says which sensor or machine each row is from. "

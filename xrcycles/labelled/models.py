@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Hashable
 from typing import Any
 
-import dask.array
 import numpy as np
 import xarray as xr
 
@@ -121,6 +120,23 @@ def like_rows(like: Any, recording: Recording) -> Any:
 
 
 def _model_rows(model: xr.Dataset, recording: Recording) -> Any:
+    _check_whole(model)
+    known = [_text(label) for label in model[SENSOR].values]
+    parts = _of_sensors(_parts(model, recording), _positions(recording, known, "model"), len(known))
+    ticks = ticks_in(model.period.attrs.get("units"), recording.clock, "model")
+    ndim, flat = len(recording.sizes), []
+    series = np.broadcast_shapes(*(values.shape[:ndim] for values in parts.values()))
+    for name, values in parts.items():
+        sizes = zip(PARTS[name], values.shape[ndim:], strict=True)
+        spare = [(0, 0)] * ndim + [(0, SIZES.get(dim, size) - size) for dim, size in sizes]
+        if any(after for _, after in spare):
+            values = np.pad(values, spare, constant_values=np.nan)
+        values = values.reshape(*values.shape[:ndim], -1) * (ticks if name in DURATIONS else 1.0)
+        flat.append(np.broadcast_to(values, (*series, values.shape[-1])))
+    return np.concatenate(flat, axis=-1)
+
+
+def _check_whole(model: xr.Dataset) -> None:
     version = model.attrs.get("format_version", MODEL_VERSION)
     if not is_number(version) or version > MODEL_VERSION:
         raise ValueError(
@@ -131,33 +147,21 @@ def _model_rows(model: xr.Dataset, recording: Recording) -> Any:
         raise ValueError(
             f"This model has no {missing[0]!r}. Pass it whole, as learn() returned it."
         )
-    known = [_text(label) for label in model[SENSOR].values]
-    positions, unit = _positions(recording, known, "model"), model.period.attrs.get("units")
-    ticks = ticks_in(unit, recording.clock, "model")
+
+
+def _parts(model: xr.Dataset, recording: Recording) -> dict[str, Any]:
+    """Each over (*series_dims or 1s, *its own). Lazy models of lazy series stay lazy."""
     if model.period.ndim:
         model = selected_like(schema.restored(model[list(PARTS)], recording.data), recording.data)
         model = recording.matched(model, "The model", (*SIZES, SENSOR))
-    lazy = bool(recording.lazy and model.period.chunks and model.period.ndim)
-    parts = {}
+    lazy, parts = recording.lazy and model.period.chunks, {}
     for name, dims in PARTS.items():
         variable = model.variables[name]
         if variable.dims == dims:
-            parts[name] = variable.values[(None,) * len(recording.sizes) + (...,)]
+            parts[name] = variable.values.reshape((1,) * len(recording.sizes) + variable.shape)
         else:
             parts[name] = recording.over_series(variable if lazy else variable.compute(), *dims)
-    series = np.broadcast_shapes(*(own.shape[: len(recording.sizes)] for own in parts.values()))
-    flat = []
-    for name, values in _of_sensors(parts, positions, len(known)).items():
-        own = values.shape[len(series) :]
-        spare = [SIZES.get(dim, size) - size for dim, size in zip(PARTS[name], own, strict=True)]
-        if any(spare):
-            values = np.pad(
-                values, [(0, k) for k in [0] * len(series) + spare], constant_values=np.nan
-            )
-        values = values.reshape(*values.shape[: len(series)], -1)
-        values = np.broadcast_to(values, (*series, values.shape[-1]))
-        flat.append(values * (ticks if name in DURATIONS else 1.0))
-    return (dask.array if lazy else np).concatenate(flat, axis=-1)
+    return parts
 
 
 def _of_sensors(parts: dict[str, Any], positions: list[int], count: int) -> dict[str, Any]:

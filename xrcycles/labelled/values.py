@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
+UNLIMITED = (-np.inf, np.inf)
 NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "boolean", "decimal"}
 
 
@@ -40,27 +41,11 @@ def unwrapped(variable: xr.Variable) -> xr.Variable:
 
 def valid(variable: xr.Variable) -> xr.Variable:
     """Without what CF calls missing and xarray does not: invalid values, and unwritten ones."""
-    attrs, encoding = variable.attrs, variable.encoding
     if variable.dtype.kind not in "iuf" or not isinstance(variable.dtype, np.dtype):
         return variable
-    stored = np.dtype(encoding.get("dtype", variable.dtype))
-    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-    packed, low, high = (scale, offset) != (1, 0), -np.inf, np.inf
-    limits: list[Any] = [attrs.get("valid_min"), attrs.get("valid_max")]
-    limits = list(attrs["valid_range"]) if np.size(attrs.get("valid_range", ())) == 2 else limits
-    for side, limit in enumerate(map(np.ravel, limits)):
-        if limit.dtype.kind in "iuf":
-            # A limit of the stored type is in the stored units.
-            raw = packed and limit.dtype.kind == stored.kind != "f"
-            own = (limit[0] + side - 0.5) * scale + offset if raw else limit[0]
-            own = variable.dtype.type(own) if variable.dtype.kind == "f" else own
-            low, high = (low, own) if bool(side) != (raw and scale < 0) else (own, high)
-    fill: Any = netCDF4.default_fillvals.get(stored.str[1:])
-    if "source" in encoding and "_FillValue" not in encoding and stored.itemsize > 1 and fill:
-        # The fill of records never written lies at the end of its type's range.
-        edge = (fill * 0.99 if stored.kind == "f" else fill - np.sign(fill) / 2) * scale + offset
-        low, high = (low, min(high, edge)) if (fill > 0) == (scale > 0) else (max(low, edge), high)
-    if (low, high) == (-np.inf, np.inf):
+    stated, written = _stated_range(variable), _written_range(variable)
+    low, high = max(stated[0], written[0]), min(stated[1], written[1])
+    if (low, high) == UNLIMITED:
         return variable
     if variable.chunks:
         dtype = np.result_type(variable.dtype, np.float32)
@@ -71,13 +56,47 @@ def valid(variable: xr.Variable) -> xr.Variable:
         np.fmin.reduce(values, None) < low or np.fmax.reduce(values, None) > high
     ):
         values = _within(values, low, high, np.result_type(variable.dtype, np.float32))
-        if np.isnan(values).all() and limits != [None, None]:
+        if np.isnan(values).all() and stated != UNLIMITED:
             warnings.warn(
                 f"All values lie outside their valid range, {low:g} to {high:g}, and count as "
                 "missing. If they have been converted, drop the attributes `valid_*`.",
                 stacklevel=2,
             )
-    return xr.Variable(variable.dims, values, attrs)
+    return xr.Variable(variable.dims, values, variable.attrs)
+
+
+def _storage(variable: xr.Variable) -> tuple[np.dtype, float, float]:
+    """The type on disk, and the scale and offset that the values were unpacked with."""
+    encoding = variable.encoding
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    return stored, encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+
+
+def _stated_range(variable: xr.Variable) -> tuple[float, float]:
+    """That of the attributes `valid_*`, in unpacked units."""
+    (stored, scale, offset), attrs, ends = _storage(variable), variable.attrs, list(UNLIMITED)
+    limits: list[Any] = [attrs.get("valid_min"), attrs.get("valid_max")]
+    limits = list(attrs["valid_range"]) if np.size(attrs.get("valid_range", ())) == 2 else limits
+    for side, limit in enumerate(map(np.ravel, limits)):
+        if limit.dtype.kind not in "iuf":
+            continue
+        end = limit[0]
+        if (scale, offset) != (1, 0) and limit.dtype.kind == stored.kind != "f":
+            # A limit of the stored type is packed. Half a count beyond it allows for rounding.
+            end = (end + side - 0.5) * scale + offset
+            side = 1 - side if scale < 0 else side
+        ends[side] = variable.dtype.type(end) if variable.dtype.kind == "f" else end
+    return ends[0], ends[1]
+
+
+def _written_range(variable: xr.Variable) -> tuple[float, float]:
+    """All but NetCDF's fill of records never written, which lies at one end of its type's range."""
+    (stored, scale, offset), encoding = _storage(variable), variable.encoding
+    fill: Any = netCDF4.default_fillvals.get(stored.str[1:])
+    if "source" not in encoding or "_FillValue" in encoding or stored.itemsize == 1 or not fill:
+        return UNLIMITED
+    edge = (fill * 0.99 if stored.kind == "f" else fill - np.sign(fill) / 2) * scale + offset
+    return (-np.inf, edge) if (fill > 0) == (scale > 0) else (edge, np.inf)
 
 
 def _within(values: np.ndarray, low: float, high: float, dtype: np.dtype) -> np.ndarray:

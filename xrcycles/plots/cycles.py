@@ -12,6 +12,7 @@ from xrcycles.labelled.layout import listed
 from xrcycles.labelled.schema import check_result
 from xrcycles.plots.axes import axes, caption, named_ticks, names_along
 
+NAMES_AN_INCH = 4.5  # That fit one below the other.
 MOST_CYCLES = 2000  # Of more, this many evenly chosen ones are overlaid.
 
 
@@ -82,9 +83,7 @@ def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
         return ax.plot(numbers, rows.ravel(), ".-", linewidth=0.7)
     extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) - 0.5, -0.5)
     image = ax.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
-    most = max(
-        int(ax.get_window_extent().height / ax.figure.dpi * 4.5), 2
-    )  # A name takes 1/6 inch.
+    most = max(int(ax.get_window_extent().height / ax.figure.dpi * NAMES_AN_INCH), 2)
     named_ticks(ax.yaxis, np.arange(len(rows)), names_along(values, values.dims[:-1]), most)
     ax.set_ylabel(", ".join(map(str, values.dims[:-1])))
     ax.figure.colorbar(image, ax=ax, label=caption(values, "value"))

@@ -100,9 +100,8 @@ def _close_up(ax: Any, lines: list[Line], result: xr.Dataset) -> list[Any]:
         lines = [line._replace(values=stretch_of(line, result)) for line in lines]
     else:
         size = lines[0].values.sizes[lines[0].dim]
-        part = slice(
-            size // 2 - max(size // 40, 50) if size > 100 else 0, size // 2 + max(size // 40, 50)
-        )
+        reach = max(size // 40, 50)
+        part = slice(max(size // 2 - reach, 0), size // 2 + reach)
         lines = [line._replace(values=line.values.isel({line.dim: part})) for line in lines]
         result = result.isel(recurrence=slice(0))
     ax.set_title("Up close", loc="left", fontsize="medium")

@@ -65,13 +65,11 @@ def signal(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = Non
 def chosen_lines(data: Data, result: xr.Dataset) -> tuple[list[Line], list[Line], int]:
     """The sensors to draw, in their own order and best first; and how many there are in all."""
     lines = lines_of(data, result)
-    varies = np.array(
-        [bool(own.values.max() > own.values.min()) if own.values.size else False for own in lines]
-    )
+    values = (line.values for line in lines)
+    varies = np.array([bool(own.size and own.max() > own.min()) for own in values])
     merit = varies + (repetition(lines, result) if len(lines) > 1 else 0)
-    best = np.argsort(-merit, kind="stable")[
-        : min(np.count_nonzero(varies) or len(lines), MOST_SENSORS)
-    ]
+    count = min(np.count_nonzero(varies) or len(lines), MOST_SENSORS)
+    best = np.argsort(-merit, kind="stable")[:count]
     return [lines[k] for k in np.sort(best)], [lines[k] for k in best], len(lines)
 
 
@@ -156,26 +154,16 @@ def surrogate(
     data, result = one_series(data, result)
     ax, whole = axes(ax), _as_one_state(data, result)
     values = None if "like" in result.attrs and like is None else _rebuilt(whole, result, like)
-    if values is not None and "lag" in values.dims and result.attrs["method"] == 3:
-        lags = values.lag.values
-        kept, y = outline(values.values, lags, np.inf)
-        x, at = lags[kept], np.nancumsum([0, *_steps(result)])[: result.sizes["recurrence"]]
-        low = np.interp(at, lags, values.values) if len(lags) else at
+    if values is not None and result.attrs["method"] == 3:
+        recording, (x, y, at, low) = None, _over_lags(values, result)
         ax.set_xlabel(caption(values.lag, "lag"))
     else:
         first = lines_of(data, result)[0]
-        x, y, recording = _outline(
-            first.values if values is None else values, result, first.dim, first.time
-        )
-        at = on_axis(recording.clock, recording.clock.ticks(result.recurrence_time))
-        if values is None:
-            at = on_axis(
-                recording.clock, recording.clock.ticks(result.birth_time[result.significant])
-            )
-            y, low = np.full(len(x), np.nan), result.birth.values[result.significant]
-        else:
-            low = values.values[result.recurrence_index.values]
-            at, low = at[low <= result.epsilon.item()], low[low <= result.epsilon.item()]
+        line = first.values if values is None else values
+        x, y, recording = _outline(line, result, first.dim, first.time)
+        times, low = _minima(values, result)
+        at = on_axis(recording.clock, recording.clock.ticks(times))
+        y = np.full(len(x), np.nan) if values is None else y
     artists = ax.plot(x, y, color=LINE, linewidth=0.7)
     artists += ax.plot(at, low, "o", color=MARK, markersize=3.5 if len(at) < 200 else 1.5)
     artists.append(ax.axhline(float(result.epsilon), color=FAINT, linestyle="--", linewidth=1))
@@ -184,14 +172,27 @@ def surrogate(
         ax.set_title("The best attempt, which was not accepted", loc="left", fontsize="medium")
     if len(x) > 1:
         ax.set_xlim(x[0], x[-1])
-    if result.attrs["method"] != 3:
+    if recording:
         label_time(ax, recording.clock, recording.layout.time or recording.layout.dim)
     return artists
 
 
-def _steps(result: xr.Dataset) -> np.ndarray:
-    steps = np.diff(result.recurrence_time.values)
-    return steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
+def _minima(values: xr.DataArray | None, result: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
+    """The times and levels of the recurrences: on the surrogate's `values`, or from the diagram."""
+    if values is None:
+        return result.birth_time[result.significant], result.birth.values[result.significant]
+    levels = values.values[result.recurrence_index.values]
+    low = levels <= result.epsilon.item()  # A recurrence that closes a run is no minimum.
+    return result.recurrence_time[low], levels[low]
+
+
+def _over_lags(values: xr.DataArray, result: xr.Dataset) -> tuple[np.ndarray, ...]:
+    """Method 3's line, and its recurrences: the lags and the levels of each."""
+    lags, steps = values.lag.values, np.diff(result.recurrence_time.values)
+    steps = steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
+    kept, y = outline(values.values, lags, np.inf)
+    at = np.nancumsum([0, *steps])[: result.sizes["recurrence"]]
+    return lags[kept], y, at, np.interp(at, lags, values.values) if len(lags) else at
 
 
 def _as_one_state(data: Data, result: xr.Dataset) -> Recording:

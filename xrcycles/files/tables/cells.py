@@ -1,5 +1,6 @@
 """What a cell holds, and columns of text as numbers."""
 
+import csv
 import re
 import unicodedata
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+SPACES = " "  # As a delimiter: any run of them.
 MISSING = {
     "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "unavailable",
     "unknown", "nodata", "no data", "bad", "err", "error", "mm", "?", "*", ".", "-", "--", "---",
@@ -32,6 +34,15 @@ STAMP = re.compile(
 )
 NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 PLAIN_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # A decimal comma, or thousands.
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        cells = line.split() if delimiter == SPACES else line.split(delimiter)
+    else:
+        line = line.strip().replace("\t", " ") if delimiter == SPACES else line
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
 
 
 def kind_of(cell: str) -> str:

@@ -129,11 +129,9 @@ def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None
         return None
     days = {order: own for order, own in days.items() if valid[order] == max(valid.values())}
     stated = re.search(r"(?i)\b(d+\W+m+\W+y+|m+\W+d+\W+y+|y+\W+m+\W+d+)\b", name)
-    wanted = {
-        True: "dmy",
-        False: "mdy",
-        None: stated and "".join(dict.fromkeys(re.findall("[dmy]", stated[0].lower()))),
-    }[dayfirst]
+    wanted = stated and "".join(dict.fromkeys(re.findall("[dmy]", stated[0].lower())))
+    if dayfirst is not None:
+        wanted = "dmy" if dayfirst else "mdy"
     clock = np.timedelta64(0, "us") if stamps.clock is None else stamps.clock.astype("m8[us]")
     times = {
         order: own[stamps.codes] + clock
@@ -205,13 +203,11 @@ def _date(text: str, order: str) -> datetime.date | None:
         part = dict(zip(order, numbers, strict=True))
     else:
         return None
+    if len(part["y"]) not in (2, 4):
+        return None
     year = int(part["y"])
     year += (2000 if year < 69 else 1900) * (len(part["y"]) == 2)
     try:
-        return (
-            datetime.date(year, int(part["m"]), int(part["d"]))
-            if len(part["y"]) in (2, 4)
-            else None
-        )
+        return datetime.date(year, int(part["m"]), int(part["d"]))
     except (ValueError, OverflowError):
         return None

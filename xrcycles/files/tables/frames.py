@@ -11,7 +11,7 @@ import pandas as pd
 
 from xrcycles.extras import require
 from xrcycles.files.tables import cells, text
-from xrcycles.files.tables.layout import SPACES, Layout, find_layout
+from xrcycles.files.tables.layout import Layout, find_layout
 from xrcycles.files.tables.units import stated_step, unit_in
 from xrcycles.labelled import clock
 from xrcycles.labelled.layout import listed
@@ -91,7 +91,7 @@ def _from_text(
 
 
 def _rows(source: text.Text, layout: Layout, names: list[str], decimal: str) -> pd.DataFrame:
-    aligned = layout.delimiter == SPACES
+    aligned = layout.delimiter == cells.SPACES
     words = {form(word) for word in cells.MISSING for form in (str, str.upper, str.title)}
     options = {"names": names, "header": None, "index_col": False}
     with warnings.catch_warnings():

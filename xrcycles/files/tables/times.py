@@ -88,6 +88,7 @@ def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -
             clocks.append((name, stamps.clock))
     for name, stamps in days:
         at = list(table).index(name)
+        # The nearest clock goes with a date; of two as near, the one after it.
         beside = sorted(
             clocks or list(_digit_clocks(table)),
             key=lambda own: abs(list(table).index(own[0]) - at - 0.1),
