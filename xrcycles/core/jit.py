@@ -37,7 +37,11 @@ def kernel(function: Function) -> Function:
 
 
 def summing_kernel(function: Function) -> Function:
-    """Compile with sums reordered, so they vectorise. Full fastmath would break `isnan`."""
+    """Compile with sums reordered, so they vectorise. Full fastmath would break `isnan`.
+
+    No other kernel may call it: that would hold a second copy, with its sums in another order, and
+    which of the two runs depends on whether they came from the cache.
+    """
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 

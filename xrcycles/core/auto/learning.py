@@ -23,9 +23,7 @@ from xrcycles.core.settings import Settings
 DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
 PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
 LEADING = 0.6  # Of the best promise. Half a period, at which an envelope repeats, has less.
-WEAK = (
-    0.15  # Of the best promise. A period with less is seldom the cycle, but may be another level.
-)
+WEAK = 0.15  # Of the same. A period with less is seldom the cycle, but may be another level.
 STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak periods
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.

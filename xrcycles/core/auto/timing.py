@@ -4,7 +4,7 @@ import numpy as np
 
 from xrcycles.core.arrays import clip
 from xrcycles.core.auto.landmark import Window
-from xrcycles.core.jit import kernel, less, more, signed, summing_kernel, unsigned
+from xrcycles.core.jit import inlined, less, more, signed, summing_kernel, unsigned
 
 STRETCHES = (1 / 4, 4.0)  # The least and most that a cycle is stretched.
 STRETCH_STEP = 0.04  # The first step of the search for the stretch; it halves each round.
@@ -38,7 +38,7 @@ def time_passes(
     return found[0] - window.lever * found[1]
 
 
-@kernel
+@summing_kernel
 def _search(
     states: np.ndarray,
     shape: np.ndarray,
@@ -80,7 +80,7 @@ def _search(
         found[0, index], found[1, index] = at, stretch
 
 
-@summing_kernel
+@inlined
 def _correlation(
     state: np.ndarray,
     first: float,
