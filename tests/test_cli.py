@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numba
 import numpy as np
@@ -15,6 +16,7 @@ from tests.series import detect, fleet, loop, two_products
 from xrcycles.cli import messages
 from xrcycles.cli.command import main
 from xrcycles.files import outputs as files
+from xrcycles.plots import overview
 
 
 @pytest.fixture(autouse=True)
@@ -181,3 +183,16 @@ def test_compiling_is_announced_once(capsys):
     with messages.compile_notice():
         assert [numba.njit(kernel)(x) for x in (1, 2.5)] == [1, 2.5]
     assert capsys.readouterr().err.count("Compiling") == 1
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_the_picture_has_the_surrogate_of_a_fleets_model(labelled):
+    data = fleet(3) if labelled else fleet(3).drop_vars("machine")
+    data.to_netcdf("good.nc")
+    data[0] = 0  # So the second machine is drawn.
+    data.to_netcdf("new.nc")
+    assert main(["learn", "good.nc", "-o", "model.nc", "--state-dim=sensor"]) == 0
+    with mock.patch.object(overview, "plot", wraps=overview.plot) as plot:
+        assert main(["detect", "new.nc", "-o", "out.nc", "--like=model.nc", "--plot=out.png"]) == 0
+    assert plot.call_args.kwargs["like"].period == xr.load_dataset("model.nc").period.values[1]
+    assert np.isfinite(plot.call_args.kwargs["ax"][1].lines[0].get_ydata()).all()

@@ -76,3 +76,24 @@ def test_folded_cycles():
     assert len(lines.get_segments()) == result.n_cycles
     with pytest.raises(ValueError, match="Select one sensor"):
         plots.folded(folded)
+
+
+def test_a_long_axis_of_lags_is_not_in_seconds():
+    hours = np.datetime64("2024-01-01") + np.arange(1000) * np.timedelta64(1, "h")
+    data = xr.DataArray(np.sin(np.arange(1000) / 4), {"time": hours})
+    ax = plots.surrogate(data, detect(data, 3))[0].axes
+    assert ax.get_xlabel() == "lag [d]"
+    assert ax.get_xticklabels()[1].get_text() == f"{ax.get_xticks()[1] / 86400:.0f}"
+
+
+def test_a_fleets_model_serves_the_series_that_is_drawn():
+    model = (data := fleet(3)).cycles.learn(state_dim="sensor")
+    result = detect(data, like=model)
+    drawn = plots.surrogate(data.isel(machine=2), result, like=model)
+    assert np.nanmin(drawn[0].get_ydata()) == pytest.approx(result.birth[2].min())
+
+
+def test_a_fleet_without_cycles_says_so():
+    ax = plt.subplots()[1]
+    plots.fleet(detect(xr.zeros_like(fleet(2))), ax=ax)
+    assert [text.get_text() for text in ax.texts] == ["no cycles"]

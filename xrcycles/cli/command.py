@@ -20,7 +20,7 @@ from xrcycles import api
 from xrcycles.analysis.summary import summary as figures_of
 from xrcycles.cli import messages
 from xrcycles.cli.arguments import detection_options, parser, table_options
-from xrcycles.cli.summary import best_series, summary
+from xrcycles.cli.summary import best_series, model_of_best_series, summary
 from xrcycles.core.diagram.selection import Status
 from xrcycles.extras import require
 from xrcycles.files import inputs, outputs
@@ -96,9 +96,8 @@ def _detect(arguments: argparse.Namespace) -> None:
         outputs.write(result, output, figures)
         if picture:
             one = best_series(data, result) if result.status.size else None
-            save_picture(
-                picture, result, one, options.get("like", model if arguments.like else None)
-            )
+            like = model_of_best_series(model, result) if one and arguments.like else None
+            save_picture(picture, result, one, options.get("like", like))
     if not arguments.quiet:
         print(summary(data, result))
 

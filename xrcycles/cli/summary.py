@@ -1,6 +1,7 @@
 """What the command says of a result."""
 
 from collections import Counter
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from xrcycles.core.diagram.selection import Status
 from xrcycles.files.csv import series_labels
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import lay_out
-from xrcycles.labelled.recording import where_time_is
+from xrcycles.labelled.recording import selected_like, where_time_is
 from xrcycles.labelled.trimming import trimmed
 
 SUMMARISED = 20  # Series that get a line each; the rest are counted.
@@ -37,14 +38,25 @@ def summary(data: xr.Dataset, result: xr.Dataset) -> str:
 
 def best_series(data: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """The data and the result of the first series with cycles, or else with data."""
-    dims, status = result.status.dims, result.status.values
-    rank = np.select([result.n_cycles.values > 0, status == Status.no_cycles], [0, 1], 2 + status)
-    index = np.unravel_index(rank.argmin(), rank.shape)
-    own = [dim if dim in data.dims else str(dim).removeprefix("input_") for dim in dims]
-    one = result.isel(dict(zip(dims, index, strict=True)), drop=True)
+    index = _best_index(result)
+    own = [dim if dim in data.dims else str(dim).removeprefix("input_") for dim in index]
+    one = result.isel(index, drop=True)
     if (one.status == Status.truncated).any():
         one = one.assign(status=one.status * 0)
-    return data.isel(dict(zip(own, index, strict=True)), drop=True), trimmed(one)
+    return data.isel(dict(zip(own, index.values(), strict=True)), drop=True), trimmed(one)
+
+
+def model_of_best_series(model: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """Of a model with one for each series, that of the `best_series`."""
+    index = _best_index(result)
+    labelled = selected_like(model, result.isel(index))
+    return labelled.isel({dim: index[dim] for dim in labelled.period.dims})
+
+
+def _best_index(result: xr.Dataset) -> dict[Hashable, np.intp]:
+    status = result.status.values
+    rank = np.select([result.n_cycles.values > 0, status == Status.no_cycles], [0, 1], 2 + status)
+    return dict(zip(result.status.dims, np.unravel_index(rank.argmin(), rank.shape), strict=True))
 
 
 def _outcome(own: xr.Dataset) -> str:

@@ -45,15 +45,30 @@ def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         ax.set_xlabel(with_unit(name, "UTC" if "time_zone" in clock.attrs else None))
         return
-    scale, zero, span = 1.0, 0.0, np.ptp(ax.get_xlim())
-    if unit == "s" and span > MANY_SECONDS:
-        unit, scale = fitting_unit(span)
+    (unit, scale), zero = _unit_for(ax, unit), 0.0
     if clock.kind == "calendar" and unit == "years":
         first = cftime.num2date(clock.origin, EPOCH, clock.attrs["calendar"])
         days = DAYS_A_YEAR.get(clock.attrs["calendar"], 365.2425)
         unit, scale, zero = "year", days * 86400, first.year + (first.dayofyr - 1) / days
     elif "origin" in clock.attrs:
         unit = f"{unit} since {clock.attrs['origin']}"
+    _set_ticks(ax, scale, zero, ticks)
+    ax.set_xlabel(with_unit(name, unit))
+
+
+def label_lag(ax: Any, unit: str | None, ticks: int = 9) -> None:
+    unit, scale = _unit_for(ax, unit)
+    _set_ticks(ax, scale, 0.0, ticks)
+    ax.set_xlabel(with_unit("lag", unit))
+
+
+def _unit_for(ax: Any, unit: str | None) -> tuple[str | None, float]:
+    """The unit for the labels of an axis that is drawn in `unit`, and its size in that."""
+    span = np.ptp(ax.get_xlim())
+    return fitting_unit(span) if unit == "s" and span > MANY_SECONDS else (unit, 1.0)
+
+
+def _set_ticks(ax: Any, scale: float, zero: float, ticks: int) -> None:
     if scale != 1:
         ticker = require("matplotlib.ticker", "plot")
         low, high = np.divide(ax.get_xlim(), scale) + zero
@@ -62,7 +77,6 @@ def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9) -> None:
         ax.set_xticks((marks - zero) * scale, [f"{mark:.10g}" for mark in marks])
     else:
         ax.locator_params(axis="x", nbins=ticks)
-    ax.set_xlabel(with_unit(name, unit))
 
 
 def in_band(values: np.ndarray, row: int) -> np.ndarray:

@@ -78,6 +78,9 @@ def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
     numbers = values.cycle.values[: rows.shape[1]]
     ax.set_xlabel("cycle")
     ax.xaxis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(integer=True))
+    if not rows.size:
+        ax.set(xticks=[], yticks=[])
+        ax.text(0.5, 0.5, "no cycles", ha="center", transform=ax.transAxes)
     if values.ndim == 1 or not rows.size:
         ax.set_ylabel(caption(values, "value"))
         return ax.plot(numbers, rows.ravel(), ".-", linewidth=0.7)

@@ -141,8 +141,7 @@ def save_picture(
     )
     top, *rest = figure.subfigures(2, height_ratios=[SIZE[1], 2.5]) if several else [figure]
     if one:
-        for_one = like is None or "period" not in like or not like.period.ndim
-        plot(*one, like=like if for_one else None, ax=_five_axes(top))
+        plot(*one, like=like, ax=_five_axes(top))
     for bottom in rest:
         fleet(result, ax=bottom.subplots())
     figure.savefig(path, dpi=110)

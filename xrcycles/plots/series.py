@@ -26,6 +26,7 @@ from xrcycles.plots.axes import (
     axes,
     caption,
     in_band,
+    label_lag,
     label_time,
     name_rows,
     on_axis,
@@ -153,10 +154,10 @@ def surrogate(
     """
     data, result = one_series(data, result)
     ax, whole = axes(ax), _as_one_state(data, result)
+    like = like if like is None else selected_like(like, data)
     values = None if "like" in result.attrs and like is None else _rebuilt(whole, result, like)
     if values is not None and result.attrs["method"] == 3:
         recording, (x, y, at, low) = None, _over_lags(values, result)
-        ax.set_xlabel(caption(values.lag, "lag"))
     else:
         first = lines_of(data, result)[0]
         line = first.values if values is None else values
@@ -174,6 +175,8 @@ def surrogate(
         ax.set_xlim(x[0], x[-1])
     if recording:
         label_time(ax, recording.clock, recording.layout.time or recording.layout.dim)
+    elif values is not None:
+        label_lag(ax, values.lag.attrs.get("units"))
     return artists
 
 
