@@ -68,7 +68,7 @@ def runs_and_kinds(recording, result):
     """The median error of `run_length`, and the adjusted Rand index of `kind`.
 
     A true cycle goes with the found one that holds the middle of its run. Those that share one with
-    another count as a kind of their own.
+    another were not found, which is F1's to count, and are left out.
     """
     truth = case_of(recording).truth
     ends = as_float(recording.end, recording.time.values[0])[:-1] if "end" in recording else None
@@ -78,10 +78,10 @@ def runs_and_kinds(recording, result):
     alone = np.bincount(own)[own] == 1
     runs = kinds = np.nan
     if ends is not None:
-        runs = np.nanmedian(abs(result.run_length.values[own] / (ends - truth[:-1]) - 1))
+        runs = np.nanmedian(abs(result.run_length.values[own] / (ends - truth[:-1]) - 1)[alone])
     if "kind" in recording:
-        found = np.where(alone, result.kind.values[own], -1)
-        kinds = adjusted_rand_score(recording.kind.values[: len(own)], found)
+        true_kinds = recording.kind.values[: len(own)]
+        kinds = adjusted_rand_score(true_kinds[alone], result.kind.values[own[alone]])
     return runs, kinds
 
 
