@@ -13,6 +13,9 @@ from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
 from xrcycles.api import detect, extend, learn, persistence, surrogate, trim
 from xrcycles.files.tables.reading import open_table
+from xrcycles.labelled.marks.states import from_state
+from xrcycles.labelled.marks.tables import from_table
+from xrcycles.labelled.marks.writing import to_table
 from xrcycles.plots.overview import plot
 
 __all__ = [
@@ -24,6 +27,8 @@ __all__ = [
     "evaluate",
     "extend",
     "fold",
+    "from_state",
+    "from_table",
     "label",
     "learn",
     "open_table",
@@ -33,5 +38,6 @@ __all__ = [
     "plots",
     "summary",
     "surrogate",
+    "to_table",
     "trim",
 ]

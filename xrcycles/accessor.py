@@ -12,6 +12,8 @@ from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
 from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
+from xrcycles.labelled.marks.states import from_state
+from xrcycles.labelled.marks.writing import to_table
 from xrcycles.plots.overview import plot
 
 
@@ -39,6 +41,8 @@ class CyclesAccessor:
     surrogate = _delegate(api.surrogate)
     persistence = _delegate(api.persistence)
     trim = _delegate(api.trim)
+    from_state = _delegate(from_state)
+    to_table = _delegate(to_table)
     label = _delegate(label)
     phase = _delegate(phase)
     fold = _delegate(fold)

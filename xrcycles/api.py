@@ -2,9 +2,10 @@
 
 import datetime
 from collections.abc import Hashable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xrcycles.labelled import detection
@@ -14,6 +15,7 @@ from xrcycles.labelled.trimming import trimmed
 
 Method = Literal["auto", 1, "recurring", 2, "repetitive", 3, "periodic"]
 Duration = float | str | datetime.timedelta | np.timedelta64
+Like: TypeAlias = pd.DataFrame | xr.DataArray | xr.Dataset
 
 
 def detect(
@@ -28,7 +30,7 @@ def detect(
     relative: bool = True,
     scale: Literal["range", "std", "robust"] | None = "range",
     reference: Any = None,
-    like: xr.DataArray | xr.Dataset | None = None,
+    like: Like | None = None,
     delay: Duration | None = None,
     embedding_dim: int | None = None,
     norm: float = 2,
@@ -72,8 +74,9 @@ def detect(
         Methods 1 and 2: the time whose state is returned to, or that state. By default the first
         valid sample. ``"auto"``: a time whose phase the boundaries take.
     like
-        ``"auto"``: the cycle that is meant. Either a model from `learn`, or one cycle of data,
-        whose first sample's phase the boundaries then take.
+        ``"auto"``: the cycle that is meant. A DataFrame that marks a few runs, with the columns
+        that `from_table` takes; a result, whose runs are the marks; a model from `learn`; or one
+        run of data. The boundaries take their phase, and kinds and stages their names.
     delay, embedding_dim
         Method 2 compares `embedding_dim` states, each `delay` after the last. By default they
         span half a cycle.
@@ -95,8 +98,8 @@ def detect(
     Returns
     -------
     xarray.Dataset
-        Recurrence times, cycle lengths, period, status and persistence diagram of each series.
-        It is lazy if `data` is; `trim` computes it.
+        The cycles of each series, with their runs, kinds and stages; the run in progress; and the
+        persistence diagram. It is lazy if `data` is; `trim` computes it.
 
     Examples
     --------
@@ -117,7 +120,7 @@ def learn(
     time: Hashable | None = None,
     state_dim: Hashable | Sequence[Hashable] | None = None,
     reference: Any = None,
-    like: xr.DataArray | xr.Dataset | None = None,
+    like: Like | None = None,
     min_period: Duration | None = None,
     max_period: Duration | None = None,
     max_gap: Duration | None = None,
@@ -125,14 +128,15 @@ def learn(
 ) -> xr.Dataset:
     """Learn the cycle of each series once, to find it in other data with ``detect(like=model)``.
 
-    The parameters are those of `detect` with ``"auto"``.
+    The parameters are those of `detect` with ``"auto"``. Marks teach one model for all series.
 
     Returns
     -------
     xarray.Dataset
         The model, which NetCDF and Zarr store. ``typical`` is the run of each kind in the sensors'
-        own units, and ``period``, ``confidence`` and ``n_kinds`` are as in a result. The other
-        variables are for `detect`. It is lazy if `data` is, and NaN for a series without cycles.
+        own units, and ``period``, ``confidence`` and ``n_kinds`` are as in a result. Each other
+        variable says in ``long_name`` what it holds. It is lazy if `data` is, and NaN for a series
+        without cycles.
 
     Examples
     --------
@@ -194,7 +198,7 @@ def surrogate(
     state_dim: Hashable | Sequence[Hashable] | None = None,
     scale: Literal["range", "std", "robust"] | None = "range",
     reference: Any = None,
-    like: xr.DataArray | xr.Dataset | None = None,
+    like: Like | None = None,
     delay: Duration | None = None,
     embedding_dim: int | None = None,
     norm: float = 2,

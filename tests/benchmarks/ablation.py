@@ -15,7 +15,7 @@ from tests import hardships
 from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
 from tests.series import detect
-from xrcycles.core.auto import choice
+from xrcycles.core.search import choice
 from xrcycles.datasets import injection_molding
 
 MACHINES = list(itertools.product((1, 3), (30, 100), range(3)))  # Products, mean wait, seed.
@@ -87,7 +87,7 @@ def measure(name):
     real, halves, beats, hard, acyclic = material()
     with contextlib.ExitStack() as stack:
         for target, stand_in in STEPS[name].items():
-            stack.enter_context(mock.patch(f"xrcycles.core.auto.{target}", stand_in))
+            stack.enter_context(mock.patch(f"xrcycles.core.search.{target}", stand_in))
         figures = (
             *([scores.scored(own)[0] for own in group.values()] for group in (real, beats)),
             *([f1_of(case) for case in cases] for cases in (halves, hard)),

@@ -5,15 +5,15 @@ import itertools
 import numpy as np
 import pytest
 
-from xrcycles.core.auto.cells import Cells, Grid
-from xrcycles.core.auto.features import Gain, features_with
-from xrcycles.core.auto.glitches import Fences, set_fences
-from xrcycles.core.auto.signal import Signal
-from xrcycles.core.auto.viterbi import Costs, best_path, path_and_regret
-from xrcycles.core.auto.warping import MAX_WARP, WARP_COST, compare
+from xrcycles.core.cells.glitches import Fences, set_fences
+from xrcycles.core.cells.grid import Cells, Grid
+from xrcycles.core.cells.signal import Signal
 from xrcycles.core.diagram.cliff import find_cliffs
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.samples.sampling import prepare
+from xrcycles.core.search.features import Gain, features_with
+from xrcycles.core.search.viterbi import Costs, best_path, path_and_regret
+from xrcycles.core.search.warping import MAX_WARP, WARP_COST, compare
 from xrcycles.core.settings import Settings
 
 PHASES = 5

@@ -9,7 +9,7 @@ import xarray as xr
 from numba.core.dispatcher import Dispatcher
 
 from tests.series import METHODS, detect, loop
-from xrcycles.core.auto import candidates
+from xrcycles.core.search import candidates
 
 
 def compiled_variants():

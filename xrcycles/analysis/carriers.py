@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xrcycles.analysis.cuts import sensors
+from xrcycles.analysis.cuts import cut, sensors
 from xrcycles.analysis.folding import fold
 from xrcycles.labelled.layout import Data, lay_out
 from xrcycles.labelled.recording import where_time_is
+from xrcycles.labelled.schema import GIVEN
 
 MAX_CYCLES = 60  # From the middle of a series.
 MAX_SENSORS = 200  # Of a variable, evenly chosen.
@@ -58,6 +59,14 @@ def middle_cycles(result: xr.Dataset, count: int) -> xr.Dataset:
 def stretch_of(line: Line, result: xr.Dataset) -> xr.DataArray:
     """The samples from the result's first recurrence to its last, in memory."""
     index = result.recurrence_index.values
+    if result.attrs.get("method") in GIVEN:  # Its positions, if any, may be on other stamps.
+        recording = cut(line.values, result, line.dim, line.time, as_state=True).recording
+        ticks, stamps = (
+            recording.clock.ticks(result.recurrence_time.dropna("recurrence")),
+            np.asarray(recording.stamps),
+        )
+        inside = np.flatnonzero((stamps >= ticks.min()) & (stamps <= ticks.max()))
+        index = inside if len(inside) else np.zeros(1, int)
     return line.values.isel({line.dim: slice(max(index.min() - 2, 0), index.max() + 3)})
 
 

@@ -10,25 +10,39 @@ import xarray as xr
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.cf import with_instances
 from xrcycles.labelled.clock import result_clock
-from xrcycles.labelled.layout import Data, lay_out
+from xrcycles.labelled.formats import check_result
+from xrcycles.labelled.layout import Data, lay_out, listed
 from xrcycles.labelled.recording import Recording, read, selected_like, where_time_is
-from xrcycles.labelled.schema import check_result, restored
+from xrcycles.labelled.schema import Names, check_stages, restored
+
+PARTS = ("cycle", "run", "stage")
 
 
 @dataclass(frozen=True)
 class Cuts:
     recording: Recording
     result: xr.Dataset  # In the order of the series, over `_cycle`: the data may have a `cycle`.
+    names: Names
 
     @property
     def n_cycles(self) -> int:
         return self.result.sizes["_cycle"]
 
+    def count(self, part: str) -> int:
+        """Of the stretches that `arrays` gives for a series."""
+        return self.n_cycles * (self.result.sizes["_stay"] if part == "stage" else 1)
+
     def arrays(self, part: str = "cycle") -> tuple[Any, Any, Any]:
-        """The ticks at which each cycle or run starts and ends, and whether it is one."""
-        if part not in ("cycle", "run"):
-            raise ValueError(f"part={part!r} is unknown. Valid are: 'cycle', 'run'.")
+        """The ticks at which each cycle, run or stay starts and ends, and whether it is one."""
         clock, result, count = self.recording.clock, self.result, self.n_cycles
+        if part == "stage":
+            start, length = (
+                clock.ticks_of(result["_stay_start"].variable),
+                result["_stay_length"].variable,
+            )
+            stays = start, _plus(start, length / clock.lengths(1.0)), length.notnull()
+            start, end, whole = map(self.over_stays, stays)
+            return start, end, whole
         ticks = clock.ticks_of(result.recurrence_time.variable)
         ticks = ticks.transpose(..., "_recurrence")
         dims = (*ticks.dims[:-1], "_cycle")
@@ -40,6 +54,11 @@ class Cuts:
         start, end, whole = (self.recording.over_series(own, "_cycle") for own in spans)
         return start, end, whole
 
+    def over_stays(self, variable: xr.Variable) -> Any:
+        """Over (*series or 1s, stay): those of each cycle after the last one's."""
+        values = self.recording.over_series(variable, "_cycle", "_stay")
+        return values.reshape(*values.shape[:-2], self.count("stage"))
+
     @property
     def settings(self) -> Settings:
         """How the data was read when the cycles were found."""
@@ -50,19 +69,32 @@ class Cuts:
         )
 
 
-def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state: bool) -> Cuts:
+def cut(
+    data: Data,
+    result: xr.Dataset,
+    dim: Hashable,
+    time: Hashable,
+    as_state: bool,
+    part: str = "cycle",
+) -> Cuts:
     """Dimensions that the result lacks are one state, or else series that share its boundaries."""
     result = check_result(result, "recurrence_time", "cycle_length")
+    if part not in PARTS:
+        raise ValueError(f"part={part!r} is unknown. Valid are: {listed(PARTS)}.")
     if max(result.sizes.get("recurrence", 0) - 1, 0) != result.sizes.get("cycle"):
         raise ValueError(
             "The result's `recurrence` must be one longer than its `cycle`. Pass it whole, and "
             "select cycles afterwards."
         )
     data, layout = lay_out(data, *where_time_is(data, result, dim, time), None, related=False)
-    result = result[["recurrence_time", "cycle_length", "run_length", "kind"]].rename(
-        recurrence="_recurrence", cycle="_cycle"
-    )
-    result = selected_like(restored(result.rename(run_length="_run", kind="_kind"), data), data)
+    names, private = Names.of(result), {"run_length": "_run", "kind": "_kind"}
+    dims = {"recurrence": "_recurrence", "cycle": "_cycle"}
+    if part == "stage":
+        check_stages(result)
+        private |= {name: f"_{name}" for name in ("stay_start", "stay_length", "stay_stage")}
+        dims |= {"stay": "_stay"}
+    result = result[["recurrence_time", "cycle_length", *private]].rename(private | dims)
+    result = selected_like(restored(result, data), data)
 
     clocked = () if layout.time is None else data[layout.time].dims
     shared = [name for name in layout.series_dims if name not in (*result.dims, *clocked)]
@@ -77,7 +109,7 @@ def cut(data: Data, result: xr.Dataset, dim: Hashable, time: Hashable, as_state:
         recording.clock.ticks(np.empty(0, result.recurrence_time.dtype))
     except TypeError as error:
         raise TypeError(f"The result's times do not fit the data's time axis. {error}") from None
-    return Cuts(recording, recording.matched(result, "The result", ("_recurrence", "_cycle")))
+    return Cuts(recording, recording.matched(result, "The result", tuple(dims.values())), names)
 
 
 def sensors(
@@ -103,5 +135,8 @@ def sensors(
 
 
 def _plus(ticks: xr.Variable, length: xr.Variable) -> xr.Variable:
-    whole = ticks.dtype.kind == "i"
-    return ticks + (length.fillna(0).round().astype(np.int64) if whole else length)
+    """Rounding errors fall short, so that a sample at the end is never taken in."""
+    if ticks.dtype.kind == "i":
+        return ticks + length.fillna(0).round().astype(np.int64)
+    end = ticks + length
+    return end.where((end - ticks == length) & (length % 1 == 0), end - 4e-16 * (abs(end) + length))

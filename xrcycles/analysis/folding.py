@@ -8,11 +8,12 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import Cuts, cut, sensors
 from xrcycles.analysis.measures import measured
+from xrcycles.analysis.stages import by_stage
 from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.surrogates.distance import seek
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.schema import renaming
+from xrcycles.labelled.schema import renaming, storable
 
 Foldable = TypeVar("Foldable", xr.DataArray, xr.Dataset)
 MOST_PHASES = 10**6
@@ -23,7 +24,7 @@ def fold(
     result: xr.Dataset,
     n_phase: int = 100,
     *,
-    part: Literal["cycle", "run"] = "cycle",
+    part: Literal["cycle", "run", "stage"] = "cycle",
     dim: Hashable | None = None,
     time: Hashable | None = None,
 ) -> Foldable:
@@ -39,14 +40,16 @@ def fold(
     n_phase
         The phases are 0, 1 / n_phase, and so on.
     part
-        ``"run"`` leaves out the wait at the end of each cycle.
+        ``"run"`` leaves out the wait at the end of each cycle. ``"stage"`` folds each stage by
+        itself, over (cycle, stage, phase); of one that recurs in a run, the first stay.
     dim, time
         As in `detect`. By default those that the result was found on.
 
     Returns
     -------
     xarray.DataArray or xarray.Dataset
-        NaN in outages and in the padding. It is lazy if `data` or `result` is.
+        NaN in outages and in the padding. Where kinds have names, those are the coordinate
+        ``kind``. It is lazy if `data` or `result` is.
 
     Examples
     --------
@@ -62,10 +65,12 @@ def fold(
             for own, d, t in sensors(data, result, dim, time)
         }
         return xr.Dataset(folded, attrs=data.attrs)
-    cuts, n_phase = cut(data, result, dim, time, as_state=False), check_phases(n_phase)
-    folded = by_cycle(
-        cuts, measured(Phases(cuts.settings.hold, n_phase), cuts, part), data, "phase"
-    )
+    cuts, n_phase = cut(data, result, dim, time, False, part), check_phases(n_phase)
+    values = measured(Phases(cuts.settings.hold, n_phase), cuts, part)
+    if part == "stage":
+        folded = by_cycle(cuts, by_stage(values, cuts, _first_stay), data, "stage", "phase")
+    else:
+        folded = by_cycle(cuts, values, data, "phase")
     attrs = {name: data.attrs[name] for name in ("units", "long_name") if name in data.attrs}
     attrs |= {"part": part} if part == "run" else {}  # For `deviation`, as a baseline.
     return (
@@ -84,7 +89,7 @@ def check_phases(n_phase: int) -> int:
 def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.DataArray:
     """Values over (*series, cycle, *extra), with `cycle` where the data has time."""
     layout, coords = cuts.recording.layout, cuts.recording.coords
-    names = renaming(coords, layout.series_dims)
+    names = renaming(coords, layout.series_dims, extra)
     dims = [*(names.get(name, name) for name in layout.series_dims), "cycle", *extra]
     order = [
         new
@@ -92,7 +97,25 @@ def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.
         for new in (("cycle", *extra) if name == layout.dim else (names.get(name, name),))
     ]
     coords = coords.rename(names).assign_coords(cycle=np.arange(cuts.n_cycles))
+    if "stage" in extra:
+        coords = coords.assign_coords(stage=cuts.names.coords["stage"])
+    if cuts.names.kinds is not None:
+        kinds = _kind_names(cuts.result["_kind"].variable, cuts.names.kinds)
+        own = [names.get(dim, "cycle" if dim == "_cycle" else dim) for dim in kinds.dims]
+        coords = coords.assign_coords(
+            storable(xr.Dataset(coords={"kind": (own, kinds.data)}), {}).coords
+        )
     return xr.DataArray(values, coords.coords, dims).transpose(*order)
+
+
+def _kind_names(numbers: xr.Variable, names: np.ndarray) -> xr.Variable:
+    """What is no cycle has the name "", or -1 among numbers."""
+    known = np.append(names, -1) if names.dtype.kind in "iuf" else np.array([*names, ""], str)
+    return xr.apply_ufunc(known.take, numbers, dask="parallelized", output_dtypes=[known.dtype])
+
+
+def _first_stay(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(earlier).all(axis=-1, keepdims=True), later, earlier)
 
 
 class Phases(NamedTuple):

@@ -53,13 +53,11 @@ class Share(NamedTuple):
 
 
 def measured(measure: Measure, cuts: Cuts, part: str) -> Any:
-    """Over (*series, cycle, number); lazy if the recording is."""
-    recording, shape = cuts.recording, (cuts.n_cycles, measure.width)
-    if plans.is_streamed(recording.values) and cuts.n_cycles:
+    """Over (*series, cycle or stay, number); lazy if the recording is."""
+    recording, shape = cuts.recording, (cuts.count(part), measure.width)
+    if plans.is_streamed(recording.values) and shape[0]:
         stream, shares = streamed(measure, cuts, part)
-        cycles = split(
-            cuts.n_cycles, max(block_bytes() // (64 * measure.width * stream.together), 1)
-        )
+        cycles = split(shape[0], max(block_bytes() // (64 * measure.width * stream.together), 1))
         along = tuple(size * measure.width for size in cycles)
         flat = stream.array(partial(_flat_part, measure), shares, along)
         own = (*flat.chunks[:-1], cycles, (measure.width,))

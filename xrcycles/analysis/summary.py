@@ -1,4 +1,4 @@
-"""The extremes, the mean and the integral of each sensor in each cycle."""
+"""The extremes, the mean, the spread and the integral of each sensor in each cycle or stage."""
 
 from collections.abc import Hashable
 from typing import Any, Literal, NamedTuple
@@ -9,10 +9,11 @@ import xarray as xr
 from xrcycles.analysis.cuts import cut, sensors
 from xrcycles.analysis.folding import by_cycle
 from xrcycles.analysis.measures import measured
+from xrcycles.analysis.stages import by_stage
 from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
 
-LOW, LOW_AT, HIGH, HIGH_AT, INTEGRAL, COVERED = range(6)
+LOW, LOW_AT, HIGH, HIGH_AT, INTEGRAL, COVERED, SQUARES = range(7)  # The last: around the mean.
 BRIDGED = 0.5  # In cycles: a hole in a sensor is interpolated if it is no longer, or is no outage.
 
 
@@ -20,7 +21,7 @@ def summary(
     data: xr.DataArray | xr.Dataset,
     result: xr.Dataset,
     *,
-    part: Literal["cycle", "run"] = "cycle",
+    part: Literal["cycle", "run", "stage"] = "cycle",
     dim: Hashable | None = None,
     time: Hashable | None = None,
 ) -> xr.Dataset:
@@ -29,6 +30,7 @@ def summary(
     The extremes are those of the samples in the cycle, which holds its start and not its end. The
     mean and the integral are those of the interpolant, so each stretch of time weighs the same
     however densely it is sampled. They leave out where a sensor is silent for over half a cycle.
+    The standard deviation is that of the samples, each weighed by the time that it stands for.
 
     Parameters
     ----------
@@ -38,16 +40,18 @@ def summary(
     result
         What `detect` returned. Trim a lazy one first, or its spare room is summarised too.
     part
-        ``"run"`` leaves out the wait at the end of each cycle.
+        ``"run"`` leaves out the wait at the end of each cycle. ``"stage"`` gives the figures
+        over ``cycle`` and ``stage``, of all the stays in a stage together.
     dim, time
         As in `detect`. By default those that the result was found on.
 
     Returns
     -------
     xarray.Dataset
-        ``min``, ``max``, ``mean``, ``integral``, ``time_of_min`` and ``time_of_max``, over
-        ``cycle`` in the place of time. The integral is in the sensor's unit times that of
-        ``cycle_length``. It is lazy if `data` or `result` is.
+        ``min``, ``max``, ``mean``, ``integral``, ``time_of_min``, ``time_of_max`` and ``std``,
+        over ``cycle`` in the place of time. The integral is in the sensor's unit times that of
+        ``cycle_length``. Where kinds have names, those are the coordinate ``kind``. It is lazy if
+        `data` or `result` is.
 
     Examples
     --------
@@ -68,12 +72,19 @@ def summary(
         )
         return joined.assign_coords({along: np.array(list(each), object)}).transpose(..., along)
 
-    cuts = cut(data, result, dim, time, as_state=False)
-    clock, numbers = cuts.recording.clock, measured(_Figures(cuts.settings.hold), cuts, part)
-    start = cuts.arrays(part)[0]
+    cuts = cut(data, result, dim, time, False, part)
+    clock, figures = cuts.recording.clock, _Figures(cuts.settings.hold)
+    numbers, start, extra = measured(figures, cuts, part), cuts.arrays()[0], []
+    if part == "stage":
+        after = (cuts.arrays(part)[0] - start.repeat(cuts.result.sizes["_stay"], -1)).astype(float)
+        is_time = np.isin(np.arange(figures.width), (LOW_AT, HIGH_AT))
+        numbers = by_stage(numbers + np.where(is_time, after[..., None], 0), cuts, figures.combine)
+        start, extra = start[..., None], ["stage"]
 
     def labelled(values: Any, **attrs: Any) -> xr.DataArray:
-        return by_cycle(cuts, values, data).assign_attrs({k: v for k, v in attrs.items() if v})
+        return by_cycle(cuts, values, data, *extra).assign_attrs(
+            {k: v for k, v in attrs.items() if v}
+        )
 
     def when(column: int) -> xr.DataArray:
         dtype = clock.times(np.zeros(0, start.dtype), np.zeros(0)).dtype
@@ -98,6 +109,7 @@ def summary(
             "integral": labelled(clock.lengths(numbers[..., INTEGRAL]), units=area),
             "time_of_min": when(LOW_AT),
             "time_of_max": when(HIGH_AT),
+            "std": labelled(np.sqrt(numbers[..., SQUARES] / covered), units=unit),
         }
     )
 
@@ -106,7 +118,7 @@ class _Figures(NamedTuple):
     """Times count from the cycle's start."""
 
     hold: bool
-    width: int = 6
+    width: int = 7
 
     def of(
         self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray
@@ -121,6 +133,9 @@ class _Figures(NamedTuple):
         sums = earlier[:, INTEGRAL:], later[:, INTEGRAL:]
         both = np.where(np.isnan(earlier), later, earlier)
         both[:, INTEGRAL:] = np.where(np.isnan(np.add(*sums)), both[:, INTEGRAL:], np.add(*sums))
+        means = [own[:, INTEGRAL] / own[:, COVERED] for own in (earlier, later)]
+        weight = earlier[:, COVERED] * later[:, COVERED] / both[:, COVERED]
+        both[:, SQUARES] += np.nan_to_num(weight * (means[1] - means[0]) ** 2)
         for column, further in ((LOW, np.less), (HIGH, np.greater)):
             rows = further(later[:, column], earlier[:, column])
             both[rows, column : column + 2] = later[rows, column : column + 2]
@@ -148,6 +163,7 @@ def _summarise(
             begin, stop = max(zero, within[0]), min(end[row, cycle], within[1])
             bridged = max(gap[row], BRIDGED * (end[row, cycle] - zero))
             i = max(np.searchsorted(t, begin, side="right") - 1, 0)
+            level, offsets, squares = np.nan, 0.0, 0.0  # Taken from the first value, to stay exact.
             while i < len(t) and t[i] < stop:
                 if t[i] >= begin or (hold and begin == zero):  # A held value counts from the start.
                     if not x[i] >= own[LOW]:
@@ -159,6 +175,12 @@ def _summarise(
                     slope = 0.0 if hold else (np.float64(x[i + 1]) - x[i]) / (t[i + 1] - t[i])
                     integral += (b - a) * (x[i] + slope * ((a + b) / 2 - t[i]))
                     covered += b - a
+                    level = np.float64(x[i]) if level != level else level
+                    way = 0.0 if hold else ((a + b) / 2 - t[i]) / (t[i + 1] - t[i])
+                    left, right = x[i] - level, x[i + 1] - level
+                    offsets += (b - a) * (left + way * (right - left))
+                    squares += (b - a) * (left * left + way * (right * right - left * left))
                 i += 1
             if covered > 0:
                 own[INTEGRAL], own[COVERED] = integral, covered
+                own[SQUARES] = max(squares - offsets * offsets / covered, 0.0)

@@ -41,8 +41,11 @@ def per_block(
     `made` is the bytes that the function returns for a series, where that is more than it takes.
     """
     ndim, chunks = values.ndim - 2, _fitting(values, made)
-    call, others = partial(on_rows, function, ndim), tuple(like(array, chunks) for array in others)
-    regrouped = values.numblocks[-2:] != (1, 1) and values.nbytes > block_bytes()
+    call = partial(on_rows, function, ndim)
+    # Chunks that had to wait for a model to be learned from them would pile up in memory.
+    waits = any(isinstance(array, Array) and array.dtype == object for array in others)
+    others = tuple(like(array, chunks) for array in others)
+    regrouped = (waits or values.numblocks[-2:] != (1, 1)) and values.nbytes > block_bytes()
     if not regrouped or _on_a_cluster():
         arrays = [like(stamps, chunks), like(values, chunks), *others]
         stage = Stage("cycles", call, *arrays)

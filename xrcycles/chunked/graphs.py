@@ -1,6 +1,7 @@
 """Small pieces of dask plumbing that the plans share."""
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -108,20 +109,19 @@ def unpack(
     dtype: Any,
     size: int | None,
     whole: bool = False,
+    inner: tuple[int, ...] = (),
 ) -> Array:
     """One variable out of an array whose blocks are objects.
 
     With a `size` it has a new last axis, `whole` or in chunks, and `take` gets the slice of that
-    which is wanted.
+    which is wanted. Axes of the `inner` sizes follow that, in one chunk.
     """
-    stage = Stage("variable", (take, size, whole), packed)
-    chunks = (
-        packed.chunks
-        if size is None
-        else (*packed.chunks, split(size, size if whole and size else RESULT_CHUNK))
-    )
+    stage = Stage("variable", (take, size, whole, inner), packed)
+    most = size if whole and size else max(RESULT_CHUNK // max(math.prod(inner), 1), 1)
+    chunks = packed.chunks if size is None else (*packed.chunks, split(size, most))
+    chunks = (*chunks, *((own,) for own in inner))
     for index, box in boxes(chunks).items():
-        own = take if size is None else partial(take, part=box[-1])
+        own = take if size is None else partial(take, part=box[packed.ndim])
         stage.add(index, own, (packed.name, *index[: packed.ndim]))
     array = stage.array(chunks, dtype)
     return array.rechunk(tuple(map(regular, chunks))) if array.size else array

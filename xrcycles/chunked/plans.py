@@ -14,7 +14,6 @@ from xrcycles.chunked.blocks import on_rows, per_block
 from xrcycles.chunked.graphs import block_bytes, unpack
 from xrcycles.chunked.stream import Stream
 from xrcycles.core import pipeline, tiles
-from xrcycles.core.auto.stored import row_length
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming import borders
 from xrcycles.core.streaming.survey import LAG_PERIODS
@@ -45,13 +44,11 @@ def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: flo
 
 
 def learn(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:
-    """The model of each series, as a row of numbers."""
-    size = row_length(values.shape[-1])
+    """Over the series: the `Model` of each, or None."""
     if is_streamed(values):
         stream = Stream(stamps, values, given, settings)
-        return stream.array(borders.model_row, stream.borders(), (size,))
-    function = partial(_with_options, pipeline.learn, settings)
-    return run_for_array(function, size, stamps, values, *given)
+        return stream.array(borders.model_of, stream.borders(), (1,), object)[..., 0]
+    return run(partial(_with_options, pipeline.learn, settings), stamps, values, *given)
 
 
 def over_time(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:

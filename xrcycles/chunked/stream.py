@@ -82,13 +82,15 @@ class Stream:
         loans = self.read("lend", borders.lend, self.plans, keeps=True)
         return self.gather("borders", borders.pool, self.plans, loans)
 
-    def array(self, function: Callable[..., Any], found: Stage, along: tuple[int, ...]) -> Array:
-        """Floats over (*series, last axis): `function(found, part)` for each chunk `along` that."""
+    def array(
+        self, function: Callable[..., Any], found: Stage, along: tuple[int, ...], dtype: Any = float
+    ) -> Array:
+        """Values over (*series, last axis): `function(found, part)` for each chunk `along` that."""
         stage = Stage("array", (function, along), found)
         for index, box in boxes([*self.chunks, along]).items():
             call = partial(_as_array, function, self._shape(index[:-1]), box[-1])
             stage.add(index, call, (found.name, *index[:-1]))
-        return stage.array([*self.chunks, along], float)
+        return stage.array([*self.chunks, along], dtype)
 
     def _packed(self, found: Stage) -> Array:
         stage = Stage("cycles", None, found)

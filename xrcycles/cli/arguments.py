@@ -85,9 +85,15 @@ def parser() -> argparse.ArgumentParser:
         help="also draw one series and the fleet, as .png, .svg or .pdf",
     )
     add("--summary", action="store_true", help="add each sensor's figures to a .csv output")
+    add("--per", choices=("cycle", "stage"), default="cycle", help="what a row of a .csv output is")
     add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
     add("--append", action="store_true", help="with --like: add new cycles to the output")
     add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")
+    add = detect.add_argument_group("a controller's state", "Take the runs from it.").add_argument
+    add("--state", metavar="VAR=VALUE", help="a run is under way while the variable has this value")
+    add("--kind", metavar="VAR", help="the variable that names each run's kind")
+    add("--stage", metavar="VAR", help="the variable that names the stages")
+    add("--min-wait", type=_number_or_text, metavar="X", help="shorter pauses are part of the run")
 
     learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
     learn.add_argument("-o", "--output", type=Path, required=True, help="ends in .nc or .zarr")
@@ -124,6 +130,12 @@ def _command(
         type=_number_or_text,
         metavar=("START", "END"),
         help="the times of one cycle of the kind that you mean",
+    )
+    group.add_argument(
+        "--marks",
+        type=Path,
+        metavar="FILE",
+        help="a table of a few runs: start, end, and optionally kind, stage and cycle",
     )
     _add_options(group, {name: OPTIONS[name] for name in options})
 

@@ -12,21 +12,23 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import numpy as np
 import xarray as xr
 from dask.diagnostics import ProgressBar
 
 from xrcycles import api
 from xrcycles.analysis.summary import summary as figures_of
-from xrcycles.cli import messages
+from xrcycles.cli import messages, teaching
 from xrcycles.cli.arguments import detection_options, parser, table_options
 from xrcycles.cli.summary import best_series, model_of_best_series, summary
 from xrcycles.core.diagram.selection import Status
 from xrcycles.extras import require
 from xrcycles.files import inputs, outputs
+from xrcycles.files.csv import write_csv
 from xrcycles.labelled.clock import readable
-from xrcycles.labelled.recording import read
-from xrcycles.labelled.schema import TRUNCATED
+from xrcycles.labelled.marks.states import from_state
+from xrcycles.labelled.marks.writing import to_table
+from xrcycles.labelled.models import without_padding
+from xrcycles.labelled.results import TRUNCATED
 from xrcycles.plots.overview import save_picture
 
 CONNECT_SECONDS = 10
@@ -49,15 +51,17 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _learn(arguments: argparse.Namespace) -> None:
-    paths = inputs.find(arguments.inputs, [arguments.output])
-    outputs.check_target(arguments.output, outputs.STORES, paths, arguments.overwrite)
+    _check_one_source(arguments)
+    others = [arguments.marks] if arguments.marks else []
+    paths = inputs.find(arguments.inputs, [arguments.output, *others])
+    outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
     data, options = _read(arguments, paths)
     with _scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         model = api.learn(data, **options).compute()
     if model.period.isnull().all():
         raise ValueError("There are no cycles to learn in this data. Point at one with --example.")
     with outputs.whole_or_absent(arguments.output) as output:
-        outputs.write(model.isel(kind=slice(int(model.n_kinds.max()))), output)
+        outputs.write(without_padding(model), output)
     if not arguments.quiet:
         print(
             f"Learned {int(model.period.count()):,} of {model.period.size:,} series: period "
@@ -68,9 +72,9 @@ def _learn(arguments: argparse.Namespace) -> None:
 
 def _detect(arguments: argparse.Namespace) -> None:
     _check_flags(arguments)
-    paths = inputs.find(arguments.inputs, list(filter(None, [arguments.output, arguments.like])))
-    replaces = arguments.overwrite or arguments.append
-    sources = [*paths, arguments.like] if arguments.like else paths
+    others = list(filter(None, [arguments.like, arguments.marks]))
+    paths = inputs.find(arguments.inputs, [arguments.output, *others])
+    replaces, sources = arguments.overwrite or arguments.append, paths + others
     if arguments.plot:
         require("matplotlib", "plot")
         outputs.check_target(arguments.plot, outputs.PICTURES, sources, replaces)
@@ -78,6 +82,8 @@ def _detect(arguments: argparse.Namespace) -> None:
     outputs.check_target(arguments.output, formats, sources, replaces)
     data, options = _read(arguments, paths)
     find: Callable[..., xr.Dataset] = partial(api.detect, data, **options)
+    if arguments.state:
+        find = partial(from_state, **teaching.state_arguments(data, options, arguments))
     if arguments.like:
         model = outputs.load(arguments.like)
         if not arguments.state_dim:  # The model knows the dimensions of its sensors.
@@ -92,8 +98,16 @@ def _detect(arguments: argparse.Namespace) -> None:
         picture = arguments.plot and stack.enter_context(outputs.whole_or_absent(arguments.plot))
         with _scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
             result = _all_cycles(find, "max_cycles" in options)
-            figures = figures_of(data, result).compute() if arguments.summary else None
-        outputs.write(result, output, figures)
+            figures = (
+                [figures_of(data, result, part=arguments.per).compute()]
+                if arguments.summary
+                else []
+            )
+        if output.suffix.lower() == ".csv":
+            table = to_table(result, *figures, per=arguments.per)
+            write_csv(table.drop(columns="wait_length", errors="ignore"), output)
+        else:
+            outputs.write(result, output)
         if picture:
             one = best_series(data, result) if result.status.size else None
             like = model_of_best_series(model, result) if one and arguments.like else None
@@ -105,44 +119,40 @@ def _detect(arguments: argparse.Namespace) -> None:
 def _check_flags(arguments: argparse.Namespace) -> None:
     if arguments.append and not arguments.like:
         raise ValueError("--append needs --like MODEL. Make the model with 'xrcycles learn'.")
-    if arguments.like and arguments.example:
-        raise ValueError("--like and --example both say which cycle is meant. Pass only one.")
+    _check_one_source(arguments)
+    for flag in ("kind", "stage", "min_wait"):
+        if getattr(arguments, flag) is not None and not arguments.state:
+            raise ValueError(f"--{flag.replace('_', '-')} needs --state VAR=VALUE.")
+    if arguments.state and "=" not in arguments.state:
+        raise ValueError(f"--state needs the value that means running, as in {arguments.state}=1.")
+    if arguments.per == "stage" and arguments.output.suffix.lower() != ".csv":
+        raise ValueError("--per stage chooses the rows of a table. End the output's name in .csv.")
     if arguments.summary and arguments.output.suffix.lower() != ".csv":
         raise ValueError("--summary adds columns to a table. End the output's name in .csv.")
+
+
+def _check_one_source(arguments: argparse.Namespace) -> None:
+    given = [name for name in ("like", "example", "marks", "state") if vars(arguments).get(name)]
+    if len(given) > 1:
+        raise ValueError(
+            f"--{given[0]} and --{given[1]} both say which cycle is meant. Pass only one."
+        )
 
 
 def _read(arguments: argparse.Namespace, paths: list[Path]) -> tuple[xr.Dataset, dict[str, Any]]:
     """The data, and the options for it."""
     options, table = detection_options(arguments), table_options(arguments)
-    data = inputs.open_inputs(paths, arguments.var, arguments.concat_dim, arguments.group, table)
+    names = arguments.var
+    if names and vars(arguments).get("state"):
+        names = list(dict.fromkeys(names + teaching.state_names(arguments)))
+    data = inputs.open_inputs(paths, names, arguments.concat_dim, arguments.group, table)
     if options.get("time") not in data.variables and not any(map(inputs.is_store, paths)):
         options.pop("time", None)  # It has become the table's time.
     if arguments.example:
-        options["like"] = _example(data, options, arguments.example)
+        options["like"] = teaching.example(data, options, arguments.example)
+    if arguments.marks:
+        options["like"] = teaching.marks(data, options, arguments)
     return data, options
-
-
-def _example(data: xr.Dataset, options: dict[str, Any], ends: list[Any]) -> xr.Dataset:
-    """The samples between two times, of the first series."""
-    whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
-    first = read(
-        whole.data.isel(dict.fromkeys(whole.sizes, 0), drop=True),
-        whole.layout.dim,
-        whole.layout.time,
-        whole.layout.state_dims,
-    )
-    start, end = (first.clock.ticks(time) for time in ends)
-    ticks = first.clock.ticks(first.times)
-    rows = np.flatnonzero((ticks >= start) & (ticks <= end))
-    if len(rows) < 4:
-        span = (first.clock.describe(tick) for tick in first.ends or ())
-        raise ValueError(
-            f"--example spans {len(rows)} samples. Give the start and the end of one cycle, "
-            f"within {' to '.join(span)}."
-        )
-    example = first.data.isel({whole.layout.dim: rows}).compute()
-    assert isinstance(example, xr.Dataset)
-    return example
 
 
 def _all_cycles(find: Callable[..., xr.Dataset], limited: bool) -> xr.Dataset:

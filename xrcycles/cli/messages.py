@@ -27,6 +27,10 @@ ADVICE = {
     r"Point at one with `like=`, or see why with detect\(\) and its plot": (
         "Point at one with --example, or see why with 'xrcycles detect --plot'"
     ),
+    r"pass the marks as `like=`": "pass the marks with --marks",
+    r"pass `stage=` to from_state\(\)": "pass --stage with --state",
+    r"; convert it with pandas\.to_datetime\(\) or \.dt\.tz_convert\(None\)": "",
+    r"; use \.dt\.tz_localize\(\)": "",
     r"dask's `([\w.-]+)`": lambda found: (
         "DASK_" + re.sub(r"\W", "_", found[1].replace(".", "__")).upper()
     ),
@@ -37,7 +41,7 @@ ADVICE = {
 def in_flags(message: str) -> str:
     for pattern, advice in ADVICE.items():
         message = re.sub(pattern, advice, message)  # type: ignore[call-overload]
-    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like"):
+    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like", "min_wait"):
         flag = "--" + name.replace("_", "-")
         message = re.sub(rf"`{name}=?`", flag, message)
         message = re.sub(

@@ -8,10 +8,11 @@ import xarray as xr
 
 from xrcycles.analysis.carriers import CARRIES, lines_of, repetition
 from xrcycles.core.diagram.selection import Status
-from xrcycles.files.csv import series_labels
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import lay_out
+from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.recording import selected_like, where_time_is
+from xrcycles.labelled.schema import GIVEN, Names
 from xrcycles.labelled.trimming import trimmed
 
 SUMMARISED = 20  # Series that get a line each; the rest are counted.
@@ -30,7 +31,7 @@ def summary(data: xr.Dataset, result: xr.Dataset) -> str:
         counts = Counter(result.status.values.ravel().tolist())
         tally = [f"{count:,} {Status(status).name}" for status, count in sorted(counts.items())]
         lines.append(", ".join([f"{result.status.size:,} series in all", *tally]))
-    if result.status.size:
+    if result.status.size and result.attrs["method"] not in GIVEN:
         own_data, own = best_series(data, result)
         lines += _sensors(data, own_data, own) + _hints(own)
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
@@ -66,8 +67,22 @@ def _outcome(own: xr.Dataset) -> str:
         text += f", confidence {float(own.confidence):.2f}"
         run = own.run_length.median(keep_attrs=True)
         text += f", runs of {readable(run)}" if run < 0.9 * own.cycle_length.median() else ""
-        text += f", {int(own.n_kinds)} kinds" if own.n_kinds > 1 else ""
+        text += _kinds(own)
+    if own.running:
+        text += (
+            f"; a run is under way, with about {readable(own.time_left)} left"
+            if own.time_left.notnull()
+            else "; a run is under way"
+        )
     return text
+
+
+def _kinds(own: xr.Dataset) -> str:
+    names = Names.of(own).kinds
+    if names is None:
+        return f", {int(own.n_kinds)} kinds" if own.n_kinds > 1 else ""
+    counts = np.bincount(own.kind.values[own.kind.values >= 0], minlength=len(names))
+    return f" ({_some([f'{name}: {count:,}' for name, count in zip(names, counts, strict=True)])})"
 
 
 def _sensors(data: xr.Dataset, own_data: xr.Dataset, own: xr.Dataset) -> list[str]:
@@ -100,5 +115,7 @@ def _hints(own: xr.Dataset) -> list[str]:
             )
     unsure = own.confidence < SURE and own.status <= Status.no_cycles
     if (hints or unsure) and own.attrs["method"] == "auto" and "like" not in own.attrs:
-        hints.append("To say which cycle you mean, point at one: --example START END")
+        hints.append(
+            "To say which cycle you mean, point at one: --example START END, or --marks FILE"
+        )
     return hints

@@ -52,20 +52,21 @@ def padded(array: np.ndarray, width: int) -> np.ndarray:
     """The last axis made `width` long, with the padding of the array's type."""
     if array.shape[-1] >= width:
         return array[..., :width]
-    out = _padding((*array.shape[:-1], width), array.dtype)
+    out = padding((*array.shape[:-1], width), array.dtype)
     out[..., : array.shape[-1]] = array
     return out
 
 
 def gathered(count: int, rows: Sequence[np.ndarray], parts: Sequence[np.ndarray]) -> np.ndarray:
     """One array of `count` rows, with each part in its `rows`, and padding elsewhere."""
-    out = _padding((count, max(part.shape[1] for part in parts)), parts[0].dtype)
+    width = max(part.shape[-1] for part in parts)
+    out = padding((count, *parts[0].shape[1:-1], width), parts[0].dtype)
     for own, part in zip(rows, parts, strict=True):
-        out[own, : part.shape[1]] = part
+        out[own, ..., : part.shape[-1]] = part
     return out
 
 
-def _padding(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def padding(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return np.full(shape, {"f": np.nan, "i": -1, "b": False}.get(dtype.kind, "NaT"), dtype)
 
 

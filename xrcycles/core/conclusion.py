@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import take_rows
-from xrcycles.core.auto.kinds import MAX_KINDS, recognition
-from xrcycles.core.auto.model import Outline
+from xrcycles.core.arrays import clip, quantiles
+from xrcycles.core.description import Traced, with_runs
 from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
-from xrcycles.core.diagram.runs import Runs
-from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select, typical_length
+from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select
 from xrcycles.core.diagram.thresholds import Expected, complete_thresholds, in_surrogate_units
+from xrcycles.core.model.surrogate import DELTA, EPSILON
+from xrcycles.core.outline import Outline
 from xrcycles.core.settings import Given, Settings
+
+# Runs are of another cycle if they are so many times more unlike than usual, and by this much.
+UNLIKE, MIN_TOLERANCE = 2, 0.35
 
 Thresholds = tuple[np.ndarray, np.ndarray]
 
@@ -24,8 +27,8 @@ class Findings(NamedTuple):
     status: np.ndarray
     covered: np.ndarray  # The time outside outages.
     outline: Outline
-    runs: Runs | None = None
-    rests: Places | None = None  # Of the runs' ends.
+    step: np.ndarray  # Between the samples.
+    traced: Traced | None = None
     reference: Places | None = None
 
 
@@ -65,7 +68,7 @@ def _completed(
     if settings.method != "auto":
         known, strict = expected(outline, found.covered), bool(settings.min_period)
         return complete_thresholds(found.minima, epsilon, delta, known, strict)
-    own = np.where(outline.confidence > 0, [outline.epsilon, outline.delta], 0)
+    own = np.where(outline.confidence > 0, [[EPSILON], [DELTA]], 0)
     return np.where(np.isnan(epsilon), own[0], epsilon), np.where(np.isnan(delta), own[1], delta)
 
 
@@ -82,46 +85,30 @@ def _cycles(
     places, closing = recurrences.places, None
     if settings.method == "auto":  # Minima whose times were moved into the data may meet there.
         places = places.distinct()
-    if found.runs and found.rests and found.reference:
+    if found.traced and found.reference:
         if settings.resumes:
             resumes = (outline.n_kinds > 0) & accepted
-            places = runs.resumed(places, found.reference, resumes, outline.shortest, outline.step)
-        places, closing = runs.closed(places, found.runs, found.rests)
+            places = runs.resumed(places, found.reference, resumes, outline.shortest, found.step)
+        places, closing = runs.closed(places, found.traced.runs, found.traced.ends)
     recurrences = recurrences._replace(places=places)
     cycles = cycles_between(recurrences, found.minima, thresholds, status, settings)
-    if found.runs and closing is not None:
-        cycles = _with_runs(cycles, places, closing, found.runs, outline, settings)
+    if found.traced and closing is not None:
+        cycles = with_runs(cycles, places, closing, found.traced, outline.n_kinds, settings)
 
-    confidence = np.where(omitted & (cycles.n_cycles > 0), outline.confidence, cycles.confidence)
+    any_cycles = cycles.n_cycles > 0
+    confidence = np.where(omitted & any_cycles, outline.confidence, cycles.confidence)
     if not (settings.resumes or np.isnan(outline.likeness).all()):
-        confidence *= recognition(cycles.likeness, outline.likeness)
-    return cycles._replace(confidence=confidence)
-
-
-def _with_runs(
-    cycles: Cycles,
-    places: Places,
-    closing: np.ndarray,
-    found: Runs,
-    outline: Outline,
-    settings: Settings,
-) -> Cycles:
-    lengths, any_cycles = places.lengths(), cycles.n_cycles > 0
-    run_length, kind, likeness = runs.describe(places.time, found)
-    whole, n_kinds = ~np.isnan(lengths), outline.n_kinds.astype(int)
-    if settings.like != "model":  # The kinds were learned from only some of the runs.
-        counts = (np.where(whole, kind, -1)[:, None] == np.arange(MAX_KINDS)[:, None]).sum(axis=2)
-        kind = take_rows(np.argsort(np.argsort(-counts, kind="stable")), kind)
-        n_kinds = np.count_nonzero(counts, axis=1)
-    # A cycle that was closed lacks its wait.
-    period, _ = typical_length(np.where(closing[:, 1:], np.nan, lengths))
-    room = np.s_[:, : cycles.cycle_length.shape[1]]
+        confidence *= _recognition(cycles.likeness, outline.likeness)
     return cycles._replace(
-        period=np.where(np.isnan(period), cycles.period, period),
-        run_length=np.where(whole, run_length, np.nan)[room],
-        kind=np.where(whole, kind, -1).astype(np.int8)[room],
-        likeness=np.where(whole, likeness, np.nan)[room],
-        n_kinds=n_kinds * any_cycles,
+        confidence=confidence,
         inner_period=np.where(any_cycles, outline.inner_period, np.nan),
         outer_period=np.where(any_cycles, outline.outer_period, np.nan),
     )
+
+
+def _recognition(likeness: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """For each row of runs: 1 if they are as alike as `usual`, down to 0 if they are another's."""
+    tolerance = np.minimum(np.maximum(UNLIKE * (1 - usual), MIN_TOLERANCE), usual / 2)
+    shortfall = usual - quantiles(likeness, [0.5])[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.isnan(shortfall), 1, clip(2 - 2 * shortfall / tolerance, 0, 1))

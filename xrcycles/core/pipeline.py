@@ -1,19 +1,23 @@
 """Whole series through every stage: samples, surrogate, diagram, recurrences."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from xrcycles.core.arrays import padded
-from xrcycles.core.auto.model import Outline
-from xrcycles.core.auto.stored import to_row
+from xrcycles.core.auto import fleet
 from xrcycles.core.conclusion import Findings, conclude, expected, needs_model
+from xrcycles.core.description import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.diagram.thresholds import in_surrogate_units
+from xrcycles.core.model.surrogate import DELTA
+from xrcycles.core.outline import Outline
+from xrcycles.core.samples.sampling import batches
 from xrcycles.core.settings import Given, Settings
-from xrcycles.core.tiles import Tile, tiles
+from xrcycles.core.tiles import Tile, choose_reference, status_of, tiles
 
 
 def detect(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> Cycles:
@@ -27,15 +31,23 @@ def detect(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Setti
 def _without_samples(count: int, dtype: np.dtype, settings: Settings) -> Cycles:
     nothing = np.full((1, 1, 1), np.nan)
     given = Given(nothing[0, 0], nothing[0, 0], np.zeros(1, dtype), nothing[0], nothing[0])
+    settings = replace(settings, like=None)
     cycles = detect(np.zeros((1, 1), dtype), nothing, given, settings)
     cycles.status[:] = Status.too_short
     return Cycles(*(field.repeat(count, axis=0) for field in cycles))
 
 
 def learn(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> np.ndarray:
-    """The model of each series, as a row of numbers."""
-    found, sensors = tiles(stamps, values, given, settings, learned=True), values.shape[2]
-    return np.array([to_row(model, sensors) for tile in found for model in tile.models])
+    """The `Model` of each series, or None if it has no cycles."""
+    models = np.full(len(values), None)
+    for rows, batch in batches(stamps, values, settings) if values.size else ():
+        own, unknown = given.rows(rows), np.full(len(batch.size), np.nan)
+        reference, wanted = (
+            choose_reference(batch, own, unknown, settings).time,
+            status_of(batch) == Status.ok,
+        )
+        models[rows] = fleet.learn_each(batch, wanted, own, reference, settings)
+    return models
 
 
 def cycles_of(tile: Tile, settings: Settings) -> Cycles:
@@ -50,9 +62,12 @@ def cycles_of(tile: Tile, settings: Settings) -> Cycles:
         reference = place_times(batch, tile.reference[:, None], gap)
         if settings.method != "auto":
             move_to_reference(minima, reference)
-    rests = tile.runs and place_times(batch, tile.runs.end, gap)
-    known = tile.status, batch.pace.covered, outline
-    return conclude(Findings(minima, *known, tile.runs, rests, reference), tile.given, settings)
+    traced = None
+    if tile.runs and tile.intervals:
+        ends = place_times(batch, tile.runs.end, gap)
+        traced = Traced(tile.runs, ends, tile.intervals, batch.origin)
+    known = tile.status, batch.pace.covered, outline, batch.pace.step
+    return conclude(Findings(minima, *known, traced, reference), tile.given, settings)
 
 
 def wanted_pairs(
@@ -66,7 +81,7 @@ def wanted_pairs(
     """How many pairs the result and the choice of thresholds need, and above what, all."""
     _, delta = in_surrogate_units(given.epsilon, given.delta, lowest, highest, settings.relative)
     if settings.method == "auto":
-        delta = np.where(np.isnan(delta), outline.delta, delta)
+        delta = np.where(np.isnan(delta), DELTA, delta)
         return np.full(len(delta), settings.max_pairs), np.fmin(delta, np.inf)
     weighed = expected(outline, covered).candidates
     return np.maximum(settings.max_pairs, weighed), np.fmin(delta, np.inf)
@@ -97,5 +112,5 @@ def stacked(parts: Sequence[Cycles]) -> Cycles:
 def _stack(parts: Sequence[np.ndarray]) -> np.ndarray:
     if parts[0].ndim == 1:
         return np.concatenate(parts)
-    width = max(part.shape[1] for part in parts)
+    width = max(part.shape[-1] for part in parts)
     return np.concatenate([padded(part, width) for part in parts])

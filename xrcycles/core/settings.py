@@ -5,6 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+DURATIONS = ("delay", "min_period", "max_period", "max_gap")  # Of the settings.
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -23,7 +25,8 @@ class Settings:
     interpolation: str = "linear"
     max_cycles: int | None = None
     max_pairs: int = 1024
-    like: Literal["model", "example"] | None = None  # What `Given.like` holds.
+    like: Literal["model", "marks", "example"] | None = None  # What the user gave as that.
+    n_stays: int = 0  # The room for each cycle's stays in stages.
     resumes: bool = False  # Whether the reference is the start of the first cycle wanted.
 
     @property
@@ -48,7 +51,9 @@ class Given(NamedTuple):
     delta: np.ndarray
     reference_stamp: np.ndarray
     reference_state: np.ndarray  # (series, sensor)
-    like: np.ndarray  # (series, number): a stored model, or an example's times and values in rows
+    like: (
+        np.ndarray
+    )  # (series, 1): each one's `Model`; or (series, number): an example's times and values
 
     def rows(self, rows: slice | np.ndarray) -> "Given":
         return Given(*(field[rows] for field in self))

@@ -1,14 +1,14 @@
 """The surrogate of each method, for series taken a cache-sized tile at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from xrcycles.core.auto import fleet
-from xrcycles.core.auto.model import Model, Outline
-from xrcycles.core.diagram.runs import Runs
+from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
+from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Batch, batches, prepare
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.surrogates import Surrogate
@@ -27,7 +27,7 @@ class Tile(NamedTuple):
     surrogate: Surrogate
     reference: np.ndarray  # Its time, or NaN.
     runs: Runs | None = None
-    models: Sequence[Model | None] = ()  # Of each series, in "auto".
+    intervals: Intervals | None = None
 
 
 def tiles(
@@ -35,15 +35,21 @@ def tiles(
 ) -> Iterator[Tile]:
     """`values` is over (series, time, sensor), and `stamps` over (series or 1, time)."""
     for rows, batch in batches(stamps, values, settings):
-        status, own = data_status(batch.extent), given.rows(rows)
-        status[(status == Status.ok) & (batch.size < FEWEST_SAMPLES)] = Status.too_short
+        status, own = status_of(batch), given.rows(rows)
         wanted = (status == Status.ok) & learned
         if settings.method == "auto":
             time = choose_reference(batch, own, np.full(len(status), np.nan), settings).time
             yield Tile(batch, own, status, *fleet.trace_each(batch, wanted, own, time, settings))
         else:
-            outline = fleet.outline_each(batch, wanted, settings)
+            outline = fleet.outline_each(batch, wanted, own, settings)
             yield Tile(batch, own, status, outline, *_measured(batch, own, outline, settings))
+
+
+def status_of(batch: Batch) -> np.ndarray:
+    """What the samples alone rule out."""
+    status = data_status(batch.extent)
+    status[(status == Status.ok) & (batch.size < FEWEST_SAMPLES)] = Status.too_short
+    return status
 
 
 def _measured(

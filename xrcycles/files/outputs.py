@@ -12,7 +12,6 @@ from typing import Any
 import xarray as xr
 
 from xrcycles.extras import require
-from xrcycles.files.csv import table
 from xrcycles.files.stores import ZARR_MARKS
 from xrcycles.labelled.encoding import in_stored_units
 
@@ -85,10 +84,8 @@ def load(path: Path) -> xr.Dataset:
         raise OSError(f"Cannot read {path} as a NetCDF file or a Zarr store: {error}") from None
 
 
-def write(result: xr.Dataset, path: Path, figures: xr.Dataset | None = None) -> None:
-    if path.suffix.lower() == ".csv":
-        table(result, figures).to_csv(path, index=False)
-    elif path.suffix.lower() == ".zarr":
+def write(result: xr.Dataset, path: Path) -> None:
+    if path.suffix.lower() == ".zarr":
         in_stored_units(result).to_zarr(path, consolidated=False)
     else:
         in_stored_units(result).to_netcdf(path, engine="netcdf4")

@@ -192,6 +192,18 @@ def result_clock(times: xr.Variable) -> Clock:
     return replace(read_clock(times, "recurrence_time"), attrs=attrs)
 
 
+def ticks_in(unit: str | None, clock: Clock, what: str) -> float:
+    """The ticks of a clock in one `unit`."""
+    if unit in SECONDS and clock.length_unit in SECONDS:
+        return clock.duration(SECONDS[unit] / SECONDS[clock.length_unit], "like")
+    if unit != clock.length_unit and (clock.date_like or (unit and clock.length_unit)):
+        raise ValueError(
+            f"The {what} counts time in {unit or 'no known unit'}, and the data in "
+            f"{clock.length_unit}. Give both time coordinates the same kind of stamps."
+        )
+    return 1.0
+
+
 def time_unit(word: str) -> str | None:
     """The key of `SECONDS` that a word spells."""
     stem = word.lower().rstrip("s.")

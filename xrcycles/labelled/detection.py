@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,9 @@ import xarray as xr
 from xrcycles.chunked import plans
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.tiles import lags_of
-from xrcycles.labelled import models, schema
+from xrcycles.labelled import models, results, schema
 from xrcycles.labelled.layout import Data
+from xrcycles.labelled.like import Like, resolved
 from xrcycles.labelled.limits import check_limits, lazy_room
 from xrcycles.labelled.options import check_given, check_method, check_settings
 from xrcycles.labelled.recording import Recording, read
@@ -25,56 +26,71 @@ REPEATED = (
 DEFAULTS: dict[str, Any] = asdict(Settings()) | {"reference": None}
 
 
-def _checked(
-    data: Data, method: Any, options: Mapping[str, Any]
-) -> tuple[Recording, Settings, Given]:
+class Call(NamedTuple):
+    """With all options checked."""
+
+    recording: Recording
+    settings: Settings
+    given: Given
+    like: Like
+
+
+def _checked(data: Data, method: Any, options: Mapping[str, Any]) -> Call:
     method = check_method(method)
     dim, time, state_dim = (options[name] for name in ("dim", "time", "state_dim"))
     recording = read(data, dim, time, state_dim, between_samples=method == "auto")
     settings = check_settings(method, options, recording)
     check_limits(settings, recording)
-    return recording, settings, check_given(options, settings, recording)
+    return _call(recording, settings, options)
+
+
+def _call(recording: Recording, settings: Settings, options: Mapping[str, Any]) -> Call:
+    like = resolved(options["like"], recording, settings)
+    given = check_given(options, settings, recording, like.rows)
+    return Call(recording, replace(settings, n_stays=like.n_stays), given, like)
 
 
 def detect(data: Data, method: Any, options: Mapping[str, Any]) -> xr.Dataset:
-    return _detect(*_checked(data, method, options), options)
+    return _detect(_checked(data, method, options), options)
 
 
 def resumed(recording: Recording, options: Mapping[str, Any], start: xr.Variable) -> xr.Dataset:
     """The cycles of a model, from the one that is known to start at these ticks."""
     options = DEFAULTS | dict(options)
-    settings = replace(check_settings("auto", options, recording), resumes=True)
-    given = check_given(options, settings, recording)
-    return _detect(
-        recording, settings, given._replace(reference_stamp=recording.over_series(start)), options
+    call = _call(
+        recording, replace(check_settings("auto", options, recording), resumes=True), options
     )
+    given = call.given._replace(reference_stamp=recording.over_series(start))
+    return _detect(call._replace(given=given), options)
 
 
 def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
-    recording, settings, given = _checked(data, "auto", DEFAULTS | dict(options))
-    rows = plans.learn(recording.stamps, recording.values, given, settings)
-    if not recording.lazy and np.isnan(rows[..., 0]).all():
+    recording, settings, given, like = _checked(data, "auto", DEFAULTS | dict(options))
+    if settings.like == "marks" and options["reference"] is None:
+        learned = like.rows.reshape(())  # One model serves all series.
+    else:
+        learned = plans.learn(recording.stamps, recording.values, given, settings)
+    if not recording.lazy and not any(learned.flat):
         raise ValueError(
             "There are no cycles to learn in this data. Point at one with `like=`, or see why "
             "with detect() and its plot."
         )
-    return models.build(rows, recording, settings)
+    return models.build(learned, recording, settings, like.names, like.room)
 
 
-def _detect(
-    recording: Recording, settings: Settings, given: Given, options: Mapping[str, Any]
-) -> xr.Dataset:
-    attrs = schema.provenance(recording, settings, options)
+def _detect(call: Call, options: Mapping[str, Any]) -> xr.Dataset:
+    recording, settings, given, like = call
+    attrs = results.provenance(recording, settings, options)
     if recording.lazy:
         settings = replace(settings, max_cycles=lazy_room(settings, recording))
     span = recording.span if settings.max_period else None
     found = plans.detect(recording.stamps, recording.values, given, settings, span)
-    return schema.build(found, recording, settings, attrs)
+    return results.build(found, recording, settings, like.names, attrs)
 
 
 def surrogate(data: Data, method: Any, options: Mapping[str, Any]) -> xr.DataArray:
-    recording, settings, given = _checked(data, method, options)
-    attrs = schema.provenance(recording, settings, options)
+    recording, settings, given, _ = _checked(data, method, options)
+    attrs = results.provenance(recording, settings, options)
     attrs = {name: value for name, value in attrs.items() if name not in ("max_pairs", "relative")}
     if settings.method == 3:
         return _over_lags(recording, settings, given).assign_attrs(attrs)

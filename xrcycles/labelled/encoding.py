@@ -21,13 +21,13 @@ FLOAT_FILL = -9e18
 def with_encoding(result: xr.Dataset, source: Recording | None = None) -> xr.Dataset:
     """Lazy dates are judged by the recording that they are found in."""
     expected = cache(lambda: _expected(source))  # It reads all stamps, so once serves both.
-    for name in ("recurrence_time", "birth_time"):
-        if name in result and (times := result.variables[name]).dtype.kind == "M":
+    for name in ("recurrence_time", "birth_time", "since", "stage_start", "stay_start"):
+        if name in result.data_vars and (times := result.variables[name]).dtype.kind == "M":
             unit = np.datetime_data(times.dtype)[0]
             if unit != "ns":
                 times.encoding = _whole(unit)
             else:
-                times.encoding = expected() if times.chunks else _measured(times.values)
+                times.encoding = expected() if times.chunks is not None else _measured(times.values)
     return result
 
 

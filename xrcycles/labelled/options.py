@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.samples.pace import NAT, is_missing
-from xrcycles.core.settings import Given, Settings
-from xrcycles.labelled import models
-from xrcycles.labelled.clock import is_number
+from xrcycles.core.settings import DURATIONS, Given, Settings
+from xrcycles.labelled.clock import is_number, ticks_in
 from xrcycles.labelled.layout import listed
+from xrcycles.labelled.like import sort_of
 from xrcycles.labelled.recording import Recording, state_vectors
 
 METHODS = {"auto": "auto", 1: 1, "recurring": 1, 2: 2, "repetitive": 2, 3: 3, "periodic": 3}
@@ -21,7 +21,6 @@ CHOICES = {
     "interpolation": ("linear", "previous"),
     "relative": (True, False),
 }
-DURATIONS = ("delay", "min_period", "max_period", "max_gap")
 COUNTS = ("embedding_dim", "max_cycles", "max_pairs")
 READ_BY = {
     "delay": (2,),
@@ -89,17 +88,19 @@ def _check_like(
         return None
     if method != "auto":
         raise ValueError(f"like needs method='auto', not {method!r}. Omit one of the two.")
-    if not models.is_model(like):
-        return "example"
+    if (sort := sort_of(like)) != "model":
+        return sort
     if checked["interpolation"] == Settings.interpolation:
         checked["interpolation"] = like.attrs.get("interpolation", Settings.interpolation)
     if checked["max_gap"] is None and "max_gap" in like.attrs and "period" in like:
-        ticks = models.ticks_in(like.period.attrs.get("units"), recording.clock, "model")
+        ticks = ticks_in(like.period.attrs.get("units"), recording.clock, "model")
         checked["max_gap"] = recording.clock.lengths(float(like.attrs["max_gap"]) * ticks)
     return "model"
 
 
-def check_given(options: Mapping[str, Any], settings: Settings, recording: Recording) -> Given:
+def check_given(
+    options: Mapping[str, Any], settings: Settings, recording: Recording, like: Any
+) -> Given:
     """The options that may differ by series, over (*series_dims or 1s)."""
     epsilon, delta = (
         _threshold(options.get(name), name, settings.relative, recording)
@@ -113,7 +114,6 @@ def check_given(options: Mapping[str, Any], settings: Settings, recording: Recor
         state = _reference_state(reference, recording)
     elif reference is not None:
         stamp = _reference_stamp(reference, recording)
-    like = models.like_rows(options["like"], recording) if settings.like else np.zeros((*ones, 1))
     return Given(epsilon, delta, stamp, state, like)
 
 

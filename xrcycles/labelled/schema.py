@@ -1,135 +1,117 @@
-"""The result: its variables, its attributes, and the version of its format."""
+"""What a result holds: its variables, and the names that it needs for itself."""
 
-import warnings
-from collections.abc import Hashable, Mapping
-from dataclasses import asdict
-from functools import partial
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xrcycles._version import __version__
-from xrcycles.chunked.graphs import regular, unpack
-from xrcycles.core.arrays import padded
-from xrcycles.core.diagram.selection import Cycles, Status
-from xrcycles.core.samples.pace import DENSEST
-from xrcycles.core.settings import Settings
-from xrcycles.labelled.clock import Clock, is_number
-from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.options import DURATIONS
-from xrcycles.labelled.recording import Recording
+from xrcycles.chunked.graphs import regular
+from xrcycles.labelled.clock import Clock
 
-FORMAT_VERSION = 2
-# Each variable's extra dimension, type and meaning.
-VARIABLES: dict[str, tuple[str | None, Any, str]] = {
-    "recurrence_time": ("recurrence", "time", "time of each recurrence"),
-    "recurrence_index": ("recurrence", np.int64, "position of the nearest sample"),
-    "cycle_length": ("cycle", "length", "cycle length"),
-    "n_recurrences": (None, np.int64, "number of recurrences"),
-    "n_cycles": (None, np.int64, "number of whole cycles"),
-    "period": (None, "length", "typical cycle length"),
-    "confidence": (None, float, "how clearly the series repeats, from 0 to 1"),
-    "status": (None, np.int8, "outcome of the detection"),
-    "birth": ("pair", float, "surrogate at the minimum"),
-    "death": ("pair", float, "level at which the minimum merges into a lower one"),
-    "birth_time": ("pair", "time", "time of the minimum"),
-    "significant": ("pair", bool, "whether the minimum is a recurrence"),
-    "n_pairs": (None, np.int64, "size of the whole diagram"),
-    "epsilon": (None, float, "a significant minimum is born below this"),
-    "delta": (None, float, "a significant minimum persists for more than this"),
-    "run_length": ("cycle", "length", "time from the recurrence until the series is at rest"),
-    "kind": ("cycle", np.int8, "shape of the cycle; 0 is the commonest"),
-    "likeness": ("cycle", float, "match with the typical cycle of its kind, from 0 to 1"),
-    "n_kinds": (None, np.int64, "number of kinds"),
-    "inner_period": (None, "length", "next shorter period at which the series repeats"),
-    "outer_period": (None, "length", "next longer period at which the series repeats"),
+FORMAT_VERSION = 3
+GIVEN = ("table", "state")  # The `method` of results whose cycles were not detected.
+
+
+class Entry(NamedTuple):
+    along: str | None  # Its dimension besides those of the series,
+    type: Any  # A NumPy type, "time" or "length".
+    meaning: str
+    inner: str | None = None  # and one more after that.
+
+    @property
+    def dims(self) -> list[str]:
+        return [dim for dim in (self.along, self.inner) if dim]
+
+
+OF_FORMAT_1 = {
+    "recurrence_time": Entry("recurrence", "time", "time of each recurrence"),
+    "recurrence_index": Entry("recurrence", np.int64, "position of the nearest sample"),
+    "cycle_length": Entry("cycle", "length", "cycle length"),
+    "n_recurrences": Entry(None, np.int64, "number of recurrences"),
+    "n_cycles": Entry(None, np.int64, "number of whole cycles"),
+    "period": Entry(None, "length", "typical cycle length"),
+    "confidence": Entry(None, float, "how clearly the series repeats, from 0 to 1"),
+    "status": Entry(None, np.int8, "outcome of the detection"),
+    "birth": Entry("pair", float, "surrogate at the minimum"),
+    "death": Entry("pair", float, "level at which the minimum merges into a lower one"),
+    "birth_time": Entry("pair", "time", "time of the minimum"),
+    "significant": Entry("pair", bool, "whether the minimum is a recurrence"),
+    "n_pairs": Entry(None, np.int64, "size of the whole diagram"),
+    "epsilon": Entry(None, float, "a significant minimum is born below this"),
+    "delta": Entry(None, float, "a significant minimum persists for more than this"),
+}
+NEW_IN_FORMAT_2 = {
+    "run_length": Entry("cycle", "length", "time from the recurrence until the series is at rest"),
+    "kind": Entry("cycle", np.int8, "number of the run's kind"),
+    "likeness": Entry("cycle", float, "match with the typical cycle of its kind, from 0 to 1"),
+    "n_kinds": Entry(None, np.int64, "number of kinds"),
+    "inner_period": Entry(None, "length", "next shorter period at which the series repeats"),
+    "outer_period": Entry(None, "length", "next longer period at which the series repeats"),
+}
+NEW_IN_FORMAT_3 = {
+    "running": Entry(None, bool, "whether a run is under way at the last sample"),
+    "since": Entry(None, "time", "start of that run, or of the wait"),
+    "running_kind": Entry(None, np.int8, "kind of the run that is under way"),
+    "time_left": Entry(None, "length", "time that the run under way usually still takes"),
+    "unexplained": Entry(None, float, "share of the logged time that is neither run nor rest"),
+    "logged_time": Entry(None, "length", "time outside outages"),
+    "settled_time": Entry(None, "length", "logged time before the last cycle"),
+    "settled_unexplained": Entry(None, "length", "unexplained time before the last cycle"),
+}
+VARIABLES = OF_FORMAT_1 | NEW_IN_FORMAT_2 | NEW_IN_FORMAT_3
+# Only a result with stages has these.
+OF_STAGES = {
+    "stage_start": Entry("cycle", "time", "first entry into the stage", "stage"),
+    "stage_length": Entry("cycle", "length", "all the time spent in the stage", "stage"),
+    "stay_start": Entry("cycle", "time", "start of the stay in a stage", "stay"),
+    "stay_length": Entry("cycle", "length", "length of the stay", "stay"),
+    "stay_stage": Entry("cycle", np.int16, "position of the stay's stage in `stage`", "stay"),
 }
 RESERVED = {*VARIABLES, "recurrence", "cycle", "pair", "phase", "lag", "birth_index", "death_index"}
-GLOBAL = {
-    "Conventions": "CF-1.11",
-    "title": "Cycles",
-    "source": f"xrcycles {__version__}",
-    "history": "Found by xrcycles.detect, with the options in these attributes",
-}
-TRUNCATED = "more cycles than the result has room for"
+RESERVED_BY_STAGES = {*OF_STAGES, "stage", "stay"}
 RENAMED = "input_{}"  # What an input dimension or coordinate with a reserved name is called.
 
 
-def build(
-    found: Any, recording: Recording, settings: Settings, attrs: dict[str, Any]
-) -> xr.Dataset:
-    """The Dataset for `Cycles`, or for a dask array with one `Cycles` a block."""
-    clock, variables = recording.clock, {}
-    if recording.lazy:
-        room = settings.max_cycles or 0
-        pairs = min(settings.max_pairs, _most_pairs(recording.length, settings))
-        sizes = {"recurrence": room + 1, "cycle": room, "pair": pairs}
-    else:
-        sizes = trimmed_sizes(
-            found.n_recurrences, found.n_pairs, found.recurrence_index.shape[-1], settings.max_pairs
+class Names(NamedTuple):
+    """What the kinds and the stages are called, in the order of their numbers."""
+
+    kinds: np.ndarray | None = None
+    stages: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, own: xr.Dataset) -> "Names":
+        """Those of a result or of a model."""
+        has_stages = "stay_stage" in own and "stage" in own.coords
+        kinds = own["known_kind"].values if "known_kind" in own.coords else None
+        return cls(kinds, own["stage"].values if has_stages else None)
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        meanings = {"known_kind": "name of the kind", "stage": "name of the stage"}
+        return {
+            dim: (dim, own.astype(object) if own.dtype.kind in "UT" else own, {"long_name": text})
+            for (dim, text), own in zip(meanings.items(), self, strict=True)
+            if own is not None
+        }
+
+    @property
+    def reserved(self) -> set[str]:
+        return {*self.coords, *(() if self.stages is None else RESERVED_BY_STAGES)}
+
+
+def check_stages(result: xr.Dataset) -> xr.Dataset:
+    if Names.of(result).stages is None:
+        raise ValueError(
+            "This result has no stages. Give the marks the columns `stage` and `cycle`, or pass "
+            "`stage=` to from_state()."
         )
-    names = renaming(recording.coords, recording.layout.series_dims)
-    dims = [names.get(dim, dim) for dim in recording.layout.series_dims]
-    time_dtype = clock.times(np.zeros(0, clock.tick_dtype), np.zeros(0)).dtype
-    kinds = {"time": (time_dtype, clock.attrs), "length": (float, length_attrs(clock))}
-    for name, (extra, kind, meaning) in VARIABLES.items():
-        size, (dtype, units) = sizes[extra] if extra else None, kinds.get(kind, (kind, {}))
-        take = partial(_variable, name=name, clock=clock)
-        if recording.lazy:
-            data: Any = unpack(found, take, dtype, size)
-        else:
-            data = take(found, part=None if size is None else slice(0, size))
-        own = {"long_name": meaning} | units
-        variables[name] = xr.Variable([*dims, extra] if extra else dims, data, own)
-    variables["status"].attrs |= {
-        "flag_values": np.array(list(Status), np.int8),
-        "flag_meanings": " ".join(status.name for status in Status),
-    }
-    coords = storable(
-        recording.coords.rename(names) if names else recording.coords,
-        variables["status"].chunksizes,
-    )
-    for name in ("recurrence_index", "kind"):
-        variables[name].attrs["valid_min"] = variables[name].dtype.type(0)
-    return with_encoding(xr.Dataset(variables, coords.coords, attrs | GLOBAL), recording)
+    return result
 
 
-def _most_pairs(length: int, settings: Settings) -> int:
-    """Method 3's lags may lie denser than uneven samples."""
-    return length * (DENSEST if settings.method == 3 else 1) // 2 + 1
-
-
-def _variable(cycles: Cycles, name: str, clock: Clock, part: slice | None = None) -> np.ndarray:
-    if name == "status":
-        warn_if_truncated(cycles.status, cycles.n_recurrences)
-    if VARIABLES[name][1] == "time":
-        stem = name.removesuffix("time")
-        values = clock.times(
-            *(getattr(cycles, stem + end)[..., part] for end in ("stamp", "shift"))
-        )
-    else:
-        values = getattr(cycles, name) if part is None else getattr(cycles, name)[..., part]
-        values = clock.lengths(values) if VARIABLES[name][1] == "length" else values
-    return np.asarray(values) if part is None else padded(values, part.stop - part.start)
-
-
-def warn_if_truncated(status: np.ndarray, n_recurrences: np.ndarray) -> None:
-    if (truncated := status == Status.truncated).any():
-        warnings.warn(
-            f"{truncated.sum()} series have {TRUNCATED}, and the status 'truncated'. "
-            f"Pass max_cycles={n_recurrences.max() - 1} or more.",
-            stacklevel=2,
-        )
-
-
-def trimmed_sizes(
-    n_recurrences: np.ndarray, n_pairs: np.ndarray, recurrences: int, pairs: int
-) -> dict[str, int]:
-    """The sizes without spare room, given the room there is."""
-    recurrences = min(int(n_recurrences.max(initial=0)), recurrences)
-    pairs = min(int(n_pairs.max(initial=0)), pairs)
-    return {"recurrence": recurrences, "cycle": max(recurrences - 1, 0), "pair": pairs}
+def entries(result: xr.Dataset) -> dict[str, Entry]:
+    """Of the variables that this result has."""
+    return {name: own for name, own in (VARIABLES | OF_STAGES).items() if name in result.data_vars}
 
 
 def length_attrs(clock: Clock) -> dict[str, str]:
@@ -137,17 +119,16 @@ def length_attrs(clock: Clock) -> dict[str, str]:
 
 
 def renaming(
-    data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...] = ()
+    data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...] = (), also: Collection[str] = ()
 ) -> dict[Hashable, str]:
     """New names for the input's dimensions and coordinates that the result needs for itself."""
-    return {
-        name: RENAMED.format(name) for name in (*data.dims, *data.coords, *dims) if name in RESERVED
-    }
+    names = (*data.dims, *data.coords, *dims)
+    return {name: RENAMED.format(name) for name in names if name in RESERVED or name in also}
 
 
 def restored(result: xr.Dataset, data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """The result with the names that its dimensions have in the data, where that is possible."""
-    names = {RENAMED.format(name): name for name in RESERVED}
+    names = {RENAMED.format(name): name for name in {*RESERVED, *RESERVED_BY_STAGES, "known_kind"}}
     return result.rename(
         {new: old for new, old in names.items() if new in result.dims and new not in data.dims}
     )
@@ -165,74 +146,3 @@ def storable(coords: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]) -> xr.Da
             own = {dim: regular(chunks.get(dim, variable.chunksizes[dim])) for dim in variable.dims}
             coords = coords.assign_coords({name: coords.variables[name].chunk(own)})
     return coords
-
-
-def provenance(
-    recording: Recording, settings: Settings, options: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The call, in the types that NetCDF takes. Omitted options are left out."""
-    layout, attrs = recording.layout, asdict(settings)
-    attrs |= {name: attrs[name] and recording.clock.lengths(attrs[name]) for name in DURATIONS}
-    attrs |= {
-        "resumes": None,
-        "relative": int(settings.relative),
-        "scale": settings.scale or "none",
-    }
-    attrs |= {
-        "dim": str(layout.dim),
-        "time": layout.time and str(layout.time),
-        "state_dim": ", ".join(map(str, layout.state_dims)) or None,
-        "sensors": ", ".join(map(str, layout.variables)) or None,
-    }
-    for name in ("epsilon", "delta", "reference"):
-        value = options.get(name)
-        if isinstance(value, xr.DataArray | xr.Dataset):
-            attrs[name] = "given as an array"
-        elif value is not None:
-            attrs[name] = float(value) if is_number(value) else str(value)
-    attrs |= {"version": __version__, "format_version": FORMAT_VERSION}
-    return {name: value for name, value in attrs.items() if value is not None}
-
-
-def check_result(result: Any, *needed: str) -> xr.Dataset:
-    """Make sure that this is a result that this release can read, and give it today's format."""
-    if not isinstance(result, xr.Dataset):
-        raise TypeError(f"Expected the Dataset that detect() returns, not {type(result).__name__}.")
-    version = result.attrs.get("format_version", FORMAT_VERSION)
-    if not is_number(version) or version > FORMAT_VERSION:
-        raise ValueError(
-            f"This result has format version {version}, and xrcycles {__version__} reads up to "
-            f"{FORMAT_VERSION}. Upgrade xrcycles."
-        )
-    if "cycle_length" in result and "run_length" not in result.data_vars:
-        result = _from_format_1(result)
-    if missing := [name for name in needed if name not in result]:
-        raise ValueError(
-            f"This Dataset has no {missing[0]!r}, so it is not a whole result. Pass what detect() "
-            "returned."
-        )
-    return result
-
-
-def _from_format_1(result: xr.Dataset) -> xr.Dataset:
-    """Its cycles are of one kind, and have no waits."""
-    added = list(VARIABLES)[list(VARIABLES).index("run_length") :]
-    taken = [name for name in added if name in (*result.coords, *result.dims)]
-    result = result.rename({name: RENAMED.format(name) for name in taken})
-    length = result.cycle_length.variable
-    along = [dim for dim in length.dims if dim == "cycle"]
-    n_kinds = length.notnull().any(along).astype(np.int64)
-    values = (
-        length,
-        -length.isnull().astype(np.int8),
-        length * np.nan,
-        n_kinds,
-        *[n_kinds * np.nan] * 2,
-    )
-    units = {name: unit for name, unit in length.attrs.items() if name == "units"}
-    for name, own in zip(added, values, strict=True):
-        _, kind, meaning = VARIABLES[name]
-        attrs = {"long_name": meaning} | (units if kind == "length" else {})
-        if name not in result:
-            result = result.assign({name: (own.dims, own.data, attrs)})
-    return result.assign_attrs(format_version=FORMAT_VERSION)

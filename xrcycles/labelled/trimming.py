@@ -9,33 +9,42 @@ import xarray as xr
 
 from xrcycles.core.arrays import padded
 from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.schema import (
+from xrcycles.labelled.formats import check_result
+from xrcycles.labelled.results import (
     TRUNCATED,
-    VARIABLES,
-    check_result,
+    UNEXPLAINED,
     trimmed_sizes,
     warn_if_truncated,
+    warn_if_unexplained,
 )
+from xrcycles.labelled.schema import entries
 
 COUNTED_BY = {"recurrence": "n_recurrences", "cycle": "n_recurrences", "pair": "n_pairs"}
 
 
 def trimmed(result: xr.Dataset) -> xr.Dataset:
     result = check_result(result, "n_recurrences", "n_pairs", "status")
+    along = {name: entry.along for name, entry in entries(result).items()}
     lazy = {
         name: _cut_blocks(result[name].variable, result[COUNTED_BY[extra]].variable, extra)
-        for name, (extra, _, _) in VARIABLES.items()
-        if extra and name in result and result[name].chunks and extra in result[name].dims
+        for name, extra in along.items()
+        if extra and result[name].chunks and extra in result[name].dims
     }
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f".*{TRUNCATED}")  # Said once, below.
+        warnings.filterwarnings("ignore", f".*({TRUNCATED}|{UNEXPLAINED})")  # Said once, below.
         rest, *arrays = _compute(result.drop_vars(lazy), list(lazy.values()))
     warn_if_truncated(rest.status.values, rest.n_recurrences.values)
+    if (
+        "unexplained" in result
+        and result.unexplained.chunks is not None
+        and not result.unexplained.encoding
+    ):
+        warn_if_unexplained(rest.unexplained.values)  # That of a stored result has been given.
     room = (result.sizes.get(dim, 0) for dim in ("recurrence", "pair"))
     sizes = trimmed_sizes(rest.n_recurrences.values, rest.n_pairs.values, *room)
     rest = rest.isel({dim: slice(size) for dim, size in sizes.items()}, missing_dims="ignore")
     for name, blocks in zip(lazy, arrays, strict=True):
-        extra = str(VARIABLES[name][0])
+        extra = str(along[name])
         size = min(sizes[extra], result.sizes[extra])
         for index in np.ndindex(blocks.shape[:-1]):
             blocks[(*index, 0)] = padded(np.concatenate(list(blocks[index]), axis=-1), size)

@@ -14,7 +14,6 @@ from xrcycles.labelled.clock import EPOCH, Clock, fitting_unit
 
 BINS = 4000  # A longer line is drawn as the extremes of this many stretches: more than pixels.
 LINE, MARK, FAINT = "#1f5f99", "#d1491f", "#9a9a9a"
-KINDS = ("#1f77b4", "#e69f00", "#009e73", "#cc79a7", "#7a5195", "#8c564b", "#17becf", "#7f7f7f")
 MANY_SECONDS = 3000  # A longer axis is labelled in minutes, hours, days or years.
 DAYS_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 LONGEST_NAME = 26  # In letters; longer ones lose their middle.
@@ -128,8 +127,11 @@ def names_along(array: xr.DataArray, dims: Sequence[Hashable]) -> list[str]:
 
 def named_ticks(axis: Any, positions: np.ndarray, names: list[str], most: int = 16) -> None:
     every = max(-(-len(names) // most), 1)
-    half = LONGEST_NAME // 2
-    names = [
-        name if len(name) <= LONGEST_NAME else f"{name[:half]}…{name[1 - half :]}" for name in names
-    ]
-    axis.set_ticks(positions[::every], [name.replace("$", r"\$") for name in names[::every]])
+    axis.set_ticks(positions[::every], list(map(as_label, names[::every])))
+
+
+def as_label(name: object) -> str:
+    """A user's text, no longer than fits, and never taken for a formula."""
+    text, half = str(name), LONGEST_NAME // 2
+    text = text if len(text) <= LONGEST_NAME else f"{text[:half]}…{text[1 - half :]}"
+    return text.replace("$", r"\$")

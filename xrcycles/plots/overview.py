@@ -9,8 +9,10 @@ import xarray as xr
 
 from xrcycles.analysis.carriers import Line, middle_cycles, stretch_of
 from xrcycles.analysis.folding import fold
+from xrcycles.api import Like
 from xrcycles.extras import require
-from xrcycles.plots.axes import KINDS, in_band, name_rows
+from xrcycles.plots.axes import in_band, name_rows
+from xrcycles.plots.bands import KINDS, colours, kind_name, name_bands
 from xrcycles.plots.cycles import fleet
 from xrcycles.plots.series import chosen_lines, diagram, draw_lines, headline, one_series, surrogate
 
@@ -23,7 +25,7 @@ def plot(
     data: xr.DataArray | xr.Dataset,
     result: xr.Dataset,
     *,
-    like: xr.DataArray | xr.Dataset | None = None,
+    like: Like | None = None,
     ax: Sequence[Any] | None = None,
 ) -> dict[str, list[Any]]:
     """Draw one series: all of it, a few cycles, the typical ones, the surrogate and the diagram.
@@ -72,6 +74,7 @@ def plot(
         "diagram": diagram(result, ax=pairs),
     }
     whole.set_title(headline(result), loc="left")
+    name_bands(whole, result)
     if others:
         best = [line for line in lines if any(line is own for own in best[:CLOSE_SENSORS])]
         artists["close_up"] = _close_up(others[0], best, result)
@@ -123,11 +126,26 @@ def _typical(ax: Any, lines: list[Line], result: xr.Dataset) -> list[Any]:
         table = runs.to_pandas()
         medians = np.array([table[some.kind.values == kind].median() for kind in kinds])
         for kind, y in zip(kinds, in_band(medians, row), strict=True):
-            label = f"kind {kind}: {int((result.kind == kind).sum()):,}" if row == 0 else None
-            artists += ax.plot(runs.phase, y, color=KINDS[kind], linewidth=1.2, label=label)
+            label = (
+                f"{kind_name(result, kind)}: {int((result.kind == kind).sum()):,}"
+                if row == 0
+                else None
+            )
+            artists += ax.plot(
+                runs.phase, y, color=colours(KINDS, kind), linewidth=1.2, label=label
+            )
     if len(kinds) > 1:
         ax.set_ylim(0.5 - len(lines) * (1 + 0.09 * -(-len(kinds) // 2)), 0.5)
-        ax.legend(loc="lower center", ncols=2, fontsize="x-small", frameon=False, borderpad=0)
+        named = artists[: len(kinds)]  # Given outright, or a name like "_x" would be left out.
+        ax.legend(
+            named,
+            [own.get_label() for own in named],
+            loc="lower center",
+            ncols=2,
+            fontsize="x-small",
+            frameon=False,
+            borderpad=0,
+        )
     return artists
 
 

@@ -11,16 +11,17 @@ from xrcycles.analysis.carriers import Line, lines_of, repetition
 from xrcycles.analysis.cuts import cut
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.samples.sampling import prepare
-from xrcycles.extras import require
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.detection import REPEATED
+from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.layout import Data, lay_out, listed
+from xrcycles.labelled.like import sort_of
 from xrcycles.labelled.recording import Recording, read, selected_like, where_time_is
-from xrcycles.labelled.schema import check_result
+from xrcycles.labelled.results import MOST_UNEXPLAINED
+from xrcycles.labelled.schema import GIVEN, Names
 from xrcycles.labelled.trimming import trimmed
 from xrcycles.plots.axes import (
     FAINT,
-    KINDS,
     LINE,
     MARK,
     axes,
@@ -32,6 +33,7 @@ from xrcycles.plots.axes import (
     on_axis,
     outline,
 )
+from xrcycles.plots.bands import name_bands, shade_runs, stage_ribbon
 
 MOST_SENSORS = 10  # Of more, those are drawn that repeat best.
 
@@ -55,12 +57,16 @@ def _single(result: xr.Dataset) -> xr.Dataset:
 def signal(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = None) -> list[Any]:
     """The sensors that carry the cycle, a line at each recurrence, and the runs shaded by kind.
 
+    Stages are a ribbon below the sensors, and a legend has the names.
+
     The parameters are those of `xrcycles.plot`, with one axes.
     """
     data, result = one_series(data, result)
     (lines, _, count), ax = chosen_lines(data, result), axes(ax)
     ax.set_title(headline(result), loc="left")
-    return draw_lines(ax, lines, result, count)
+    artists = draw_lines(ax, lines, result, count)
+    name_bands(ax, result)
+    return artists
 
 
 def chosen_lines(data: Data, result: xr.Dataset) -> tuple[list[Line], list[Line], int]:
@@ -87,10 +93,16 @@ def draw_lines(
         ax.set_ylabel(f"{len(lines)} of {count} sensors" if len(lines) < count else "")
     else:
         ax.set_ylabel(caption(lines[0].values.rename(lines[0].name), "signal"))
-    clock, transform = recording.clock, ax.get_xaxis_transform()
+    clock, transform, names = recording.clock, ax.get_xaxis_transform(), Names.of(result)
     at = on_axis(clock, clock.ticks(result.recurrence_time))
-    if len(at) > 1 and (result.n_kinds > 1 or (result.run_length < result.cycle_length).any()):
-        artists.append(_shade_runs(ax, at, result))
+    if len(at) > 1 and (
+        result.n_kinds > 1
+        or names.kinds is not None
+        or (result.run_length < result.cycle_length).any()
+    ):
+        artists.append(shade_runs(ax, at, result))
+    if len(at) > 1 and names.stages is not None:
+        artists.append(stage_ribbon(ax, clock, result))
     alpha = min(0.8, 30 / max(len(at), 1))
     # Lines too dense to tell apart would only hide the signal; short ones still show any gaps.
     top, alpha = (1, alpha) if alpha > 0.15 else (0.025, 0.6)
@@ -100,23 +112,6 @@ def draw_lines(
     ax.margins(x=0)
     label_time(ax, clock, recording.layout.time or recording.layout.dim, ticks)
     return artists
-
-
-def _shade_runs(ax: Any, at: np.ndarray, result: xr.Dataset) -> Any:
-    x, whole = np.asarray(ax.convert_xunits(at), float), result.kind.values >= 0
-    start, end = x[:-1], x[:-1] + np.diff(x) * (result.run_length / result.cycle_length).values
-    corners = np.stack(
-        np.broadcast_arrays(np.transpose([start, start, end, end]), [0, 1, 1, 0]), -1
-    )
-    bands = require("matplotlib.collections", "plot").PolyCollection(
-        corners[whole],
-        facecolors=np.take(KINDS, result.kind.values[whole]),
-        linewidths=0,
-        alpha=0.2,
-        transform=ax.get_xaxis_transform(),
-        zorder=0,
-    )
-    return ax.add_collection(bands, autolim=False)
 
 
 def _outline(
@@ -138,14 +133,18 @@ def headline(result: xr.Dataset) -> str:
         return result.status.attrs["flag_meanings"].split()[int(result.status)].replace("_", " ")
     kinds = f", in {int(result.n_kinds)} kinds" if result.n_kinds > 1 else ""
     text = f"{int(result.n_cycles):,} cycles of {readable(result.period)}{kinds}"
-    return f"{text}; confidence {float(result.confidence):.2f}"
+    if result.attrs.get("method") not in GIVEN:
+        text += f"; confidence {float(result.confidence):.2f}"
+    if result.unexplained > MOST_UNEXPLAINED:
+        text += f"; {float(result.unexplained):.0%} of the time unexplained"
+    return text
 
 
 def surrogate(
     data: xr.DataArray | xr.Dataset,
     result: xr.Dataset,
     *,
-    like: xr.DataArray | xr.Dataset | None = None,
+    like: api.Like | None = None,
     ax: Any = None,
 ) -> list[Any]:
     """The surrogate, built again with the result's options, its significant minima and epsilon.
@@ -153,8 +152,10 @@ def surrogate(
     The parameters are those of `xrcycles.plot`, with one axes.
     """
     data, result = one_series(data, result)
+    if result.attrs.get("method") in GIVEN:
+        return _without_diagram(axes(ax))
     ax, whole = axes(ax), _as_one_state(data, result)
-    like = like if like is None else selected_like(like, data)
+    like = _of_this_series(like, data)
     values = None if "like" in result.attrs and like is None else _rebuilt(whole, result, like)
     if values is not None and result.attrs["method"] == 3:
         recording, (x, y, at, low) = None, _over_lags(values, result)
@@ -178,6 +179,20 @@ def surrogate(
     elif values is not None:
         label_lag(ax, values.lag.attrs.get("units"))
     return artists
+
+
+def _without_diagram(ax: Any) -> list[Any]:
+    ax.set_axis_off()
+    note = "These cycles were given:\nno surrogate, no diagram"
+    return [ax.text(0.5, 0.5, note, color=FAINT, ha="center", va="center", transform=ax.transAxes)]
+
+
+def _of_this_series(like: Any, data: Data) -> Any:
+    """Marks teach a model from the whole fleet, which one series cannot build again."""
+    if like is None or sort_of(like) != "marks":
+        return like if like is None else selected_like(like, data)
+    labels = [name for name, own in data.coords.items() if not own.ndim and name in like]
+    return None if labels else like
 
 
 def _minima(values: xr.DataArray | None, result: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
@@ -226,6 +241,8 @@ def diagram(result: xr.Dataset, *, ax: Any = None) -> list[Any]:
     The point that never dies is drawn as a triangle at the top.
     """
     result, ax = _single(result), axes(ax)
+    if result.attrs.get("method") in GIVEN:
+        return _without_diagram(ax)
     birth, death, chosen = (result[name].values for name in ("birth", "death", "significant"))
     epsilon, delta = float(result.epsilon), float(result.delta)
     levels = np.hstack([birth, death, epsilon, birth[:1] + delta])

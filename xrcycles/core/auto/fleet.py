@@ -10,58 +10,76 @@ import numpy as np
 
 from xrcycles.core.arrays import gathered
 from xrcycles.core.auto import sources
-from xrcycles.core.auto.learning import build, outline_of, search
-from xrcycles.core.auto.model import Model, Outline
-from xrcycles.core.auto.signal import SHORT, Signal
-from xrcycles.core.diagram.runs import Runs
+from xrcycles.core.auto.sources import Learned
+from xrcycles.core.cells.signal import SHORT
+from xrcycles.core.diagram.runs import Intervals, Runs
+from xrcycles.core.model.parts import Model
+from xrcycles.core.model.tracing import trace, turned_to
+from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Batch
+from xrcycles.core.search.learning import search
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.surrogates import Surrogate
 
 TOGETHER = 2**16  # Values that go through side by side: they stay in the cache, yet repay a call.
 
 
-class Traced(NamedTuple):
+class Traces(NamedTuple):
     """Of all series of a batch."""
 
     outline: Outline
     surrogate: Surrogate
     reference: np.ndarray  # Its time, where it is a boundary.
     runs: Runs | None
-    models: list[Model | None]
+    intervals: Intervals | None
 
 
-def outline_each(batch: Batch, wanted: np.ndarray, settings: Settings) -> Outline:
+def outline_each(batch: Batch, wanted: np.ndarray, given: Given, settings: Settings) -> Outline:
     """Of the cycles that the `wanted` series have."""
-    known = []
-    for rows in _groups(batch, wanted, wanted & (batch.size <= SHORT)):
-        found = search(batch.side_by_side(rows, settings.hold), settings)
-        for row, (ranking, _) in zip(rows, found, strict=True):
-            if ranking and ranking.confidence:
-                known.append((row, outline_of(ranking)))
-    return Outline.over(len(wanted), known)
+    found = _learned(batch, wanted, wanted, given, settings)
+    return Outline.over(len(wanted), ((rows, learned.outline) for rows, learned in found))
+
+
+def learn_each(
+    batch: Batch, wanted: np.ndarray, given: Given, reference: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """The model of each series, or None if it has no cycles."""
+    models = np.full(len(wanted), None)
+    for rows, learned in _learned(batch, wanted, np.isnan(reference), given, settings):
+        if learned.model and learned.model.confidence:
+            series = batch.series(rows[0], settings.hold)
+            models[rows] = turned_to(series, learned.model, reference[rows[0]])[0]
+    return models
 
 
 def trace_each(
     batch: Batch, wanted: np.ndarray, given: Given, reference: np.ndarray, settings: Settings
-) -> Traced:
+) -> Traces:
     """Lay its model over each of the `wanted` series. `reference` is a time for each, or NaN."""
-    count, reference, models = len(wanted), reference.copy(), np.full(len(wanted), None)
-    outlines, surrogates, runs = [], [(np.arange(count), flat_surrogate(batch))], []
-    for rows, model, signal in _modelled(batch, wanted, given, np.isnan(reference), settings):
-        first, own = rows[0], given.rows(slice(rows[0], rows[0] + 1))
-        model, reference[first] = sources.turned_to(signal, model, reference[first], settings)
-        model, surrogate, found = sources.traced_with_kinds(
-            signal, model, own, settings, reference[first]
-        )
-        models[first] = model
-        outlines.append((rows, model.outline))
-        surrogates.append((rows, surrogate))
-        if found:
-            runs.append((rows, found))
+    count, reference = len(wanted), reference.copy()
+    outlines, surrogates, runs, intervals = [], [(np.arange(count), flat_surrogate(batch))], [], []
+    for rows, (outline, model, _) in _learned(batch, wanted, np.isnan(reference), given, settings):
+        if model is None:
+            continue
+        series, first = batch.side_by_side(rows, settings.hold), rows[0]
+        if not settings.resumes:
+            model, reference[first] = turned_to(series, model, reference[first])
+        traced = trace(series, model, reference[first])
+        outlines.append((rows, outline))
+        surrogates.append((rows, traced.surrogate))
+        if model.confidence:
+            runs.append((rows, traced.runs.with_room(settings.n_stays)))
+            intervals.append((rows, traced.intervals))
     outline, surrogate = Outline.over(count, outlines), Surrogate(*_gathered(count, surrogates))
-    every_run = Runs(*_gathered(count, runs)) if runs else None
-    return Traced(outline, surrogate, reference, every_run, list(models))
+    if not runs:
+        return Traces(outline, surrogate, reference, None, None)
+    return Traces(
+        outline,
+        surrogate,
+        reference,
+        Runs(*_gathered(count, runs)),
+        Intervals(*_gathered(count, intervals)),
+    )
 
 
 def flat_surrogate(batch: Batch) -> Surrogate:
@@ -69,29 +87,23 @@ def flat_surrogate(batch: Batch) -> Surrogate:
     return Surrogate(np.where(batch.size[:, None] > 0, 1.0, np.nan), batch.times[:, :1])
 
 
-def _modelled(
-    batch: Batch, wanted: np.ndarray, given: Given, unreferenced: np.ndarray, settings: Settings
-) -> Iterator[tuple[np.ndarray, Model, Signal]]:
-    """Rows that share a model, that model, and their signal."""
+def _learned(
+    batch: Batch, wanted: np.ndarray, joinable: np.ndarray, given: Given, settings: Settings
+) -> Iterator[tuple[np.ndarray, Learned]]:
+    """The `wanted` rows with what is learned of them. Those `joinable` may share a stored model."""
     if not settings.like:
         for rows in _groups(batch, wanted, wanted & (batch.size <= SHORT)):
             found = search(batch.side_by_side(rows, settings.hold), settings)
             for row, (ranking, signal) in zip(rows[:, None], found, strict=True):
-                if ranking:
-                    yield row, build(signal, ranking, settings), signal
+                yield row, sources.from_search(ranking, signal, settings)
         return
-    shared = settings.like == "model" and given.like.strides[0] == 0
-    common = sources.stored_model(0, given, batch.values.shape[2]) if shared else None
+    common = given.like[0, 0]
+    shared = isinstance(common, Model) and bool((given.like == common).all())
     # A model from a faster logger has more cells than these series have samples.
-    cells = int(batch.pace.covered.max() / common.finest_width) if common else 0
-    for rows in _groups(batch, wanted, wanted & unreferenced & shared, cells):
-        series = batch.side_by_side(rows, settings.hold)
-        if common:
-            yield rows, common._replace(anchor=-series.origin), common.signal(series)
-            continue
-        model, own = sources.model_of(series, given.rows(slice(rows[0], None)), settings)
-        if model and own:
-            yield rows, model, own
+    cells = int(batch.pace.covered.max() / common.width) if shared else 0
+    for rows in _groups(batch, wanted, wanted & joinable & shared, cells):
+        series, own = batch.series(rows[0], settings.hold), given.rows(rows[:1])
+        yield rows, sources.learned_from(series, own, settings)
 
 
 def _groups(

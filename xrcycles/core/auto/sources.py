@@ -1,68 +1,80 @@
-"""Where the model of a series comes from: the series, an example, or storage."""
+"""Where the model of a series comes from: storage, an example, or the search."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto import example, stored, tracing
-from xrcycles.core.auto.learning import build, search
-from xrcycles.core.auto.model import Model
-from xrcycles.core.auto.signal import Signal
-from xrcycles.core.diagram.runs import Runs
+from xrcycles.core.auto import example
+from xrcycles.core.cells.signal import Signal
+from xrcycles.core.model.parts import Model
+from xrcycles.core.model.teaching import teach
+from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
+from xrcycles.core.search.choice import Ranking
+from xrcycles.core.search.learning import outline_of, search
+from xrcycles.core.search.rough import rough_runs
 from xrcycles.core.settings import Given, Settings
-from xrcycles.core.surrogates import Surrogate
-
-MIN_RESEMBLANCE = 0.7  # Of the usual likeness, for an example from another series.
 
 
-def model_of(
-    series: Series, given: Given, settings: Settings
-) -> tuple[Model | None, Signal | None]:
-    """The model of one series, and the series in its units."""
-    if settings.like == "model":
-        model = stored_model(series.origin, given, series.n_sensors)
-        return model, model and model.signal(series)
+class Learned(NamedTuple):
+    """Of one series."""
+
+    outline: Outline = Outline()
+    model: Model | None = None  # In "auto".
+    salience: float = -np.inf  # How much its level stands out.
+
+
+def learned_from(series: Series, given: Given, settings: Settings) -> Learned:
     if settings.like == "example":
         cycle = _example(given, series, settings)
-        return example.learn_like(series, cycle, settings) if cycle else (None, None)
-    ranking, signal = next(search(series, settings))
-    # Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles.
-    wanted = ranking and (ranking.confidence or settings.method == "auto")
-    return build(signal, ranking, settings) if ranking and wanted else None, signal
+        return of_model(cycle and example.learn_like(series, cycle, settings), settings)
+    if settings.like:
+        return of_model(given.like[0, 0], settings)
+    return from_search(*next(search(series, settings)), settings)
 
 
-def stored_model(origin: int, given: Given, sensors: int) -> Model | None:
-    """Its cells count from the time axis' own zero, so any stretch of a series has the same."""
-    return stored.from_row(given.like[0], sensors, -origin)
+def from_search(ranking: Ranking | None, signal: Signal, settings: Settings) -> Learned:
+    """The cycles that the search found are the marks that teach the model.
+
+    Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles.
+    """
+    if ranking and ranking.confidence and settings.method != "auto":
+        return Learned(outline_of(ranking), None, ranking.salience)
+    marks = rough_runs(signal, ranking, settings) if ranking and settings.method == "auto" else None
+    if not (ranking and marks):
+        return Learned()
+    model = replace(
+        teach([signal.series], marks, settings).model,
+        confidence=ranking.confidence,
+        inner_period=ranking.inner_period,
+        outer_period=ranking.outer_period,
+    )
+    return of_model(model, settings)._replace(salience=ranking.salience)
 
 
-def turned_to(
-    signal: Signal, model: Model, reference: float, settings: Settings
-) -> tuple[Model, float]:
-    """The model with its boundaries at the phase of a time; and that time, if it is a boundary."""
-    if settings.resumes or np.isnan(reference):
-        return model, reference
-    turned = tracing.at_reference(signal, model, reference)
-    return turned, np.nan if turned is model else reference
-
-
-def traced_with_kinds(
-    signal: Signal, model: Model, given: Given, settings: Settings, reference: float = np.nan
-) -> tuple[Model, Surrogate, Runs | None]:
-    """The model with kinds, and its trace. One that does not resemble the example is an attempt."""
-    traced = tracing.trace(signal, model, reference)
-    if model.kinds or not model.real:
-        return model, traced.surrogate, tracing.runs_of(signal, model, traced)
-    model, surrogate, runs = tracing.with_kinds(signal, model, traced, reference)
-    cycle = _example(given, signal.series, settings) if settings.like == "example" else None
-    if cycle and model.kinds and not example.is_part_of(signal.series, cycle):
-        resembles = example.likeness(model, cycle) > MIN_RESEMBLANCE * model.kinds.usual
-        if not resembles:
-            return model._replace(confidence=0.0, kinds=None), surrogate, None
-    return model, surrogate, runs
+def of_model(model: Model | None, settings: Settings) -> Learned:
+    if model is None:
+        return Learned()
+    if settings.max_gap:
+        gap = settings.max_gap * (1 + 1e-9)  # Allows for rounded stamps.
+        model = replace(model, gap=gap, outage=gap)
+    outline = Outline(
+        model.confidence, shortest=model.run_length.min(), period=model.period, outage=model.outage
+    )
+    if model.confidence:
+        outline = outline._replace(
+            n_kinds=model.n_kinds,
+            likeness=model.likeness if settings.like else np.nan,
+            inner_period=model.inner_period,
+            outer_period=model.outer_period,
+        )
+    return Learned(outline, model, model.confidence)
 
 
 def _example(given: Given, series: Series, settings: Settings) -> Series | None:
     """The example, on the series' own count of time."""
     rows = given.like[0].reshape(1, -1, series.values.shape[1] + 1)
     batch = prepare(rows[..., 0] - series.origin, rows[..., 1:], settings)
-    return batch.series(0, settings.hold) if batch.size[0] > 2 else None
+    cycle = batch.series(0, settings.hold)._replace(origin=series.origin)
+    return cycle if batch.size[0] > 2 else None

@@ -7,24 +7,71 @@ import numpy as np
 from xrcycles.core.arrays import padded, search_rows, take_rows, with_column
 from xrcycles.core.diagram.minima import Places
 
-SAME_START = 0.3  # In cycles: recurrences closer than this to a given one are that one.
-EARLY = 0.1  # Of its length: a run that starts no earlier before a recurrence belongs to its cycle.
+SAME_START = 0.3  # In runs: a boundary closer than this to a given one is that one.
 
 
 class Runs(NamedTuple):
-    """Over (series, run), in the order of time, and padded."""
+    """Over (series, run), in the order of time, and padded. Some may be cut by the data."""
 
-    start: np.ndarray
-    end: np.ndarray  # Where it came to rest; NaN if it did not.
+    boundary: np.ndarray  # Where its cycle starts, or would if the data had that.
+    counts: np.ndarray  # Whether the data has it.
+    start: np.ndarray  # Both within the data.
+    end: np.ndarray
+    rests: np.ndarray  # Whether it came to its end, and the next did not start there.
     kind: np.ndarray
     likeness: np.ndarray
+    time_left: np.ndarray  # NaN unless it is under way at the last sample.
+    stay_stage: np.ndarray  # Over (series, stay, run), as are the next two.
+    stay_start: np.ndarray
+    stay_end: np.ndarray
 
     def take(self, columns: np.ndarray) -> "Runs":
-        return Runs(*(take_rows(field, columns) for field in self))
+        """The runs with these numbers, over (series, any); -1 gives padding."""
+        wider = (padded(field, field.shape[-1] + 1) for field in self)
+        spread = ((field, columns if field.ndim == 2 else columns[:, None]) for field in wider)
+        return Runs(*(np.take_along_axis(field, index, -1) for field, index in spread))
 
-    def belong_to(self, recurrence: np.ndarray) -> np.ndarray:
-        """Whether each run started in the cycle from that recurrence on, or just before."""
-        return self.start >= recurrence - EARLY * np.fmax(self.end - self.start, 0)
+    def with_room(self, n_stays: int) -> "Runs":
+        """With padding for this many stays."""
+        stays = (padded(field.swapaxes(1, 2), n_stays).swapaxes(1, 2) for field in self[-3:])
+        return Runs._make([*self[:-3], *stays])
+
+    def at(self, time: np.ndarray) -> np.ndarray:
+        """The number of the run that each recurrence begins, or -1."""
+        boundary = with_column(
+            np.fmax.accumulate(self.boundary, axis=1) + 0 * self.boundary, np.nan
+        )
+        after = search_rows(boundary, time, "left").clip(max=boundary.shape[1] - 1)
+        before = (after - 1).clip(0)
+        early, late = (abs(take_rows(boundary, number) - time) for number in (before, after))
+        length = with_column(self.end - self.start, np.nan)
+        nearest = np.where(late <= np.fmin(early, np.inf), after, before)
+        return np.where(
+            np.fmin(early, late) <= SAME_START * take_rows(length, nearest), nearest, -1
+        )
+
+
+class Intervals(NamedTuple):
+    """Over (series, interval), and padded: all logged time, and again what of it is unexplained."""
+
+    begin: np.ndarray
+    end: np.ndarray
+    unexplained: np.ndarray
+
+    def within(self, begin: np.ndarray | float, end: np.ndarray | float) -> "Intervals":
+        """Cut to these times. One that lies outside them is padding."""
+        outside = (self.end < begin) | (self.begin >= end)
+        first, last = (np.where(outside, np.nan, np.clip(time, begin, end)) for time in self[:2])
+        return Intervals(first, last, self.unexplained)
+
+    def totals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The logged time and the unexplained time of each series."""
+        length = np.nan_to_num(self.end - self.begin)
+        sums = (
+            with_column(length * chosen, 0.0).cumsum(axis=1)
+            for chosen in (~self.unexplained, self.unexplained)
+        )
+        return next(sums)[:, -1], next(sums)[:, -1]
 
 
 def resumed(
@@ -44,30 +91,16 @@ def resumed(
     return known.merged(found._replace(time=np.where(earlier, np.nan, found.time)))[0]
 
 
-def closed(found: Places, runs: Runs, rests: Places) -> tuple[Places, np.ndarray]:
-    """The recurrences, with one more wherever the last run before an outage or the end came to
-    rest; and which are those. `rests` are the places of the runs' ends."""
-    if np.isnan(runs.end).all():
+def closed(found: Places, runs: Runs, ends: Places) -> tuple[Places, np.ndarray]:
+    """Add a recurrence wherever the last run before an outage, or before the end, came to rest.
+
+    `ends` are the places of the runs' ends. Give all recurrences, and which are the added ones.
+    """
+    if not runs.rests.any():
         return found, np.zeros(found.time.shape, bool)
     segment = np.where(np.isnan(found.time), -2, found.segment)
     is_last = segment != with_column(segment, -2)[:, 1:]
-    by_end = np.argsort(runs.end, axis=1, kind="stable")
-    next_end = search_rows(take_rows(runs.end, by_end), found.time, "right")
-    number = take_rows(by_end, np.minimum(next_end, by_end.shape[1] - 1))
-    run, rest = runs.take(number), rests.take(number)
-    closes = (
-        is_last & (run.end > found.time) & run.belong_to(found.time) & (rest.segment == segment)
-    )
-    return found.merged(rest._replace(time=np.where(closes, rest.time, np.nan)))
-
-
-def describe(time: np.ndarray, runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The run length, kind and likeness of each cycle between recurrences at these times."""
-    begin, end, count = time[:, :-1], time[:, 1:], runs.start.shape[1]
-    runs = Runs(*(padded(field, count + 2) for field in runs))
-    # A cycle's run is the last that starts in its first half, or is under way then.
-    number = np.maximum(search_rows(runs.start[:, :count], (begin + end) / 2, "right") - 1, 0)
-    is_next = (take_rows(runs.end, number + 1) <= end) & ~runs.take(number).belong_to(begin)
-    run = runs.take(number + is_next)
-    rested = run.belong_to(begin) & (run.end > begin) & (run.end <= end)
-    return np.where(rested, run.end, end) - begin, np.maximum(run.kind, 0), run.likeness
+    number = runs.at(found.time)
+    rests, end = take_rows(runs.rests, number) & (number >= 0), ends.take(number)
+    closes = is_last & rests & (end.time > found.time) & (end.segment == segment)
+    return found.merged(end._replace(time=np.where(closes, end.time, np.nan)))

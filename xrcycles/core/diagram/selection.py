@@ -50,6 +50,19 @@ class Cycles(NamedTuple):
     n_kinds: np.ndarray
     inner_period: np.ndarray
     outer_period: np.ndarray
+    running: np.ndarray
+    since_stamp: np.ndarray
+    since_shift: np.ndarray
+    running_kind: np.ndarray
+    time_left: np.ndarray
+    unexplained: np.ndarray
+    logged_time: np.ndarray
+    settled_time: np.ndarray
+    settled_unexplained: np.ndarray
+    stay_stage: np.ndarray  # Over (series, stay, cycle), as are the next three.
+    stay_stamp: np.ndarray
+    stay_shift: np.ndarray
+    stay_length: np.ndarray
 
 
 class Recurrences(NamedTuple):
@@ -126,9 +139,24 @@ def cycles_between(
         kind=-np.isnan(lengths).astype(np.int8),
         likeness=np.full(lengths.shape, np.nan),
         n_kinds=np.minimum(n_cycles, 1),
-        inner_period=np.full(len(status), np.nan),
-        outer_period=np.full(len(status), np.nan),
+        **unknown_of_runs(lengths.shape, settings.n_stays, found.stamp.dtype),
     )
+
+
+def unknown_of_runs(shape: tuple[int, ...], n_stays: int, stamp: np.dtype) -> dict[str, np.ndarray]:
+    """The fields that only a model fills, for cycles over this `shape`."""
+    count, stays = shape[0], (shape[0], n_stays, shape[1])
+    floats = "inner_period outer_period since_shift time_left unexplained logged_time"
+    floats += " settled_time settled_unexplained"
+    return {name: np.full(count, np.nan) for name in floats.split()} | {
+        "running": np.zeros(count, bool),
+        "since_stamp": np.zeros(count, stamp),
+        "running_kind": np.full(count, -1, np.int8),
+        "stay_stage": np.full(stays, -1, np.int16),
+        "stay_stamp": np.zeros(stays, stamp),
+        "stay_shift": np.full(stays, np.nan),
+        "stay_length": np.full(stays, np.nan),
+    }
 
 
 def _significant(minima: Minima, epsilon: np.ndarray, delta: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.glitches import find_glitches
-from xrcycles.core.auto.sources import turned_to
-from xrcycles.core.auto.stored import to_row
+from xrcycles.core.cells.glitches import Fences, find_glitches
+from xrcycles.core.model.parts import Model
+from xrcycles.core.model.tracing import turned_to
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
@@ -64,13 +64,13 @@ def lend(plan: Plan, piece: int, rows: Rows, keep: Keep) -> Loan:
 
 def _thin(plan: Plan, rows: Rows) -> Rows:
     """No more rows than the cells of "auto" need."""
-    if not plan.model or plan.settings.method != "auto":
+    if not plan.model:
         return rows
     # The steps between thinned rows may not look like outages.
-    group = int(min(plan.model.finest_width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
+    group = int(min(plan.model.width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
     if group <= 4:
         return rows
-    glitches = find_glitches(rows.values, plan.model.units.fences)
+    glitches = find_glitches(rows.values, Fences(plan.model.middle, plan.model.reach))
     believed = rows._replace(values=np.where(glitches, np.nan, rows.values))
     rows = thinned(believed, group, plan.settings.hold)
     values = rows.values.astype(np.result_type(believed.values, np.float32))
@@ -100,12 +100,15 @@ def pool(plan: Plan, loans: list[Loan]) -> Borders:
     order = np.lexsort((rows.position, rows.stamps))
     batch, settings = plan.batch(rows := rows.take(order)), plan.settings
     reference = choose_reference(batch, plan.given, plan.outline.extent, settings)
-    if plan.model and settings.method == "auto" and not np.isnan(reference.time[0]):
-        signal = plan.model.signal(batch.series(0, settings.hold))
-        model, time = turned_to(signal, plan.model, reference.time[0], settings)
-        plan, reference = plan._replace(model=model), reference._replace(time=np.array([time]))
+    if plan.model and not settings.resumes and not np.isnan(reference.time[0]):
+        series = batch.series(0, settings.hold)._replace(even=False)
+        model, time = turned_to(series, plan.model, reference.time[0])
+        plan = plan._replace(learned=plan.learned._replace(model=model))
+        reference = reference._replace(time=np.array([time]))
     return Borders(plan, rows, lender[order], [loan.margins for loan in loans], reference)
 
 
-def model_row(borders: Borders, part: slice) -> np.ndarray:
-    return to_row(borders.plan.model, borders.plan.weight.shape[1])[part]
+def model_of(borders: Borders, part: slice) -> np.ndarray:
+    """As `pipeline.learn` gives it."""
+    model: Model | None = borders.plan.model
+    return np.full(1, model if model and model.confidence else None)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core import pipeline, tiles
-from xrcycles.core.auto import tracing
 from xrcycles.core.conclusion import Findings, conclude
+from xrcycles.core.description import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
-from xrcycles.core.diagram.runs import Runs
+from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.diagram.thresholds import FAINT
+from xrcycles.core.model.tracing import Trace, trace
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders, Keep
 from xrcycles.core.streaming.rows import Rows
@@ -31,8 +32,7 @@ class Part(NamedTuple):
     levels: np.ndarray  # The points of the surrogate left open,
     places: Places  # and where they are.
     marks: Places  # The reference, if it is in this piece.
-    runs: Runs | None  # Those that start in it,
-    rests: Places | None  # and where they end.
+    traced: Traced | None  # The runs that start in it, and its logged time.
     outages: int
 
 
@@ -41,19 +41,19 @@ def surrogate_of_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
     return tiles.at_samples(batch, _surrogate(borders, batch)[0])[0, own]
 
 
-def _surrogate(borders: Borders, batch: Batch) -> tuple[Surrogate, Runs | None]:
+def _surrogate(borders: Borders, batch: Batch) -> tuple[Surrogate, Trace | None]:
     model, settings = borders.plan.model, borders.plan.settings
-    if not model or settings.method != "auto" or batch.size[0] < 2:
+    if not model or batch.size[0] < 2:
         return tiles.build(batch, borders.reference, settings), None
-    signal = model.signal(batch.series(0, settings.hold)._replace(even=False))
-    traced = tracing.trace(signal, model, borders.reference.time[0])
-    return traced.surrogate, tracing.runs_of(signal, model, traced)
+    series = batch.series(0, settings.hold)._replace(even=False)
+    traced = trace(series, model, borders.reference.time[0])
+    return traced.surrogate, traced
 
 
 def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Part]:
     plan, (begin, end) = borders.plan, borders.plan.bounds[piece]
     whole, batch, _ = borders.surround(piece, rows)
-    (surrogate, runs), times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
+    (surrogate, found_by_model), times = _surrogate(borders, batch), batch.times[0, : batch.size[0]]
     start, stop = np.searchsorted(times, [begin, end])
 
     # Rows lent from afar make outages in any batch, and the segments must count them.
@@ -65,14 +65,9 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
         segment = np.where(places.segment < 0, IN_OUTAGE, places.segment - earlier)
         return places._replace(position=whole.position[places.position], segment=segment)
 
-    own = slice(start, stop)
+    # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
+    own, slack = slice(start, stop), plan.model.width / 4 if plan.model else 0
     if surrogate.times is not None:
-        # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
-        slack = plan.model.width / 4 if plan.model and not plan.model.rest else 0
-        if runs:
-            runs = runs.take(
-                np.arange(*runs.start[0].searchsorted([begin - slack, end + slack]))[None]
-            )
         own = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
     found, left = _close_pairs(borders, surrogate.values[0, own], stop - start)
     born, left = found.birth_index + own.start, left + own.start
@@ -82,9 +77,15 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
     marks = borders.reference.time[None].copy()
     marks[(marks < begin) | (marks >= end)] = np.nan
     marked = in_series(place_times(batch, marks, gap))
-    rests = runs and in_series(place_times(batch, runs.end, gap))
+    traced = None
+    if found_by_model and plan.model and plan.model.confidence:
+        runs = found_by_model.runs.with_room(plan.settings.n_stays)
+        at = np.where(runs.counts, runs.boundary, runs.start)[0]
+        runs = runs.take(np.flatnonzero((at >= begin - slack) & (at < end + slack))[None])
+        ends = in_series(place_times(batch, runs.end, gap))
+        traced = Traced(runs, ends, found_by_model.intervals.within(begin, end), plan.origin)
     levels = surrogate.values[0, left]
-    return keep(Part(found, closed, levels, opened, marked, runs, rests, so_far - earlier))
+    return keep(Part(found, closed, levels, opened, marked, traced, so_far - earlier))
 
 
 def _close_pairs(borders: Borders, values: np.ndarray, rows: int) -> tuple[Diagram, np.ndarray]:
@@ -104,9 +105,10 @@ def _close_pairs(borders: Borders, values: np.ndarray, rows: int) -> tuple[Diagr
 
 def _worth_keeping(persistence: np.ndarray, floor: float, covered: float, plan: Plan) -> int:
     """Pairs far fainter than one a cycle are noise, and would only fill the memory."""
-    if not plan.model or not len(persistence):
+    period = plan.learned.outline.period
+    if np.isnan(period) or not len(persistence):
         return len(persistence)
-    usual = persistence[min(int(covered / plan.model.period / 2), len(persistence) - 1)]
+    usual = persistence[min(int(covered / period / 2), len(persistence) - 1)]
     return max(plan.settings.max_pairs, int(np.sum(persistence > min(FAINT * usual, floor))))
 
 
@@ -121,13 +123,26 @@ def merge(borders: Borders, kept: list[Callable[[], Part]]) -> Cycles:
     reference = marks.take(np.argmin(np.isnan(marks.time), 1, keepdims=True))
     if settings.method != "auto":
         pipeline.move_to_reference(minima, reference)
-    found = Findings(minima, plan.status, plan.pace.covered, plan.outline, reference=reference)
-    if traced := [(p.runs, p.rests, k) for p, k in zip(parts, offsets, strict=False) if p.runs]:
-        tables, rests, shifts = zip(*traced, strict=True)
-        runs = Runs(*map(np.hstack, zip(*tables, strict=True)))
-        order = np.argsort(runs.start, kind="stable")
-        found = found._replace(runs=runs.take(order), rests=_joined(rests, shifts).take(order))
-    return conclude(found, plan.given, settings)
+    known = plan.status, plan.pace.covered, plan.outline, plan.pace.step
+    return conclude(
+        Findings(minima, *known, _all_runs(parts, offsets), reference), plan.given, settings
+    )
+
+
+def _all_runs(parts: list[Part], offsets: np.ndarray) -> Traced | None:
+    """A run that two pieces have is kept once."""
+    found = [
+        (part.traced, offset) for part, offset in zip(parts, offsets, strict=False) if part.traced
+    ]
+    if not found:
+        return None
+    pieces, shifts = zip(*found, strict=True)
+    runs, ends, intervals, origins = zip(*pieces, strict=True)
+    every = Runs(*(np.concatenate(field, axis=-1) for field in zip(*runs, strict=True)))
+    repeats = every.start[0, 1:] < (every.start[0, :-1] + every.end[0, :-1]) / 2
+    kept = np.delete(np.arange(every.start.shape[1]), np.flatnonzero(repeats) + 1)[None]
+    logged = Intervals(*map(np.hstack, zip(*intervals, strict=True)))
+    return Traced(every.take(kept), _joined(ends, shifts).take(kept), logged, origins[0])
 
 
 def _joined(places: Sequence[Places], offsets: Sequence[int] | np.ndarray) -> Places:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.model import Model, Outline
-from xrcycles.core.auto.sources import model_of, stored_model, traced_with_kinds
-from xrcycles.core.auto.tracing import context
+from xrcycles.core.auto.sources import Learned, learned_from, of_model
 from xrcycles.core.conclusion import needs_model
 from xrcycles.core.diagram.selection import Status, data_status
+from xrcycles.core.model.parts import Model
+from xrcycles.core.outline import Outline
 from xrcycles.core.samples.pace import (
     Pace,
     elapsed,
@@ -61,13 +61,17 @@ class Plan(NamedTuple):
     pace: Pace
     weight: np.ndarray
     status: np.ndarray
-    model: Model | None
+    learned: Learned
     bounds: np.ndarray  # (piece, 2): each piece answers for the times from one up to the other.
     halo: float  # How far beyond them it needs the series.
 
     @property
     def outline(self) -> Outline:
-        return Outline.over(1, [(0, self.model.outline)] if self.model else [])
+        return Outline.over(1, [(0, self.learned.outline)])
+
+    @property
+    def model(self) -> Model | None:
+        return self.learned.model
 
     def times(self, rows: Rows) -> np.ndarray:
         return elapsed(rows.stamps[None], self.origin)[0]
@@ -92,7 +96,7 @@ def survey(job: Job, given: Given, piece: int, rows: Rows) -> Survey:
         picked = pick_rows(samples.values, samples.size, samples.source, offset, job.length)
     ordered = in_order(rows)
     excerpts = overview = ordered.take(np.arange(0))
-    if needs_model(given, settings) and settings.like != "model":
+    if needs_model(given, settings) and settings.like in (None, "example"):
         stride, kept = job.length // EXCERPTS + 1, job.digest // EXCERPTS + 1
         excerpts = ordered.take(ordered.position % stride < kept)
         if job.length > job.digest:
@@ -127,9 +131,10 @@ def make_plan(job: Job, given: Given, surveys: list[Survey]) -> Plan:
     extent = merge_extents([found.extent for found in surveys])
     picked = [found.picked for found in surveys if found.picked is not None]
     weight = sensor_weights(extent, np.concatenate(picked, 1) if picked else None, settings.scale)
-    plan = Plan(settings, given, origin, extent, pace, weight, data_status(extent), None, bounds, 0)
+    status = data_status(extent)
+    plan = Plan(settings, given, origin, extent, pace, weight, status, Learned(), bounds, 0)
     if plan.status[0] == Status.ok:
-        plan = plan._replace(model=_learn(job, plan, surveys))
+        plan = plan._replace(learned=_learn(job, plan, surveys))
     return plan._replace(halo=_halo(plan))
 
 
@@ -152,38 +157,35 @@ def _check_overlap(first: list[np.ndarray], last: list[np.ndarray]) -> None:
         )
 
 
-def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Model | None:
+def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
     """Short cycles show in the excerpts and long ones in the overview; the more salient wins."""
-    settings, models = plan.settings, []
-    if settings.like == "model":
-        return stored_model(int(plan.origin[0]), plan.given, plan.weight.shape[1])
+    settings, found = plan.settings, [Learned()]
+    if settings.like in ("model", "marks"):
+        return of_model(plan.given.like[0, 0], settings)
     excerpts, overview = (
         joined([getattr(s, part) for s in surveys]) for part in ("excerpts", "overview")
     )
     if len(excerpts.stamps) and (batch := plan.batch(excerpts)).size[0] > 2:
-        models.append(_of_digest(batch, plan.given, settings))
+        found.append(learned_from(batch.series(0, settings.hold), plan.given, settings))
     if len(overview.stamps) > 2:
         least = max(OVERVIEW_GROUPS * _group(job) * plan.pace.step[0], settings.min_period or 0)
         coarse = replace(settings, max_gap=None, min_period=least)
         batch = prepare(overview.stamps[None], overview.values[None], coarse)
-        wide = _of_digest(batch, plan.given, coarse) if batch.size[0] > 2 else None
-        if wide and settings.max_gap:
-            wide = wide._replace(gap=plan.pace.gap[0], outage=plan.pace.gap[0])
-        models.append(wide)
-    return max(filter(None, models), key=lambda own: (own.real, own.salience), default=None)
-
-
-def _of_digest(batch: Batch, given: Given, settings: Settings) -> Model | None:
-    model, signal = model_of(batch.series(0, settings.hold), given, settings)
-    if model and signal and settings.method == "auto":
-        return traced_with_kinds(signal, model, given, settings)[0]
-    return model
+        wide = (
+            learned_from(batch.series(0, settings.hold), plan.given, coarse)
+            if batch.size[0] > 2
+            else Learned()
+        )
+        found.append(
+            of_model(wide.model, settings)._replace(salience=wide.salience) if wide.model else wide
+        )
+    return max(found, key=lambda own: (own.outline.confidence > 0, own.salience, bool(own.model)))
 
 
 def _halo(plan: Plan) -> float:
     settings = plan.settings
     if settings.method == "auto":
-        return context(plan.model) if plan.model else 0
+        return plan.model.context if plan.model else 0
     if settings.method == 3:
         return LAG_PERIODS * (settings.max_period or 0)
     delay, count = embedding(settings, plan.outline.extent, plan.pace.step)

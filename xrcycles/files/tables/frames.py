@@ -34,6 +34,7 @@ def read_table(
     header: int | None,
     encoding: str | None,
     sheet: str | None,
+    missing: set[str] = cells.MISSING,
 ) -> Table:
     """The format is told from the file's first bytes, whatever its name."""
     with path.open("rb") as file:
@@ -41,9 +42,9 @@ def read_table(
     if magic == b"PAR1":
         return _from_parquet(path)
     if magic == b"PK\x03\x04":
-        return _from_text(_sheet_as_text(path, sheet), "\t", decimal, header)
+        return _from_text(_sheet_as_text(path, sheet), "\t", decimal, header, missing)
     delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    return _from_text(text.from_file(path, encoding), delimiter, decimal, header)
+    return _from_text(text.from_file(path, encoding), delimiter, decimal, header, missing)
 
 
 def _from_parquet(path: Path) -> Table:
@@ -71,14 +72,18 @@ def _sheet_as_text(path: Path, sheet: str | None) -> text.Text:
 
 
 def _from_text(
-    source: text.Text, delimiter: str | None, decimal: str | None, header: int | None
+    source: text.Text,
+    delimiter: str | None,
+    decimal: str | None,
+    header: int | None,
+    missing: set[str],
 ) -> Table:
     layout = find_layout(source, delimiter, header)
     decimal = decimal or cells.decimal_mark(
         (cell for row in layout.rows for cell in row), layout.delimiter
     )
     names = _unique(layout.names, layout.width)
-    frame = _rows(source, layout, names, decimal)
+    frame = _rows(source, layout, names, decimal, missing)
     units = dict(zip(names, (unit.strip("[]() ") for unit in layout.units), strict=False))
     units = {name: unit_in(name) or units.get(name, "").strip("-") for name in names}
     # A delimiter at the end of each line, or a note beside the header, makes no column.
@@ -90,9 +95,11 @@ def _from_text(
     return Table(frame.drop(columns=unused), units, decimal, stated_step(layout.preamble))
 
 
-def _rows(source: text.Text, layout: Layout, names: list[str], decimal: str) -> pd.DataFrame:
+def _rows(
+    source: text.Text, layout: Layout, names: list[str], decimal: str, missing: set[str]
+) -> pd.DataFrame:
     aligned = layout.delimiter == cells.SPACES
-    words = {form(word) for word in cells.MISSING for form in (str, str.upper, str.title)}
+    words = {form(word) for word in missing for form in (str, str.upper, str.title)}
     options = {"names": names, "header": None, "index_col": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)

@@ -1,0 +1,85 @@
+"""Teach one model from marks on arrays over (*series, time, sensor), in memory or on dask."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from dask.array import Array
+
+from xrcycles.chunked.graphs import Stage, block_bytes, split
+from xrcycles.chunked.spill import Spilled
+from xrcycles.core.auto.marked import Marked, learn_from
+from xrcycles.core.model.marks import Marks
+from xrcycles.core.samples.pace import elapsed
+from xrcycles.core.settings import Settings
+from xrcycles.core.streaming.rows import Rows, in_order, joined, rows_of, thinned
+
+# Of series too long for one block, a lesson keeps the rows within so many runs of a mark,
+NEAR_RUNS = 3
+EXCERPTS, EXCERPT_VALUES = 8, 2**22  # and some excerpts, with this many values in all.
+RUN_ROWS = 4096  # Denser rows are thinned to about this many in the shortest run.
+PIECES_A_BLOCK = 4
+
+
+def taught(
+    stamps: Any, values: Any, series: Sequence[tuple[int, ...]], marked: Marked, settings: Settings
+) -> Any:
+    """An array that holds only the model. `series` has the index of each marked series."""
+    ones = (1,) * (values.ndim - 1)
+    boxes = [tuple(slice(k, k + 1) for k in index) for index in series]
+    learn = partial(_learn, marked, settings, ones)
+    if not isinstance(values, Array):
+        stamps = np.broadcast_to(stamps, values.shape[:-1])
+        return learn([[rows_of(stamps[index], values[index], 0)] for index in series])
+
+    length, sensors = values.shape[-2:]
+    row_bytes, marks = sensors * values.itemsize, marked.marks.thinned()
+    fits = len(series) * length * row_bytes <= block_bytes()
+    sizes = split(length, length if fits else max(block_bytes() // PIECES_A_BLOCK // row_bytes, 1))
+    excerpt = EXCERPT_VALUES // (EXCERPTS * sensors * len(series)) + 1
+    sources = Spilled(stamps), Spilled(values)
+    token = marked[:2], series, sizes, settings
+    pieces = Stage("marked", token, *(source.stage for source in sources))
+    keys: list[list[Any]] = [[] for _ in series]
+    for number, box in enumerate(boxes):
+        runs = marks.take(marks.series == number).runs()
+        keep = None if fits else partial(_worth_keeping, runs, length, excerpt, settings.hold)
+        for piece, (stop, size) in enumerate(zip(np.cumsum(sizes).tolist(), sizes, strict=True)):
+            where = (*box, slice(stop - size, stop))
+            readers, needed = zip(*(source.reader(where) for source in sources), strict=True)
+            call = partial(_read_piece, readers, stop - size, keep)
+            keys[number].append(pieces.add((number, piece), call, *needed))
+    lesson = Stage("lesson", None, pieces)
+    lesson.add((0,) * len(ones), learn, keys)
+    return lesson.array([(1,)] * len(ones))
+
+
+def _read_piece(
+    readers: tuple, offset: int, keep: Callable[[Rows], Rows] | None, *kept: list
+) -> Rows:
+    stamps, values = (read(chunks) for read, chunks in zip(readers, kept, strict=True))
+    rows = rows_of(stamps.ravel(), values.reshape(values.shape[-2:]), offset)
+    return keep(in_order(rows)) if keep else rows
+
+
+def _worth_keeping(runs: Marks, length: int, excerpt: int, hold: bool, rows: Rows) -> Rows:
+    """The rows near the marked runs, and those in the excerpts of a series of this `length`."""
+    if not len(rows.stamps):
+        return rows
+    origin = rows.stamps[:1] * (rows.stamps.dtype.kind == "i")
+    times, (start, end) = elapsed(rows.stamps[None], origin)[0], runs.since(origin[0])[-2:]
+    chosen = (rows.position % (length // EXCERPTS + 1) < excerpt) | (rows.position > length - 4)
+    reach = NEAR_RUNS * np.max(end - start, initial=0)
+    for first, stop in times.searchsorted(np.column_stack([start - reach, end + reach])):
+        chosen[first:stop] = True
+    step = np.median(np.diff(times[:1024])) if len(times) > 1 else 0
+    group = int(2 * np.min(end - start) / step / RUN_ROWS) if step > 0 and len(start) else 0
+    return thinned(rows.take(chosen), group, hold) if group > 4 else rows.take(chosen)
+
+
+def _learn(marked: Marked, settings: Settings, shape: tuple[int, ...], found: list) -> np.ndarray:
+    every = (pieces[0] if len(pieces) == 1 else joined(pieces) for pieces in found)
+    return np.full(
+        shape, learn_from(marked, settings, *(own for rows in every for own in rows[:2]))
+    )

@@ -1,0 +1,103 @@
+"""The flags that say which cycles are meant: an example, marks, or a controller's state."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xrcycles.files.tables.cells import STATES
+from xrcycles.files.tables.marks import open_marks
+from xrcycles.labelled.layout import listed
+from xrcycles.labelled.recording import read
+
+STATE_OPTIONS = ("dim", "time", "max_cycles")  # Those of detection that also apply to a state.
+LISTED = 12  # Of the values that a state takes.
+
+
+def marks(data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace) -> pd.DataFrame:
+    clock = read(data, options.get("dim"), options.get("time"), options["state_dim"]).clock
+    return open_marks(arguments.marks, clock, arguments.dayfirst)
+
+
+def state_names(arguments: argparse.Namespace) -> list[str]:
+    """The variables that --state, --kind and --stage name."""
+    names = [(arguments.state or "").partition("=")[0], arguments.kind, arguments.stage]
+    return list(filter(None, names))
+
+
+def state_arguments(
+    data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace
+) -> dict[str, Any]:
+    """Those of `from_state`."""
+    for name in state_names(arguments):
+        if name not in data.variables:
+            raise ValueError(f"The input has no variable {name!r}. Valid are: {listed(data)}.")
+    if unused := [
+        name for name in options if name not in (*STATE_OPTIONS, "state_dim", "relative")
+    ]:
+        flag = "--" + unused[0].replace("_", "-")
+        raise ValueError(f"{flag} is for finding cycles, and --state gives them. Omit one.")
+    stamps = [
+        name
+        for name in data.data_vars
+        if name == options.get("time") or data[name].dtype.kind == "M"
+    ]
+    data = data.set_coords(stamps)
+    name, _, value = arguments.state.partition("=")
+    named = {
+        what: _reported(data[own])
+        for what in ("kind", "stage")
+        if (own := getattr(arguments, what))
+    }
+    chosen = {name: options[name] for name in STATE_OPTIONS if name in options}
+    return {"state": _equal(data[name], value), "min_wait": arguments.min_wait} | named | chosen
+
+
+def _reported(values: xr.DataArray) -> xr.DataArray:
+    return values.astype(str) if values.dtype.kind == "S" else values
+
+
+def _equal(values: xr.DataArray, text: str) -> xr.DataArray:
+    """Where a variable has the value that a text spells; NaN where it has none."""
+    values, wanted, attrs = _reported(values), text, values.attrs
+    flags = dict(
+        zip(
+            str(attrs.get("flag_meanings", "")).split(),
+            np.ravel(attrs.get("flag_values", [])),
+            strict=False,
+        )
+    )
+    if values.dtype.kind in "biuf":
+        wanted = flags.get(text, STATES.get(text.lower(), pd.to_numeric(text, errors="coerce")))
+    equal = values == wanted
+    if not equal.any():
+        seen = pd.Series(values.values.ravel()).value_counts().index[:LISTED].tolist()
+        raise ValueError(
+            f"{values.name!r} is never {text!r}. Its commonest values are: {listed(seen)}."
+        )
+    return equal.where(values.notnull())
+
+
+def example(data: xr.Dataset, options: dict[str, Any], ends: list[Any]) -> xr.Dataset:
+    """The samples between two times, of the first series."""
+    whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+    first = read(
+        whole.data.isel(dict.fromkeys(whole.sizes, 0), drop=True),
+        whole.layout.dim,
+        whole.layout.time,
+        whole.layout.state_dims,
+    )
+    start, end = (first.clock.ticks(time) for time in ends)
+    ticks = first.clock.ticks(first.times)
+    rows = np.flatnonzero((ticks >= start) & (ticks <= end))
+    if len(rows) < 4:
+        span = (first.clock.describe(tick) for tick in first.ends or ())
+        raise ValueError(
+            f"--example spans {len(rows)} samples. Give the start and the end of one cycle, "
+            f"within {' to '.join(span)}."
+        )
+    example = first.data.isel({whole.layout.dim: rows}).compute()
+    assert isinstance(example, xr.Dataset)
+    return example

@@ -1,0 +1,58 @@
+"""Lone values far outside a sensor's bulk, and how to read a series without them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.arrays import quantiles
+from xrcycles.core.samples.scaling import GOLDEN
+
+SAMPLED_ROWS = 2048  # Enough for the quantiles of the bulk.
+BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
+FENCE = 8  # A glitch lies this many times the bulk's width outside it.
+
+
+class Fences(NamedTuple):
+    """Per sensor: a lone value farther than `reach` from the `middle` is a glitch."""
+
+    middle: np.ndarray
+    reach: np.ndarray
+
+    def crossed(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return np.maximum(high - self.middle, self.middle - low) > self.reach
+
+    def removed(self) -> "Fences":
+        return self._replace(reach=np.full_like(self.reach, np.inf))
+
+
+def sampled_rows(values: np.ndarray) -> np.ndarray:
+    """A few that are spread evenly, but in step with no cycle."""
+    if len(values) <= SAMPLED_ROWS:
+        return values
+    return values[np.sort(np.arange(SAMPLED_ROWS) * GOLDEN % 1 * len(values)).astype(int)]
+
+
+def set_fences(values: np.ndarray) -> Fences:
+    """For values over (time, sensor)."""
+    low, high = np.nan_to_num(quantiles(sampled_rows(values)[None].astype(float), BULK)[:, 0])
+    return Fences((low + high) / 2, np.where(high > low, (FENCE + 0.5) * (high - low), np.inf))
+
+
+def find_glitches(values: np.ndarray, fences: Fences) -> np.ndarray:
+    """Over (time, sensor). Three far values in a row are an event, such as a rare run."""
+    distance = abs(values - fences.middle)
+    far = np.pad(distance > fences.reach / 4, ((2, 2), (0, 0)))
+    three = far[:-2] & far[1:-1] & far[2:]
+    return (distance > fences.reach) & ~(three[:-2] | three[1:-1] | three[2:])
+
+
+def interpolate_over(
+    times: np.ndarray, values: np.ndarray, unknown: np.ndarray, middle: np.ndarray
+) -> None:
+    """Replace the `unknown` values, over (time, sensor), by straight lines across them.
+
+    A sensor with no other values stays at its `middle`.
+    """
+    for sensor in np.flatnonzero(unknown.any(axis=0)):
+        hole, x = unknown[:, sensor], values[:, sensor]
+        x[hole] = middle[sensor] if hole.all() else np.interp(times[hole], times[~hole], x[~hole])

@@ -1,0 +1,138 @@
+"""What a model consists of. Durations are in ticks of the time axis."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.cells.glitches import Fences
+from xrcycles.core.cells.grid import Grid
+from xrcycles.core.cells.signal import Signal
+from xrcycles.core.samples.sampling import Series
+
+MAX_KINDS = 32
+# The first two states of every model: for work that it does not know, and for a rest at any level.
+UNKNOWN, STILL = 0, 1
+NO_KIND = NO_STAY = NO_STAGE = -1
+SHAPE_PHASES = 48  # At which the typical run of each kind is kept.
+CONTEXT_RUNS = 8  # What a path does at one time hardly depends on data farther away than this.
+SLOWER_STEPS = 3  # On a slower logger than the model knows, an outage is this many of its steps.
+SAMPLED_STEPS = 1021  # About this many tell a logger's step. It is prime.
+
+
+class Layout(NamedTuple):
+    """Over the states. Those of no kind come first, and then each kind's chain."""
+
+    kind: np.ndarray
+    # The stays are numbered through all kinds. A short run's chain also has states before its
+    # first stay and after its last, for what leads up to the run and follows it.
+    stay: np.ndarray
+
+
+class Stays(NamedTuple):
+    """Over the stays of all kinds."""
+
+    stage: np.ndarray  # NO_STAGE between stages, and where none were marked.
+    optional: np.ndarray  # Whether some marked run has skipped it.
+
+
+class Edges(NamedTuple):
+    """What times the start of each stay, and then the end of each kind's run."""
+
+    mean: np.ndarray  # (edge, point, 2, sensor): the change of each channel at points around it.
+    variance: np.ndarray
+    offset: np.ndarray  # From where those fit best to where the edge was marked.
+
+
+class Chains(NamedTuple):
+    """Numbers of states and of stays, derived from a layout."""
+
+    stay_first: np.ndarray  # Over the stays: the first state, the last, and the kind.
+    stay_last: np.ndarray
+    stay_kind: np.ndarray
+    first: np.ndarray  # Over the kinds: the first state of the run, and the last.
+    last: np.ndarray
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Chains":
+        (states,) = np.nonzero(layout.stay >= 0)
+        stays, kinds = layout.stay[states], layout.kind[states]
+
+        def ends(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            each = np.arange(numbers[-1] + 1)
+            return states[numbers.searchsorted(each)], states[numbers.searchsorted(each + 1) - 1]
+
+        first, last = ends(stays)
+        return cls(first, last, layout.kind[first], *ends(kinds))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """How a series is read, what its states are like, and what was found where it was learned."""
+
+    middle: np.ndarray  # Per sensor: its standard units are (value - middle) * factor,
+    factor: np.ndarray
+    reach: np.ndarray  # and a lone value farther than this from the middle is a glitch.
+    width: float  # Of the cells,
+    offset: float  # whose centres lie this far after whole widths on the time axis.
+    parts: int  # Narrow cells in each, on which edges are timed.
+    gap: float  # No run spans a longer step between samples,
+    outage: float  # and no cycle one longer than this. It is inf if the logger sleeps in waits.
+    span: float  # The duration over which features are taken: about that of a run.
+    floor: np.ndarray  # (feature, sensor); 0 for a feature that is not used.
+
+    layout: Layout
+    stays: Stays
+    mean: np.ndarray  # (state, feature, sensor)
+    variance: np.ndarray
+    duration: np.ndarray  # Of a usual visit to each state of a chain; 0 for the others.
+    tempering: float  # Under 1, as features say much the same.
+    continuous: bool  # Whether each run usually starts as the last one ends.
+    edges: Edges
+
+    run_length: np.ndarray  # Over the kinds.
+    shape: np.ndarray  # (kind, phase, sensor): the typical run, in standard units.
+    period: float
+    likeness: float  # The median of the runs that it was learned from.
+    confidence: float  # 0 for a mere attempt at a series without cycles.
+    phase: float = 0.0  # Of the boundaries, as a share of the run; below 0 if they precede it.
+    inner_period: float = np.nan
+    outer_period: float = np.nan
+
+    @cached_property
+    def chains(self) -> Chains:
+        return Chains.of(self.layout)
+
+    @property
+    def n_kinds(self) -> int:
+        return len(self.run_length)
+
+    @property
+    def dwell(self) -> np.ndarray:
+        """The cells of a usual visit to each state."""
+        return self.duration / self.width
+
+    @property
+    def most_stays(self) -> int:
+        """In a stage, of any one run."""
+        return int(np.bincount(self.chains.stay_kind, self.stays.stage != NO_STAGE).max())
+
+    @property
+    def context(self) -> float:
+        """How much of the series on each side the runs at one time depend on."""
+        return CONTEXT_RUNS * max(float(self.run_length.max()), self.span)
+
+    def grid(self, series: Series) -> Grid:
+        """The model's cells over a series. Any stretch of it has the same, and the same outages."""
+        times, stride = series.times, len(series.times) // SAMPLED_STEPS + 1
+        steps = np.sort(times[1::stride] - times[:-1:stride])
+        gap = max(self.gap, min(SLOWER_STEPS * steps[len(steps) // 10], self.run_length.min()))
+        series = series._replace(gap=gap, even=series.even and series.step <= gap)
+
+        units = [self.middle, self.reach, self.factor]
+        middle, reach, factor = np.concatenate([units] * series.members, axis=1)
+        # The origin may be so far off that floats would lose the cells' phase.
+        anchor = float(-series.origin % Fraction(self.width)) + self.offset
+        return Grid(Signal(series, Fences(middle, reach), factor), self.width, gap, anchor)

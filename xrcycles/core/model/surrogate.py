@@ -1,0 +1,61 @@
+"""The surrogate of a model: how far each cell is from being where a cycle starts.
+
+At a boundary it is (1 - likeness) / 2, for the run that starts there. From there it rises to the
+middle of the cycle, and falls again. How high it gets is measured: it is the distance of each cell
+from the states in which runs begin. So the boundaries are its persistent minima, and thresholds
+choose among them by how like their kind the runs are.
+"""
+
+import numpy as np
+
+from xrcycles.core.cells.track import Track
+from xrcycles.core.diagram.runs import Runs
+from xrcycles.core.surrogates import Surrogate
+
+MIN_LIKENESS = 0.2  # Of a run that counts. A path through noise has less.
+EPSILON = (1 - MIN_LIKENESS) / 2
+DELTA = 0.25  # A less persistent minimum is a cell that resembles a start, amid a run or a wait.
+MEASURED = (
+    0.3  # The share of the rise that the distance makes up. So those minima stay above epsilon.
+)
+CYCLE_CELLS = 32  # A cycle with more cells has reached its full height after half as many.
+HALF_WAY = 10.0  # In nats: a cell that costs this much as a start is at half the greatest distance.
+
+
+def surrogate_of(
+    track: Track, members: int, runs: Runs, near: np.ndarray, cost: np.ndarray
+) -> Surrogate:
+    """`runs` are those of all members, each with a cell `near` it. `cost` is over the cells."""
+    count, near = len(track.times) // members, near[runs.counts]
+    times = np.clip(track.times, track.first, track.last)
+    boundary, lowest = runs.boundary[runs.counts], (1 - runs.likeness[runs.counts]) / 2
+    first, stop = track.limits(near)
+    at = np.clip(times[:count].searchsorted(boundary) + near // count * count, first, stop - 1)
+
+    # The boundaries before and after each cell. Those of other members are as good as none.
+    cell, knots = np.arange(len(times)), np.concatenate([[-np.inf], at, [np.inf]])
+    following = np.maximum.accumulate(at).searchsorted(cell, "right") + 1
+    before, after = (
+        np.where(
+            abs(knots[k] - (cell // count + 0.5) * count + 0.5) < count / 2,
+            abs(knots[k] - cell),
+            np.inf,
+        )
+        for k in (following - 1, following)
+    )
+    nearest = np.where(before <= after, following - 1, following)
+    half = np.clip((before + after) / 2 - 0.5, 1, CYCLE_CELLS / 2)
+    rise = np.sqrt(np.minimum(np.minimum(before, after) / half, 1))
+
+    excess = np.logaddexp(0, cost)
+    distance = 1 - MEASURED + MEASURED * excess / (excess + HALF_WAY)
+    floor = np.where(rise < 1, np.concatenate([[0], lowest, [0]])[nearest], 0)
+    values = floor + (distance - floor) * rise
+    times[at] = boundary
+
+    # Boundaries at the ends have been checked, and must not pass for the surrogate's edges.
+    values, times = (
+        np.pad(own.reshape(members, count), ((0, 0), (1, 1)), "edge") for own in (values, times)
+    )
+    values[:, 0] = values[:, -1] = values.max(axis=1)
+    return Surrogate(values, np.maximum.accumulate(times, axis=1))

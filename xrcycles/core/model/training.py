@@ -1,0 +1,163 @@
+"""Fitting the states: first to the marked runs, and then by turns of decoding and averaging.
+
+That is Viterbi training. The marked runs keep their states throughout, so the model keeps their
+phase and their kinds. The other runs add what a few cannot show: how much each feature varies.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.cells.track import Track
+from xrcycles.core.model import graph, viterbi, waits
+from xrcycles.core.model.chains import FIRST_CHAIN, FIRST_WAIT, Span, cell_range, covered
+from xrcycles.core.model.marks import Marks
+from xrcycles.core.model.parts import UNKNOWN, Layout
+from xrcycles.core.model.states import UNASSIGNED, Sample, estimate, sample_of
+from xrcycles.core.model.viterbi import MAX_ADVANCE, Densities, Path
+
+ALIGNMENTS = 3  # Of the marked runs with their chains,
+ROUNDS = 4  # and of decoding all cells.
+FIRST_DOUBT, DOUBT_FALL = 0.3, 0.4  # See `estimate`: the doubt at first, and its factor each round.
+LONG_VISIT = 1.5  # A visit to a state counts for no more cells than this many marked ones have.
+MARKS_SHARE = 0.2  # The marked runs of a kind count for at least this share of all its runs.
+
+
+class Fit(NamedTuple):
+    layout: Layout
+    mean: np.ndarray  # (state, feature, sensor)
+    variance: np.ndarray
+    dwell: np.ndarray  # In cells.
+    used: np.ndarray  # (feature, sensor)
+    tempering: float
+    continuous: bool
+    path: Path  # Through the cells that it was fitted to.
+
+
+class _Teacher(NamedTuple):
+    """What all rounds share."""
+
+    sample: Sample
+    breaks: np.ndarray
+    layout: Layout
+    optional: np.ndarray
+    marked: np.ndarray  # The state of each cell in a marked run.
+
+
+def train(
+    track: Track,
+    features: np.ndarray,
+    runs: Marks,
+    layout: Layout,
+    optional: np.ndarray,
+    spans: list[Span],
+) -> Fit:
+    """Fit the states to the features. `runs` are the marked ones, with positions for times."""
+    span = float(np.median(runs.end - runs.start))
+    margin = max(span / 4, 4)
+    around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
+    sample = sample_of(features, covered(around, len(features)))
+    marked = _aligned(sample, spans, len(layout.kind))
+    teacher = _Teacher(sample, track.breaks, layout, optional, marked)
+
+    # The first round has no states for waiting, unless the marked runs prove to have waits.
+    fit, taught = _round(teacher, marked, FIRST_DOUBT, continuous=True)
+    continuous = waits.marks_run_on(track, layout, taught, marked, runs)
+    if not continuous:
+        guess = waits.beside(track, *cell_range(runs), span)
+        fit, taught = _round(teacher, guess, FIRST_DOUBT, continuous=False)
+
+    marked_length = np.bincount(layout.kind + 1, _dwell(marked, None, len(layout.kind)))[
+        layout.kind + 1
+    ]
+    for turn in range(1, ROUNDS):
+        states, lingering = taught.state, waits.lingering(taught, marked_length, span)
+        continuous = continuous or (waits.all_run_on(track, taught, runs) and not lingering.any())
+        if continuous:
+            states[states < FIRST_CHAIN] = UNASSIGNED
+        else:
+            guess = waits.beside(track, *waits.chains_on(taught), span)
+            unused = (states < FIRST_WAIT) & (guess >= 0) & ~np.isin(guess, states)
+            states[unused], states[lingering] = guess[unused], waits.LINGERING
+        doubt = FIRST_DOUBT * DOUBT_FALL**turn if turn < ROUNDS - 1 else 0.0
+        fit, taught = _round(teacher, states, doubt, continuous)
+    return fit
+
+
+def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
+    """The state of each marked cell: first evenly spread, and then where it fits best."""
+    flat = sample.features.reshape(len(sample.features), -1)
+    marked, numbers = np.full(len(flat), UNASSIGNED), np.arange(len(flat))
+    passes: dict[tuple[int, int], list[np.ndarray]] = {}
+    for cells, states in spans:
+        size, length = states.stop - states.start, len(numbers[cells])
+        marked[cells] = states.start + (np.arange(length) + 0.5) * size / length
+        if (length - 1) * MAX_ADVANCE >= size - 1 > 0:
+            passes.setdefault((states.start, states.stop), []).append(numbers[cells])
+
+    for _ in range(ALIGNMENTS):
+        mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, FIRST_DOUBT)
+        emitted = graph.densities(mean, variance, sample.tempering, 0.0)
+        for (first, stop), runs in passes.items():
+            every, breaks = np.concatenate(runs), np.concatenate([run == run[0] for run in runs])
+            chain, moves = emitted.of_states(slice(first, stop)), graph.one_pass(stop - first)
+            marked[every] = first + viterbi.decode(flat[every], breaks, chain, moves).state
+    return marked
+
+
+def _round(
+    teacher: _Teacher, states: np.ndarray, doubt: float, continuous: bool
+) -> tuple[Fit, Path]:
+    """Fit the states to the cells given to them, and decode. Give also what that path teaches."""
+    sample, breaks, layout, optional, marked = teacher
+    states = np.where(marked == UNASSIGNED, states, marked)
+    weight = _weights(states, marked, layout)
+    mean, variance = estimate(sample, states, weight, len(layout.kind), doubt)
+    dwell = _dwell(states, weight, len(mean))
+
+    is_kept = np.ones(len(mean), bool)  # All but the waits that no cell was given to.
+    is_kept[FIRST_WAIT:FIRST_CHAIN] = np.isin(np.arange(FIRST_WAIT, FIRST_CHAIN), states)
+    layout = Layout(layout.kind[is_kept], layout.stay[is_kept])
+    mean, variance, dwell = mean[is_kept], variance[is_kept], dwell[is_kept]
+
+    gain = graph.gain_of(layout, variance, sample.used, sample.tempering)
+    emitted = graph.densities(mean, variance, sample.tempering, gain)
+    moves = graph.transitions(layout, optional, dwell, continuous, gain, strict=doubt > 0)
+    flat = sample.features.reshape(len(states), -1)
+    path = viterbi.decode(flat, breaks, emitted, moves)
+
+    taught = np.flatnonzero(is_kept)[path.state]
+    taught[_poor_waits(flat, path, layout, emitted)] = UNASSIGNED
+    fit = Fit(layout, mean, variance, dwell, sample.used, sample.tempering, continuous, path)
+    return fit, path._replace(state=taught)
+
+
+def _poor_waits(features: np.ndarray, path: Path, layout: Layout, emitted: Densities) -> np.ndarray:
+    """The cells in waits that fit unknown work better. A wait that learned them would hide it."""
+    (cells,) = np.nonzero((layout.kind[path.state] < 0) & (path.state >= FIRST_WAIT))
+    others = emitted.of_states(np.flatnonzero(layout.kind < 0))
+    costs = viterbi.cell_costs(features[cells], others) - others.bias
+    return cells[costs[np.arange(len(cells)), path.state[cells]] > costs[:, UNKNOWN]]
+
+
+def _weights(states: np.ndarray, marked: np.ndarray, layout: Layout) -> np.ndarray:
+    """More in marked cells, so that they hold the chains; less in long visits, so that no state
+    of a chain learns to stand for a whole wait."""
+    firsts = np.flatnonzero(np.diff(states, prepend=-2))
+    lengths, state = np.diff(firsts, append=len(states)), states[firsts]
+    share = np.minimum(LONG_VISIT * _dwell(marked, None, len(layout.kind))[state] / lengths, 1)
+    weight = np.where(state >= FIRST_CHAIN, share, 1).repeat(lengths)
+
+    kind = layout.kind[marked[marked >= 0]]
+    found = np.bincount(layout.kind[states[states >= FIRST_CHAIN]], weight[states >= FIRST_CHAIN])
+    weight[marked >= 0] = np.maximum(MARKS_SHARE * found[kind] / np.bincount(kind)[kind], 1)
+    return weight
+
+
+def _dwell(states: np.ndarray, weight: np.ndarray | None, count: int) -> np.ndarray:
+    """The cells of a usual visit to each state."""
+    weight = np.ones(len(states)) if weight is None else weight
+    known, arrives = states >= 0, (np.diff(states, prepend=-2) != 0) & (states >= 0)
+    cells = np.bincount(states[known], weight[known], count)
+    visits = np.bincount(states[arrives], np.maximum(weight[arrives], 1), count)
+    return (cells + 3) / (visits + 2)

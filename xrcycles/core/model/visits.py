@@ -1,0 +1,138 @@
+"""From a path to the runs on it, their stays, and how alike each is to its chain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.cells.track import Track
+from xrcycles.core.jit import summing_kernel
+from xrcycles.core.model.parts import UNKNOWN, Chains, Layout
+from xrcycles.core.model.viterbi import MAX_ADVANCE, Path
+
+LEAST_SHARE = 0.5  # Of its chain: a run that was taken up after its start has gone through this.
+
+
+class Stays(NamedTuple):
+    """Over the stays of all runs on a path, in their order."""
+
+    run: np.ndarray
+    stay: np.ndarray
+    cell: np.ndarray  # The first.
+
+
+class Visits(NamedTuple):
+    """Over the runs on a path."""
+
+    start: np.ndarray  # The first cell,
+    stop: np.ndarray  # and the one after the last.
+    kind: np.ndarray
+    before: np.ndarray  # The cells that its chain usually takes before the first state visited,
+    after: np.ndarray  # and after the last.
+    stays: Stays
+
+
+def visits_of(
+    track: Track, path: Path, layout: Layout, dwell: np.ndarray, optional: np.ndarray
+) -> Visits:
+    """`dwell` has the usual cells in each state, and `optional` is over the stays."""
+    stay, chains = layout.stay[path.state], Chains.of(layout)
+    in_run = stay >= 0
+    begins = in_run & (path.entered | ~np.roll(in_run, 1))
+    (start,) = np.nonzero(begins)
+    stop = np.flatnonzero(in_run & np.roll(begins | ~in_run, -1)) + 1
+    first, last = path.state[start], path.state[stop - 1]
+    kind = layout.kind[first]
+
+    # The usual cells up to each state. An optional stay counts only for a run that ends in it.
+    needed = np.where((layout.stay >= 0) & ~optional[layout.stay], dwell, 0)
+    upto, all_upto = np.append(0, needed.cumsum()), np.append(0, dwell.cumsum())
+    stay_first, stay_stop = chains.stay_first[stay[start]], chains.stay_last[stay[stop - 1]] + 1
+    before = upto[stay_first] - upto[chains.first[kind]] + all_upto[first] - all_upto[stay_first]
+    after = upto[chains.last[kind] + 1] - upto[stay_stop] + all_upto[stay_stop] - all_upto[last + 1]
+
+    # A run that stopped for long has left its chain, and taken it up again where it was.
+    late = (first - stay_first >= MAX_ADVANCE) | (upto[stay_first] > upto[chains.first[kind]])
+    resumes = late & ~track.breaks[start]
+    resumes[:1] = False
+    resumes[1:] &= (kind[1:] == kind[:-1]) & (first[1:] >= last[:-1] - MAX_ADVANCE)
+    resumes[1:] &= track.limits(start[1:])[0] <= start[:-1]
+    opens, closes = ~resumes, np.append(~resumes[1:], True)[: len(start)]
+    start, stop, kind, before, after = (
+        start[opens],
+        stop[closes],
+        kind[opens],
+        before[opens],
+        after[closes],
+    )
+
+    whole = upto[chains.last[kind] + 1] - upto[chains.first[kind]]
+    kept = track.breaks[start] | (before <= (1 - LEAST_SHARE) * whole)
+    start, stop = start[kept], stop[kept]
+    return Visits(start, stop, kind[kept], before[kept], after[kept], _stays(stay, start, stop))
+
+
+def _stays(stay: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Stays:
+    """A stay begins wherever a run first gets into a later one."""
+    (cells,) = np.nonzero(stay >= 0)
+    run = start.searchsorted(cells, "right") - 1
+    inside = (run >= 0) & (cells < np.append(stop, 0)[run])
+    cells, run = cells[inside], run[inside]
+    progress = np.maximum.accumulate(run * (stay.max() + 1) + stay[cells])
+    new = np.diff(progress, prepend=-1) > 0
+    return Stays(run[new], stay[cells[new]], cells[new])
+
+
+def likeness_of(
+    features: np.ndarray,
+    path: Path,
+    visits: Visits,
+    layout: Layout,
+    mean: np.ndarray,
+    variance: np.ndarray,
+) -> np.ndarray:
+    """From 0 to 1: the correlation of each run's features with the means of its states.
+
+    A feature counts by how much more it varies between states than within them.
+    """
+    mean, variance = mean.reshape(len(mean), -1), variance.reshape(len(mean), -1)
+    within = variance[layout.stay >= 0].mean(axis=0)
+    weight = np.maximum(1 - within / variance[UNKNOWN], 0.01) / within
+    sums, likeness = np.empty((6, len(weight))), np.empty(len(visits.start))
+    flat = features.reshape(len(features), -1)
+    _correlate(flat, path.state, visits.start, visits.stop, mean, weight, sums, likeness)
+    return np.clip(likeness, 0, 1)
+
+
+@summing_kernel
+def _correlate(
+    features: np.ndarray,
+    states: np.ndarray,
+    start: np.ndarray,
+    stop: np.ndarray,
+    mean: np.ndarray,
+    weight: np.ndarray,
+    sums: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """x is a feature, and y its mean in the state."""
+    for run in range(len(start)):
+        for row in range(len(sums)):
+            for feature in range(len(weight)):
+                sums[row, feature] = 0.0
+        for cell in range(start[run], stop[run]):
+            for feature in range(len(weight)):
+                x, y = float(features[cell, feature]), mean[states[cell], feature]
+                x, y, heard = (x, y, 1.0) if x == x else (0.0, 0.0, 0.0)
+                sums[0, feature] += heard
+                sums[1, feature] += x
+                sums[2, feature] += y
+                sums[3, feature] += x * y
+                sums[4, feature] += x * x
+                sums[5, feature] += y * y
+        xy = xx = yy = 1e-12
+        for feature in range(len(weight)):
+            count, x, y = sums[0, feature] + 1e-12, sums[1, feature], sums[2, feature]
+            xy += weight[feature] * (sums[3, feature] - x * y / count)
+            xx += weight[feature] * (sums[4, feature] - x * x / count)
+            yy += weight[feature] * (sums[5, feature] - y * y / count)
+        out[run] = xy / np.sqrt(abs(xx * yy))

@@ -1,0 +1,249 @@
+"""The cheapest path through the states of a model: the Viterbi algorithm.
+
+From one cell to the next a path stays in its state, advances along its chain, takes a jump, or
+leaves for the hub, from which it enters a chain or a wait. All costs are in nats.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.jit import kernel, less, summing_kernel
+
+MAX_ADVANCE = 4  # States in one cell, so a run may be four times as fast as its chain.
+FREEDOM = 4.0  # Of Student's t, whose heavy tails keep one odd sensor from deciding.
+OUTLIER = 5.0  # No feature costs more than this above what it would in the first, broad state.
+BLOCK_MOVES = 2**22  # Cells times states whose moves are held at a time.
+COST_CELLS = 64  # Cells whose costs are held at a time, so that they stay in the cache.
+# Features whose factors are multiplied before a logarithm is taken, and the largest factor.
+# Together they stay within the range of float32.
+FACTORS, MAX_FACTOR = 8, 6e4
+ENTERED, JUMPED = MAX_ADVANCE + 1, MAX_ADVANCE + 2  # How a state was reached, if by no advance.
+
+
+class Densities(NamedTuple):
+    """What a cell costs in each state. The arrays are float32, over (feature, state)."""
+
+    mean: np.ndarray
+    precision: np.ndarray  # One over the variance and the degrees of freedom.
+    offset: np.ndarray  # The cost of a feature that lies at the mean.
+    cap: np.ndarray  # Of a feature's factor, as a multiple of that in the broad state.
+    bias: np.ndarray  # Over the states: a cost whatever the features.
+    broad: np.ndarray  # (2, feature): the mean and the precision of the broad state.
+    weight: float  # Of a logarithm of Student's t.
+
+    def of_states(self, states: slice | np.ndarray) -> "Densities":
+        arrays = (np.ascontiguousarray(array[..., states]) for array in self[:-2])
+        return Densities._make([*arrays, *self[-2:]])
+
+
+class Transitions(NamedTuple):
+    """What it costs to move. The arrays are over the states, last; inf rules a move out."""
+
+    advance: np.ndarray  # (MAX_ADVANCE + 1, state): to arrive from so many states before.
+    patience: np.ndarray  # After so many cells in one state, each further one costs
+    overstay: float  # this much more.
+    entry: np.ndarray  # From the hub,
+    exit: np.ndarray  # and to it.
+    opening: np.ndarray  # To be in the state at the first cell of a segment,
+    closing: np.ndarray  # and at its last.
+    jumps: np.ndarray  # (jump, 2): from which state to which,
+    jump_cost: np.ndarray  # and at what cost.
+
+
+class Path(NamedTuple):
+    """Over the cells."""
+
+    state: np.ndarray
+    entered: np.ndarray  # Whether the path came from the hub, or begins a segment.
+
+
+def densities(
+    mean: np.ndarray, variance: np.ndarray, bias: np.ndarray, tempering: float
+) -> Densities:
+    """Student's t around each `mean`, over (state, feature), raised to the power `tempering`."""
+    cap = (variance[0] / variance) ** (1 / (FREEDOM + 1)) * np.exp(OUTLIER * 2 / (FREEDOM + 1))
+    parts = (
+        mean.T,
+        1 / (FREEDOM * variance.T),
+        tempering / 2 * np.log(variance.T),
+        cap.T,
+        bias,
+        [mean[0], 1 / (FREEDOM * variance[0])],
+    )
+    arrays = (np.ascontiguousarray(part, np.float32) for part in parts)
+    return Densities._make([*arrays, tempering * (FREEDOM + 1) / 2])
+
+
+def cell_costs(features: np.ndarray, emitted: Densities) -> np.ndarray:
+    """The cost of each cell in each state, over (cell, state). A NaN feature costs nothing."""
+    costs = np.empty((len(features), len(emitted.bias)), np.float32)
+    product = np.empty(len(emitted.bias), np.float32)
+    _add_costs(features, *emitted, product, product.view(np.int32), costs)
+    return costs
+
+
+def decode(
+    features: np.ndarray, breaks: np.ndarray, emitted: Densities, moves: Transitions
+) -> Path:
+    """Find the cheapest path for `features` over (cell, feature). It starts afresh at `breaks`.
+
+    Only the moves of one block of cells are held. Those of each earlier block are worked out a
+    second time on the way back, from the totals at its start, so the path is still the exact one.
+    """
+    count, states = len(features), len(moves.entry)
+    path = Path(np.empty(count, np.int64), np.empty(count, bool))
+    length = max(min(BLOCK_MOVES // states, count), 1)
+    came_by, hub = np.empty((length, states), np.int8), np.empty(length, np.int64)
+    tokens, scratch = np.zeros((2, states)), np.full(states + MAX_ADVANCE, np.inf)
+
+    def forward(block: slice) -> None:
+        for first in range(block.start, block.stop, COST_CELLS):
+            cells = slice(first, min(first + COST_CELLS, block.stop))
+            rows = slice(first - block.start, cells.stop - block.start)
+            costs = cell_costs(features[cells], emitted)
+            _forward(costs, breaks[cells], *moves, tokens, scratch, came_by[rows], hub[rows])
+
+    blocks = [slice(first, min(first + length, count)) for first in range(0, count, length)]
+    checkpoints = []
+    for block in blocks:
+        checkpoints.append(tokens.copy())
+        forward(block)
+
+    state = int(np.argmin(tokens[0] + moves.closing))
+    for block, checkpoint in zip(reversed(blocks), reversed(checkpoints), strict=True):
+        if block.stop < count:
+            tokens[:] = checkpoint
+            forward(block)
+        state = _backward(came_by, hub, moves.jumps, state, path.state[block], path.entered[block])
+    return path
+
+
+@summing_kernel
+def _add_costs(
+    features: np.ndarray,
+    mean: np.ndarray,
+    precision: np.ndarray,
+    offset: np.ndarray,
+    cap: np.ndarray,
+    bias: np.ndarray,
+    broad: np.ndarray,
+    weight: float,
+    product: np.ndarray,
+    bits: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    """`bits` is a view of `product`, through which its logarithm is read to within 0.006."""
+    one, states = np.float32(1), len(bias)
+    per_octave = np.float32(weight * np.log(2))
+    for cell in range(len(features)):
+        cost = costs[cell]
+        for state in range(states):
+            cost[state] = bias[state]
+        for first in range(0, len(mean), FACTORS):
+            for state in range(states):
+                product[state] = one
+            for feature in range(first, less(first + FACTORS, len(mean))):
+                value = features[cell, feature]
+                if value != value:
+                    continue
+                centre, scale, base = mean[feature], precision[feature], offset[feature]
+                anywhere, most = (
+                    one + (value - broad[0, feature]) ** 2 * broad[1, feature],
+                    cap[feature],
+                )
+                for state in range(states):
+                    apart = value - centre[state]
+                    factor = one + apart * apart * scale[state]
+                    product[state] *= less(
+                        less(factor, anywhere * most[state]), np.float32(MAX_FACTOR)
+                    )
+                    cost[state] += base[state]
+            for state in range(states):
+                octaves = np.float32(np.int32(bits[state] - 0x3F800000)) * np.float32(2**-23)
+                part = np.float32(np.int32(bits[state] & 0x7FFFFF)) * np.float32(2**-23)
+                cost[state] += per_octave * (octaves + np.float32(0.3466) * part * (one - part))
+
+
+@kernel
+def _forward(
+    costs: np.ndarray,
+    breaks: np.ndarray,
+    advance: np.ndarray,
+    patience: np.ndarray,
+    overstay: float,
+    entry: np.ndarray,
+    exit: np.ndarray,
+    opening: np.ndarray,
+    closing: np.ndarray,
+    jumps: np.ndarray,
+    jump_cost: np.ndarray,
+    tokens: np.ndarray,
+    scratch: np.ndarray,
+    came_by: np.ndarray,
+    hub: np.ndarray,
+) -> None:
+    """Carry the `tokens` over these cells. Note each state's move, and which state fed the hub.
+
+    A state's token is the total cost of the best path to it, and how long that has held it.
+    """
+    totals, held, states, before = tokens[0], tokens[1], len(entry), scratch[MAX_ADVANCE:]
+    for cell in range(len(costs)):
+        move, fresh = came_by[cell], breaks[cell]
+        leaving, arriving = (closing, opening) if fresh else (exit, entry)
+        at_hub, hub[cell] = np.inf, 0
+        for state in range(states):
+            if totals[state] + leaving[state] < at_hub:
+                at_hub, hub[cell] = totals[state] + leaving[state], state
+        for state in range(states):
+            before[state] = totals[state]
+            totals[state] = arriving[state] + (0.0 if fresh else at_hub)
+            move[state] = ENTERED
+
+        for step in range(0 if fresh else MAX_ADVANCE + 1):
+            behind, toll = scratch[MAX_ADVANCE - step :], advance[step]
+            for state in range(states):
+                late = (step == 0) & (held[state] >= patience[state])
+                total = behind[state] + toll[state] + (overstay if late else 0.0)
+                move[state] = step if total < totals[state] else move[state]
+                totals[state] = less(total, totals[state])
+        for jump in range(0 if fresh else len(jumps)):
+            total, state = before[jumps[jump, 0]] + jump_cost[jump], jumps[jump, 1]
+            if total < totals[state]:
+                totals[state], move[state] = total, JUMPED + jump - _first_jump(jumps, jump)
+        for state in range(states):
+            totals[state] += costs[cell, state]
+            held[state] = held[state] + 1 if move[state] == 0 else 1
+
+
+@kernel
+def _first_jump(jumps: np.ndarray, jump: int) -> int:
+    """The first of the jumps to the same state. They are sorted by that."""
+    while jump > 0 and jumps[jump - 1, 1] == jumps[jump, 1]:
+        jump -= 1
+    return jump
+
+
+@kernel
+def _backward(
+    came_by: np.ndarray,
+    hub: np.ndarray,
+    jumps: np.ndarray,
+    state: int,
+    path: np.ndarray,
+    entered: np.ndarray,
+) -> int:
+    """Follow the moves back from `state` in the block's last cell. Return that before its first."""
+    for cell in range(len(path) - 1, -1, -1):
+        move = came_by[cell, state]
+        path[cell], entered[cell] = state, move == ENTERED
+        if move == ENTERED:
+            state = hub[cell]
+        elif move < ENTERED:
+            state -= move
+        else:
+            jump = 0
+            while jumps[jump, 1] != state:
+                jump += 1
+            state = jumps[jump + move - JUMPED, 0]
+    return state

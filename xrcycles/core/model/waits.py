@@ -1,0 +1,89 @@
+"""What marks and a path say of waiting. Unmarked time is unknown, so it takes evidence."""
+
+import numpy as np
+
+from xrcycles.core.cells.track import Track
+from xrcycles.core.model.chains import FIRST_CHAIN, FIRST_WAIT, cell_range
+from xrcycles.core.model.marks import Marks
+from xrcycles.core.model.parts import Chains, Layout
+from xrcycles.core.model.states import UNASSIGNED
+from xrcycles.core.model.viterbi import Path
+
+TOUCHING = 0.08  # In runs: one that starts this soon after the last follows it without a wait.
+APART = 0.3  # In runs: if marked runs have a longer wait after them, the series has waits.
+OVERLONG = 2.0  # Times the marked runs: if most others take longer, they have taken in their waits.
+LINGERING = FIRST_CHAIN - 1  # The wait that looks like a part of the run.
+
+
+def beside(track: Track, starts: np.ndarray, stops: np.ndarray, span: float) -> np.ndarray:
+    """A first guess at each cell's wait: just before and after these runs, and a little farther."""
+    states, reach = np.full(len(track.times), UNASSIGNED), max(int(span / 16), 1)
+    first, stop = (limit[:, None] for limit in track.limits(starts))
+    near, farther = np.arange(1, reach + 1), np.arange(2 * reach + 1, 4 * reach + 1)
+    before, after = starts[:, None] - 1, stops[:, None]
+    guesses = before - near, after + near, before - farther, after + farther
+    for wait, cells in enumerate(guesses, FIRST_WAIT):
+        states[cells[(cells >= first) & (cells < stop)]] = wait
+    return states
+
+
+def chains_on(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The first cell of each pass through a chain, and the cell after its last."""
+    (starts,) = np.nonzero(path.entered)
+    in_chain = path.state[starts] >= FIRST_CHAIN
+    return starts[in_chain], np.append(starts[1:], len(path.state))[in_chain]
+
+
+def marks_run_on(track: Track, layout: Layout, path: Path, marked: np.ndarray, runs: Marks) -> bool:
+    """Whether another run follows the marked ones at once, by a path without states for waiting.
+
+    Such a path stretches a run back over a wait. So the next run's start is reckoned from where it
+    is a quarter through, and it must not be overlong.
+    """
+    chains, (starts, stops) = Chains.of(layout), cell_range(runs)
+    quarter = chains.first + (chains.last - chains.first + 3) // 4
+    cells = [
+        np.sum(marked[a:b] < quarter[k]) for a, b, k in zip(starts, stops, runs.kind, strict=True)
+    ]
+    usual = np.bincount(runs.kind, cells) / np.bincount(runs.kind)
+
+    kind, span = layout.kind[path.state], np.median(stops - starts)
+    past = (kind >= 0) & (path.state >= quarter[kind])
+    passes = np.flatnonzero(past[1:] & ~past[:-1]) + 1
+    firsts, ends = chains_on(path)
+    length = (ends - firsts)[firsts.searchsorted(passes, "right") - 1]
+    begun = np.where(
+        length > OVERLONG * (stops - starts).max(), np.inf, passes - usual[kind[passes]]
+    )
+
+    waits = np.append(begun, np.inf)[passes.searchsorted(stops)] - runs.end
+    logged = stops + span / 2 < track.limits(starts)[1]
+    return bool(logged.any() and np.median(waits[logged]) <= max(2, TOUCHING * span))
+
+
+def all_run_on(track: Track, path: Path, runs: Marks) -> bool:
+    """Whether most runs on a path follow each other without waits, and the marks do not deny it."""
+    (starts, stops), span = chains_on(path), np.median(runs.end - runs.start)
+    waits = (starts[1:] - stops[:-1])[track.limits(starts[1:])[0] <= starts[:-1]]
+    if len(waits) < 2 or np.median(waits) > max(2, TOUCHING * span):
+        return False
+    following = np.append(starts, np.inf)[starts.searchsorted((runs.start + runs.end) / 2)]
+    logged = following < track.limits(cell_range(runs)[0])[1]
+    if not logged.any():
+        return bool(np.median(stops - starts) < OVERLONG * span)
+    return bool(np.median((following - runs.end)[logged]) <= max(3, APART * span))
+
+
+def lingering(path: Path, marked_length: np.ndarray, span: float) -> np.ndarray:
+    """The cells where runs stand still for longer than a whole one takes, if most are overlong.
+
+    `marked_length` has, for each state, the cells that its chain takes in the marks.
+    """
+    starts, stops = chains_on(path)
+    if (
+        not len(starts)
+        or np.median((stops - starts) / marked_length[path.state[starts]]) < OVERLONG
+    ):
+        return np.zeros(len(path.state), bool)
+    lengths = np.diff(np.flatnonzero(np.diff(path.state, prepend=-2)), append=len(path.state))
+    return (lengths.repeat(lengths) > span) & (path.state >= FIRST_CHAIN)

@@ -1,0 +1,32 @@
+"""What is known of a series' cycles before its diagram is read."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Outline(NamedTuple):
+    """Numbers for one series, or arrays over many. The defaults are those of one without cycles.
+
+    Methods 1 to 3 need only the first five.
+    """
+
+    confidence: Any = 0.0
+    rate: Any = np.nan  # Cycles in a tick, waits included.
+    shortest: Any = np.nan  # The length of its quickest cycles,
+    extent: Any = np.nan  # and that of a usual one but for a long wait.
+    period: Any = np.nan
+    outage: Any = np.nan  # No cycle spans a longer step.
+    n_kinds: Any = 0
+    likeness: Any = np.nan  # That which the runs should have, if the model was learned elsewhere.
+    inner_period: Any = np.nan
+    outer_period: Any = np.nan
+
+    @staticmethod
+    def over(count: int, known: Iterable[tuple[np.ndarray | int, "Outline"]]) -> "Outline":
+        """For `count` series, from the rows that have one and theirs."""
+        table = np.full((count, len(Outline._fields)), Outline())
+        for rows, own in known:
+            table[rows] = own
+        return Outline(*table.T)

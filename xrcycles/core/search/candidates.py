@@ -1,0 +1,209 @@
+"""From a proposal to candidates: cycles that have been fitted and judged."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from xrcycles.core.arrays import median
+from xrcycles.core.cells.grid import Cells, Grid
+from xrcycles.core.diagram.cliff import MIN_SCORE
+from xrcycles.core.diagram.selection import TYPICAL
+from xrcycles.core.search.features import Features, learned_features
+from xrcycles.core.search.judge import MIN_EVIDENCE, Verdict, judge
+from xrcycles.core.search.learner import Learner
+from xrcycles.core.search.periods import MIN_CYCLES, MIN_SAMPLES, steadiest_stretch
+from xrcycles.core.search.returns import Returns
+from xrcycles.core.search.seeds import follows, path_through
+from xrcycles.core.search.template import Template, extent, train
+from xrcycles.core.search.viterbi import MAX_ADVANCE, advances, entering
+
+PHASES = (12, 32)  # The fewest and the most of a template. Between them, one for each sample.
+# Few cycles are told from chance by their details: they share this many cells, up to so many each.
+FEW_CYCLES_CELLS, MAX_PHASES = 384, 128
+BRIDGED = 0.5  # In cycles: by default a shorter pause hides no cycle, and is no outage.
+MAX_DUTY = 6  # A template's wait is at most this many times its run, and the other way round.
+WANTED_CYCLES = 24  # Cycles with long waits are learned from more cells, so as to hold this many,
+MAX_BUDGETS = 16  # but from no more than this many times the usual number.
+CLEAR_SCORE, CLEAR_PURITY = 8, 0.3  # Above such a cliff, excursions of any size are cycles.
+LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
+BRISK = (0.3, 0.1)  # The quantiles of the runs and of the waits that a template is made for.
+STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
+REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
+MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
+
+
+@dataclass(frozen=True)
+class Candidate:
+    cells: Cells
+    template: Template
+    path: np.ndarray  # The template's.
+    verdict: Verdict
+    lengths: np.ndarray  # Of the cycles among the cells, less outages.
+    completeness: float  # The share of the features' energy in cells that are not paused.
+    returns: Returns | None = None  # If the cycles are returns to a rest,
+    followed: bool = True  # and whether it is the template that finds them.
+
+    @cached_property
+    def rate(self) -> float:
+        """Cycles in a tick."""
+        return max(self.verdict.n_cycles, 0.1) / (len(self.cells.times) * self.cells.width)
+
+    @cached_property
+    def _sorted(self) -> np.ndarray:
+        return np.sort(self.lengths)
+
+    @cached_property
+    def _typical(self) -> np.ndarray:
+        """The lengths that make up the period."""
+        middle = self._sorted[(len(self.lengths) - 1) // 2]
+        return self.lengths[abs(self.lengths - middle) <= TYPICAL * middle]
+
+    @cached_property
+    def period(self) -> float:
+        return float(self._typical.sum()) / len(self._typical)
+
+    @property
+    def shortest(self) -> float:
+        """The length of its quickest cycles."""
+        return float(self._sorted[len(self.lengths) // 10])
+
+    @property
+    def regularity(self) -> float:
+        """The share of the cycles that take about the period."""
+        return len(self._typical) / len(self.lengths)
+
+    @property
+    def is_regular(self) -> bool:
+        return self.regularity >= REGULAR and self.spread < MAX_SPREAD
+
+    @cached_property
+    def extent(self) -> float:
+        """The usual length of a cycle, but for a long wait."""
+        return extent(float(median(self._sorted)), self.template.phases * self.cells.width)
+
+    @cached_property
+    def _logs(self) -> np.ndarray:
+        return np.log(self.lengths + 1e-9 * self.cells.width)
+
+    @cached_property
+    def alternation(self) -> float:
+        """How much more a log length differs from the next one than from the one after that."""
+        logs, lag = self._logs, STARTS if self.followed else 1
+        if len(logs) < 5 * lag:
+            return 0.0
+        near, far = (median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
+        return min(max(float(near - far), 0), 0.5)
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of the lengths' logarithms."""
+        departures = self._logs - self._logs.sum() / len(self._logs)
+        return math.sqrt(departures @ departures / len(departures))
+
+    @cached_property
+    def multiple(self) -> float:
+        """Near 1 if the template is a shorter cycle several times over, and else near 0."""
+        template = self.template
+        power = (abs(np.fft.rfft(template.mean, axis=0)) ** 2 @ template.relevance).tolist()
+        harmonics = max(sum(power[k::k]) for k in range(2, template.phases // 4 + 1))
+        return self.followed * (harmonics / (sum(power[1:]) + 1e-20)) ** 4
+
+
+def from_period(learner: Learner, period: float, stiffness: float = 1) -> list[Candidate]:
+    """The template that grows from the stretch where the period is steadiest."""
+    cells, phases = read_cells(learner, period, period)
+    if len(cells.times) < MIN_CYCLES * phases:
+        return []
+    found = learned_features(cells, phases)
+    path = steadiest_stretch(found.values, phases, 2 if stiffness == 1 else 16)
+    return fitted(learner, cells, found, path, stiffness)
+
+
+def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
+    """The template that grows from the returns, and the returns as they are."""
+    lengths, cliff = returns.lengths, returns.cliff
+    if not len(lengths):
+        return []
+    # The template is that of a brisk cycle, since a path can wait but can hurry only so much.
+    away, home = (_quantile(returns.durations[turn::2], BRISK[turn]) for turn in (0, 1))
+    away, home = min(away, MAX_DUTY * home), min(home, MAX_DUTY * away)
+    period = min(away + home, MAX_ADVANCE * _quantile(lengths, 0.03))
+    period = max(period, MIN_SAMPLES * learner.signal.series.step)
+    cells, phases = read_cells(learner._replace(bridges=False), period, lengths.mean())
+    path = path_through(cells, returns, phases, away / (away + home))
+    if not (during := entering(path, phases)).any():
+        return []
+    sized = cliff.returns and cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
+    details = learned_features(cells, phases, during)
+    found = fitted(learner, cells, details, path, sized=sized)
+    if not found or not cliff.exceeds(LEAST_SCORE, 0 if cliff.returns else CLEAR_PURITY):
+        return found
+
+    def with_cliff(verdict: Verdict) -> Verdict:
+        clear = cliff.returns * (cliff.score - MIN_SCORE + MIN_EVIDENCE)
+        return verdict._replace(evidence=max(verdict.evidence, clear))
+
+    (own,) = found
+    if own.is_regular and follows(cells, own.path, phases, returns):
+        return [replace(own, verdict=with_cliff(own.verdict), returns=returns)]
+    verdict = with_cliff(judge(cells, path, phases, learner, sized))
+    # The cycles that the ends of the data cut off are no fault.
+    completeness = min(_completeness(own.template, details, path) + 2 / (len(lengths) + 2), 1)
+    plain = Candidate(cells, own.template, own.path, verdict, lengths, completeness, returns, False)
+    if plain.is_regular:  # Its few long cycles may each hide an odd one, which a template finds.
+        plain = replace(plain, completeness=completeness * plain.regularity)
+    return [own, plain]
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[int(share * len(known))])
+
+
+def read_cells(learner: Learner, period: float, spacing: float) -> tuple[Cells, int]:
+    """The cells and the phases for a template of this `period`, with cycles `spacing` apart."""
+    signal, series, budget = learner.signal, learner.signal.series, learner.budget
+    most = FEW_CYCLES_CELLS * spacing / max(signal.covered, series.step)
+    most = min(max(most, PHASES[1]), MAX_PHASES)
+    phases = int(min(max(round(period / series.step), PHASES[0]), most))
+    gap = max(series.gap, BRIDGED * period) if learner.bridges else series.gap
+    budget = int(min(max(WANTED_CYCLES * phases * spacing / period, budget), MAX_BUDGETS * budget))
+    return Grid(signal, period / phases, gap).sample(budget), phases
+
+
+def fitted(
+    learner: Learner,
+    cells: Cells,
+    found: Features,
+    path: np.ndarray,
+    stiffness: float = 1,
+    sized: bool = False,
+) -> list[Candidate]:
+    """Train a template from a first `path` and judge it, unless it has no whole cycle."""
+    trained, phases = train(cells, found, path, learner.novelty, stiffness), found.phases
+    if trained is None:
+        return []
+    template, path = trained
+    lengths = _turn_lengths(path, phases, cells.cuts) * cells.width
+    if not len(lengths):
+        return []
+    verdict = judge(cells, path, phases, learner, sized)
+    return [
+        Candidate(cells, template, path, verdict, lengths, _completeness(template, found, path))
+    ]
+
+
+def _completeness(template: Template, found: Features, path: np.ndarray) -> float:
+    energy = (template.weight * template.explained).astype(np.float32) @ found.squares
+    return float(energy @ (path < found.phases) / (energy.sum() + 1e-20))
+
+
+def _turn_lengths(path: np.ndarray, phases: int, cuts: np.ndarray) -> np.ndarray:
+    """The cells that whole turns take, counted from a few phases."""
+    turned = advances(path, phases)
+    starts = np.arange(turned[0] + 1, turned[-1] - phases + 1, phases / STARTS).astype(int)
+    first, last = turned.searchsorted(starts), turned.searchsorted(starts + phases)
+    excerpt = cuts.cumsum()
+    return (last - first)[excerpt[first - 1] == excerpt[last]].astype(float)

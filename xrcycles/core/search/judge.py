@@ -1,0 +1,132 @@
+"""The criterion: how much of a signal is explained by a phase for each cell.
+
+The cycles are averaged by phase, and the mean is laid out along time again. R² is the share of
+the signal's Haar details that this explains, for each channel and octave. Two figures follow.
+
+- The *evidence* is the log-likelihood saved, -n/2 log(1 - R²) for n independent details, less a
+  charge for each parameter of the mean and each change of pace (minimum description length).
+  Details of red noise are nearly white, so drift and wander earn nothing. It says whether there
+  is a cycle at all.
+- The *coverage* is the sum of R²: how many octaves of how many sensors are explained. Unlike the
+  evidence it does not grow with the sampling rate, so hum, with its one octave, cannot outdo a
+  heartbeat. It says which of several true cycles is meant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.arrays import clip
+from xrcycles.core.cells.grid import Cells
+from xrcycles.core.search import prediction
+from xrcycles.core.search.features import GAIN_CYCLES
+from xrcycles.core.search.learner import Learner
+from xrcycles.core.search.octaves import compare_octaves
+from xrcycles.core.search.viterbi import advances, entering
+
+MIN_EVIDENCE = 5.0  # In nats. The best fit to noise stays below this.
+PACE_COST = 3.25  # In nats, for each change of pace. With less, rain showers pass for cycles.
+# In cycles: how closely the path is followed. The second is tried if the first costs too much.
+TOLERANCES = (1 / 32, 1 / 10)
+MAX_R2 = 0.995  # No recording is known more exactly than this.
+EXACT_R2, EXACT_SHARE = 0.99, 0.15  # So close a fit counts for this share of independent details.
+FEW_CYCLES = 5  # With fewer, a mean cycle can hold an event that happened only once.
+COARSEST = 8  # In cycles: the coarsest details compared, so that longer levels can be weighed.
+# In the evidence and in the coverage. An envelope also repeats at half the period of a wave.
+ENVELOPE_WEIGHTS = (0.75, 0.5)
+ENERGY_POWER = 0.05  # Of two octaves that are explained as well, the stronger counts a little more.
+NOISE_MARGIN = 3  # A residual up to this many times that of white noise may be chance.
+
+
+class Verdict(NamedTuple):
+    evidence: float
+    coverage: np.ndarray  # By octave, from one cell up.
+    by_sensor: np.ndarray  # The same sum, by sensor.
+    n_cycles: float
+    left: float = 1.0  # The greatest share of an octave that is neither the cycle nor white noise.
+
+
+class Octaves(NamedTuple):
+    """How a prediction fares, over (octave, channel)."""
+
+    r2: np.ndarray
+    overlap: np.ndarray  # The share of its residual that an octave has in common with the next.
+    energy: np.ndarray
+    scale: np.ndarray  # In cells.
+    resolved: np.ndarray  # From 0 to 1: whether the samples are dense enough for that scale.
+
+
+def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: bool) -> Verdict:
+    """Judge a path as `viterbi` gives it. If `sized`, each cycle may have a size of its own."""
+    values, moving, active = cells.joined, entering(path, phases), (path < phases) & ~cells.cuts
+    turned = advances(path, phases).astype(float)
+    turned[1:-1] = (turned[:-2] + turned[1:-1] + turned[2:]) / 3
+    # In cells finer than the samples, the envelope repeats with the sampling.
+    sampled = cells.width > 0.9 * learner.signal.series.step
+    weight = np.concatenate([learner.novelty, ENVELOPE_WEIGHTS[0] * sampled * learner.novelty])
+    verdict = None
+    for tolerance in TOLERANCES:
+        phase, n_paces = prediction.straightened(turned, cells.breaks, max(tolerance * phases, 0.7))
+        predicted, n_cycles = prediction.mean_cycle(values, phase, active, phases)
+        n_sizes = prediction.resize(values, predicted, phase // phases) if sized else 0
+        cycles = max(float(n_cycles), 1.0)
+        longest = min(max(phases, len(path) / cycles) * COARSEST, len(path) / 4)
+        r2, *figures = compare_octaves(values, predicted, moving, GAIN_CYCLES * phases, longest)
+        scale = 2.0 ** np.arange(len(r2))[:, None]
+        resolved = clip(scale * (2 * cells.width / learner.resolution) - 1, 0, 1)
+        octaves = Octaves(np.minimum(r2, MAX_R2), figures[0], figures[1], scale, resolved)
+
+        saved = _saved(octaves, len(path), cycles)
+        if cycles < FEW_CYCLES:
+            saved *= _recurring(values, predicted, phase // phases)
+        evidence = float(saved @ weight) - PACE_COST * (n_paces - 1 + n_sizes)
+        if verdict is None:
+            left = _left(octaves, cells, learner) if evidence > MIN_EVIDENCE else 1.0
+            verdict = Verdict(evidence, *_covered(octaves, cycles), float(n_cycles), left)
+        elif evidence > verdict.evidence:
+            verdict = verdict._replace(evidence=evidence)
+        if evidence > PACE_COST * n_paces:
+            break
+    assert verdict
+    return verdict
+
+
+def _saved(octaves: Octaves, n_cells: int, n_cycles: float) -> np.ndarray:
+    """Per channel, the log-likelihood that the mean cycle saves, less its parameters' charge."""
+    r2, overlap, _, scale, resolved = octaves
+    details = n_cells / 2 / scale * (scale <= 0.75 * n_cells / n_cycles)
+    # Neighbouring octaves of white noise share half of their variance, smooth ones nearly all.
+    independent = resolved * details * clip(2 - 2 * overlap, (r2 > EXACT_R2) * EXACT_SHARE, 1)
+    charge = (1 + np.log1p(n_cycles * r2 / (1 - r2))) / n_cycles
+    return np.maximum(-0.5 * independent * (np.log1p(-r2) + charge), 0).sum(axis=0)
+
+
+def _covered(octaves: Octaves, n_cycles: float) -> tuple[np.ndarray, np.ndarray]:
+    """The adjusted R², summed for each octave and for each sensor."""
+    adjusted = np.maximum(octaves.r2 - (1 - octaves.r2) * (0.5 / max(n_cycles - 1, 0.5)), 0)
+    each, m = octaves.resolved * adjusted * octaves.energy**ENERGY_POWER, adjusted.shape[1] // 2
+    covered = each[:, :m] + ENVELOPE_WEIGHTS[1] * each[:, m:]
+    return covered.sum(axis=1), covered.sum(axis=0)
+
+
+def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:
+    """Coarse octaves, which have little of the cycle, are measured by the strongest finer one.
+
+    The finest is left out, as the phase is only known to a cell.
+    """
+    signal, (r2, _, energy, scale, _) = learner.signal, octaves
+    samples = max(cells.width / signal.series.step, 1) * scale
+    noise, varies = (np.concatenate([own, own]) for own in (learner.noise, signal.units.factor > 0))
+    excess = np.maximum((1 - r2) * energy - NOISE_MARGIN * 2 * noise / samples, 0)
+    shares = (excess / np.maximum.accumulate(energy))[1:] @ varies
+    return max(shares.tolist(), default=0.0) / np.count_nonzero(varies)
+
+
+def _recurring(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> np.ndarray:
+    """Per channel: 0 if one cycle has all that agrees with the prediction, 1 if others share it."""
+    agreement = np.diff(values, prepend=values[:, :1]) * np.diff(
+        predicted, prepend=predicted[:, :1]
+    )
+    starts = np.flatnonzero(np.diff(cycle, prepend=-1))
+    each = np.add.reduceat(agreement, starts, axis=1).clip(0)
+    return (4 * each.sum(axis=1) / (each.max(axis=1) + 1e-20) - 5).clip(0, 1)

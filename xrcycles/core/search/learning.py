@@ -1,0 +1,143 @@
+"""Which cycle a series has: propose, fit, judge, and keep the most salient that is real."""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from xrcycles.core.cells.glitches import set_fences
+from xrcycles.core.cells.signal import Signal
+from xrcycles.core.outline import Outline
+from xrcycles.core.samples.sampling import Series
+from xrcycles.core.search import candidates, choice
+from xrcycles.core.search.candidates import Candidate
+from xrcycles.core.search.choice import Ranking
+from xrcycles.core.search.landmark import landmarks
+from xrcycles.core.search.learner import Learner, budget_of, learners
+from xrcycles.core.search.periods import Period, propose_periods
+from xrcycles.core.search.returns import propose_returns
+from xrcycles.core.search.sketch import Sketch
+from xrcycles.core.search.template import extent
+from xrcycles.core.search.typical import typical_cycle, waiting
+from xrcycles.core.settings import Settings
+
+DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
+PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
+LEADING = 0.6  # Of the best promise. Half a period, at which an envelope repeats, has less.
+WEAK = 0.15  # Of the same. A period with less is seldom the cycle, but may be another level.
+STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak periods
+NEARBY = 8  # only those are fitted that are within this factor of it.
+STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
+
+Proposal = TypeVar("Proposal")
+
+
+def search(series: Series, settings: Settings) -> Iterator[tuple[Ranking | None, Signal]]:
+    """For each member: the best cycle, if anything resembles one; and the series in its units."""
+    for ranking, signal in _search(Signal(series, set_fences(series.values)), settings):
+        own, fences = signal.series, signal.units.fences
+        if not (ranking and ranking.confidence) and fences.crossed(own.low, own.high).any():
+            # What looked like glitches may be the signal: pulses of a single sample.
+            pulses, unfenced = next(_search(Signal(own, fences.removed()), settings))
+            if pulses and (pulses.confidence or not ranking):
+                ranking, signal = pulses, unfenced
+        yield ranking, signal
+
+
+def _search(signal: Signal, settings: Settings) -> Iterator[tuple[Ranking | None, Signal]]:
+    if not signal.series.step > 0:
+        yield from ((None, signal.member(k)) for k in range(signal.series.members))
+        return
+    proposed = propose_periods(signal, budget_of(signal))
+    for learner, periods in zip(learners(signal, settings), proposed, strict=True):
+        varies = learner.signal.units.factor.any()
+        found = all_candidates(learner, periods, settings) if varies else []
+        yield choice.rank(found, settings), learner.signal
+
+
+def real_candidates(signal: Signal, settings: Settings) -> list[Candidate]:
+    """Those of one series that are no chance, of every level."""
+    if not signal.units.factor.any():
+        return []
+    learner = next(learners(signal, settings))
+    (periods,) = propose_periods(signal, learner.budget)
+    return list(filter(choice.is_real, all_candidates(learner, periods, settings)))
+
+
+def all_candidates(learner: Learner, periods: list[Period], settings: Settings) -> list[Candidate]:
+    """Fit the most promising periods and returns, or stop at a period that leaves only noise."""
+    found: list[Candidate] = []
+    faint = []
+    for period, is_weak in _in_turn(periods, settings):
+        strong = _strong_periods(found, settings)
+        nearby = any(1 / NEARBY < own / period.length < NEARBY for own in strong)
+        if is_weak and strong and not nearby:
+            continue
+        found += (fits := candidates.from_period(learner, period.length))
+        if any(choice.is_final(own) and settings.allows(own.period) for own in fits):
+            return found
+        if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
+            faint.append(period)
+    if not _strong_periods(found, settings):
+        for period in faint:
+            found += candidates.from_period(learner, period.length, STIFF)
+    returns = propose_returns(learner.signal, DIAGRAM_BUDGETS * learner.budget)
+    spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
+    for own in _first(spaced, RETURNS, settings):
+        found += candidates.from_returns(learner, own)
+    return found
+
+
+def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period, bool]]:
+    """The periods to fit, the likeliest first, and whether each is weak."""
+    periods = sorted(periods, key=lambda own: -own.promise)
+    tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
+    leading = [own for own in tried if own.promise >= LEADING * periods[0].promise]
+    # A period comes before its multiples, which may correlate a little better.
+    for period in sorted(leading, key=lambda own: own.length) + tried[len(leading) :]:
+        yield period, period.promise < WEAK * periods[0].promise
+
+
+def _strong_periods(found: list[Candidate], settings: Settings) -> list[float]:
+    periods = (own.period for own in found if own.verdict.evidence > STRONG_EVIDENCE)
+    return list(filter(settings.allows, periods))
+
+
+def _first(
+    proposals: Iterable[tuple[Proposal, float]], count: int, settings: Settings
+) -> Iterator[Proposal]:
+    """The first `count` proposals, and the first `count` whose lengths are near the limits."""
+    least, most = (settings.min_period or 0) / 2, (settings.max_period or np.inf) * 2
+    within = 0
+    for number, (proposal, length) in enumerate(proposals):
+        near = not (length < least or length > most)
+        if near or number < count:
+            yield proposal
+        if (within := within + near) == count:
+            return
+
+
+def outline_of(ranking: Ranking) -> Outline:
+    """All that methods 1 to 3 need, without the work of a model."""
+    best = ranking.best
+    length = extent(best.period, best.template.phases * best.cells.width)
+    return Outline(ranking.confidence, best.rate, best.shortest, length, best.period)
+
+
+def sketch_of(signal: Signal, ranking: Ranking, settings: Settings) -> Sketch:
+    best, cells = ranking.best, ranking.best.cells
+    sleeps = cells.sleeps(best.verdict.n_cycles)
+    typical = typical_cycle(signal, best)
+    start, end = landmarks(typical, waiting(best))
+    return Sketch(
+        anchor=signal.series.times[0],
+        width=cells.width,
+        gap=cells.gap,
+        outage=np.inf if sleeps and settings.max_gap is None else cells.gap,
+        template=best.template,
+        typical=typical,
+        rest=best.returns.rest if best.returns and not best.followed else None,
+        start=start,
+        end=end,
+        period=best.period,
+    )

@@ -1,0 +1,112 @@
+"""The option `like`: a model, marks, a result to serve as marks, or an example."""
+
+import itertools
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xrcycles.chunked.lessons import taught
+from xrcycles.core.auto.marked import Marked
+from xrcycles.core.model.marks import routes_of
+from xrcycles.core.model.parts import NO_STAGE
+from xrcycles.core.model.stored import PADDED, room_for
+from xrcycles.core.samples.pace import is_missing
+from xrcycles.core.search.kinds import MAX_KINDS
+from xrcycles.core.settings import Settings
+from xrcycles.labelled import models
+from xrcycles.labelled.clock import ticks_in
+from xrcycles.labelled.formats import is_result
+from xrcycles.labelled.layout import Data
+from xrcycles.labelled.marks.owners import owners_in
+from xrcycles.labelled.marks.reading import check_columns, read_marks
+from xrcycles.labelled.marks.writing import as_marks
+from xrcycles.labelled.recording import Recording, read, selected_like
+from xrcycles.labelled.schema import Names
+from xrcycles.labelled.sensors import positions_among, sensor_labels
+
+UNTAUGHT_ROOM = room_for(MAX_KINDS, MAX_KINDS)
+
+
+class Like(NamedTuple):
+    rows: Any  # Over (*series_dims or 1s, any), as `Given` has it.
+    names: Names = Names()
+    n_stays: int = 0  # The most stays in stages that a run can have.
+    room: Mapping[str, int] = UNTAUGHT_ROOM  # The sizes of a model that is learned lazily.
+
+
+def sort_of(like: Any) -> Literal["model", "marks", "example"]:
+    if models.is_model(like):
+        return "model"
+    if isinstance(like, pd.DataFrame) or is_result(like):
+        return "marks"
+    if isinstance(like, xr.DataArray | xr.Dataset):
+        return "example"
+    raise TypeError(
+        f"like must be a DataFrame of marks, a result, what learn() returned, or one cycle of the "
+        f"data; not {type(like).__name__}. Open stored marks with pandas.read_csv, and a stored "
+        "model with xarray.load_dataset."
+    )
+
+
+def resolved(like: Any, recording: Recording, settings: Settings) -> Like:
+    if settings.like == "model":
+        return _of_model(like, recording)
+    if settings.like == "marks":
+        return _of_marks(as_marks(like) if is_result(like) else like, recording, settings)
+    if settings.like == "example":
+        return Like(_example_rows(like, recording))
+    return Like(np.zeros((1,) * (len(recording.sizes) + 1)))
+
+
+def _of_model(model: xr.Dataset, recording: Recording) -> Like:
+    rows, names = models.opened(model, recording), Names.of(model)
+    n_stays = (
+        0 if names.stages is None else model.attrs.get("most_stays", model.stay_stage.shape[-1])
+    )
+    room = {dim: model.sizes[dim] for dim in PADDED} if "state_kind" in model else UNTAUGHT_ROOM
+    return Like(rows, names, int(n_stays), room)
+
+
+def _of_marks(table: pd.DataFrame, recording: Recording, settings: Settings) -> Like:
+    check_columns(table)
+    if table.empty or not recording.values.size:
+        lacking = "marks have no rows" if table.empty else "data has no samples"
+        raise ValueError(
+            f"The {lacking}, so there is nothing to learn. Mark at least one run in the data."
+        )
+    owner, series = owners_in(table, recording)
+    marks, rows, names = read_marks(table, recording.clock, owner)
+    marked = Marked(marks, rows, recording.clock.describe)
+    routes = routes_of(marks.thinned())
+    n_stays = int(np.bincount(routes.kind, routes.stage != NO_STAGE).max())
+    model = taught(recording.stamps, recording.values, series, marked, settings)
+    return Like(model, names, n_stays, room_for(routes.kind[-1] + 1, len(routes.kind)))
+
+
+def _example_rows(example: Data, recording: Recording) -> np.ndarray:
+    """Each sample's time and values."""
+    layout = recording.layout
+    if layout.dim not in example.dims:
+        raise ValueError(f"The example has no dimension {layout.dim!r}. Select a stretch of time.")
+    own: tuple[Hashable, ...] = tuple(dim for dim in layout.state_dims if dim in example.dims)
+    names = example.variables if isinstance(example, xr.Dataset) else example.coords
+    cycle = read(example.compute(), layout.dim, layout.time if layout.time in names else None, own)
+    if cycle.length < 4:
+        raise ValueError(f"The example has {cycle.length} samples. Select one whole cycle.")
+    labels = sensor_labels(cycle)
+    used = [label in sensor_labels(recording) or len(labels) == 1 for label in labels]
+    values = cycle.values[..., np.flatnonzero(used)]
+    values = values[
+        ..., positions_among(recording, list(itertools.compress(labels, used)), "example")
+    ]
+
+    stamps = np.broadcast_to(cycle.stamps, values.shape[:-1])[..., None]
+    scale = ticks_in(cycle.clock.length_unit, recording.clock, "example") * cycle.clock.lengths(1.0)
+    times = np.where(is_missing(stamps), np.nan, stamps) * float(f"{scale:.15g}")
+    numbers = np.concatenate([times, values], axis=-1).reshape(*values.shape[:-2], -1)
+    rows = xr.DataArray(numbers, cycle.coords.coords, (*cycle.layout.series_dims, "_number"))
+    rows = recording.matched(selected_like(rows, recording.data), "The example", ("_number",))
+    return recording.over_series(rows.variable, "_number")

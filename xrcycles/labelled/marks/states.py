@@ -1,0 +1,230 @@
+"""`from_state`: the runs that a controller reports, as a result."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.array import Array
+
+from xrcycles.chunked.graphs import Stage, block_key, boxes, like
+from xrcycles.core.diagram.selection import Cycles
+from xrcycles.core.known import known_cycles, most_stays
+from xrcycles.core.model.marks import Marks
+from xrcycles.core.settings import Settings
+from xrcycles.labelled import results
+from xrcycles.labelled.encoding import with_encoding
+from xrcycles.labelled.limits import lazy_room
+from xrcycles.labelled.marks.changes import changes_in, of_pieces, runs_of, stays_of
+from xrcycles.labelled.marks.reading import check_counts, numbered, with_gaps_filled
+from xrcycles.labelled.marks.tables import check_size
+from xrcycles.labelled.options import check_count
+from xrcycles.labelled.recording import Recording, read
+from xrcycles.labelled.schema import Names
+
+NO_NAME = -1  # As a number; as text it is "".
+UNKNOWN_KIND = "unknown"
+
+
+def from_state(
+    state: xr.DataArray,
+    *,
+    kind: xr.DataArray | None = None,
+    stage: xr.DataArray | None = None,
+    min_wait: Any = None,
+    dim: Hashable | None = None,
+    time: Hashable | None = None,
+    max_cycles: int | None = None,
+) -> xr.Dataset:
+    """A result with the runs that a controller reports.
+
+    A value holds until the next stamp that has one. Each run is one cycle, which lasts until the
+    next run starts. One that is under way at the last stamp is the run in progress.
+
+    Parameters
+    ----------
+    state
+        True while a run is under way. Each dimension but time tells series apart.
+    kind, stage
+        Text or numbers, on any stamps of the same clock; ``""`` and -1 mean none. A run has the
+        kind that holds for most of it, or else ``"unknown"``.
+    min_wait
+        A duration. Shorter pauses are part of the run.
+    dim, time, max_cycles
+        As in `detect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A result like that of `detect`, but without a diagram. It is lazy if `state` is, unless
+        there is a `kind` or a `stage`: their names label the result, so they are read at once,
+        chunk by chunk.
+
+    Examples
+    --------
+    >>> import xarray as xr, xrcycles
+    >>> mode = xr.DataArray(["idle", "cut", "idle", "cut", "idle"], {"time": [0, 5, 9, 20, 23]})
+    >>> result = xrcycles.from_state(mode == "cut")
+    >>> result.recurrence_time.values, result.run_length.values
+    (array([ 5., 20., 23.]), array([4., 3.]))
+    """
+    recording = _read(state, "state", dim, time)
+    clock, lazy = recording.clock, recording.lazy and kind is None and stage is None
+    shortest = 0.0 if min_wait is None else clock.duration(min_wait, "min_wait")
+    settings = Settings(
+        max_cycles=None if max_cycles is None else check_count(max_cycles, "max_cycles")
+    )
+    states = _changes(state, recording)
+    if lazy:
+        settings = replace(settings, max_cycles=lazy_room(settings, recording))
+        block = partial(_cycles_of_block, shortest, clock.tick_dtype, settings)
+        found, names = states.map_blocks(block, meta=states._meta), Names()
+    else:
+        named = (
+            None if own is None else _names_along(own, what, recording)
+            for own, what in ((kind, "kind"), (stage, "stage"))
+        )
+        states, kinds, stages = dask.compute(states, *named)
+        marks, log, positions = runs_of(list(states.flat), shortest, clock.tick_dtype)
+        marks, kind_names = (marks, None) if kind is None else _with_kinds(marks, kinds, kind)
+        marks, stage_names = (marks, None) if stage is None else _with_stages(marks, stages, stage)
+        check_counts(names := Names(kind_names, stage_names))
+        settings = replace(settings, n_stays=most_stays(marks))
+        check_size(
+            len(log.first),
+            int(np.bincount(marks.series[marks.opens]).max(initial=0)),
+            settings.n_stays,
+        )
+        found = _shaped(known_cycles(marks, log, positions, settings), np.shape(states))
+
+    attrs: dict[str, Any] = {"method": "state", "history": "Given to xrcycles.from_state"}
+    attrs |= results.layout_attrs(recording) | (
+        {"min_wait": clock.lengths(shortest)} if shortest else {}
+    )
+    frame = results.Frame(clock, recording.layout.series_dims, recording.coords, names)
+    return with_encoding(results.dataset(found, frame, settings, 0, attrs), recording)
+
+
+def _read(values: Any, what: str, dim: Hashable, time: Hashable) -> Recording:
+    """The stamps and the series of an array that need not hold numbers."""
+    if not isinstance(values, xr.DataArray):
+        raise TypeError(
+            f"{what} must be a DataArray over time, not {type(values).__name__}. Pass one variable "
+            "of the log, such as `log.execution == 'ACTIVE'` or `log.program`."
+        )
+    zeros = (
+        dask.array.zeros(values.shape, chunks=values.chunks, dtype=np.float32)
+        if values.chunks
+        else np.broadcast_to(np.float32(0), values.shape)
+    )
+    return read(xr.DataArray(zeros, values.coords, values.dims), dim, time, None)
+
+
+def _names_along(values: Any, what: str, state: Recording) -> Any:
+    """The `Changes` of a kind or a stage, for each series of the state."""
+    layout = state.layout
+    shared = layout.dim in getattr(values, "dims", ()) and layout.time in (None, *values.coords)
+    own = _read(values, what, *((layout.dim, layout.time) if shared else (None, None)))
+    if own.clock.date_like != state.clock.date_like:
+        raise ValueError(f"{what} is on another kind of clock than the state. Give both the same.")
+    dim, time = own.layout.dim, own.layout.time
+    values = state.matched(values.rename({dim: "_time"}), what, ("_time",)).rename(_time=dim)
+    own = _read(values, what, dim, time)
+    return _changes(values, replace(own, clock=state.clock), state.sizes)
+
+
+def _changes(
+    values: xr.DataArray, recording: Recording, sizes: dict[Hashable, int] | None = None
+) -> Any:
+    """An array over the series, or over these `sizes`, with the `Changes` of each."""
+    dim, sizes = recording.layout.dim, recording.sizes if sizes is None else sizes
+    ticks = xr.Variable((*recording.sizes, dim), recording.stamps)
+    stamps = ticks.set_dims((*sizes, dim)).transpose(*sizes, dim).data
+    data = (
+        values.variable.to_base_variable()
+        .set_dims(sizes | {dim: recording.length})
+        .transpose(*sizes, dim)
+        .data
+    )
+    if not recording.lazy:
+        return _changes_of_block(0, stamps, np.asarray(data))
+    data = data if isinstance(data, Array) else dask.array.from_array(np.asarray(data), -1)
+    stamps = like(stamps, data.chunks)
+    pieces = Stage("changes", None, stamps, data)
+    for index, box in boxes(data.chunks).items():
+        own = partial(_changes_of_block, box[-1].start)
+        pieces.add(index, own, block_key(stamps, index), block_key(data, index))
+    whole = Stage("joined", None, pieces)
+    for index in boxes(data.chunks[:-1]):
+        whole.add(index, _joined, [(pieces.name, *index, k) for k in range(data.numblocks[-1])])
+    return whole.array(data.chunks[:-1])
+
+
+def _changes_of_block(offset: int, stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
+    stamps, found = np.broadcast_to(stamps, values.shape), np.empty(values.shape[:-1], object)
+    position = np.arange(offset, offset + values.shape[-1])
+    for index in np.ndindex(found.shape):
+        found[index] = changes_in(stamps[index], values[index], position)
+    return found
+
+
+def _joined(pieces: list[Any]) -> np.ndarray:
+    found = np.empty(pieces[0].shape, object)
+    for index in np.ndindex(found.shape):
+        found[index] = of_pieces([piece[index] for piece in pieces])
+    return found
+
+
+def _cycles_of_block(
+    min_wait: float, dtype: np.dtype, settings: Settings, states: np.ndarray
+) -> Cycles:
+    return _shaped(
+        known_cycles(*runs_of(list(states.flat), min_wait, dtype), settings), states.shape
+    )
+
+
+def _shaped(cycles: Cycles, shape: tuple[int, ...]) -> Cycles:
+    return Cycles(*(field.reshape(shape + field.shape[1:]) for field in cycles))
+
+
+def _named_stays(runs: Marks, changes: np.ndarray, source: xr.DataArray) -> tuple[Marks, pd.Series]:
+    """CF flags go by their meanings."""
+    stays, values = stays_of(runs, list(changes.flat))
+    names, attrs = pd.Series(values, dtype=object).mask(values == NO_NAME), source.attrs
+    if "flag_values" in attrs and "flag_meanings" in attrs:
+        meanings = dict(
+            zip(
+                np.ravel(attrs["flag_values"]).tolist(),
+                attrs["flag_meanings"].split(),
+                strict=False,
+            )
+        )
+        names = names.map(lambda flag: meanings.get(flag, flag))
+    return stays, names
+
+
+def _with_kinds(
+    runs: Marks, changes: np.ndarray, source: xr.DataArray
+) -> tuple[Marks, np.ndarray | None]:
+    stays, names = _named_stays(runs, changes, source)
+    numbers, known = numbered(names, stays.start)
+    spent = pd.DataFrame({"run": stays.run, "kind": numbers, "time": stays.end - stays.start})
+    spent = spent[numbers >= 0].groupby(["run", "kind"], as_index=False).sum()
+    longest = spent.sort_values("time", kind="stable").drop_duplicates("run", keep="last")
+    kinds = np.full(len(runs.run), UNKNOWN_KIND, object)
+    kinds[longest["run"]] = known[longest["kind"]]
+    numbers, known = numbered(pd.Series(kinds, dtype=object), runs.start)
+    return runs._replace(kind=numbers), known if len(known) else None
+
+
+def _with_stages(
+    runs: Marks, changes: np.ndarray, source: xr.DataArray
+) -> tuple[Marks, np.ndarray | None]:
+    stays, names = _named_stays(runs, changes, source)
+    numbers, known = numbered(names, stays.start)
+    return with_gaps_filled(stays._replace(stage=numbers)), known if len(known) else None
