@@ -32,6 +32,8 @@ class Situation(NamedTuple):
     def mistakes(self, result):
         """Missed and extra boundaries at the best phase. The two outermost may be missing."""
         found, n = result.recurrence_time.dropna("recurrence").values, len(self.edges) - 1
+        if result.sizes["cycle"] and result.run_length[-1] == result.cycle_length[-1]:
+            found = found[:-1] if found[-1] < self.edges[-2:].mean() else found  # It closes a run.
         beyond = 2 * self.edges[[0, -1]] - self.edges[[1, -2]]
         phase = np.interp(found, [beyond[0], *self.edges, beyond[1]], np.arange(-1, n + 2))
         counts = [

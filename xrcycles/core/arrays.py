@@ -80,6 +80,12 @@ def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
     return (below + rank % 1 * (above - below)).T.reshape(-1, len(values), *values.shape[2:])
 
 
+def lower_quantile(values: np.ndarray, share: float) -> float:
+    """The value that this share of the others lie below, skipping NaN."""
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[int(share * len(known))])
+
+
 def median(values: np.ndarray) -> np.ndarray:
     """`np.median` along the first axis, of values without NaN."""
     ranked = np.sort(values, axis=0)

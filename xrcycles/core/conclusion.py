@@ -10,7 +10,7 @@ from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select
 from xrcycles.core.diagram.thresholds import Expected, complete_thresholds, in_surrogate_units
-from xrcycles.core.model.surrogate import DELTA, EPSILON
+from xrcycles.core.model.surrogate import DELTA
 from xrcycles.core.outline import Outline
 from xrcycles.core.settings import Given, Settings
 
@@ -68,8 +68,10 @@ def _completed(
     if settings.method != "auto":
         known, strict = expected(outline, found.covered), bool(settings.min_period)
         return complete_thresholds(found.minima, epsilon, delta, known, strict)
-    own = np.where(outline.confidence > 0, [[EPSILON], [DELTA]], 0)
-    return np.where(np.isnan(epsilon), own[0], epsilon), np.where(np.isnan(delta), own[1], delta)
+    return (
+        np.where(np.isnan(epsilon), outline.epsilon, epsilon),
+        np.where(np.isnan(delta), DELTA * (outline.confidence > 0), delta),
+    )
 
 
 def _cycles(

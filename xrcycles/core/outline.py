@@ -20,6 +20,7 @@ class Outline(NamedTuple):
     outage: Any = np.nan  # No cycle spans a longer step.
     n_kinds: Any = 0
     likeness: Any = np.nan  # That which the runs should have, if the model was learned elsewhere.
+    epsilon: Any = 0.0  # The threshold that suits its model.
     inner_period: Any = np.nan
     outer_period: Any = np.nan
 

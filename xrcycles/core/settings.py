@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-DURATIONS = ("delay", "min_period", "max_period", "max_gap")  # Of the settings.
+DURATIONS = ("delay", "min_period", "max_period", "max_gap", "min_wait")  # Of the settings.
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Settings:
     min_period: float | None = None
     max_period: float | None = None
     max_gap: float | None = None
+    min_wait: float | None = None
+    stages: bool | int = False  # Whether to find stages where none are marked, or how many.
     interpolation: str = "linear"
     max_cycles: int | None = None
     max_pairs: int = 1024

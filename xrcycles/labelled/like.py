@@ -14,7 +14,7 @@ from xrcycles.core.model.marks import routes_of
 from xrcycles.core.model.parts import NO_STAGE
 from xrcycles.core.model.stored import PADDED, room_for
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.core.search.kinds import MAX_KINDS
+from xrcycles.core.describe.kinds import MAX_KINDS
 from xrcycles.core.settings import Settings
 from xrcycles.labelled import models
 from xrcycles.labelled.clock import ticks_in

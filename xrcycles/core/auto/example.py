@@ -9,18 +9,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from xrcycles.core.auto.found import AGREES, agreement, closest_lesson, with_kinds
 from xrcycles.core.cells.glitches import set_fences
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.model.marks import Marks
 from xrcycles.core.model.parts import Model
-from xrcycles.core.model.teaching import teach
+from xrcycles.core.model.teaching import Lesson, teach
 from xrcycles.core.model.tracing import trace
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import choice
+from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.learning import real_candidates
-from xrcycles.core.search.rough import rough_runs
+from xrcycles.core.search.rough import Rough, rough_runs
 from xrcycles.core.settings import Settings
 
+BETTER = (
+    0.03  # By how much those marks must find the search's cycles better than the example alone.
+)
 SAME_CYCLE = 1.25  # An example within this factor of the usual cycle is a whole one.
 # Else the search must find between these multiples of the runs that the example alone does.
 SAME_COUNT = (0.85, 1.4)
@@ -34,36 +39,64 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Model | N
         return None
     mark = Marks.of_runs(example.times[:1], example.times[-1:])
     if _is_part_of(series, example):
-        lesson, anchors = teach([series], mark, settings), mark
-        alone, count = lesson.model, len(lesson.found.run) / lesson.share
+        alone, anchors = teach([series], mark, settings), mark
     else:
         # Trained on this series, a chain would come to fit whatever is there.
-        alone = replace(teach([example], mark, settings).model, likeness=ALONE_LIKENESS)
-        runs = trace(series, alone).runs
-        alike = runs.counts[0] & (runs.likeness[0] > MIN_RESEMBLANCE)
-        anchors, count = Marks.of_runs(runs.start[0, alike], runs.end[0, alike]), alike.sum()
-        if count <= runs.counts.sum() / 2:
-            return replace(alone, confidence=0.0)
+        alone = _from_elsewhere(series, teach([example], mark, settings))
+        anchors = alone.found
+        if not alone.model.confidence:
+            return alone.model
 
-    signal, length = Signal(series, set_fences(series.values)), mark.end[0] - mark.start[0]
-    found = real_candidates(signal, settings)
-    longer = [own for own in found if np.median(own.lengths) * SAME_CYCLE > length]
-    whole = [own for own in longer if np.median(own.lengths) < SAME_CYCLE * length]
-    as_many = [
-        own
-        for own in longer
-        if SAME_COUNT[0] < own.rate * signal.covered / max(count, 1) < SAME_COUNT[1]
-    ]
-    ranking = choice.rank(whole or as_many, settings, levels=found)
-    rough = rough_runs(signal, ranking, settings) if ranking and ranking.confidence else None
-    if not (ranking and rough and (marks := _moved(rough, anchors))):
-        return replace(alone, confidence=ALONE_CONFIDENCE)
+    signal = Signal(series, set_fences(series.values))
+    ranking = _same_level(signal, mark, len(alone.found.run) / alone.share, settings)
+    middle = anchors.middle[len(anchors.run) // 2]
+    rough = ranking and rough_runs(signal, ranking.best, None, holding=middle)
+    moved = rough and _moved(with_kinds(signal, rough), anchors)
+    if not (ranking and moved):
+        return replace(alone.model, confidence=ALONE_CONFIDENCE)
+
+    model, agreed_alone = alone.model, agreement(moved, alone)
+    if agreed_alone < AGREES:
+        lesson, agreed = closest_lesson(signal, moved, settings)
+        if agreed > agreed_alone + BETTER and _keeps_whole(series, lesson.model, anchors):
+            model = lesson.model
     return replace(
-        teach([series], marks, settings).model,
+        model,
         confidence=ranking.confidence,
         inner_period=ranking.inner_period,
         outer_period=ranking.outer_period,
     )
+
+
+def _from_elsewhere(series: Series, lesson: Lesson) -> Lesson:
+    """The lesson of an example alone, with the runs of the series that resemble it."""
+    model = replace(lesson.model, likeness=ALONE_LIKENESS)
+    runs = trace(series, model).runs
+    alike = runs.counts[0] & (runs.likeness[0] > MIN_RESEMBLANCE)
+    return lesson._replace(
+        model=replace(model, confidence=float(alike.sum() > runs.counts.sum() / 2)),
+        found=Marks.of_runs(runs.start[0, alike], runs.end[0, alike]),
+        share=1.0,
+        seen=Marks.of_runs(series.times[:1], series.times[-1:]),
+    )
+
+
+def _same_level(signal: Signal, mark: Marks, count: float, settings: Settings) -> Ranking | None:
+    """The best of the search's cycles that last as long as the mark, or of which there are `count`."""
+    found, length = real_candidates(signal, settings), mark.end[0] - mark.start[0]
+    longer = [fit for fit in found if np.median(fit.lengths) * SAME_CYCLE > length]
+    whole = [fit for fit in longer if np.median(fit.lengths) < SAME_CYCLE * length]
+    fewest, most = (share * max(count, 1) / signal.covered for share in SAME_COUNT)
+    as_many = [fit for fit in longer if fewest < fit.rate < most]
+    ranking = choice.rank(whole or as_many, settings, levels=found)
+    return ranking if ranking and ranking.confidence else None
+
+
+def _keeps_whole(series: Series, model: Model, anchors: Marks) -> bool:
+    """Whether the model finds one run where the middle one of the `anchors` is."""
+    anchor = anchors.take(np.array([len(anchors.run) // 2]))
+    runs = trace(series.around(anchor.middle[0], model.context), model).runs
+    return bool(np.count_nonzero(anchor.holding((runs.start[0] + runs.end[0]) / 2) >= 0) == 1)
 
 
 def _is_part_of(series: Series, example: Series) -> bool:
@@ -73,29 +106,26 @@ def _is_part_of(series: Series, example: Series) -> bool:
     return bool(same.mean() > 0.5 and abs(series.times[rows] - example.times).max() <= rounding)
 
 
-def _moved(rough: Marks, anchors: Marks) -> Marks | None:
+def _moved(rough: Rough, anchors: Marks) -> Rough | None:
     """The rough runs, with their ends where the `anchors` have theirs. None if they cut those."""
-    length = rough.end - rough.start
-    nearest = abs(rough.start - anchors.start[:, None]).argmin(axis=1)
-    start, end = (
-        np.median((time - rough.start[nearest]) / length[nearest]) for time in anchors[-2:]
-    )
-    scale = np.clip(length, *np.median(length[nearest]) * np.array([1 / 3, 3]))
-    marks = rough._replace(start=rough.start + start * scale, end=rough.start + end * scale)
+    runs, length = rough.runs, rough.runs.end - rough.runs.start
+    nearest = abs(runs.middle - anchors.middle[:, None]).argmin(axis=1)
+    usual = np.median(length[nearest])
+    # Without waits, a cycle's length tells its pace. The length of a rough run does not.
+    pace = np.clip(length / usual, 1 / 3, 3) if rough.continuous else 1
+    start = runs.start + pace * np.median(anchors.start - runs.start[nearest])
+    end = runs.end + pace * np.median(anchors.end - runs.end[nearest])
 
-    following, slack = (
-        np.append(marks.start[1:], np.inf),
-        (SAME_CYCLE - 1) * (marks.end - marks.start),
-    )
-    if np.median((marks.end - following - slack)[nearest]) > 0:
+    follows = rough.waits.holding((runs.end[:-1] + runs.start[1:]) / 2) >= 0
+    follows |= runs.end[:-1] >= runs.start[1:]
+    wait = (np.append(start[1:], np.inf) - end)[nearest] / np.median(anchors.end - anchors.start)
+    if np.median(wait) < 1 - SAME_CYCLE:
         return None
     # Where the example lasts until the next run, all do.
-    runs_on = np.median((following - marks.end - slack / 3)[nearest]) < 0
-    marks = marks._replace(
-        end=np.where(
-            runs_on & (following < marks.end + 4 * slack),
-            following,
-            np.minimum(marks.end, following),
-        )
-    )
-    return marks.take(marks.end > marks.start)
+    runs_on = bool(np.median(wait) < (SAME_CYCLE - 1) / 3)
+    reaches = follows & runs_on & (start[1:] - end[:-1] < end[:-1] - start[:-1])
+    end[:-1] = np.where(reaches, start[1:], np.minimum(end[:-1], start[1:]))
+
+    waits = Marks.of_runs(end[:-1], start[1:]).take(follows & (start[1:] > end[:-1]))
+    runs = runs._replace(start=start, end=end).take(end > start)
+    return Rough(runs.renumbered(), waits, runs_on, rough.trust) if (runs.kind >= 0).any() else None

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.auto import example
+from xrcycles.core.auto.found import learn_found
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.model.parts import Model
-from xrcycles.core.model.teaching import teach
+from xrcycles.core.model.surrogate import epsilon_for
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.learning import outline_of, search
-from xrcycles.core.search.rough import rough_runs
 from xrcycles.core.settings import Given, Settings
 
 
@@ -41,15 +41,9 @@ def from_search(ranking: Ranking | None, signal: Signal, settings: Settings) -> 
     """
     if ranking and ranking.confidence and settings.method != "auto":
         return Learned(outline_of(ranking), None, ranking.salience)
-    marks = rough_runs(signal, ranking, settings) if ranking and settings.method == "auto" else None
-    if not (ranking and marks):
+    if not ranking or settings.method != "auto":
         return Learned()
-    model = replace(
-        teach([signal.series], marks, settings).model,
-        confidence=ranking.confidence,
-        inner_period=ranking.inner_period,
-        outer_period=ranking.outer_period,
-    )
+    model = learn_found(signal, ranking, settings)
     return of_model(model, settings)._replace(salience=ranking.salience)
 
 
@@ -64,6 +58,7 @@ def of_model(model: Model | None, settings: Settings) -> Learned:
     )
     if model.confidence:
         outline = outline._replace(
+            epsilon=epsilon_for(model.likeness),
             n_kinds=model.n_kinds,
             likeness=model.likeness if settings.like else np.nan,
             inner_period=model.inner_period,

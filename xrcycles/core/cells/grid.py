@@ -61,13 +61,23 @@ class Grid:
         self._skipped = lowest - self._offsets[:-1]  # and the widths before it that have none.
         self.size = int(self._offsets[-1])
 
-    def sample(self, budget: int) -> Cells:
-        """All cells, or excerpts of them if they are more than the `budget`."""
+    def sample(self, budget: int, holding: float | None = None) -> Cells:
+        return self.read(self.excerpts(budget, holding))
+
+    def excerpts(self, budget: int, holding: float | None = None) -> np.ndarray:
+        """The numbers of all cells, or of excerpts of them if they are more than the `budget`.
+
+        If `holding` is given, the excerpts are moved so that one is centred on that time.
+        """
         if self.size <= budget:
-            return self.read(np.arange(self.size))
+            return np.arange(self.size)
         length = budget // EXCERPTS
         starts = (np.arange(EXCERPTS) + 0.5) * self.size / EXCERPTS - length / 2
-        return self.read((starts.astype(np.int64)[:, None] + np.arange(length)).ravel())
+        if holding is not None:
+            way = self.index_at(holding) - length / 2 - starts
+            starts += way[abs(way).argmin()]
+        numbers = (starts.astype(np.int64)[:, None] + np.arange(length)).ravel()
+        return numbers[(numbers >= 0) & (numbers < self.size)]
 
     def read(self, index: np.ndarray) -> Cells:
         """The cells with these rising numbers."""
@@ -85,12 +95,6 @@ class Grid:
         begin, end = self._parts(self._locate(index)[0], parts)
         centres = (begin[0, ::parts] + end[0, parts - 1 :: parts]) / 2
         return centres, *self.signal.read_nested(begin, end, parts)
-
-    def read_sliding(self, index: np.ndarray, parts: int) -> tuple[np.ndarray, Reading]:
-        """The centres and channels of whole cells that slide on by one of their `parts` each."""
-        begin, end = self._parts(self._locate(index)[0], parts)
-        extra = self.width * (1 - 1 / parts) / 2
-        return (begin[0] + end[0]) / 2, self.signal.read(begin - extra, end + extra)
 
     def _locate(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The widths from the anchor to each of the cells, their breaks, and their cuts."""

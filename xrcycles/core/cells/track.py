@@ -47,7 +47,7 @@ class Track(NamedTuple):
         first, stop = self.series.searchsorted([series, series + 1])
         times = self.times[first:stop]
         cell = ((times[1:] + times[:-1]) / 2).searchsorted(time)
-        return first + cell + np.clip(0.5 + (time - times[cell]) / self.width, 0, 1)
+        return first + cell + np.clip(0.5 + (time - times[cell]) / self.width, 0, 1 - 1e-6)
 
 
 def cells_near_samples(grid: Grid, reach: float) -> np.ndarray:

@@ -96,12 +96,14 @@ def _step_near(track: Track, position: np.ndarray, reach: float, step: float) ->
 
 
 def _whole_runs(track: Track, visits: Visits, guesses: timing.Guesses, timed: np.ndarray) -> Marks:
-    position = np.full(len(guesses.seen), np.nan)
+    position = guesses.position.copy()
     position[guesses.seen] = timed
     count = len(visits.stays.run)
     start, end = position[:count][np.diff(visits.stays.run, prepend=-1) > 0], position[count:]
-    runs = Marks.of_runs(start, end, visits.kind)._replace(series=track.series[visits.start])
-    return runs.take(end > start)
+    runs = Marks.of_runs(start, np.maximum(end, start + 1), visits.kind)
+    first, stop = track.limits(visits.start)
+    whole = (start > first - 1) & (end < stop + 1)
+    return runs._replace(series=track.series[visits.start]).take(whole)
 
 
 def partners(runs: Marks, visits: Visits) -> np.ndarray:

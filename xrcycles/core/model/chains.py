@@ -28,7 +28,7 @@ def most_states(n_kinds: int, n_stays: int) -> int:
 
 
 def lay_out(
-    track: Track, marks: Marks, routes: Routes, lead: np.ndarray
+    track: Track, marks: Marks, routes: Routes, lead: np.ndarray, stiff: bool
 ) -> tuple[Layout, list[Span]]:
     """`marks` has positions for times. Each kind's chain takes `lead` more cells on each side."""
     kinds, stays = [NO_KIND] * FIRST_CHAIN, [NO_STAY] * FIRST_CHAIN
@@ -56,7 +56,9 @@ def lay_out(
         usual, quick = np.quantile(own.end - own.start, [0.5, 0.1])
         (numbers,) = np.nonzero(routes.kind == kind)
         lengths = np.array([np.median(length[routes.stay_of == stay]) for stay in numbers])
-        cells_a_state = max(CELLS_A_STATE, lengths.sum() / MAX_CHAIN, usual / (QUICKEST * quick))
+        cells_a_state = max(
+            1 if stiff else CELLS_A_STATE, lengths.sum() / MAX_CHAIN, usual / (QUICKEST * quick)
+        )
 
         if lead[kind]:
             add_lead(kind, starts, starts - lead[kind])

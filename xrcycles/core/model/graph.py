@@ -12,6 +12,8 @@ STOP = 12.0  # and to stop where runs follow each other, or to rest at a level t
 UNKNOWN_WORK = 6.0  # To begin work that the model does not know.
 # Each cell of that forfeits this share of what a run's cells gain, so odd runs are still followed.
 FORFEIT = 0.5
+# To begin it forfeits this share of what a whole run gains, so a lone odd run is still a run.
+LONE = 0.5
 HOLD = 0.45  # To stay in a state of a chain, times how unusual that is: from 0 to about 2.
 SKIP = 1.5  # For each state skipped.
 JUMP = 12.0  # To leave out a stay that no marked run did,
@@ -19,7 +21,7 @@ OPTIONAL_JUMP = 1.0  # and one that some did.
 ABORT = 25.0  # To leave a chain before its end, or to take it up after its start.
 # Times that, while the model is still rough: chains that are left easily learn only parts of runs.
 STRICT = 4.0
-PATIENCE = 2.0  # After this many times the usual cells in one state, each further one forfeits
+PATIENCE = 2.0  # After at least this many times the usual cells in a state, each one forfeits
 OVERSTAY = 0.15  # this share of what a run's cells gain. So a long wait is no part of a run.
 CUT_OFF = 5.0  # To be within a run where the data begins.
 
@@ -30,6 +32,7 @@ def transitions(
     dwell: np.ndarray,
     continuous: bool,
     gain: float,
+    slowest: float,
     strict: bool = False,
 ) -> Transitions:
     """`optional` is over the stays, and `dwell` has the cells of a usual visit to each state."""
@@ -43,22 +46,27 @@ def transitions(
     abort = ABORT * (STRICT if strict else 1)
     entry = np.where(in_chain, START + abort, STOP if continuous else WAIT)
     entry[UNKNOWN], entry[STILL] = max(entry[UNKNOWN], UNKNOWN_WORK), STOP
+    entry[UNKNOWN] += LONE * gain * dwell[layout.stay >= 0].sum() / len(chains.first)
     exit = np.where(in_chain, abort, 0.0)
+    opening = np.zeros(len(dwell))
     jumps: list[tuple[int, int, float]] = []
     for kind, (first, last) in enumerate(zip(chains.first, chains.last, strict=True)):
         (states,) = np.nonzero(layout.kind == kind)
-        entry[states[0] : first], exit[last : states[-1] + 1] = START, 0
+        entry[states[0] : first] = START + SKIP * np.arange(first - states[0])
+        exit[last + 1 : states[-1] + 1] = SKIP * np.arange(states[-1] - last)[::-1]
         for skipped in range(min(MAX_ADVANCE - 1, (last - first + 1) // 4 + 1)):
             entry[first + skipped], exit[last - skipped] = START + SKIP * skipped, SKIP * skipped
         stays = chains.stay_kind == kind
         tolls = np.where(optional[stays], OPTIONAL_JUMP, JUMP)
         jumps += _leave_out(chains.stay_first[stays], chains.stay_last[stays], tolls, entry, exit)
+        opening[first : last + 1] = np.minimum(entry[first : last + 1], START + CUT_OFF)
+        entry[first : last + 1] += SKIP * (first - states[0])
+        exit[first : last + 1] += SKIP * (states[-1] - last)
 
-    opening = np.where(in_chain, np.minimum(entry, START + CUT_OFF), 0)
     opening[[UNKNOWN, STILL]] = UNKNOWN_WORK / 2
     table = np.array(jumps).reshape(-1, 3)
     ends, costs = table[:, :2].astype(np.int64), table[:, 2].copy()
-    patience = np.where(in_chain, PATIENCE * dwell + 2, np.inf)
+    patience = np.where(in_chain, max(PATIENCE, slowest) * dwell + 2, np.inf)
     overstay = OVERSTAY * gain
     return Transitions(
         advance, patience, overstay, entry, exit, opening, np.zeros(len(dwell)), ends, costs
@@ -102,9 +110,22 @@ def gain_of(layout: Layout, variance: np.ndarray, used: np.ndarray, tempering: f
     return max(float(tempering / 2 * (logs[UNKNOWN] - logs[layout.stay >= 0].mean())), 0.0)
 
 
-def densities(mean: np.ndarray, variance: np.ndarray, tempering: float, gain: float) -> Densities:
-    """`mean` and `variance` are over (state, feature, sensor)."""
-    bias = np.zeros(len(mean))
-    bias[UNKNOWN] = FORFEIT * gain
+def toll_of(layout: Layout, dwell: np.ndarray, continuous: bool) -> np.ndarray:
+    """Where runs follow each other, a cell outside them pays what their moves cost a usual cell."""
+    in_run = layout.stay >= 0
+    moves = START * (layout.kind.max() + 1) + hold_cost(dwell[in_run]) @ (dwell[in_run] - 1).clip(0)
+    return (layout.kind < 0) * continuous * moves / dwell[in_run].sum()
+
+
+def densities(
+    mean: np.ndarray,
+    variance: np.ndarray,
+    tempering: float,
+    gain: float,
+    toll: np.ndarray | float = 0,
+) -> Densities:
+    """`mean` and `variance` are over (state, feature, sensor), and the `toll` over the states."""
+    bias = np.zeros(len(mean)) + toll
+    bias[UNKNOWN] += FORFEIT * gain
     mean, variance = (part.reshape(len(mean), -1) for part in (mean, variance))
     return viterbi.densities(mean, variance, bias, tempering)

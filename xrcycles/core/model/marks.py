@@ -43,6 +43,15 @@ class Marks(NamedTuple):
     def closes(self) -> np.ndarray:
         return np.roll(self.opens, -1)
 
+    @property
+    def middle(self) -> np.ndarray:
+        return (self.start + self.end) / 2
+
+    def holding(self, times: np.ndarray) -> np.ndarray:
+        """The row that each of the times lies in, or -1. The marks are of one series."""
+        row = self.start.searchsorted(times, "right") - 1
+        return np.where(times <= np.append(self.end, -np.inf)[row], row, -1)
+
     def since(self, origin: np.generic) -> "Marks":
         """With stamps turned into times that count from this one."""
         stamps = np.array([self.start, self.end])
@@ -55,6 +64,11 @@ class Marks(NamedTuple):
         """With one row for each run."""
         return self.take(self.opens)._replace(end=self.end[self.closes])
 
+    def renumbered(self) -> "Marks":
+        """Without holes among the numbers of the kinds. A negative kind stays."""
+        known = np.unique(self.kind[self.kind >= 0])
+        return self._replace(kind=np.where(self.kind < 0, -1, known.searchsorted(self.kind)))
+
     def thinned(self) -> "Marks":
         """With no more runs of each kind than are taught, evenly chosen."""
         runs, kept = self.runs(), []
@@ -63,6 +77,14 @@ class Marks(NamedTuple):
             chosen = np.linspace(0, len(numbers) - 1, min(len(numbers), MAX_MARKED))
             kept.append(numbers[chosen.round().astype(int)])
         return self.take(np.isin(self.run, np.concatenate(kept)))
+
+
+class Waiting(NamedTuple):
+    """What is known of the time between marked runs, where they were found and not hand-picked."""
+
+    waits: Marks
+    continuous: bool  # Whether each run usually starts as the last one ends.
+    stiffness: float = 1  # How many times more the timing of runs is to count than usual.
 
 
 class Routes(NamedTuple):

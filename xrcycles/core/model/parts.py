@@ -90,6 +90,7 @@ class Model:
     duration: np.ndarray  # Of a usual visit to each state of a chain; 0 for the others.
     tempering: float  # Under 1, as features say much the same.
     continuous: bool  # Whether each run usually starts as the last one ends.
+    slowest: float  # How many times the usual length of its kind a slow marked run has.
     edges: Edges
 
     run_length: np.ndarray  # Over the kinds.

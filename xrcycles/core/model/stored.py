@@ -46,6 +46,7 @@ PARTS = {
     "likeness": Part("likeness", (), "median likeness of the runs learned from"),
     "boundary_phase": Part("phase", (), "where in the run a cycle starts, as a share of it"),
     "continuous": Part("continuous", (), "1 if each run usually starts as the last one ends"),
+    "slowest": Part("slowest", (), "length of a slow run, as a multiple of the usual one"),
     "typical_length": Part("run_length", ("kind",), "usual length of a run", True),
     "kind_shape": Part("shape", ("kind", "phase", SENSOR), "typical run in standard units"),
     "middle": Part("middle", (SENSOR,), "value that is 0 in standard units"),

@@ -14,7 +14,7 @@ from xrcycles.core.cells.signal import Signal
 from xrcycles.core.cells.track import Track, cells_near_samples, joined, read_track
 from xrcycles.core.diagram.selection import typical_length
 from xrcycles.core.model import calibration, chains, training
-from xrcycles.core.model.marks import Marks, Routes, routes_of
+from xrcycles.core.model.marks import Marks, Routes, Waiting, routes_of
 from xrcycles.core.model.parts import SHAPE_PHASES, Model, Stays
 from xrcycles.core.model.tracing import READ_RUNS
 from xrcycles.core.model.visits import Visits, likeness_of, visits_of
@@ -30,6 +30,7 @@ SPREAD_SAMPLES = 2.5  # A cell with fewer samples has no spread of its own.
 FEWEST_SAMPLES = 32  # A run with fewer is told by what leads up to it and follows it, too.
 LEAST_SPAN = 16  # In samples: features are taken over no less.
 BUDGET = 16384  # The cells that are trained on, besides those around the marks.
+LEAD_SHARE, LEAD_RUNS = 0.4, 1.0
 BRIDGED = 0.5  # In runs: by default a shorter pause in the log hides no cycle, and is no outage.
 
 
@@ -37,7 +38,8 @@ class Lesson(NamedTuple):
     model: Model
     odd: np.ndarray  # The marked runs that are unlike the others of their kind.
     found: Marks  # The whole runs that the model finds where it was trained, marked or not.
-    share: float  # Of the cells, in what it was trained on.
+    share: float  # Of the cells, in what it was trained on,
+    seen: Marks  # and the unbroken stretches of those.
 
 
 class Scales(NamedTuple):
@@ -50,7 +52,9 @@ class Scales(NamedTuple):
     run_length: np.ndarray  # Over the kinds.
 
 
-def teach(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Lesson:
+def teach(
+    stretches: Sequence[Series], marks: Marks, settings: Settings, waiting: Waiting | None = None
+) -> Lesson:
     """`marks.series` says in which of the `stretches` each mark is, on that one's count of time."""
     marks = marks.thinned()
     runs, routes = marks.runs(), routes_of(marks)
@@ -66,7 +70,15 @@ def teach(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Less
         scales.width > SPREAD_SAMPLES * scales.step,
     )
     features, floor = learn_features(track, scales.span / scales.width, in_runs, has_spread)
-    fit = _fit(track, features, marks, routes, scales)
+    if waiting:
+        waits = _as_positions(track, waiting.waits)
+        whole = (waits.end - waits.start + 1) * scales.width > (
+            waiting.waits.end - waiting.waits.start
+        ) / 2
+        waiting = waiting._replace(
+            waits=waits.take(whole | (waits.end - waits.start > scales.span / scales.width))
+        )
+    fit = _fit(track, features, marks, routes, scales, waiting)
     visits = visits_of(track, fit.path, fit.layout, fit.dwell, routes.optional)
     likeness = likeness_of(features, fit.path, visits, fit.layout, fit.mean, fit.variance)
     edges, found = calibration.learn_edges(track, visits, marks, routes, scales.step / scales.width)
@@ -90,6 +102,7 @@ def teach(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Less
         duration=np.where(fit.layout.kind >= 0, fit.dwell * scales.width, 0),
         tempering=fit.tempering,
         continuous=fit.continuous,
+        slowest=fit.slowest,
         edges=edges,
         run_length=scales.run_length,
         shape=_shapes(track, marks.runs(), found),
@@ -101,7 +114,13 @@ def teach(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Less
     found = found._replace(
         start=track.time_at(found.start, near), end=track.time_at(found.end, near)
     )
-    return Lesson(model, calibration.odd_runs(marks.runs(), visits, likeness), found, share)
+    return Lesson(
+        model,
+        calibration.odd_runs(marks.runs(), visits, likeness),
+        found,
+        share,
+        Marks.of_runs(track.first[track.breaks], track.last[track.breaks]),
+    )
 
 
 def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: Settings) -> Scales:
@@ -210,17 +229,39 @@ def _as_positions(track: Track, marks: Marks) -> Marks:
 
 
 def _fit(
-    track: Track, features: np.ndarray, marks: Marks, routes: Routes, scales: Scales
+    track: Track,
+    features: np.ndarray,
+    marks: Marks,
+    routes: Routes,
+    scales: Scales,
+    waiting: Waiting | None,
 ) -> training.Fit:
     """Twice if runs are short and have waits: the second time, with chains that reach further."""
 
     def with_lead(lead: np.ndarray) -> training.Fit:
-        layout, spans = chains.lay_out(track, marks, routes, lead)
-        return training.train(track, features, marks.runs(), layout, routes.optional, spans)
+        layout, spans = chains.lay_out(
+            track, marks, routes, lead, bool(waiting and waiting.stiffness > 1)
+        )
+        return training.train(
+            track, features, marks.runs(), layout, routes.optional, spans, waiting
+        )
 
     lead = (
         np.maximum(FEWEST_SAMPLES * scales.step - scales.run_length, 0) / 2 // scales.width
     ).astype(int)
+    if waiting:
+        if waiting.continuous:
+            return with_lead(0 * lead)
+        brief = (
+            np.quantile(waiting.waits.end - waiting.waits.start, 0.1)
+            if len(waiting.waits.end)
+            else 0
+        )
+        return with_lead(
+            np.minimum(
+                LEAD_SHARE * brief, np.maximum(lead, LEAD_RUNS * scales.span / scales.width)
+            ).astype(int)
+        )
     fit = with_lead(0 * lead)
     return with_lead(lead) if lead.any() and not fit.continuous else fit
 

@@ -77,10 +77,10 @@ def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
 
     If no run is under way then, or starts within a period, the model stays and the time is NaN.
     """
-    rows = slice(*series.times.searchsorted([time - model.context, time + model.context]))
-    if len(series.times[rows]) < 2:
+    near = series.around(time, model.context)
+    if np.isnan(time) or len(near.times) < 2:
         return model, np.nan
-    decoded = decode(series._replace(times=series.times[rows], values=series.values[rows]), model)
+    decoded = decode(near, model)
     start, end = times_of(decoded, model)[:2]
     run = min(int(end.searchsorted(time, "right")), len(end) - 1)
     if run >= 0 and start[run] <= time < end[run]:
@@ -98,8 +98,14 @@ def decode(series: Series, model: Model) -> Decoded:
     features, dwell = features_of(track, model.span / model.width, model.floor), model.dwell
     used, layout, optional = model.floor > 0, model.layout, model.stays.optional
     gain = graph.gain_of(layout, model.variance, used, model.tempering)
-    emitted = graph.densities(model.mean, model.variance, model.tempering, gain)
-    moves = graph.transitions(layout, optional, dwell, model.continuous, gain)
+    emitted = graph.densities(
+        model.mean,
+        model.variance,
+        model.tempering,
+        gain,
+        graph.toll_of(layout, dwell, model.continuous),
+    )
+    moves = graph.transitions(layout, optional, dwell, model.continuous, gain, model.slowest)
     path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
     return Decoded(track, features, emitted, path, visits_of(track, path, layout, dwell, optional))
 

@@ -11,14 +11,13 @@ import numpy as np
 from xrcycles.core.cells.track import Track
 from xrcycles.core.model import graph, viterbi, waits
 from xrcycles.core.model.chains import FIRST_CHAIN, FIRST_WAIT, Span, cell_range, covered
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.model.marks import Marks, Waiting
 from xrcycles.core.model.parts import UNKNOWN, Layout
 from xrcycles.core.model.states import UNASSIGNED, Sample, estimate, sample_of
 from xrcycles.core.model.viterbi import MAX_ADVANCE, Densities, Path
 
-ALIGNMENTS = 3  # Of the marked runs with their chains,
-ROUNDS = 4  # and of decoding all cells.
-FIRST_DOUBT, DOUBT_FALL = 0.3, 0.4  # See `estimate`: the doubt at first, and its factor each round.
+ALIGNMENTS = 3  # Of the marked runs with their chains.
+DOUBTS = (0.3, 0.12, 0.05, 0.0)  # Of each round of decoding all cells; see `estimate`.
 LONG_VISIT = 1.5  # A visit to a state counts for no more cells than this many marked ones have.
 MARKS_SHARE = 0.2  # The marked runs of a kind count for at least this share of all its runs.
 
@@ -31,17 +30,31 @@ class Fit(NamedTuple):
     used: np.ndarray  # (feature, sensor)
     tempering: float
     continuous: bool
+    slowest: float
     path: Path  # Through the cells that it was fitted to.
 
 
 class _Teacher(NamedTuple):
     """What all rounds share."""
 
+    track: Track
     sample: Sample
-    breaks: np.ndarray
     layout: Layout
     optional: np.ndarray
+    runs: Marks
     marked: np.ndarray  # The state of each cell in a marked run.
+
+    @property
+    def span(self) -> float:
+        """The cells of a usual marked run."""
+        return float(np.median(self.runs.end - self.runs.start))
+
+    @property
+    def slowest(self) -> float:
+        """The length of a slow marked run, as a multiple of the usual one of its kind."""
+        length, kind = self.runs.end - self.runs.start, self.runs.kind
+        usual = np.array([np.median(length[kind == number]) for number in range(kind.max() + 1)])
+        return float(np.quantile(length / usual[kind], 0.95))
 
 
 def train(
@@ -51,36 +64,53 @@ def train(
     layout: Layout,
     optional: np.ndarray,
     spans: list[Span],
+    waiting: Waiting | None,
 ) -> Fit:
-    """Fit the states to the features. `runs` are the marked ones, with positions for times."""
-    span = float(np.median(runs.end - runs.start))
-    margin = max(span / 4, 4)
+    """Fit the states to the features. The marked `runs` and `waiting` have positions for times."""
+    margin = max(np.median(runs.end - runs.start) / 4, 4)
     around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
     sample = sample_of(features, covered(around, len(features)))
     marked = _aligned(sample, spans, len(layout.kind))
-    teacher = _Teacher(sample, track.breaks, layout, optional, marked)
+    if not waiting:
+        return _finding_waits(_Teacher(track, sample, layout, optional, runs, marked))
+    sample = sample._replace(tempering=sample.tempering / waiting.stiffness)
+    return _with_known_waits(_Teacher(track, sample, layout, optional, runs, marked), waiting)
 
-    # The first round has no states for waiting, unless the marked runs prove to have waits.
-    fit, taught = _round(teacher, marked, FIRST_DOUBT, continuous=True)
-    continuous = waits.marks_run_on(track, layout, taught, marked, runs)
-    if not continuous:
-        guess = waits.beside(track, *cell_range(runs), span)
-        fit, taught = _round(teacher, guess, FIRST_DOUBT, continuous=False)
 
-    marked_length = np.bincount(layout.kind + 1, _dwell(marked, None, len(layout.kind)))[
-        layout.kind + 1
-    ]
-    for turn in range(1, ROUNDS):
+def _finding_waits(teacher: _Teacher) -> Fit:
+    """What lies beside the marks is first taken for waiting, until runs are found there."""
+    track, runs, span, kind = teacher.track, teacher.runs, teacher.span, teacher.layout.kind + 1
+    marked_length = np.bincount(kind, _dwell(teacher.marked, None, len(kind)))[kind]
+    guess = waits.beside(track, *cell_range(runs), span)
+    fit, taught = _round(teacher, guess, DOUBTS[0], continuous=False)
+
+    for doubt in DOUBTS[1:]:
         states, lingering = taught.state, waits.lingering(taught, marked_length, span)
-        continuous = continuous or (waits.all_run_on(track, taught, runs) and not lingering.any())
-        if continuous:
+        runs_on = fit.continuous or (waits.all_run_on(track, taught, runs) and not lingering.any())
+        if runs_on:
             states[states < FIRST_CHAIN] = UNASSIGNED
         else:
             guess = waits.beside(track, *waits.chains_on(taught), span)
             unused = (states < FIRST_WAIT) & (guess >= 0) & ~np.isin(guess, states)
             states[unused], states[lingering] = guess[unused], waits.LINGERING
-        doubt = FIRST_DOUBT * DOUBT_FALL**turn if turn < ROUNDS - 1 else 0.0
-        fit, taught = _round(teacher, states, doubt, continuous)
+        fit, taught = _round(teacher, states, doubt, runs_on)
+    return fit
+
+
+def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Fit:
+    """Only the known waits teach the states for waiting, and no run in them teaches a chain."""
+    track = teacher.track
+    idle = covered(waiting.waits, len(track.times)) & (teacher.marked == UNASSIGNED)
+    guess = np.where(idle, waits.LINGERING, UNASSIGNED)
+    if not waiting.continuous:
+        beside = waits.beside(track, *cell_range(teacher.runs), teacher.span)
+        guess = np.where(idle & (beside >= 0), beside, guess)
+    fit, taught = _round(teacher, guess, DOUBTS[1], waiting.continuous)
+
+    for doubt in DOUBTS[2:]:
+        states = np.where((taught.state < FIRST_CHAIN) & ~idle, UNASSIGNED, taught.state)
+        wrong = waits.passes_within(taught, teacher.layout, idle) | (idle & (states < FIRST_WAIT))
+        fit, taught = _round(teacher, np.where(wrong, guess, states), doubt, waiting.continuous)
     return fit
 
 
@@ -96,7 +126,7 @@ def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
             passes.setdefault((states.start, states.stop), []).append(numbers[cells])
 
     for _ in range(ALIGNMENTS):
-        mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, FIRST_DOUBT)
+        mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, DOUBTS[0])
         emitted = graph.densities(mean, variance, sample.tempering, 0.0)
         for (first, stop), runs in passes.items():
             every, breaks = np.concatenate(runs), np.concatenate([run == run[0] for run in runs])
@@ -109,7 +139,7 @@ def _round(
     teacher: _Teacher, states: np.ndarray, doubt: float, continuous: bool
 ) -> tuple[Fit, Path]:
     """Fit the states to the cells given to them, and decode. Give also what that path teaches."""
-    sample, breaks, layout, optional, marked = teacher
+    (track, sample, layout, optional, _, marked), slowest = teacher, teacher.slowest
     states = np.where(marked == UNASSIGNED, states, marked)
     weight = _weights(states, marked, layout)
     mean, variance = estimate(sample, states, weight, len(layout.kind), doubt)
@@ -121,14 +151,18 @@ def _round(
     mean, variance, dwell = mean[is_kept], variance[is_kept], dwell[is_kept]
 
     gain = graph.gain_of(layout, variance, sample.used, sample.tempering)
-    emitted = graph.densities(mean, variance, sample.tempering, gain)
-    moves = graph.transitions(layout, optional, dwell, continuous, gain, strict=doubt > 0)
+    emitted = graph.densities(
+        mean, variance, sample.tempering, gain, graph.toll_of(layout, dwell, continuous)
+    )
+    moves = graph.transitions(layout, optional, dwell, continuous, gain, slowest, strict=doubt > 0)
     flat = sample.features.reshape(len(states), -1)
-    path = viterbi.decode(flat, breaks, emitted, moves)
+    path = viterbi.decode(flat, track.breaks, emitted, moves)
 
     taught = np.flatnonzero(is_kept)[path.state]
     taught[_poor_waits(flat, path, layout, emitted)] = UNASSIGNED
-    fit = Fit(layout, mean, variance, dwell, sample.used, sample.tempering, continuous, path)
+    fit = Fit(
+        layout, mean, variance, dwell, sample.used, sample.tempering, continuous, slowest, path
+    )
     return fit, path._replace(state=taught)
 
 

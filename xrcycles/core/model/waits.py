@@ -5,7 +5,7 @@ import numpy as np
 from xrcycles.core.cells.track import Track
 from xrcycles.core.model.chains import FIRST_CHAIN, FIRST_WAIT, cell_range
 from xrcycles.core.model.marks import Marks
-from xrcycles.core.model.parts import Chains, Layout
+from xrcycles.core.model.parts import Layout
 from xrcycles.core.model.states import UNASSIGNED
 from xrcycles.core.model.viterbi import Path
 
@@ -34,31 +34,11 @@ def chains_on(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return starts[in_chain], np.append(starts[1:], len(path.state))[in_chain]
 
 
-def marks_run_on(track: Track, layout: Layout, path: Path, marked: np.ndarray, runs: Marks) -> bool:
-    """Whether another run follows the marked ones at once, by a path without states for waiting.
-
-    Such a path stretches a run back over a wait. So the next run's start is reckoned from where it
-    is a quarter through, and it must not be overlong.
-    """
-    chains, (starts, stops) = Chains.of(layout), cell_range(runs)
-    quarter = chains.first + (chains.last - chains.first + 3) // 4
-    cells = [
-        np.sum(marked[a:b] < quarter[k]) for a, b, k in zip(starts, stops, runs.kind, strict=True)
-    ]
-    usual = np.bincount(runs.kind, cells) / np.bincount(runs.kind)
-
-    kind, span = layout.kind[path.state], np.median(stops - starts)
-    past = (kind >= 0) & (path.state >= quarter[kind])
-    passes = np.flatnonzero(past[1:] & ~past[:-1]) + 1
-    firsts, ends = chains_on(path)
-    length = (ends - firsts)[firsts.searchsorted(passes, "right") - 1]
-    begun = np.where(
-        length > OVERLONG * (stops - starts).max(), np.inf, passes - usual[kind[passes]]
-    )
-
-    waits = np.append(begun, np.inf)[passes.searchsorted(stops)] - runs.end
-    logged = stops + span / 2 < track.limits(starts)[1]
-    return bool(logged.any() and np.median(waits[logged]) <= max(2, TOUCHING * span))
+def passes_within(path: Path, layout: Layout, idle: np.ndarray) -> np.ndarray:
+    """The cells of those passes through a chain whose run lies mostly in `idle` cells."""
+    number = path.entered.cumsum()
+    in_run = (path.state >= 0) & (layout.stay[path.state] >= 0)
+    return (np.bincount(number, in_run & idle) > np.bincount(number, in_run) / 2)[number]
 
 
 def all_run_on(track: Track, path: Path, runs: Marks) -> bool:

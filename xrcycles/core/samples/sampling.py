@@ -50,6 +50,12 @@ class Series(NamedTuple):
     def columns(self, member: int) -> slice:
         return slice(member * self.n_sensors, (member + 1) * self.n_sensors)
 
+    def around(self, time: float, reach: float) -> "Series":
+        """The samples within `reach` of a time, and the next one on each side."""
+        first, stop = self.times.searchsorted([time - reach, time + reach])
+        rows = slice(max(first - 1, 0), stop + 1)
+        return self._replace(times=self.times[rows], values=self.values[rows])
+
     def member(self, number: int) -> "Series":
         own = self.columns(number)
         values, low, high = self.values[:, own], self.low[own], self.high[own]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xrcycles.core.arrays import median
+from xrcycles.core.arrays import lower_quantile, median
 from xrcycles.core.cells.grid import Cells, Grid
 from xrcycles.core.diagram.cliff import MIN_SCORE
 from xrcycles.core.diagram.selection import TYPICAL
@@ -23,12 +23,10 @@ PHASES = (12, 32)  # The fewest and the most of a template. Between them, one fo
 # Few cycles are told from chance by their details: they share this many cells, up to so many each.
 FEW_CYCLES_CELLS, MAX_PHASES = 384, 128
 BRIDGED = 0.5  # In cycles: by default a shorter pause hides no cycle, and is no outage.
-MAX_DUTY = 6  # A template's wait is at most this many times its run, and the other way round.
 WANTED_CYCLES = 24  # Cycles with long waits are learned from more cells, so as to hold this many,
 MAX_BUDGETS = 16  # but from no more than this many times the usual number.
 CLEAR_SCORE, CLEAR_PURITY = 8, 0.3  # Above such a cliff, excursions of any size are cycles.
 LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
-BRISK = (0.3, 0.1)  # The quantiles of the runs and of the waits that a template is made for.
 STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
 REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
 MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
@@ -127,12 +125,10 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     if not len(lengths):
         return []
     # The template is that of a brisk cycle, since a path can wait but can hurry only so much.
-    away, home = (_quantile(returns.durations[turn::2], BRISK[turn]) for turn in (0, 1))
-    away, home = min(away, MAX_DUTY * home), min(home, MAX_DUTY * away)
-    period = min(away + home, MAX_ADVANCE * _quantile(lengths, 0.03))
+    period = min(sum(returns.brisk), MAX_ADVANCE * lower_quantile(lengths, 0.03))
     period = max(period, MIN_SAMPLES * learner.signal.series.step)
     cells, phases = read_cells(learner._replace(bridges=False), period, lengths.mean())
-    path = path_through(cells, returns, phases, away / (away + home))
+    path = path_through(cells, returns, phases)
     if not (during := entering(path, phases)).any():
         return []
     sized = cliff.returns and cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
@@ -155,11 +151,6 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     if plain.is_regular:  # Its few long cycles may each hide an odd one, which a template finds.
         plain = replace(plain, completeness=completeness * plain.regularity)
     return [own, plain]
-
-
-def _quantile(values: np.ndarray, share: float) -> float:
-    known = np.sort(values[~np.isnan(values)])
-    return float(known[int(share * len(known))])
 
 
 def read_cells(learner: Learner, period: float, spacing: float) -> tuple[Cells, int]:

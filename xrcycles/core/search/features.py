@@ -33,19 +33,6 @@ class Features(NamedTuple):
     gain: Gain
     phases: int  # The cells in a cycle.
 
-    def clear_of(self, breaks: np.ndarray) -> tuple[np.ndarray, "Features"]:
-        """The cells near a break or an end, and their features, unheard where they reach past."""
-        scales, cell = scale_count(self.phases), np.arange(len(breaks))
-        since = cell - np.maximum.accumulate(cell * breaks)
-        walls = np.append(np.where(breaks[1:], cell[1:], len(cell)), len(cell))
-        room = np.minimum(since, np.minimum.accumulate(walls[::-1])[::-1] - cell)
-        (near,) = np.nonzero(room < 2 ** (scales - 1))
-        heard = 2 ** (np.arange(self.values.shape[-2]) % scales)[:, None] <= room[near] + 1
-        if self.heard is not None:
-            heard &= self.heard[:, near]
-        values, squares = self.values.take(near, axis=-1), self.squares.take(near, axis=-1)
-        return near, self._replace(values=values, squares=squares, heard=heard)
-
 
 def scale_count(phases: int) -> int:
     """The scales are 1, 2, 4, ... cells, up to half a cycle."""
@@ -59,10 +46,8 @@ def learned_features(cells: Cells, phases: int, during: np.ndarray | None = None
 
 
 def features_with(gain: Gain, cells: Cells, phases: int) -> Features:
-    """With a known gain, over (member, feature, cell)."""
-    known = np.concatenate([gain] * cells.members, axis=1)
-    details = _details(cells, phases, known, np.empty(0, np.float32))
-    details = details.reshape(cells.members, -1, details.shape[1])
+    """For one series, with a known gain."""
+    details = _details(cells, phases, np.array(gain), np.empty(0, np.float32))
     return Features(details, np.square(details), _heard(cells, phases), gain, phases)
 
 

@@ -12,13 +12,10 @@ from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import candidates, choice
 from xrcycles.core.search.candidates import Candidate
 from xrcycles.core.search.choice import Ranking
-from xrcycles.core.search.landmark import landmarks
 from xrcycles.core.search.learner import Learner, budget_of, learners
 from xrcycles.core.search.periods import Period, propose_periods
 from xrcycles.core.search.returns import propose_returns
-from xrcycles.core.search.sketch import Sketch
 from xrcycles.core.search.template import extent
-from xrcycles.core.search.typical import typical_cycle, waiting
 from xrcycles.core.settings import Settings
 
 DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
@@ -122,22 +119,3 @@ def outline_of(ranking: Ranking) -> Outline:
     best = ranking.best
     length = extent(best.period, best.template.phases * best.cells.width)
     return Outline(ranking.confidence, best.rate, best.shortest, length, best.period)
-
-
-def sketch_of(signal: Signal, ranking: Ranking, settings: Settings) -> Sketch:
-    best, cells = ranking.best, ranking.best.cells
-    sleeps = cells.sleeps(best.verdict.n_cycles)
-    typical = typical_cycle(signal, best)
-    start, end = landmarks(typical, waiting(best))
-    return Sketch(
-        anchor=signal.series.times[0],
-        width=cells.width,
-        gap=cells.gap,
-        outage=np.inf if sleeps and settings.max_gap is None else cells.gap,
-        template=best.template,
-        typical=typical,
-        rest=best.returns.rest if best.returns and not best.followed else None,
-        start=start,
-        end=end,
-        period=best.period,
-    )

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import lower_quantile
 from xrcycles.core.cells.grid import Cells, Grid
-from xrcycles.core.cells.signal import Reading, Signal
+from xrcycles.core.cells.signal import Signal
 from xrcycles.core.diagram.cliff import FLOORS, Cliff, find_cliffs, log_level
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.jit import kernel
@@ -28,6 +29,8 @@ RETURNING_BONUS = 0.1  # On the promise of minima that all reach one floor.
 # Of states that are returned to equally well, the rest is the one where the series stays, and the
 # lower one, as a machine rests switched off. These are the bonuses on their promise.
 DWELLING_BONUS, LOW_BONUS = 0.3, 0.15
+BRISK = (0.3, 0.1)  # The quantiles of the runs and of the waits that a template is made for.
+MAX_DUTY = 6  # A template's wait is at most this many times its run, and the other way round.
 SAME_LEVEL = 1.08  # Proposals whose numbers of cycles are this close are one.
 
 
@@ -39,11 +42,6 @@ class Rest(NamedTuple):
     weight: np.ndarray
     floor: float  # The distance that is as good as none; 0 if only turning back counts.
     delta: float  # The persistence of a return.
-    quiet: float  # The distance that the series seldom exceeds at rest; at most the floor.
-
-    def distance(self, reading: Reading) -> np.ndarray:
-        """Over (member, cell)."""
-        return _distances(*reading.by_channel(), self.state[None], self.weight[None])[:, 0]
 
     def level(self, distance: np.ndarray) -> np.ndarray:
         return log_level(distance, self.floor) if self.floor else distance
@@ -62,6 +60,12 @@ class Returns(NamedTuple):
         return lengths[~np.isnan(lengths)]
 
     @property
+    def brisk(self) -> tuple[float, float]:
+        """The time away from the state and the time in it, of a brisk cycle."""
+        away, home = (lower_quantile(self.durations[turn::2], BRISK[turn]) for turn in (0, 1))
+        return min(away, MAX_DUTY * home), min(home, MAX_DUTY * away)
+
+    @property
     def of_whole_state(self) -> bool:
         """Whether all sensors return to one floor, and not just one of them."""
         return self.cliff.returns and self.rest.weight.mean() >= 0.5
@@ -78,7 +82,6 @@ class _Scan(NamedTuple):
     cells: Cells
     states: np.ndarray  # (reference, channel)
     weights: np.ndarray
-    usual: np.ndarray  # (reference, cell): some of the distances, sorted.
     cliffs: Cliff
     promise: np.ndarray  # 0 where there is no cliff.
 
@@ -115,14 +118,16 @@ def _scan(cells: Cells) -> _Scan:
     promise = cliffs.score / np.sqrt(cliffs.n_above + 4) * (1 + bonus)
     promise = promise.round(9)  # A sensor's two extremes may tie, and then the lower comes first.
     promise[cliffs.n_above > len(cells.times) / MIN_CELLS] = 0
-    return _Scan(cells, states, weights, usual, cliffs, promise)
+    return _Scan(cells, states, weights, cliffs, promise)
 
 
 def _returns(scan: _Scan, place: tuple[int, ...]) -> Returns:
-    cells, cliff, row = scan.cells, Cliff(*(field[place].item() for field in scan.cliffs)), place[1]
-    home = scan.usual[row, scan.usual[row] < cliff.floor]
-    quiet = min(2 * home[len(home) // 2], cliff.floor) if len(home) else cliff.floor
-    rest = Rest(cells.width, scan.states[row], scan.weights[row], cliff.floor, cliff.delta, quiet)
+    cliff, row = Cliff(*(field[place].item() for field in scan.cliffs)), place[1]
+    rest = Rest(scan.cells.width, scan.states[row], scan.weights[row], cliff.floor, cliff.delta)
+    return returns_on(scan.cells, rest, cliff)
+
+
+def returns_on(cells: Cells, rest: Rest, cliff: Cliff) -> Returns:
     distance = _distances(cells.values[None], cells.silent, rest.state[None], rest.weight[None])
     level, turns = rest.level(distance[0, 0]), np.empty(len(cells.times) + 1, np.int64)
     at = np.empty(find_turns(level, rest.delta, turns) - 1)

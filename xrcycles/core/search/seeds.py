@@ -8,8 +8,9 @@ from xrcycles.core.search.returns import Returns
 from xrcycles.core.search.viterbi import advances
 
 
-def path_through(cells: Cells, returns: Returns, phases: int, duty: float) -> np.ndarray:
-    """A first path that is at phase 0 on leaving, and at the share `duty` on returning."""
+def path_through(cells: Cells, returns: Returns, phases: int) -> np.ndarray:
+    """A first path that is at phase 0 on leaving, and spends a brisk run's share of them away."""
+    away, home = returns.brisk
     times, count = returns.crossings, len(cells.times)
     at = np.interp(times, cells.times, np.arange(count))
     seen = abs(cells.times[at.round().astype(int)] - times) <= cells.width + returns.rest.width
@@ -18,7 +19,12 @@ def path_through(cells: Cells, returns: Returns, phases: int, duty: float) -> np
     before, after = (means.take(np.arange(count) + k, axis=1, mode="clip") for k in (-2, 2))
     path = np.full(count, -1)
     _lay_phases(
-        at, usable, np.sum((after - before) ** 2, axis=0) + 1e-12, duty * phases, phases, path
+        at,
+        usable,
+        np.sum((after - before) ** 2, axis=0) + 1e-12,
+        phases * away / (away + home),
+        phases,
+        path,
     )
     known = np.maximum.accumulate(np.where(path < 0, np.argmax(path >= 0), np.arange(count)))
     return np.where(path < 0, phases + path[known].clip(0), path)

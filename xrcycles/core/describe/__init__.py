@@ -1,0 +1,1 @@
+"""What is said of the runs beyond their times."""

@@ -1,0 +1,130 @@
+"""Where a series pauses: the rest in its mean cycle, and all stretches in the state of that rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.search.course import Course
+
+# Of the mean cycle's width. In a rest, the time spent within the first of these distances is at
+# least the share FLAT of that within the second. At the turning point of a wave it is half.
+NEAR, FAR, FLAT = 0.06, 0.24, 0.64
+MIN_REST = 0.04  # Of a cycle.
+STEADY_SHARE = 0.1  # Of its length: what a rest counts for, besides how much that varies.
+RIVAL = (
+    0.4  # Of rests that count for this share of the best, the lowest is the machine switched off.
+)
+SHARP = 5  # A change this many times faster than is usual in the cycle is a step.
+
+TOLERANCE = 2.6  # Times the departure that a channel stays within for 80 % of the rest.
+LEAST_TOLERANCE = 0.01  # Of the departure that a sensor's runs reach,
+STILL = 0.5  # and the most, for at least one channel. Else the rest is none.
+UNREST, MAX_EXCESS = 6.0, 25.0  # The excess that ends a pause, and the most that one cell adds.
+
+
+class Pauses(NamedTuple):
+    """Positions count narrow cells. An outage is a pause without any."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    length: np.ndarray  # In time, with any outage.
+    departure: np.ndarray  # Over the narrow cells: from the rest, by the channels' weights.
+
+
+def rest_of(course: Course) -> np.ndarray | None:
+    """The phases of the flat stretch in the mean cycle whose length varies most, in their order."""
+    phases, shape = course.phases, course.shape * course.weight
+    apart = np.linalg.norm(shape[:, None] - shape, axis=2)
+    share = np.bincount(course.turned % phases, minlength=phases) / len(course.turned)
+    near, far = (_stretches(apart <= radius * apart.max()) for radius in (NEAR, FAR))
+    is_flat = (near @ share >= FLAT * (far @ share)) & (near @ share >= MIN_REST)
+    is_flat &= ~far.all(axis=1)
+    if not is_flat.any():
+        return None
+
+    merit = np.zeros(phases)
+    for phase in np.flatnonzero(is_flat):
+        cycle = (course.turned - phase + phases + phases // 2) // phases
+        time = np.bincount(cycle, near[phase, course.turned % phases])[cycle[0] : cycle[-1] + 1]
+        time = time[1:-1] if len(time) > 3 else time
+        merit[phase] = abs(time - np.median(time)).mean() + STEADY_SHARE * time.mean()
+    rivals = is_flat & (merit >= RIVAL * merit.max())
+    lowest = np.argmin(np.where(rivals, shape.sum(axis=1), np.inf))
+    inside = near[np.argmax(merit * near[lowest])]
+    return (np.argmax(inside & ~np.roll(inside, 1)) + np.arange(inside.sum())) % phases
+
+
+def _stretches(is_close: np.ndarray) -> np.ndarray:
+    """Over (phase, phase): the unbroken stretch around each phase that is close to it."""
+    phases = np.arange(len(is_close))
+    inside = np.zeros_like(is_close)
+    for way in (1, -1):
+        ring = phases[:, None], (phases[:, None] + way * phases) % len(phases)
+        inside[ring] |= np.logical_and.accumulate(is_close[ring], axis=1)
+    return inside
+
+
+def starting_phase(course: Course, rest: np.ndarray | None) -> float:
+    """Where a cycle without a wait starts: as its rest ends, at a step, or else at its trough."""
+    shape = course.shape * course.weight
+    means = shape[:, : shape.shape[1] // 2]
+    speed = np.linalg.norm(np.roll(means, -1, axis=0) - np.roll(means, 1, axis=0), axis=1)
+    has_step = speed.max() > SHARP * np.median(speed) and np.ptp(means) > np.ptp(shape) / 2
+    if rest is not None:
+        onset = speed.take(rest[-1] + np.arange(3), mode="wrap").max()
+        if not has_step or onset > speed.max() / SHARP:
+            return rest[-1] + 1.0
+    if has_step:
+        return float(speed.argmax()) + 0.5
+    waves = np.fft.rfft(shape, axis=0)[1]
+    wave = waves.sum()
+    if abs(wave) < abs(waves).sum() / 5:  # The sensors cancel, as three phases of a current do.
+        wave = waves[abs(waves).argmax()]
+    return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1 * course.phases + 0.5)
+
+
+def pauses_of(course: Course, rest: np.ndarray | None, by_cycle: bool = False) -> Pauses:
+    """The outages, and the stretches in which every trusted channel is as it is in the `rest`."""
+    fine, parts, cells = course.fine, course.parts, course.cells
+    state, is_still = np.median(fine[:: len(fine) // 1024 + 1], axis=0), np.zeros(len(fine), bool)
+    if rest is not None:
+        state, is_still = _stillness(course, np.isin(course.turned % course.phases, rest), by_cycle)
+
+    # Between the cells lie their borders, which are still at an outage or amid still cells.
+    outage, cut = np.zeros((2, len(fine) + 1), bool)
+    outage[:-1:parts], cut[:-1:parts] = cells.breaks & ~cells.cuts, cells.cuts
+    points = np.empty(2 * len(fine) + 1, bool)
+    points[1::2] = is_still
+    points[::2] = outage | (np.append(False, is_still) & np.append(is_still, False) & ~cut)
+    first, after = np.flatnonzero(np.diff(points, prepend=False, append=False)).reshape(-1, 2).T
+    start, stop = first // 2, after // 2
+    begin = course.time_at(start, start - (first % 2 == 0))
+    end = course.time_at(stop, stop - (after % 2 == 0))
+    return Pauses(start, stop, end - begin, np.linalg.norm((fine - state) * course.weight, axis=1))
+
+
+def _stillness(
+    course: Course, resting: np.ndarray, by_cycle: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the state in the `resting` cells, and whether each narrow cell is within its noise."""
+    fine, resting = course.fine, resting.repeat(course.parts)
+    (rows,) = np.nonzero(resting)
+    stay = (np.diff(rows, prepend=-2) > 1).cumsum()
+    weight = (1 / np.bincount(stay)[stay] if by_cycle else np.ones(len(rows))).cumsum()
+    seeds = fine[rows[weight.searchsorted(np.arange(0.5, 1024) / 1024 * weight[-1])]]
+    state = np.median(seeds, axis=0)
+    departure = abs(fine - state)
+    reach = np.quantile(departure[~resting][:: (~resting).sum() // 2048 + 1], 0.95, axis=0)
+    least = LEAST_TOLERANCE * np.tile(reach.reshape(2, -1).max(axis=0), 2) + 1e-6
+    tolerance = np.maximum(TOLERANCE * np.quantile(abs(seeds - state), 0.8, axis=0), least)
+    trusted = np.tile(course.trust > 0.5, 2)
+    if not (tolerance < STILL * reach)[trusted].any():
+        return state, np.zeros(len(fine), bool)
+
+    ratio = departure * (trusted / tolerance)
+    if course.cells.silent is not None:
+        ratio[np.tile(course.cells.silent.T, 2).repeat(course.parts, axis=0)] = 0
+    excess = np.minimum(ratio.max(axis=1) ** 2 - 1, MAX_EXCESS)
+    # Noise exceeds the tolerance now and then, but not by much or for long.
+    stretch = np.append(0, np.diff(excess > 0).cumsum())
+    return state, np.bincount(stretch, excess)[stretch] < UNREST
