@@ -225,6 +225,29 @@ def snow(random):
     return Situation(t, x, 365 * np.arange(21.0), slack=2)
 
 
+def load_loops(random, growth=10, loops=20):
+    """Strain goes to and fro at a constant rate, ever farther. The stress yields, and lags."""
+    peaks = np.repeat(np.geomspace(1, growth, loops), 2) * np.tile([1, -1], loops)
+    knots = np.append(0, abs(np.diff(peaks, prepend=0)).cumsum()) * 10
+    t = np.arange(knots[-1])
+    strain, stress = np.interp(t, knots, np.append(0, peaks)), np.zeros(len(t))
+    for i, change in enumerate(np.diff(strain), 1):
+        stress[i] = stress[i - 1] + change - abs(change) * stress[i - 1] / 2
+    x = np.column_stack([strain, stress]) + random.normal(0, 0.02, (len(t), 2))
+    return Situation(t, x, knots[::2], slack=1)
+
+
+def hunting_loop(random, size=30):
+    """A control loop oscillates, while its set point takes steps this many times as large."""
+    edges = np.append(0, np.cumsum(40 * random.uniform(0.95, 1.05, 100)))
+    t = np.arange(edges[-1])
+    changes = np.sort(random.uniform(0, t[-1], 10))
+    set_point = size * random.uniform(0, 3, 11)[changes.searchsorted(t)]
+    x = scipy.signal.lfilter([0.3], [1, -0.7], set_point - set_point[0])
+    x += np.sin(2 * np.pi * np.interp(t, edges, np.arange(101)))
+    return Situation(t, x + random.normal(0, 0.05, len(t)), edges, slack=4)
+
+
 def _variants(function, **values):
     ((name, tried),) = values.items()
     return {f"{function.__name__}-{value}": partial(function, **{name: value}) for value in tried}
@@ -251,5 +274,7 @@ SITUATIONS = {
     **_variants(ringing, decay=[15, 40]),
     **_variants(wrapping_counter, period=[23.7, 256]),
     **_variants(sensor_ends_early, share=[0.15, 0.5]),
+    **_variants(load_loops, loops=[10, 30]),
+    **_variants(hunting_loop, size=[10, 100]),
     **{own.__name__: own for own in (unlogged_waits, noisy_sensor, tide_under_weather, snow)},
 }

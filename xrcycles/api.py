@@ -31,6 +31,8 @@ def detect(
     scale: Literal["range", "std", "robust"] | None = "range",
     reference: Any = None,
     like: Like | None = None,
+    stages: bool | int = False,
+    min_wait: Duration | None = None,
     delay: Duration | None = None,
     embedding_dim: int | None = None,
     norm: float = 2,
@@ -77,6 +79,11 @@ def detect(
         ``"auto"``: the cycle that is meant. A DataFrame that marks a few runs, with the columns
         that `from_table` takes; a result, whose runs are the marks; a model from `learn`; or one
         run of data. The boundaries take their phase, and kinds and stages their names.
+    stages
+        ``"auto"``: find the stages of each run, where none are marked. True, or their number.
+    min_wait
+        ``"auto"``: a shorter pause is part of the run, and a longer one is a wait. By default a
+        wait is a pause whose length varies.
     delay, embedding_dim
         Method 2 compares `embedding_dim` states, each `delay` after the last. By default they
         span half a cycle.
@@ -121,6 +128,8 @@ def learn(
     state_dim: Hashable | Sequence[Hashable] | None = None,
     reference: Any = None,
     like: Like | None = None,
+    stages: bool | int = False,
+    min_wait: Duration | None = None,
     min_period: Duration | None = None,
     max_period: Duration | None = None,
     max_gap: Duration | None = None,
@@ -199,6 +208,7 @@ def surrogate(
     scale: Literal["range", "std", "robust"] | None = "range",
     reference: Any = None,
     like: Like | None = None,
+    min_wait: Duration | None = None,
     delay: Duration | None = None,
     embedding_dim: int | None = None,
     norm: float = 2,

@@ -6,6 +6,7 @@ the `end` and the `kind` of each run.
 
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from tests.series import RECORDINGS, detect
 from tests.situations import SITUATIONS
 
 FOLDER = Path(sys.argv[1]) if len(sys.argv) > 1 else RECORDINGS
+TOLERANCE = 0.2  # Of a cycle.
 
 
 def recordings(group=""):
@@ -35,6 +37,29 @@ def case_of(recording):
     t = as_float(recording.time, recording.time.values[0])
     period = as_float(recording.period, 0)
     return hardships.Case(t, recording.signal.values.astype(float), np.array([0, period]))
+
+
+class Match(NamedTuple):
+    f1: float
+    found: np.ndarray  # The detections that are right,
+    cycle: np.ndarray  # and the true cycle whose start is nearest to each.
+
+
+def matched(found, truth, counted=None):
+    """Pair detections with the `counted` true cycles, at the one phase that suits them best."""
+    n, usual = len(truth) - 1, np.median(np.diff(truth))
+    counted = np.pad(np.ones(n, bool) if counted is None else counted, 2)
+    phase = np.interp(found, [truth[0] - usual, *truth, truth[-1] + usual], np.arange(-1, n + 2))
+    best, least = Match(0.0, np.zeros(0, int), np.zeros(0, int)), np.inf
+    for offset in np.arange(-0.5, 0.5, 0.02):
+        cycle = np.round(phase - offset).astype(int)
+        inside, error = counted[(cycle + 2).clip(0, n + 3)], abs(phase - offset - cycle)
+        (near,) = np.nonzero(inside & (error <= TOLERANCE))
+        near = near[np.unique(cycle[near], return_index=True)[1]]
+        f1 = 2 * len(near) / max(inside.sum() + counted.sum(), 1)
+        if len(near) and (f1, -error[near].mean()) > (best.f1, -least):
+            best, least = Match(f1, near, cycle[near]), error[near].mean()
+    return best
 
 
 def f1(recording, found, period=None):

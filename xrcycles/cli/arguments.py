@@ -41,11 +41,21 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "min_period": (_number_or_text, "the least cycle length"),
     "max_period": (_number_or_text, "the greatest cycle length"),
     "max_gap": (_number_or_text, "a longer step between samples is an outage"),
+    "min_wait": (_number_or_text, "shorter pauses are part of the run"),
     "interpolation": (str, "linear, or previous for sensors that report on change"),
     "max_cycles": (int, "keep no more cycles than this of a series"),
     "max_pairs": (int, "keep no more points than this of a diagram"),
 }
-LEARNING = ("dim", "time", "reference", "min_period", "max_period", "max_gap", "interpolation")
+LEARNING = (
+    "dim",
+    "time",
+    "reference",
+    "min_period",
+    "max_period",
+    "max_gap",
+    "min_wait",
+    "interpolation",
+)
 # Those of open_table().
 TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time_unit": (str, "of times that are numbers, such as ms; or of a row, such as 20ms"),
@@ -93,7 +103,6 @@ def parser() -> argparse.ArgumentParser:
     add("--state", metavar="VAR=VALUE", help="a run is under way while the variable has this value")
     add("--kind", metavar="VAR", help="the variable that names each run's kind")
     add("--stage", metavar="VAR", help="the variable that names the stages")
-    add("--min-wait", type=_number_or_text, metavar="X", help="shorter pauses are part of the run")
 
     learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
     learn.add_argument("-o", "--output", type=Path, required=True, help="ends in .nc or .zarr")
@@ -137,6 +146,15 @@ def _command(
         metavar="FILE",
         help="a table of a few runs: start, end, and optionally kind, stage and cycle",
     )
+    group.add_argument(
+        "--stages",
+        nargs="?",
+        const=True,
+        type=int,
+        default=argparse.SUPPRESS,
+        metavar="N",
+        help="find the stages of each run: as many as there are, or this many",
+    )
     _add_options(group, {name: OPTIONS[name] for name in options})
 
     group = command.add_argument_group("tables", "Whatever is omitted is told from the file.")
@@ -154,7 +172,9 @@ def _add_options(group: Any, options: dict[str, tuple[Callable[[str], Any], str]
 
 
 def detection_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {name: value for name, value in vars(arguments).items() if name in OPTIONS}
+    options = {
+        name: value for name, value in vars(arguments).items() if name in (*OPTIONS, "stages")
+    }
     relative = {"relative": not arguments.absolute} if arguments.command == "detect" else {}
     return options | {"state_dim": arguments.state_dim} | relative
 

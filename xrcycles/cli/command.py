@@ -120,9 +120,9 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     if arguments.append and not arguments.like:
         raise ValueError("--append needs --like MODEL. Make the model with 'xrcycles learn'.")
     _check_one_source(arguments)
-    for flag in ("kind", "stage", "min_wait"):
+    for flag in ("kind", "stage"):
         if getattr(arguments, flag) is not None and not arguments.state:
-            raise ValueError(f"--{flag.replace('_', '-')} needs --state VAR=VALUE.")
+            raise ValueError(f"--{flag} needs --state VAR=VALUE.")
     if arguments.state and "=" not in arguments.state:
         raise ValueError(f"--state needs the value that means running, as in {arguments.state}=1.")
     if arguments.per == "stage" and arguments.output.suffix.lower() != ".csv":

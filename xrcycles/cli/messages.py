@@ -27,6 +27,8 @@ ADVICE = {
     r"Point at one with `like=`, or see why with detect\(\) and its plot": (
         "Point at one with --example, or see why with 'xrcycles detect --plot'"
     ),
+    r"mark a run and pass `like=`": "mark a run and pass --marks",
+    r"`stages=True` to detect\(\)": "--stages",
     r"pass the marks as `like=`": "pass the marks with --marks",
     r"pass `stage=` to from_state\(\)": "pass --stage with --state",
     r"; convert it with pandas\.to_datetime\(\) or \.dt\.tz_convert\(None\)": "",
@@ -41,7 +43,7 @@ ADVICE = {
 def in_flags(message: str) -> str:
     for pattern, advice in ADVICE.items():
         message = re.sub(pattern, advice, message)  # type: ignore[call-overload]
-    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like", "min_wait"):
+    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like", "stages"):
         flag = "--" + name.replace("_", "-")
         message = re.sub(rf"`{name}=?`", flag, message)
         message = re.sub(

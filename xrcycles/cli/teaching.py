@@ -12,7 +12,12 @@ from xrcycles.files.tables.marks import open_marks
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.recording import read
 
-STATE_OPTIONS = ("dim", "time", "max_cycles")  # Those of detection that also apply to a state.
+STATE_OPTIONS = (
+    "dim",
+    "time",
+    "max_cycles",
+    "min_wait",
+)  # Those of detection that also apply to a state.
 LISTED = 12  # Of the values that a state takes.
 
 
@@ -52,7 +57,7 @@ def state_arguments(
         if (own := getattr(arguments, what))
     }
     chosen = {name: options[name] for name in STATE_OPTIONS if name in options}
-    return {"state": _equal(data[name], value), "min_wait": arguments.min_wait} | named | chosen
+    return {"state": _equal(data[name], value)} | named | chosen
 
 
 def _reported(values: xr.DataArray) -> xr.DataArray:

@@ -105,6 +105,7 @@ def _cycles(
         confidence=confidence,
         inner_period=np.where(any_cycles, outline.inner_period, np.nan),
         outer_period=np.where(any_cycles, outline.outer_period, np.nan),
+        rival_period=np.where(any_cycles, outline.rival_period, np.nan),
     )
 
 

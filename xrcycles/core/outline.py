@@ -23,6 +23,7 @@ class Outline(NamedTuple):
     epsilon: Any = 0.0  # The threshold that suits its model.
     inner_period: Any = np.nan
     outer_period: Any = np.nan
+    rival_period: Any = np.nan  # Of another level that may as well be the one meant.
 
     @staticmethod
     def over(count: int, known: Iterable[tuple[np.ndarray | int, "Outline"]]) -> "Outline":

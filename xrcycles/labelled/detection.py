@@ -21,7 +21,7 @@ from xrcycles.labelled.recording import Recording, read
 # The options that a result's attributes hold, and with which its surrogate can be built again.
 REPEATED = (
     "delay", "embedding_dim", "norm", "average", "scale", "min_period", "max_period", "max_gap",
-    "interpolation",
+    "interpolation", "min_wait",
 )  # fmt: skip
 DEFAULTS: dict[str, Any] = asdict(Settings()) | {"reference": None}
 

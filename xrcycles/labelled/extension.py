@@ -50,7 +50,7 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
     options = {"like": like, "max_cycles": max_cycles}
     options |= {
         name: result.attrs[name]
-        for name in ("max_gap", "interpolation", "max_pairs")
+        for name in ("max_gap", "interpolation", "max_pairs", "min_wait")
         if name in result.attrs
     }
     with warnings.catch_warnings():

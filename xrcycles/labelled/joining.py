@@ -111,7 +111,10 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     both["n_recurrences"] = kept + new["n_recurrences"]
     both["n_cycles"] = old["n_cycles"] - 1 + new["n_cycles"]
     if both["n_cycles"] and not new["n_cycles"]:
-        both |= {name: old[name] for name in ("status", "n_kinds", "inner_period", "outer_period")}
+        both |= {
+            name: old[name]
+            for name in ("status", "n_kinds", "inner_period", "outer_period", "rival_period")
+        }
     both["period"] = _period(both["cycle_length"], both["run_length"])
     both["confidence"] = old["confidence"]
     return both | _joined_tallies(old, new) | _joined_diagram(old, new, start)

@@ -10,11 +10,12 @@ import xarray as xr
 
 from xrcycles.chunked.lessons import taught
 from xrcycles.core.auto.marked import Marked
+from xrcycles.core.describe.kinds import MAX_KINDS
+from xrcycles.core.describe.stages import MAX_STAGES
 from xrcycles.core.model.marks import routes_of
 from xrcycles.core.model.parts import NO_STAGE
 from xrcycles.core.model.stored import PADDED, room_for
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.core.describe.kinds import MAX_KINDS
 from xrcycles.core.settings import Settings
 from xrcycles.labelled import models
 from xrcycles.labelled.clock import ticks_in
@@ -53,12 +54,28 @@ def sort_of(like: Any) -> Literal["model", "marks", "example"]:
 
 def resolved(like: Any, recording: Recording, settings: Settings) -> Like:
     if settings.like == "model":
-        return _of_model(like, recording)
+        found = _of_model(like, recording)
+        if settings.stages and found.names.stages is None:
+            raise ValueError(
+                "This model has no stages. Pass `stages=` to learn(), not with a model."
+            )
+        return found
     if settings.like == "marks":
         return _of_marks(as_marks(like) if is_result(like) else like, recording, settings)
     if settings.like == "example":
-        return Like(_example_rows(like, recording))
-    return Like(np.zeros((1,) * (len(recording.sizes) + 1)))
+        return _with_found_stages(Like(_example_rows(like, recording)), MAX_KINDS, settings)
+    return _with_found_stages(
+        Like(np.zeros((1,) * (len(recording.sizes) + 1))), MAX_KINDS, settings
+    )
+
+
+def _with_found_stages(like: Like, n_kinds: int, settings: Settings) -> Like:
+    """With room for the stages that are yet to be found, if any are asked for."""
+    if not settings.stages:
+        return like
+    count = MAX_STAGES if settings.stages is True else settings.stages
+    names = like.names._replace(stages=np.arange(count))
+    return Like(like.rows, names, count, room_for(n_kinds, n_kinds * count))
 
 
 def _of_model(model: xr.Dataset, recording: Recording) -> Like:
@@ -79,11 +96,15 @@ def _of_marks(table: pd.DataFrame, recording: Recording, settings: Settings) -> 
         )
     owner, series = owners_in(table, recording)
     marks, rows, names = read_marks(table, recording.clock, owner)
+    if settings.stages and names.stages is not None:
+        raise ValueError("The marks have stages already. Omit `stages=`, or their column `stage`.")
     marked = Marked(marks, rows, recording.clock.describe)
     routes = routes_of(marks.thinned())
     n_stays = int(np.bincount(routes.kind, routes.stage != NO_STAGE).max())
     model = taught(recording.stamps, recording.values, series, marked, settings)
-    return Like(model, names, n_stays, room_for(routes.kind[-1] + 1, len(routes.kind)))
+    n_kinds = routes.kind[-1] + 1
+    like = Like(model, names, n_stays, room_for(n_kinds, len(routes.kind)))
+    return _with_found_stages(like, n_kinds, settings)
 
 
 def _example_rows(example: Data, recording: Recording) -> np.ndarray:

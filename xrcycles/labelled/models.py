@@ -70,8 +70,9 @@ def build(
         *(dim for dim in state_dims if dim not in (*coords.dims, *recording.data.dims)),
     ]
     gap = {"max_gap": clock.lengths(settings.max_gap)} if settings.max_gap else {}
-    stays = {} if names.stages is None else {"most_stays": settings.n_stays}
-    return (
+    stays: dict[str, Any] = {} if names.stages is None else {"most_stays": settings.n_stays}
+    stays |= {"stages": found} if (found := schema.stages_attribute(settings)) else {}
+    model = (
         xr.Dataset({"typical": typical, **model.data_vars}, coords.coords)
         .assign_coords(
             {
@@ -87,6 +88,7 @@ def build(
         .assign_attrs(title=TITLE, interpolation=settings.interpolation, **gap, **stays)
         .assign_attrs(version=__version__, format_version=MODEL_VERSION)
     )
+    return model if isinstance(models, Array) else schema.without_spare_stages(model)
 
 
 def _part_of(models: Any, name: str, shape: tuple[int, ...]) -> Any:
@@ -110,7 +112,7 @@ def without_padding(model: xr.Dataset) -> xr.Dataset:
         dim: next(name for name, part in PARTS.items() if part.dims == (dim,))
         for dim in stored.PADDED
     }
-    return model.isel(
+    return schema.without_spare_stages(model).isel(
         {dim: slice(int(model[name].count(dim).max())) for dim, name in counted.items()}
     )
 

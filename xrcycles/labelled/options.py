@@ -21,6 +21,7 @@ CHOICES = {
     "interpolation": ("linear", "previous"),
     "relative": (True, False),
 }
+MOST_STAGES = 32
 COUNTS = ("embedding_dim", "max_cycles", "max_pairs")
 READ_BY = {
     "delay": (2,),
@@ -29,6 +30,8 @@ READ_BY = {
     "average": (3,),
     "scale": (1, 2, 3),
     "reference": (1, 2, "auto"),
+    "min_wait": ("auto",),
+    "stages": ("auto",),
 }
 
 
@@ -56,6 +59,7 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
             checked[name] = recording.clock.duration(value, name)
         if name in COUNTS and (value is not None or name == "max_pairs"):
             checked[name] = check_count(value, name)
+    checked["stages"] = _check_stages(checked.get("stages", False))
     norm = (
         np.inf if isinstance(checked["norm"], str) and checked["norm"] == "inf" else checked["norm"]
     )
@@ -68,7 +72,7 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
             "Swap them."
         )
     for name, methods in READ_BY.items():
-        value = checked.get(name, options[name])
+        value = checked.get(name, options.get(name))
         given = value is not None if name == "reference" else value != getattr(Settings, name)
         if given and method not in methods:
             warnings.warn(
@@ -78,6 +82,16 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
             )
             checked.pop(name, None)
     return Settings(**checked | {"method": method})
+
+
+def _check_stages(stages: Any) -> bool | int:
+    if stages is None or isinstance(stages, bool | np.bool_):
+        return bool(stages)
+    if not (is_number(stages) and 1 <= stages <= MOST_STAGES and stages == int(stages)):
+        raise ValueError(
+            f"stages={stages!r} is not valid. Give True, or their number from 1 to {MOST_STAGES}."
+        )
+    return int(stages)
 
 
 def _check_like(

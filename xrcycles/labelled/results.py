@@ -27,6 +27,7 @@ GLOBAL = {"Conventions": "CF-1.11", "title": "Cycles", "source": f"xrcycles {__v
 VERSIONS = {"version": __version__, "format_version": schema.FORMAT_VERSION}
 TRUNCATED = "more cycles than the result has room for"
 UNEXPLAINED = "is neither a run nor a rest"
+RIVALLED = "levels of cycles are about as likely"
 MOST_UNEXPLAINED = 0.05  # Of the logged time; more is warned of.
 COUNTED_FROM_0 = ("recurrence_index", "kind", "running_kind", "stay_stage")
 
@@ -48,7 +49,9 @@ def build(
     # Method 3's lags may lie denser than uneven samples.
     most_pairs = recording.length * (DENSEST if settings.method == 3 else 1) // 2 + 1
     history = {"history": "Found by xrcycles.detect, with the options in these attributes"}
-    return with_encoding(dataset(found, frame, settings, most_pairs, attrs | history), recording)
+    result = dataset(found, frame, settings, most_pairs, attrs | history)
+    result = result if isinstance(found, Array) else schema.without_spare_stages(result)
+    return with_encoding(result, recording)
 
 
 def dataset(
@@ -101,6 +104,11 @@ def _variable(
         warn_if_truncated(cycles.status, cycles.n_recurrences)
     if name == "unexplained":
         warn_if_unexplained(cycles.unexplained)
+    if name == "rival_period":
+        periods = (
+            np.asarray(clock.lengths(period)) for period in (cycles.period, cycles.rival_period)
+        )
+        warn_if_rivalled(*periods, clock.length_unit)
     entry = VARIABLES.get(name) or OF_STAGES[name]
 
     def field(name: str) -> np.ndarray:
@@ -140,6 +148,19 @@ def warn_if_unexplained(shares: np.ndarray) -> None:
         )
 
 
+def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) -> None:
+    if not (close := rival > 0).any():
+        return
+    ours, other = period[close].flat[0], rival[close].flat[0]
+    limit = f"{'max' if other < ours else 'min'}_period={np.sqrt(ours * other):.3g}"
+    which = f"In {close.sum()} series two" if close.size > 1 else "Two"
+    warnings.warn(
+        f"{which} {RIVALLED}: the period is {ours:.3g}, and may be {other:.3g} {unit or ''}".rstrip()
+        + f"; see `rival_period`. For that one, pass {limit}, or mark a run and pass `like=`.",
+        stacklevel=2,
+    )
+
+
 def trimmed_sizes(
     n_recurrences: np.ndarray, n_pairs: np.ndarray, recurrences: int, pairs: int
 ) -> dict[str, int]:
@@ -167,7 +188,7 @@ def provenance(
     """The call, in the types that NetCDF takes. Omitted options are left out."""
     attrs = asdict(settings)
     attrs |= {name: attrs[name] and recording.clock.lengths(attrs[name]) for name in DURATIONS}
-    attrs |= {"resumes": None, "n_stays": None}
+    attrs |= {"resumes": None, "n_stays": None, "stages": schema.stages_attribute(settings)}
     attrs |= {"relative": int(settings.relative), "scale": settings.scale or "none"}
     attrs |= layout_attrs(recording)
     for name in ("epsilon", "delta", "reference"):

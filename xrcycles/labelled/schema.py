@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.chunked.graphs import regular
+from xrcycles.core.settings import Settings
 from xrcycles.labelled.clock import Clock
 
 FORMAT_VERSION = 3
+FOUND = "found"  # The attribute `stages`, if their number was left to the data.
 GIVEN = ("table", "state")  # The `method` of results whose cycles were not detected.
 
 
@@ -50,6 +52,7 @@ NEW_IN_FORMAT_2 = {
     "outer_period": Entry(None, "length", "next longer period at which the series repeats"),
 }
 NEW_IN_FORMAT_3 = {
+    "rival_period": Entry(None, "length", "period of another level that may as well be meant"),
     "running": Entry(None, bool, "whether a run is under way at the last sample"),
     "since": Entry(None, "time", "start of that run, or of the wait"),
     "running_kind": Entry(None, np.int8, "kind of the run that is under way"),
@@ -103,10 +106,27 @@ class Names(NamedTuple):
 def check_stages(result: xr.Dataset) -> xr.Dataset:
     if Names.of(result).stages is None:
         raise ValueError(
-            "This result has no stages. Give the marks the columns `stage` and `cycle`, or pass "
-            "`stage=` to from_state()."
+            "This result has no stages. Give the marks the columns `stage` and `cycle`, pass "
+            "`stages=True` to detect(), or pass `stage=` to from_state()."
         )
     return result
+
+
+def stages_attribute(settings: Settings) -> str | int | None:
+    if settings.like == "model":
+        return None
+    return FOUND if settings.stages is True else settings.stages or None
+
+
+def without_spare_stages(stored: xr.Dataset) -> xr.Dataset:
+    """A result or a model in memory, with only as many stages as `stages=True` has found."""
+    if stored.attrs.get("stages") != FOUND:
+        return stored
+    count = int(np.nanmax(stored.stay_stage.values, initial=0)) + 1
+    attrs = {"most_stays": count} if "most_stays" in stored.attrs else {}
+    return stored.isel(stage=slice(count), stay=slice(count), missing_dims="ignore").assign_attrs(
+        attrs
+    )
 
 
 def entries(result: xr.Dataset) -> dict[str, Entry]:

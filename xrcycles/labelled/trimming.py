@@ -11,13 +11,15 @@ from xrcycles.core.arrays import padded
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.results import (
+    RIVALLED,
     TRUNCATED,
     UNEXPLAINED,
     trimmed_sizes,
+    warn_if_rivalled,
     warn_if_truncated,
     warn_if_unexplained,
 )
-from xrcycles.labelled.schema import entries
+from xrcycles.labelled.schema import entries, without_spare_stages
 
 COUNTED_BY = {"recurrence": "n_recurrences", "cycle": "n_recurrences", "pair": "n_pairs"}
 
@@ -31,15 +33,20 @@ def trimmed(result: xr.Dataset) -> xr.Dataset:
         if extra and result[name].chunks and extra in result[name].dims
     }
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f".*({TRUNCATED}|{UNEXPLAINED})")  # Said once, below.
+        warnings.filterwarnings(
+            "ignore", f".*({TRUNCATED}|{UNEXPLAINED}|{RIVALLED})"
+        )  # Said once, below.
         rest, *arrays = _compute(result.drop_vars(lazy), list(lazy.values()))
     warn_if_truncated(rest.status.values, rest.n_recurrences.values)
     if (
-        "unexplained" in result
+        {"unexplained", "rival_period", "period"} <= set(result)
         and result.unexplained.chunks is not None
         and not result.unexplained.encoding
     ):
         warn_if_unexplained(rest.unexplained.values)  # That of a stored result has been given.
+        warn_if_rivalled(
+            rest.period.values, rest.rival_period.values, rest.period.attrs.get("units")
+        )
     room = (result.sizes.get(dim, 0) for dim in ("recurrence", "pair"))
     sizes = trimmed_sizes(rest.n_recurrences.values, rest.n_pairs.values, *room)
     rest = rest.isel({dim: slice(size) for dim, size in sizes.items()}, missing_dims="ignore")
@@ -53,7 +60,8 @@ def trimmed(result: xr.Dataset) -> xr.Dataset:
         whole = xr.Variable(dims, np.block(blocks.tolist()), result[name].attrs)
         rest[name] = whole.transpose(*result[name].dims)
     # The chunk sizes of a store are those of the padded shape.
-    return with_encoding(rest[list(result.data_vars)].assign_coords(rest.coords).drop_encoding())
+    rest = rest[list(result.data_vars)].assign_coords(rest.coords).drop_encoding()
+    return with_encoding(without_spare_stages(rest))
 
 
 def _cut_blocks(variable: xr.Variable, count: xr.Variable, extra: str) -> dask.array.Array:

@@ -9,17 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrcycles.core.auto.found import AGREES, agreement, closest_lesson, with_kinds
-from xrcycles.core.cells.glitches import set_fences
+from xrcycles.core.auto.found import with_levels
+from xrcycles.core.auto.variants import AGREES, agreement, closest_variant
 from xrcycles.core.cells.signal import Signal
+from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.marks import Marks
 from xrcycles.core.model.parts import Model
-from xrcycles.core.model.teaching import Lesson, teach
+from xrcycles.core.model.teaching import teach
 from xrcycles.core.model.tracing import trace
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import choice
 from xrcycles.core.search.choice import Ranking
-from xrcycles.core.search.learning import real_candidates
+from xrcycles.core.search.confidence import confidence_of
+from xrcycles.core.search.learning import real_candidates, varying_signal
 from xrcycles.core.search.rough import Rough, rough_runs
 from xrcycles.core.settings import Settings
 
@@ -34,7 +36,7 @@ MIN_RESEMBLANCE = 0.6  # and the least with which they are taken for its like.
 ALONE_CONFIDENCE = 0.5  # Where the search does not bear the example out.
 
 
-def learn_like(series: Series, example: Series, settings: Settings) -> Model | None:
+def learn_like(series: Series, example: Series, settings: Settings) -> Lesson | None:
     if not series.step > 0:
         return None
     mark = Marks.of_runs(example.times[:1], example.times[-1:])
@@ -45,27 +47,22 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Model | N
         alone = _from_elsewhere(series, teach([example], mark, settings))
         anchors = alone.found
         if not alone.model.confidence:
-            return alone.model
+            return alone
 
-    signal = Signal(series, set_fences(series.values))
+    signal = varying_signal(series)
     ranking = _same_level(signal, mark, len(alone.found.run) / alone.share, settings)
     middle = anchors.middle[len(anchors.run) // 2]
     rough = ranking and rough_runs(signal, ranking.best, None, holding=middle)
-    moved = rough and _moved(with_kinds(signal, rough), anchors)
+    moved = rough and _moved(rough, anchors)
     if not (ranking and moved):
-        return replace(alone.model, confidence=ALONE_CONFIDENCE)
+        return alone._replace(model=replace(alone.model, confidence=ALONE_CONFIDENCE))
 
-    model, agreed_alone = alone.model, agreement(moved, alone)
-    if agreed_alone < AGREES:
-        lesson, agreed = closest_lesson(signal, moved, settings)
-        if agreed > agreed_alone + BETTER and _keeps_whole(series, lesson.model, anchors):
-            model = lesson.model
-    return replace(
-        model,
-        confidence=ranking.confidence,
-        inner_period=ranking.inner_period,
-        outer_period=ranking.outer_period,
-    )
+    best, agreed = alone, agreement(moved, alone)
+    if agreed < AGREES:
+        lesson, better = closest_variant(series, signal, moved, settings)
+        if better > agreed + BETTER and _keeps_whole(series, lesson.model, anchors):
+            best, agreed = lesson, better
+    return with_levels(best, ranking._replace(rival_period=np.nan), confidence_of(ranking, agreed))
 
 
 def _from_elsewhere(series: Series, lesson: Lesson) -> Lesson:
@@ -89,7 +86,7 @@ def _same_level(signal: Signal, mark: Marks, count: float, settings: Settings) -
     fewest, most = (share * max(count, 1) / signal.covered for share in SAME_COUNT)
     as_many = [fit for fit in longer if fewest < fit.rate < most]
     ranking = choice.rank(whole or as_many, settings, levels=found)
-    return ranking if ranking and ranking.confidence else None
+    return ranking if ranking and ranking.is_real else None
 
 
 def _keeps_whole(series: Series, model: Model, anchors: Marks) -> bool:
@@ -116,16 +113,12 @@ def _moved(rough: Rough, anchors: Marks) -> Rough | None:
     start = runs.start + pace * np.median(anchors.start - runs.start[nearest])
     end = runs.end + pace * np.median(anchors.end - runs.end[nearest])
 
-    follows = rough.waits.holding((runs.end[:-1] + runs.start[1:]) / 2) >= 0
-    follows |= runs.end[:-1] >= runs.start[1:]
     wait = (np.append(start[1:], np.inf) - end)[nearest] / np.median(anchors.end - anchors.start)
     if np.median(wait) < 1 - SAME_CYCLE:
         return None
     # Where the example lasts until the next run, all do.
     runs_on = bool(np.median(wait) < (SAME_CYCLE - 1) / 3)
-    reaches = follows & runs_on & (start[1:] - end[:-1] < end[:-1] - start[:-1])
-    end[:-1] = np.where(reaches, start[1:], np.minimum(end[:-1], start[1:]))
-
-    waits = Marks.of_runs(end[:-1], start[1:]).take(follows & (start[1:] > end[:-1]))
-    runs = runs._replace(start=start, end=end).take(end > start)
-    return Rough(runs.renumbered(), waits, runs_on, rough.trust) if (runs.kind >= 0).any() else None
+    reaches = rough.in_a_row & runs_on & (start[1:] - end[:-1] < end[:-1] - start[:-1])
+    end[:-1][reaches] = start[1:][reaches]
+    moved = rough.moved(start, end)._replace(continuous=runs_on)
+    return moved if len(moved.runs.run) else None

@@ -94,8 +94,8 @@ def _learned(
     if not settings.like:
         for rows in _groups(batch, wanted, wanted & (batch.size <= SHORT)):
             found = search(batch.side_by_side(rows, settings.hold), settings)
-            for row, (ranking, signal) in zip(rows[:, None], found, strict=True):
-                yield row, sources.from_search(ranking, signal, settings)
+            for row, best in zip(rows[:, None], found, strict=True):
+                yield row, sources.from_search(batch.series(row[0], settings.hold), best, settings)
         return
     common = given.like[0, 0]
     shared = isinstance(common, Model) and bool((given.like == common).all())

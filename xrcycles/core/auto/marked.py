@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.describe.stages import with_stages
 from xrcycles.core.diagram.selection import few
 from xrcycles.core.model.marks import Marks
 from xrcycles.core.model.parts import Model
@@ -49,7 +50,8 @@ def learn_from(marked: Marked, settings: Settings, *arrays: np.ndarray) -> Model
     _warn_of_odd([f"row {marked.rows[run]}" for run in lesson.odd])
     sound = 1 - len(lesson.odd) / (len(timed.thinned().runs().run) + 1)
     found = max(len(lesson.found.run) / lesson.share, 1)
-    return replace(lesson.model, confidence=float(few(found) * sound))
+    model = with_stages(stretches, lesson, settings)
+    return replace(model, confidence=float(few(found) * sound))
 
 
 def _check_inside(marked: Marked, runs: Marks, stretches: Sequence[Series]) -> None:

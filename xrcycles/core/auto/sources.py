@@ -7,13 +7,13 @@ import numpy as np
 
 from xrcycles.core.auto import example
 from xrcycles.core.auto.found import learn_found
-from xrcycles.core.cells.signal import Signal
+from xrcycles.core.describe.stages import with_stages
+from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.parts import Model
 from xrcycles.core.model.surrogate import epsilon_for
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
-from xrcycles.core.search.choice import Ranking
-from xrcycles.core.search.learning import outline_of, search
+from xrcycles.core.search.learning import Found, outline_of, search
 from xrcycles.core.settings import Given, Settings
 
 
@@ -28,23 +28,28 @@ class Learned(NamedTuple):
 def learned_from(series: Series, given: Given, settings: Settings) -> Learned:
     if settings.like == "example":
         cycle = _example(given, series, settings)
-        return of_model(cycle and example.learn_like(series, cycle, settings), settings)
+        return _of_lesson(series, cycle and example.learn_like(series, cycle, settings), settings)
     if settings.like:
         return of_model(given.like[0, 0], settings)
-    return from_search(*next(search(series, settings)), settings)
+    return from_search(series, next(search(series, settings)), settings)
 
 
-def from_search(ranking: Ranking | None, signal: Signal, settings: Settings) -> Learned:
+def from_search(series: Series, found: Found, settings: Settings) -> Learned:
     """The cycles that the search found are the marks that teach the model.
 
     Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles.
     """
-    if ranking and ranking.confidence and settings.method != "auto":
+    ranking, signal = found
+    if ranking and ranking.is_real and settings.method != "auto":
         return Learned(outline_of(ranking), None, ranking.salience)
     if not ranking or settings.method != "auto":
         return Learned()
-    model = learn_found(signal, ranking, settings)
-    return of_model(model, settings)._replace(salience=ranking.salience)
+    lesson = learn_found(series, signal, ranking, settings)
+    return _of_lesson(series, lesson, settings)._replace(salience=ranking.salience)
+
+
+def _of_lesson(series: Series, lesson: Lesson | None, settings: Settings) -> Learned:
+    return of_model(lesson and with_stages([series], lesson, settings), settings)
 
 
 def of_model(model: Model | None, settings: Settings) -> Learned:
@@ -53,6 +58,8 @@ def of_model(model: Model | None, settings: Settings) -> Learned:
     if settings.max_gap:
         gap = settings.max_gap * (1 + 1e-9)  # Allows for rounded stamps.
         model = replace(model, gap=gap, outage=gap)
+    if settings.min_wait:
+        model = replace(model, min_wait=settings.min_wait)
     outline = Outline(
         model.confidence, shortest=model.run_length.min(), period=model.period, outage=model.outage
     )
@@ -63,6 +70,7 @@ def of_model(model: Model | None, settings: Settings) -> Learned:
             likeness=model.likeness if settings.like else np.nan,
             inner_period=model.inner_period,
             outer_period=model.outer_period,
+            rival_period=np.nan if settings.like else model.rival_period,
         )
     return Learned(outline, model, model.confidence)
 

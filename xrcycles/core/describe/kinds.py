@@ -21,11 +21,12 @@ BUMPS = (
 )
 QUANTILES = np.linspace(0.02, 0.98, 7)  # Its levels, which no change of pace within it changes.
 DISTRUSTED = 0.3  # The weight of a sensor that does not repeat in the usual runs.
-PLAIN = 0.22  # Kinds differ by this share of their size in some sensor, or of their duration.
-PIECES = 16  # The most groups to begin with.
+PLAIN = 0.28  # Kinds differ by this share of their size in some sensor, or of their duration.
+PIECES = 20  # The most groups to begin with.
 # The means of two kinds are this many standard deviations apart: the first, and the second over the
 # root of the smaller one's runs. The halves of an even continuum are 3.5 apart.
 GAP = (4.2, 4.0)
+RARE, RARE_GAP = 0.15, 4.0  # Below this share of the runs a kind needs more, up to this many.
 LEAST_SHARE = 0.01  # Of the runs, and at least two, make a kind.
 
 
@@ -119,22 +120,24 @@ def _merged(points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray) ->
     """Groups of rows, of which every two have a gap between them."""
     groups = dict(enumerate(pieces))
     gaps = {
-        (a, b): _gap(points[groups[a]], points[groups[b]], weight)
+        (a, b): _gap(points[groups[a]], points[groups[b]], weight, len(points))
         for a, b in combinations(groups, 2)
     }
     while gaps and min(gaps.values()) < 1:
         a, b = min(gaps, key=gaps.__getitem__)
         groups[a] = np.sort(np.append(groups[a], groups.pop(b)))
         gaps = {
-            (c, d): _gap(points[groups[c]], points[groups[d]], weight) if a in (c, d) else gap
+            (c, d): _gap(points[groups[c]], points[groups[d]], weight, len(points))
+            if a in (c, d)
+            else gap
             for (c, d), gap in gaps.items()
             if b not in (c, d)
         }
     return list(groups.values())
 
 
-def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> float:
-    """How far two groups of points stand apart: at least 1 if they are two kinds."""
+def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray, count: int) -> float:
+    """How far two groups among `count` points stand apart: at least 1 if they are two kinds."""
     means = first.mean(axis=0), second.mean(axis=0)
     way = means[1] - means[0]
     differ, *sizes = (
@@ -161,4 +164,6 @@ def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> float:
     if min(map(len, places)) == 1:
         spreads = [max(spreads)] * 2
     distance = (np.median(places[1]) - np.median(places[0])) / (np.mean(spreads) + 1e-9)
-    return float(min(plainness, distance / (GAP[0] + GAP[1] / np.sqrt(min(map(len, places))))))
+    fewer = min(len(first), len(second))
+    needed = GAP[0] + GAP[1] / np.sqrt(fewer) + RARE_GAP * max(1 - fewer / count / RARE, 0)
+    return float(min(plainness, distance / needed))

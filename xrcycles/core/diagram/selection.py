@@ -50,6 +50,7 @@ class Cycles(NamedTuple):
     n_kinds: np.ndarray
     inner_period: np.ndarray
     outer_period: np.ndarray
+    rival_period: np.ndarray
     running: np.ndarray
     since_stamp: np.ndarray
     since_shift: np.ndarray
@@ -146,7 +147,7 @@ def cycles_between(
 def unknown_of_runs(shape: tuple[int, ...], n_stays: int, stamp: np.dtype) -> dict[str, np.ndarray]:
     """The fields that only a model fills, for cycles over this `shape`."""
     count, stays = shape[0], (shape[0], n_stays, shape[1])
-    floats = "inner_period outer_period since_shift time_left unexplained logged_time"
+    floats = "inner_period outer_period rival_period since_shift time_left unexplained logged_time"
     floats += " settled_time settled_unexplained"
     return {name: np.full(count, np.nan) for name in floats.split()} | {
         "running": np.zeros(count, bool),

@@ -64,6 +64,15 @@ class Marks(NamedTuple):
         """With one row for each run."""
         return self.take(self.opens)._replace(end=self.end[self.closes])
 
+    def beside(self, other: "Marks") -> "Marks":
+        """The runs of both, in the order of time. They have no stages, and are of one series."""
+        start, end, kind = (
+            np.append(getattr(self, name), getattr(other, name))
+            for name in ("start", "end", "kind")
+        )
+        order = np.argsort(start, kind="stable")
+        return Marks.of_runs(start[order], end[order], kind[order])
+
     def renumbered(self) -> "Marks":
         """Without holes among the numbers of the kinds. A negative kind stays."""
         known = np.unique(self.kind[self.kind >= 0])

@@ -101,6 +101,8 @@ class Model:
     phase: float = 0.0  # Of the boundaries, as a share of the run; below 0 if they precede it.
     inner_period: float = np.nan
     outer_period: float = np.nan
+    rival_period: float = np.nan
+    min_wait: float = 0.0  # Runs with a shorter pause between them are one.
 
     @cached_property
     def chains(self) -> Chains:

@@ -42,6 +42,8 @@ PARTS = {
     "period": Part("period", (), "typical cycle length", True),
     "inner_period": Part("inner_period", (), "next shorter period of the series", True),
     "outer_period": Part("outer_period", (), "next longer period of the series", True),
+    "rival_period": Part("rival_period", (), "period of a level that came close", True),
+    "min_wait": Part("min_wait", (), "runs with a shorter pause between them are one", True),
     "confidence": Part("confidence", (), "how clearly the series repeats, from 0 to 1"),
     "likeness": Part("likeness", (), "median likeness of the runs learned from"),
     "boundary_phase": Part("phase", (), "where in the run a cycle starts, as a share of it"),
@@ -71,7 +73,7 @@ PARTS = {
     "edge_variance": Part("edges.variance", AROUND_EDGE, "variance of that change"),
     "edge_offset": Part("edges.offset", (EDGE,), "from the best fit to the marked edge", True),
 }
-MAY_BE_NAN = ("inner_period", "outer_period")
+MAY_BE_NAN = ("inner_period", "outer_period", "rival_period")
 MAY_BE_INFINITE = ("gap", "outage", "reach")
 POSITIVE = (
     "period", "typical_length", "gap", "outage", "cell_width", "cell_parts", "feature_span",

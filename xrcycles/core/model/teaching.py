@@ -14,6 +14,7 @@ from xrcycles.core.cells.signal import Signal
 from xrcycles.core.cells.track import Track, cells_near_samples, joined, read_track
 from xrcycles.core.diagram.selection import typical_length
 from xrcycles.core.model import calibration, chains, training
+from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.marks import Marks, Routes, Waiting, routes_of
 from xrcycles.core.model.parts import SHAPE_PHASES, Model, Stays
 from xrcycles.core.model.tracing import READ_RUNS
@@ -30,16 +31,8 @@ SPREAD_SAMPLES = 2.5  # A cell with fewer samples has no spread of its own.
 FEWEST_SAMPLES = 32  # A run with fewer is told by what leads up to it and follows it, too.
 LEAST_SPAN = 16  # In samples: features are taken over no less.
 BUDGET = 16384  # The cells that are trained on, besides those around the marks.
-LEAD_SHARE, LEAD_RUNS = 0.4, 1.0
+LEAD_SHARE = 0.4  # Of a brief wait: how far a chain reaches into it, on each side.
 BRIDGED = 0.5  # In runs: by default a shorter pause in the log hides no cycle, and is no outage.
-
-
-class Lesson(NamedTuple):
-    model: Model
-    odd: np.ndarray  # The marked runs that are unlike the others of their kind.
-    found: Marks  # The whole runs that the model finds where it was trained, marked or not.
-    share: float  # Of the cells, in what it was trained on,
-    seen: Marks  # and the unbroken stretches of those.
 
 
 class Scales(NamedTuple):
@@ -64,24 +57,19 @@ def teach(
     offset = float(start % Fraction(scales.width))
     track, share = _read(stretches, runs, scales, (fences, factor), offset)
 
-    marks = _as_positions(track, marks)
-    in_runs, has_spread = (
-        chains.covered(marks.runs(), len(track.times)),
-        scales.width > SPREAD_SAMPLES * scales.step,
-    )
+    placed = _as_positions(track, marks)
+    in_runs = chains.covered(placed.runs(), len(track.times))
+    has_spread = scales.width > SPREAD_SAMPLES * scales.step
     features, floor = learn_features(track, scales.span / scales.width, in_runs, has_spread)
-    if waiting:
-        waits = _as_positions(track, waiting.waits)
-        whole = (waits.end - waits.start + 1) * scales.width > (
-            waiting.waits.end - waiting.waits.start
-        ) / 2
-        waiting = waiting._replace(
-            waits=waits.take(whole | (waits.end - waits.start > scales.span / scales.width))
-        )
-    fit = _fit(track, features, marks, routes, scales, waiting)
-    visits = visits_of(track, fit.path, fit.layout, fit.dwell, routes.optional)
+    fit = _fit(track, features, placed, routes, scales, waiting and _placed(track, waiting, scales))
+
+    min_wait = settings.min_wait or 0.0
+    joining = 0 if fit.continuous else min_wait / scales.width
+    visits = visits_of(track, fit.path, fit.layout, fit.dwell, routes.optional, joining)
     likeness = likeness_of(features, fit.path, visits, fit.layout, fit.mean, fit.variance)
-    edges, found = calibration.learn_edges(track, visits, marks, routes, scales.step / scales.width)
+    edges, found = calibration.learn_edges(
+        track, visits, placed, routes, scales.step / scales.width
+    )
 
     sleeps = settings.max_gap is None and _sleeps(track, visits)
     model = Model(
@@ -105,22 +93,19 @@ def teach(
         slowest=fit.slowest,
         edges=edges,
         run_length=scales.run_length,
-        shape=_shapes(track, marks.runs(), found),
+        shape=_shapes(track, placed.runs(), found),
         period=_period(track, visits, scales, sleeps),
         likeness=float(np.median(likeness)) if len(likeness) else 1.0,
         confidence=1.0,
+        min_wait=min_wait,
     )
     near = np.clip((found.start + found.end) // 2, 0, len(track.times) - 1).astype(int)
     found = found._replace(
         start=track.time_at(found.start, near), end=track.time_at(found.end, near)
     )
-    return Lesson(
-        model,
-        calibration.odd_runs(marks.runs(), visits, likeness),
-        found,
-        share,
-        Marks.of_runs(track.first[track.breaks], track.last[track.breaks]),
-    )
+    odd = calibration.odd_runs(placed.runs(), visits, likeness)
+    seen = Marks.of_runs(track.first[track.breaks], track.last[track.breaks])
+    return Lesson(model, marks, waiting, odd, found, seen, share, track, fit.path.state)
 
 
 def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: Settings) -> Scales:
@@ -228,6 +213,14 @@ def _as_positions(track: Track, marks: Marks) -> Marks:
     return marks._replace(start=start, end=end)
 
 
+def _placed(track: Track, waiting: Waiting, scales: Scales) -> Waiting:
+    """With positions for times, and without the waits of which the track has little."""
+    waits = _as_positions(track, waiting.waits)
+    held = (waits.end - waits.start + 1) * scales.width
+    whole = held > np.minimum((waiting.waits.end - waiting.waits.start) / 2, scales.span)
+    return waiting._replace(waits=waits.take(whole))
+
+
 def _fit(
     track: Track,
     features: np.ndarray,
@@ -236,34 +229,24 @@ def _fit(
     scales: Scales,
     waiting: Waiting | None,
 ) -> training.Fit:
-    """Twice if runs are short and have waits: the second time, with chains that reach further."""
+    """Chains may reach into the waits beside their runs, as far as those are known to last.
+
+    Where the waits are unknown, only those of short runs do, once it is clear that there are waits.
+    """
 
     def with_lead(lead: np.ndarray) -> training.Fit:
-        layout, spans = chains.lay_out(
-            track, marks, routes, lead, bool(waiting and waiting.stiffness > 1)
-        )
+        stiff = bool(waiting and waiting.stiffness > 1)
+        layout, spans = chains.lay_out(track, marks, routes, lead.astype(int), stiff)
         return training.train(
             track, features, marks.runs(), layout, routes.optional, spans, waiting
         )
 
-    lead = (
-        np.maximum(FEWEST_SAMPLES * scales.step - scales.run_length, 0) / 2 // scales.width
-    ).astype(int)
-    if waiting:
-        if waiting.continuous:
-            return with_lead(0 * lead)
-        brief = (
-            np.quantile(waiting.waits.end - waiting.waits.start, 0.1)
-            if len(waiting.waits.end)
-            else 0
-        )
-        return with_lead(
-            np.minimum(
-                LEAD_SHARE * brief, np.maximum(lead, LEAD_RUNS * scales.span / scales.width)
-            ).astype(int)
-        )
-    fit = with_lead(0 * lead)
-    return with_lead(lead) if lead.any() and not fit.continuous else fit
+    lacking = np.maximum(FEWEST_SAMPLES * scales.step - scales.run_length, 0) / 2 // scales.width
+    if waiting and not waiting.continuous and len(waiting.waits.end):
+        brief = np.quantile(waiting.waits.end - waiting.waits.start, 0.1)
+        return with_lead(np.minimum(LEAD_SHARE * brief, lacking.clip(scales.span / scales.width)))
+    fit = with_lead(0 * lacking)
+    return with_lead(lacking) if lacking.any() and not (waiting or fit.continuous) else fit
 
 
 def _sleeps(track: Track, visits: Visits) -> bool:

@@ -42,7 +42,7 @@ def guesses_of(track: Track, visits: Visits, n_stays: int, usual: np.ndarray) ->
     nearly = np.maximum(NEARLY * usual[visits.kind], LEAST_NEARLY)
     seen = np.append(~opens | (visits.before <= nearly)[stays.run], visits.after <= nearly)
     room = np.maximum(ROOM * np.append(shorter, whole), LEAST_ROOM)
-    sort = np.append(stays.stay, n_stays + visits.kind)
+    sort = np.append(stays.stay, n_stays + visits.last_kind)
     return Guesses(position, np.append(stays.cell, visits.stop - 1), room, sort, seen)
 
 

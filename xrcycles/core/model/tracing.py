@@ -107,7 +107,9 @@ def decode(series: Series, model: Model) -> Decoded:
     )
     moves = graph.transitions(layout, optional, dwell, model.continuous, gain, model.slowest)
     path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
-    return Decoded(track, features, emitted, path, visits_of(track, path, layout, dwell, optional))
+    joining = 0 if model.continuous else model.min_wait / model.width
+    visits = visits_of(track, path, layout, dwell, optional, joining)
+    return Decoded(track, features, emitted, path, visits)
 
 
 def times_of(decoded: Decoded, model: Model) -> Times:
@@ -128,7 +130,7 @@ def times_of(decoded: Decoded, model: Model) -> Times:
 
     # A run without a wait lasts until the next. Where waits are rare, short ones are none.
     wait = (visits.start[1:] - visits.stop[:-1]) * model.width
-    shortest = model.span if model.continuous else model.width
+    shortest = (model.min_wait or model.span) if model.continuous else model.width
     joins = (wait < shortest) & model.continuous | (
         start[1:] - end[:-1] < TOUCHING * model.width / 3
     )

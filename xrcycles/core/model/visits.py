@@ -26,15 +26,22 @@ class Visits(NamedTuple):
     start: np.ndarray  # The first cell,
     stop: np.ndarray  # and the one after the last.
     kind: np.ndarray
+    last_kind: np.ndarray  # Of the chain that it ends in.
     before: np.ndarray  # The cells that its chain usually takes before the first state visited,
     after: np.ndarray  # and after the last.
     stays: Stays
 
 
 def visits_of(
-    track: Track, path: Path, layout: Layout, dwell: np.ndarray, optional: np.ndarray
+    track: Track,
+    path: Path,
+    layout: Layout,
+    dwell: np.ndarray,
+    optional: np.ndarray,
+    min_wait: float,
 ) -> Visits:
-    """`dwell` has the usual cells in each state, and `optional` is over the stays."""
+    """`dwell` has the usual cells in each state, and `optional` is over the stays. Runs with fewer
+    cells than `min_wait` between them are one, of the first one's kind."""
     stay, chains = layout.stay[path.state], Chains.of(layout)
     in_run = stay >= 0
     begins = in_run & (path.entered | ~np.roll(in_run, 1))
@@ -55,27 +62,27 @@ def visits_of(
     resumes = late & ~track.breaks[start]
     resumes[:1] = False
     resumes[1:] &= (kind[1:] == kind[:-1]) & (first[1:] >= last[:-1] - MAX_ADVANCE)
+    resumes[1:] |= start[1:] - stop[:-1] < min_wait
     resumes[1:] &= track.limits(start[1:])[0] <= start[:-1]
     opens, closes = ~resumes, np.append(~resumes[1:], True)[: len(start)]
-    start, stop, kind, before, after = (
-        start[opens],
-        stop[closes],
-        kind[opens],
-        before[opens],
-        after[closes],
-    )
+    start, before, stop, after = start[opens], before[opens], stop[closes], after[closes]
+    kind, last_kind = kind[opens], kind[closes]
 
     whole = upto[chains.last[kind] + 1] - upto[chains.first[kind]]
     kept = track.breaks[start] | (before <= (1 - LEAST_SHARE) * whole)
-    start, stop = start[kept], stop[kept]
-    return Visits(start, stop, kind[kept], before[kept], after[kept], _stays(stay, start, stop))
+    start, stop, kind = start[kept], stop[kept], kind[kept]
+    stays = _stays(stay, chains.stay_kind, start, stop, kind)
+    return Visits(start, stop, kind, last_kind[kept], before[kept], after[kept], stays)
 
 
-def _stays(stay: np.ndarray, start: np.ndarray, stop: np.ndarray) -> Stays:
-    """A stay begins wherever a run first gets into a later one."""
+def _stays(
+    stay: np.ndarray, stay_kind: np.ndarray, start: np.ndarray, stop: np.ndarray, kind: np.ndarray
+) -> Stays:
+    """A stay begins wherever a run first gets into a later one of its kind."""
     (cells,) = np.nonzero(stay >= 0)
     run = start.searchsorted(cells, "right") - 1
     inside = (run >= 0) & (cells < np.append(stop, 0)[run])
+    inside &= stay_kind[stay[cells]] == np.append(kind, 0)[run]
     cells, run = cells[inside], run[inside]
     progress = np.maximum.accumulate(run * (stay.max() + 1) + stay[cells])
     new = np.diff(progress, prepend=-1) > 0

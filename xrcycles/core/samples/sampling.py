@@ -50,6 +50,10 @@ class Series(NamedTuple):
     def columns(self, member: int) -> slice:
         return slice(member * self.n_sensors, (member + 1) * self.n_sensors)
 
+    def of_sensors(self, chosen: np.ndarray) -> "Series":
+        low, high, values = self.low[chosen], self.high[chosen], self.values.compress(chosen, 1)
+        return self._replace(values=values, low=low, high=high)
+
     def around(self, time: float, reach: float) -> "Series":
         """The samples within `reach` of a time, and the next one on each side."""
         first, stop = self.times.searchsorted([time - reach, time + reach])

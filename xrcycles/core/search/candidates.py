@@ -1,8 +1,9 @@
 """From a proposal to candidates: cycles that have been fitted and judged."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,7 +28,9 @@ WANTED_CYCLES = 24  # Cycles with long waits are learned from more cells, so as 
 MAX_BUDGETS = 16  # but from no more than this many times the usual number.
 CLEAR_SCORE, CLEAR_PURITY = 8, 0.3  # Above such a cliff, excursions of any size are cycles.
 LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
+SHIFT, LATER = 0.4, 0.04  # A second opinion has cells this far aside, and lacks this share of them.
 STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
+LONE_SAMPLES = 4
 REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
 MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
 
@@ -42,6 +45,9 @@ class Candidate:
     completeness: float  # The share of the features' energy in cells that are not paused.
     returns: Returns | None = None  # If the cycles are returns to a rest,
     followed: bool = True  # and whether it is the template that finds them.
+    run_samples: float = np.inf  # In a brisk run, if it was proposed from returns.
+    # Fits its proposal to other cells.
+    again: Callable[[], list["Candidate"]] = list
 
     @cached_property
     def rate(self) -> float:
@@ -100,6 +106,17 @@ class Candidate:
         departures = self._logs - self._logs.sum() / len(self._logs)
         return math.sqrt(departures @ departures / len(departures))
 
+    @property
+    def returns_clearly(self) -> bool:
+        """Whether the diagram sets its cycles apart, as returns to one state."""
+        cliff = self.returns and self.returns.cliff
+        return bool(cliff and cliff.returns and cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY))
+
+    @property
+    def lone(self) -> float:
+        """From 0 to 1: whether its runs are but a sample or two, as dropouts and glitches are."""
+        return float(np.clip(2 - self.run_samples / LONE_SAMPLES, 0, 1))
+
     @cached_property
     def multiple(self) -> float:
         """Near 1 if the template is a shorter cycle several times over, and else near 0."""
@@ -116,11 +133,18 @@ def from_period(learner: Learner, period: float, stiffness: float = 1) -> list[C
         return []
     found = learned_features(cells, phases)
     path = steadiest_stretch(found.values, phases, 2 if stiffness == 1 else 16)
-    return fitted(learner, cells, found, path, stiffness)
+    again = partial(from_period, learner._replace(shifted=True), period, stiffness)
+    return [replace(fit, again=again) for fit in fitted(learner, cells, found, path, stiffness)]
 
 
 def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     """The template that grows from the returns, and the returns as they are."""
+    again = partial(from_returns, learner._replace(shifted=True), returns)
+    samples = min(returns.brisk) / learner.signal.series.step if len(returns.lengths) else 0
+    return [replace(fit, run_samples=samples, again=again) for fit in _of_returns(learner, returns)]
+
+
+def _of_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     lengths, cliff = returns.lengths, returns.cliff
     if not len(lengths):
         return []
@@ -161,7 +185,13 @@ def read_cells(learner: Learner, period: float, spacing: float) -> tuple[Cells, 
     phases = int(min(max(round(period / series.step), PHASES[0]), most))
     gap = max(series.gap, BRIDGED * period) if learner.bridges else series.gap
     budget = int(min(max(WANTED_CYCLES * phases * spacing / period, budget), MAX_BUDGETS * budget))
-    return Grid(signal, period / phases, gap).sample(budget), phases
+    grid = Grid(
+        signal, period / phases, gap, series.times[0] + SHIFT * learner.shifted * period / phases
+    )
+    if not learner.shifted:
+        return grid.sample(budget), phases
+    numbers = grid.excerpts(budget, holding=series.times[len(series.times) // 2])
+    return grid.read(numbers[int(LATER * len(numbers)) :]), phases
 
 
 def fitted(

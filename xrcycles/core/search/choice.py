@@ -1,9 +1,8 @@
-"""Which of the candidates is the cycle, how surely, and which are the levels around it.
+"""Which of the candidates is the cycle, and which are the levels around it.
 
-A candidate is real if its evidence exceeds what noise reaches. Among the real ones the choice goes
-by coverage, the share of the signal that is explained. It is made twice, since other things count
-besides coverage when choosing the level (strokes or batches) than among the fits of one level.
-Each choice is a weighted sum of the same traits; docs/accuracy.md has what each earns.
+A candidate is real if its evidence exceeds what noise reaches. Among the real ones the choice is a
+conditional logit: each has the chance exp(w . traits), scaled to a sum of 1. The level with the
+greatest chance wins, and in it the likeliest candidate. `tests/benchmarks/fitting.py` fits w.
 """
 
 import math
@@ -35,31 +34,40 @@ class Traits(NamedTuple):
     spread: float = 0  # Of the cycles' lengths, unless a cliff vouches for them.
     strain: float = 0  # The spread of a template's cycles, which can be bent to fit anything.
     alternation: float = 0  # Long and short cycles in turn are the halves of one.
+    lone: float = 0  # Single samples at odd times are dropouts or glitches.
+    few: float = 0  # A handful of cycles can be made of anything.
 
 
-# Fitted to public recordings, to excerpts of them, and to simulated series. The optimum is broad.
-LEVEL_WEIGHTS = Traits(
-    coverage=1, rate=0.2, evidence=0.12, completeness=1.2, cliff=2.1, multiple=-0.5, strain=-1.2,
-    alternation=-0.5,
-)  # fmt: skip
-FIT_WEIGHTS = Traits(
-    coverage=1, evidence=0.1, completeness=6, support=0.3, cliff=0.25, sheer_cliff=2.2, spread=-0.7
-)
+WEIGHTS = Traits(2.9, 0.7, 0.5, 3.7, 0.3, 2.9, 0.8, -6.9, 0.6, -3.5, -6.7, -1.8, -2.7)
 
 # The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
 # it leaves unexplained of any octave, and the widest spread. Looser ones miss a sleeping logger.
 FINAL = ((50, 0.15, 0.06), (10, 0.05, 0.1))
 FINAL_COMPLETENESS = 0.98
-OTHER_LEVEL = 0.4  # An inner level has this share of the cycle's salience,
+DECISIVE = 8.0  # In log odds: no margin is taken to be wider.
+CLOSE = 1.5  # With less, two levels are both possible,
+RIVALLING = 4.0  # and with less than this, the rival is fitted again as the best one is.
+OTHER_LEVEL = 0.4  # Another level has this share of the cycle's coverage,
 OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
 
 class Ranking(NamedTuple):
     best: Candidate
-    salience: float  # How much the level stands out; -inf if no candidate is real.
-    confidence: float
-    inner_period: float
-    outer_period: float
+    salience: float = -np.inf  # How much it stands out; -inf if no candidate is real.
+    margin: float = 0.0  # The log odds of its level against all others,
+    second_margin: float = 0.0  # and what is left of those on a shifted grid and other excerpts.
+    rival_period: float = np.nan  # Of the level that comes closest.
+    inner_period: float = np.nan
+    outer_period: float = np.nan
+
+    @property
+    def is_real(self) -> bool:
+        return self.salience > -np.inf
+
+    @property
+    def is_close(self) -> bool:
+        """Whether another level may as well be the one meant."""
+        return min(self.margin, self.second_margin) < CLOSE
 
 
 def rank(
@@ -73,15 +81,36 @@ def rank(
     real = [own for own in allowed if is_real(own)]
     if not real:
         attempt = max(allowed or found, key=lambda own: salience(own, []), default=None)
-        return Ranking(attempt, -np.inf, 0.0, np.nan, np.nan) if attempt else None
-    table = np.array([traits(own, real) for own in real])
-    saliences, merits = table @ LEVEL_WEIGHTS, table @ FIT_WEIGHTS
-    rates = np.log([own.rate for own in real])
-    level = abs(rates - rates[saliences.argmax()]) < np.log(SAME_LEVEL)
-    best = int(np.where(level, merits, -np.inf).argmax())
-    confidence = _confidence(real, best, saliences, merits)
-    periods = _other_levels(real[best], [own for own in levels or found if is_real(own)])
-    return Ranking(real[best], saliences.max(), confidence, *periods)
+        return Ranking(attempt) if attempt else None
+
+    best, rival, margin = _leading(real)
+    again = _refitted(best, real)
+    second_margin = margin + again if again > -np.inf else -DECISIVE
+    if rival and margin < RIVALLING:
+        second_margin -= max(_refitted(rival, real), -DECISIVE)
+    margin, second_margin = np.clip([margin, second_margin], -DECISIVE, DECISIVE).tolist()
+    periods = _other_levels(best, [own for own in levels or found if is_real(own)])
+    rival_period = rival.period if rival else np.nan
+    return Ranking(best, salience(best, real), margin, second_margin, rival_period, *periods)
+
+
+def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]:
+    """Give the best of the likeliest level, the best of all others, and that level's log odds."""
+    saliences = np.array([salience(fit, real) for fit in real])
+    chance, rates = np.exp(saliences - saliences.max()), np.log([fit.rate for fit in real])
+    together = abs(rates[:, None] - rates) < math.log(SAME_LEVEL)
+    level = together[np.argmax(together @ chance + chance / 2)]
+    best = int(np.argmax(chance * level))
+    others = chance * ~together[best]
+    if not others.any():
+        return real[best], None, DECISIVE
+    return real[best], real[others.argmax()], math.log(chance @ together[best] / others.sum())
+
+
+def _refitted(fit: Candidate, real: list[Candidate]) -> float:
+    """How much more salient a candidate is on other cells; -inf if its level is not found there."""
+    again = [other for other in fit.again() if is_real(other) and _near(other, fit, SAME_LEVEL)]
+    return max((salience(other, real) for other in again), default=-np.inf) - salience(fit, real)
 
 
 def is_final(own: Candidate) -> bool:
@@ -114,12 +143,14 @@ def traits(own: Candidate, real: list[Candidate]) -> Traits:
         spread=own.spread * (1 - cliff * purity),
         strain=0.9 * own.spread * own.followed + 0.7 * min(own.spread, 0.35) * (1 - cliff * purity),
         alternation=own.alternation,
+        lone=own.lone * min(own.spread, 1),
+        few=1 / math.sqrt(max(own.verdict.n_cycles, 1)),
     )
 
 
 def salience(own: Candidate, real: list[Candidate]) -> float:
     """How well a candidate's level stands for the series, on a log scale."""
-    return float(np.dot(traits(own, real), LEVEL_WEIGHTS))
+    return float(np.dot(traits(own, real), WEIGHTS))
 
 
 def coverage(own: Candidate, level: Candidate | None = None) -> float:
@@ -166,7 +197,7 @@ def _significance(cliff: Cliff) -> float:
 def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]:
     """The next shorter and the next longer period, within the limits or not."""
     others = [own for own in real if own.regularity >= 0.5 and not _near(own, best, SAME_LEVEL)]
-    least = salience(best, real) + math.log(OTHER_LEVEL) if others else np.inf
+    least = salience(best, real) + WEIGHTS.coverage * math.log(OTHER_LEVEL) if others else np.inf
     inner = [
         own
         for own in others
@@ -188,23 +219,3 @@ def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]
         same = [own for own in level if 1 / SAME_LEVEL < own.period / period < SAME_LEVEL]
         periods.append(max(same, key=coverage).period if same else np.nan)
     return periods[0], periods[1]
-
-
-def _confidence(
-    real: list[Candidate], best: int, saliences: np.ndarray, merits: np.ndarray
-) -> float:
-    """A logistic model of whether F1 is at least 0.9, fitted as the weights were."""
-    own = real[best]
-    level, rivals = [], []
-    for k, other in enumerate(real):
-        if _near(other, own, SAME_LEVEL):
-            level.append(k)
-        elif other.multiple < 0.5:
-            rivals.append(saliences[k])
-    margin = min(max(saliences[level]) - max(rivals, default=-np.inf), 1)
-    votes = np.exp(merits[level] - max(merits[level]))
-    dissent = votes @ [abs(math.log(real[k].rate / own.rate)) for k in level] / votes.sum()
-    clean = _cliff(own, real) * (own.returns.cliff.purity if own.returns else 0)
-    evidence, spread = own.verdict.evidence, min(own.spread, 0.5) * (1 - clean)
-    odds = 0.65 + 1.4 * margin + 0.34 * math.log(evidence) - 6.6 * spread - 1.5 * dissent**0.5
-    return float((1 - MIN_EVIDENCE / evidence) / (1 + math.exp(-odds)))

@@ -13,7 +13,7 @@ from xrcycles.core.search.seeds import path_through
 from xrcycles.core.search.viterbi import advances, best_path
 
 BUDGET = 16384  # Cells: some hundreds of cycles, among which a rare kind shows.
-WANTED_CYCLES, MAX_VALUES = 128, 2**18  # Long waits take more, up to so many for all sensors.
+WANTED_CYCLES, MAX_VALUES = 320, 2**18  # Long waits take more, up to so many for all sensors.
 MAX_PARTS = 4  # Narrow cells in a cell.
 TRUSTED = 0.3  # A sensor that repeats this well, against the best, is fully trusted.
 

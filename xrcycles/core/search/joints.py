@@ -68,6 +68,6 @@ def _steady(
         return nothing
     if _spread(others) < max(VARYING * np.median(others), 2 * _spread(pauses[steady])):
         return nothing
-    ratios = [np.log(measure[1:] / measure[:-1] + 1e-9)[steady] for measure in (lengths, sizes)]
+    ratios = [np.diff(np.log(np.maximum(measure, 1e-20)))[steady] for measure in (lengths, sizes)]
     differ = any(abs(np.median(ratio)) > np.log(UNLIKE) + _spread(ratio) for ratio in ratios)
     return steady & differ

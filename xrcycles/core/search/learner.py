@@ -13,15 +13,18 @@ BUDGET = (1536, 4096)  # The fewest and the most cells that a candidate is learn
 BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds evidence.
 NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
 NOISE_ROWS, STEP_ROWS = 509, 1021  # About this many tell the noise, and the steps. Both are prime.
+FLICKER_ROWS, FLICKERING = 2039, 0.004  # A last digit flickers if it does in this share of so many.
 
 
 class Learner(NamedTuple):
     signal: Signal
     novelty: np.ndarray  # Per sensor: 1 over the number of sensors that say the same.
     noise: np.ndarray  # Per sensor: the variance of white noise with its usual second difference.
+    flicker: np.ndarray  # Per sensor: the step of its last digit if that flickers, and else 0.
     resolution: np.ndarray  # Per channel: the finest scale that is not the sampling's own.
     budget: int  # The cells to learn from.
     bridges: bool  # Whether short outages may be bridged.
+    shifted: bool = False  # Whether to read other cells than usual, for a second opinion.
 
 
 def budget_of(signal: Signal) -> int:
@@ -32,9 +35,11 @@ def learners(signal: Signal, settings: Settings) -> Iterator[Learner]:
     """One for each member."""
     members, resolution, budget = signal.series.members, _resolution(signal), budget_of(signal)
     novelty, noise = sensor_novelty(signal), _noise(signal).reshape(members, -1)
+    flicker, bridges = _flicker(signal).reshape(members, -1), settings.max_gap is None
     for k in range(members):
-        bridges = settings.max_gap is None
-        yield Learner(signal.member(k), novelty[k], noise[k], resolution, budget, bridges)
+        yield Learner(
+            signal.member(k), novelty[k], noise[k], flicker[k], resolution, budget, bridges
+        )
 
 
 def sensor_novelty(signal: Signal) -> np.ndarray:
@@ -56,6 +61,17 @@ def _noise(signal: Signal) -> np.ndarray:
     bends = abs(values[rows - 1] - 2.0 * values[rows] + values[rows + 1])
     median = np.sort(bends.T)[:, len(rows) // 2]
     return (1.48 * median * signal.units.factor) ** 2 / 6
+
+
+def _flicker(signal: Signal) -> np.ndarray:
+    """The least step of a sensor with several levels, if lone samples often take it and return."""
+    values = signal.values
+    rows = np.arange(1, len(values) - 1, len(values) // FLICKER_ROWS + 1)
+    before, after = (abs(values[rows + side] - 1.0 * values[rows]) for side in (-1, 1))
+    least = np.min(before, axis=0, where=before > 0, initial=np.inf)
+    lone = (values[rows - 1] == values[rows + 1]) & (after > 0) & (after < 1.5 * least)
+    flickers = (lone.mean(axis=0) > FLICKERING) & (np.ptp(values[rows] * 1.0, axis=0) > 2.5 * least)
+    return np.where(flickers, least, 0) * signal.units.factor
 
 
 def _resolution(signal: Signal) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Which cycle a series has: propose, fit, judge, and keep the most salient that is real."""
 
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import candidates, choice
 from xrcycles.core.search.candidates import Candidate
 from xrcycles.core.search.choice import Ranking
+from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.learner import Learner, budget_of, learners
 from xrcycles.core.search.periods import Period, propose_periods
 from xrcycles.core.search.returns import propose_returns
+from xrcycles.core.search.steps import without_steps
 from xrcycles.core.search.template import extent
 from xrcycles.core.settings import Settings
 
@@ -25,31 +27,72 @@ WEAK = 0.15  # Of the same. A period with less is seldom the cycle, but may be a
 STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak periods
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
+FEW_STEPS = 24  # So few irregular cycles may be mere steps, if an oscillation beneath them
+PERVASIVE = 0.9  # takes in this share of what else happens.
 
 Proposal = TypeVar("Proposal")
 
 
-def search(series: Series, settings: Settings) -> Iterator[tuple[Ranking | None, Signal]]:
-    """For each member: the best cycle, if anything resembles one; and the series in its units."""
-    for ranking, signal in _search(Signal(series, set_fences(series.values)), settings):
-        own, fences = signal.series, signal.units.fences
-        if not (ranking and ranking.confidence) and fences.crossed(own.low, own.high).any():
-            # What looked like glitches may be the signal: pulses of a single sample.
-            pulses, unfenced = next(_search(Signal(own, fences.removed()), settings))
-            if pulses and (pulses.confidence or not ranking):
-                ranking, signal = pulses, unfenced
-        yield ranking, signal
+class Found(NamedTuple):
+    """Of one series."""
+
+    ranking: Ranking | None  # The best cycle, if anything resembles one.
+    signal: Signal  # The series as that was found in it: maybe without some sensors, or its steps.
 
 
-def _search(signal: Signal, settings: Settings) -> Iterator[tuple[Ranking | None, Signal]]:
+def search(series: Series, settings: Settings) -> Iterator[Found]:
+    """For each member."""
+    if series.members > 1 and not (series.high > series.low).all():
+        for member in range(series.members):
+            yield from search(series.member(member), settings)
+        return
+    for found in _search(varying_signal(series), settings):
+        yield _beneath_steps(_with_pulses(found, settings), settings)
+
+
+def varying_signal(series: Series) -> Signal:
+    """Without the constant sensors, which must change nothing."""
+    varies = series.high > series.low
+    series = series if varies.all() or not varies.any() else series.of_sensors(varies)
+    return Signal(series, set_fences(series.values))
+
+
+def _is_cycle(found: Found) -> bool:
+    return bool(found.ranking and found.ranking.is_real)
+
+
+def _with_pulses(found: Found, settings: Settings) -> Found:
+    """Without cycles, what looked like glitches may be the signal: pulses of a single sample."""
+    series, fences = found.signal.series, found.signal.units.fences
+    if _is_cycle(found) or not fences.crossed(series.low, series.high).any():
+        return found
+    pulses = next(_search(Signal(series, fences.removed()), settings))
+    return pulses if _is_cycle(pulses) or (pulses.ranking and not found.ranking) else found
+
+
+def _beneath_steps(found: Found, settings: Settings) -> Found:
+    """A few large steps at odd times, as of a set point, may hide a far smaller oscillation."""
+    best = found.ranking.best if found.ranking and _is_cycle(found) else None
+    if best and (best.verdict.n_cycles > FEW_STEPS or best.is_regular or best.returns_clearly):
+        return found
+    if (series := without_steps(found.signal)) is None:
+        return found
+    beneath = next(_search(varying_signal(series), settings))
+    fit = beneath.ranking and beneath.ranking.best
+    if not (fit and fit.verdict.evidence > STRONG_EVIDENCE and fit.is_regular):
+        return found
+    return beneath if fit.completeness > PERVASIVE and fit.verdict.n_cycles > FEW_STEPS else found
+
+
+def _search(signal: Signal, settings: Settings) -> Iterator[Found]:
     if not signal.series.step > 0:
-        yield from ((None, signal.member(k)) for k in range(signal.series.members))
+        yield from (Found(None, signal.member(k)) for k in range(signal.series.members))
         return
     proposed = propose_periods(signal, budget_of(signal))
     for learner, periods in zip(learners(signal, settings), proposed, strict=True):
         varies = learner.signal.units.factor.any()
         found = all_candidates(learner, periods, settings) if varies else []
-        yield choice.rank(found, settings), learner.signal
+        yield Found(choice.rank(found, settings), learner.signal)
 
 
 def real_candidates(signal: Signal, settings: Settings) -> list[Candidate]:
@@ -72,13 +115,13 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
             continue
         found += (fits := candidates.from_period(learner, period.length))
         if any(choice.is_final(own) and settings.allows(own.period) for own in fits):
-            return found
+            return found + candidates.from_period(learner, 2 * period.length)
         if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
             faint.append(period)
     if not _strong_periods(found, settings):
         for period in faint:
             found += candidates.from_period(learner, period.length, STIFF)
-    returns = propose_returns(learner.signal, DIAGRAM_BUDGETS * learner.budget)
+    returns = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget)
     spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
     for own in _first(spaced, RETURNS, settings):
         found += candidates.from_returns(learner, own)
@@ -118,4 +161,4 @@ def outline_of(ranking: Ranking) -> Outline:
     """All that methods 1 to 3 need, without the work of a model."""
     best = ranking.best
     length = extent(best.period, best.template.phases * best.cells.width)
-    return Outline(ranking.confidence, best.rate, best.shortest, length, best.period)
+    return Outline(confidence_of(ranking), best.rate, best.shortest, length, best.period)

@@ -6,10 +6,13 @@ import numpy as np
 
 from xrcycles.core.search.course import Course
 
-# Of the mean cycle's width. In a rest, the time spent within the first of these distances is at
-# least the share FLAT of that within the second. At the turning point of a wave it is half.
-NEAR, FAR, FLAT = 0.06, 0.24, 0.64
-MIN_REST = 0.04  # Of a cycle.
+# Distances, as shares of the mean cycle's width. A rest reaches as far as the second. The time spent
+# within one of them is at least the share FLAT of that within the next wider; around the turning
+# point of a wave it is half.
+RADII, FLAT = (0.24, 0.06, 0.015), 0.64
+MIN_REST, LONG_REST = 0.04, 0.22  # Of a cycle. A long one need not be flat; a sine's has 0.16.
+ACTIVE = 0.08  # Of that width: a phase farther from the rest is no pause, though noise hide it,
+HELD = 4  # unless it lasts for more cells than this.
 STEADY_SHARE = 0.1  # Of its length: what a rest counts for, besides how much that varies.
 RIVAL = (
     0.4  # Of rests that count for this share of the best, the lowest is the machine switched off.
@@ -36,9 +39,10 @@ def rest_of(course: Course) -> np.ndarray | None:
     phases, shape = course.phases, course.shape * course.weight
     apart = np.linalg.norm(shape[:, None] - shape, axis=2)
     share = np.bincount(course.turned % phases, minlength=phases) / len(course.turned)
-    near, far = (_stretches(apart <= radius * apart.max()) for radius in (NEAR, FAR))
-    is_flat = (near @ share >= FLAT * (far @ share)) & (near @ share >= MIN_REST)
-    is_flat &= ~far.all(axis=1)
+    wide, near, narrow = (_stretches(apart <= radius * apart.max()) for radius in RADII)
+    is_flat = (near @ share >= FLAT * (wide @ share)) | (narrow @ share >= FLAT * (near @ share))
+    is_flat = (is_flat & (near @ share >= MIN_REST)) | (near @ share >= LONG_REST)
+    is_flat &= ~near.all(axis=1)
     if not is_flat.any():
         return None
 
@@ -89,6 +93,7 @@ def pauses_of(course: Course, rest: np.ndarray | None, by_cycle: bool = False) -
     state, is_still = np.median(fine[:: len(fine) // 1024 + 1], axis=0), np.zeros(len(fine), bool)
     if rest is not None:
         state, is_still = _stillness(course, np.isin(course.turned % course.phases, rest), by_cycle)
+        is_still &= ~_is_active(course, rest).repeat(parts)
 
     # Between the cells lie their borders, which are still at an outage or amid still cells.
     outage, cut = np.zeros((2, len(fine) + 1), bool)
@@ -101,6 +106,16 @@ def pauses_of(course: Course, rest: np.ndarray | None, by_cycle: bool = False) -
     begin = course.time_at(start, start - (first % 2 == 0))
     end = course.time_at(stop, stop - (after % 2 == 0))
     return Pauses(start, stop, end - begin, np.linalg.norm((fine - state) * course.weight, axis=1))
+
+
+def _is_active(course: Course, rest: np.ndarray) -> np.ndarray:
+    """Whether each cell goes briskly through a part of the mean cycle that is far from the rest."""
+    shape = course.shape * course.weight
+    departure = np.linalg.norm(shape - shape[rest].mean(axis=0), axis=1)
+    far = departure > ACTIVE * departure.max()
+    far &= np.roll(far, 1) & np.roll(far, -1)  # A phase beside the rest may be partly in it.
+    visit = np.append(0, (np.diff(course.turned) != 0).cumsum())
+    return far[course.turned % course.phases] & (np.bincount(visit)[visit] <= HELD) & ~course.paused
 
 
 def _stillness(

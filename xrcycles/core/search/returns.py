@@ -13,16 +13,16 @@ import numpy as np
 
 from xrcycles.core.arrays import lower_quantile
 from xrcycles.core.cells.grid import Cells, Grid
-from xrcycles.core.cells.signal import Signal
 from xrcycles.core.diagram.cliff import FLOORS, Cliff, find_cliffs, log_level
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.jit import kernel
+from xrcycles.core.search.learner import Learner
 
 SMOOTHING = 3  # Each width of cell tried is this many times the last.
 MIN_CELLS = 5  # In a mean cycle. Faster flicker is noise, or is found on finer cells.
 MAX_PAIRS = 1024  # Of each diagram. The cells hold no more cycles than this.
-MAX_SENSORS = 16  # That are tried alone, evenly chosen.
-MIN_FLOOR = 0.03  # In standard deviations: less is the flicker of a sensor's last digit.
+MAX_SENSORS = 16  # That are tried alone: those that tell the most.
+MIN_FLOOR = 0.03  # In standard deviations: less is no excursion.
 DWELLINGS = 3  # The states tried among those where the series stays longest.
 DWELLING_RADIUS = 0.15  # Of the usual distance between two states.
 RETURNING_BONUS = 0.1  # On the promise of minima that all reach one floor.
@@ -86,12 +86,12 @@ class _Scan(NamedTuple):
     promise: np.ndarray  # 0 where there is no cliff.
 
 
-def propose_returns(signal: Signal, budget: int) -> Iterator[Returns]:
+def propose_returns(learner: Learner, budget: int) -> Iterator[Returns]:
     """One for each number of cycles, best cliff first, from at most `budget` cells each."""
     found: list[tuple[float, float, _Scan, tuple[int, ...]]] = []
-    width = signal.series.step
+    signal, width = learner.signal, learner.signal.series.step
     while 4 * MIN_CELLS * width <= signal.covered:
-        scan = _scan(Grid(signal, width, signal.series.gap).sample(budget))
+        scan = _scan(Grid(signal, width, signal.series.gap).sample(budget), learner)
         at = np.nonzero(scan.promise)
         rates = np.log(scan.cliffs.n_above[at] / scan.cells.share)
         places = zip(*(own.tolist() for own in at), strict=True)
@@ -104,13 +104,15 @@ def propose_returns(signal: Signal, budget: int) -> Iterator[Returns]:
             yield _returns(scan, place)
 
 
-def _scan(cells: Cells) -> _Scan:
-    states, weights = _references(cells)
+def _scan(cells: Cells, learner: Learner) -> _Scan:
+    states, weights = _references(cells, learner.novelty * (1 - learner.noise.clip(max=1)))
     (distances,) = _distances(cells.values[None], cells.silent, states, weights)
     usual = np.sort(distances[:, :: distances.shape[1] // 256 + 1])
     _trim_excursions(distances, distances.min(axis=1), distances.max(axis=1))
     pairs = diagrams(distances, MAX_PAIRS)
-    cliffs = find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, MIN_FLOOR)
+    flicker = np.sqrt(weights @ np.tile(learner.flicker, 2) ** 2)
+    least_floor = np.maximum(flicker, MIN_FLOOR)
+    cliffs = find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, least_floor)
     dwelling = np.count_nonzero(usual[:, None] < cliffs.floor[..., None], axis=3) / usual.shape[1]
     is_low = ((states < cells.values.max(axis=1)) * weights).any(axis=1, keepdims=True)
     bonus = cliffs.returns * (RETURNING_BONUS + DWELLING_BONUS * dwelling + LOW_BONUS * is_low)
@@ -138,14 +140,14 @@ def returns_on(cells: Cells, rest: Rest, cliff: Cliff) -> Returns:
     return Returns(rest, cliff, cells.times[cell] + at % 1 * cells.width, durations, cells.share)
 
 
-def _references(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+def _references(cells: Cells, worth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """States over (reference, channel), and the weights of the channels in each one's distance."""
     values, m = cells.values, len(cells.values) // 2
     low, high, is_mean = values.min(axis=1), values.max(axis=1), np.arange(2 * m) < m
     dwellings = _dwellings(values[:m]) if m > 1 else ()
     references = [(np.append(state, low[m:]), is_mean) for state in dwellings]
     references.append((low, ~is_mean))
-    for sensor in range(0, m, -(-m // MAX_SENSORS)):
+    for sensor in np.argsort(-worth, kind="stable")[:MAX_SENSORS]:
         alone = np.arange(2 * m) == sensor
         references += [(low, alone), (high, alone)]
         references += [(low, np.arange(2 * m) == m + sensor)] if m > 1 else []

@@ -30,6 +30,20 @@ class Rough(NamedTuple):
     continuous: bool  # Whether each run usually starts as the last one ends.
     trust: np.ndarray  # Per sensor, from 0 to 1: how well it repeats.
 
+    @property
+    def in_a_row(self) -> np.ndarray:
+        """Whether nothing but a wait, if that, lies between each run and the next."""
+        end, start = self.runs.end[:-1], self.runs.start[1:]
+        return (end >= start) | (self.waits.holding((end + start) / 2) >= 0)
+
+    def moved(self, start: np.ndarray, end: np.ndarray) -> "Rough":
+        """With other edges for the runs, and the waits between those."""
+        end = np.minimum(end, np.append(start[1:], np.inf))
+        waits = Marks.of_runs(end[:-1], start[1:]).take(self.in_a_row & (start[1:] > end[:-1]))
+        return self._replace(
+            runs=self.runs._replace(start=start, end=end).take(end > start), waits=waits
+        )
+
 
 def rough_runs(
     signal: Signal, candidate: Candidate, min_wait: float | None, holding: float | None = None
@@ -58,7 +72,12 @@ def rough_runs(
             np.minimum(blur, (end - begin) / 4),
             _covered(pauses.start, pauses.stop, len(course.fine) + 1),
         )
+        inner = series.times[
+            [series.times[:-1].searchsorted(begin), series.times[1:].searchsorted(end, "right")],
+        ]
         begin, end = begin + blur * still[first - 1], end - blur * still[last + 1]
+        if series.hold:
+            begin, end = np.where(inner[1] > inner[0], inner, [begin, end])
     excerpt = course.cells.cuts.cumsum()
     segment = (course.cells.breaks | course.cells.cuts).cumsum()
     is_whole &= (segment[first // course.parts] == segment[last // course.parts]) & (end > begin)

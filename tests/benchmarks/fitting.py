@@ -1,0 +1,212 @@
+"""Fit the weights of the choice and of the confidence: `python -m tests.benchmarks.fitting [FOLDER]`.
+
+Each is fitted to the labelled recordings, to altered copies of them and to simulated series. Each
+is validated by leaving out one source at a time. Copy the choice's weights into
+`core/search/choice.py`, run this again, and copy the confidence's into `core/search/confidence.py`.
+"""
+
+import multiprocessing
+import warnings
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+import scipy.optimize
+import scipy.special
+
+from tests import hardships
+from tests.benchmarks import scores
+from tests.benchmarks.report import row, table
+from tests.series import detect
+from tests.situations import SITUATIONS
+from xrcycles.core.auto import found
+from xrcycles.core.search import choice, confidence
+from xrcycles.core.search.course import course_of
+from xrcycles.core.search.rough import rough_runs
+from xrcycles.datasets import injection_molding
+
+SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
+NEARLY = 0.02  # A candidate whose F1 is this much below the best counts 1/e as much.
+CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.004, 0.02  # The penalties on squared weights.
+MEANT = ("gestures", "conveyor_b")  # Their level is a matter of meaning, which no fit can know.
+# Recordings of one source are left out together. Others go by the first word of their name.
+SAME_SOURCE = {
+    "cobot": "ur3", "sorter": "genesis", "rig": "hydraulic", "ventmode": "ventilator",
+    "ecg": "mitdb", "noisyecg": "mitdb",
+}  # fmt: skip
+
+
+class Sample(NamedTuple):
+    source: str
+    is_whole: bool  # Whether it is a real recording as it was published.
+    traits: np.ndarray  # Over (real candidate, trait).
+    f1: np.ndarray  # Of each one's rough runs.
+    grounds: np.ndarray | None  # Of the confidence, if cycles were found,
+    ceiling: float  # the most that it may be,
+    final_f1: float  # and the F1 of the result.
+
+
+def altered(case):
+    """The case itself, then without its ends, in halves, and with a little noise."""
+    yield case
+    for first, last in ((0.03, 1), (0, 0.93), (0, 0.5), (0.5, 1)):
+        rows = slice(round(first * len(case.t)), round(last * len(case.t)))
+        t = case.t[rows]
+        truth = case.truth[(case.truth >= t[0]) & (case.truth <= t[-1])]
+        if len(truth) > 6:
+            yield hardships.Case(t, case.x[rows], truth)
+    noise = np.random.default_rng(1).normal(size=case.x.shape)
+    yield case._replace(x=case.x + 0.015 * case.size * noise)
+
+
+def material():
+    """Yield the source, whether it is whole, the case and the options of each series."""
+    real = scores.recordings() | scores.recordings("labelled") | scores.recordings("heartbeats")
+    for name, recording in real.items():
+        case, word = scores.case_of(recording), name.split("_")[0]
+        if "period" in recording:
+            case = case._replace(truth=np.arange(0, case.t[-1], case.period))
+        for number, copy in enumerate(altered(case) if name not in MEANT else ()):
+            yield SAME_SOURCE.get(word, word), not number, copy, {}
+    for name, simulate in SITUATIONS.items():
+        for seed in range(100, 104):  # The tests and the benchmarks use others.
+            t, x, edges, _, options = simulate(np.random.default_rng(seed))
+            case = hardships.Case(t, x.reshape(len(t), -1), edges)
+            yield f"simulated {name.split('-')[0]}", False, case, options or {}
+    for seed, hardship in enumerate(hardships.HARDSHIPS[:9]):
+        for products, wait in ((1, 0), (1, 15), (3, 30)):
+            machine = injection_molding(sections="I.2", rate=8, products=products, wait=wait)
+            case = hardship(hardships.case_of(machine), np.random.default_rng(100 + seed))
+            yield f"simulated machine {products} {wait}", False, case, {}
+
+
+def rough_f1(signal, candidate, truth):
+    """Over the stretches that the rough runs are taken from."""
+    rough, cells = rough_runs(signal, candidate, None), course_of(signal, candidate, None).cells
+    if not rough:
+        return 0.0
+    firsts = np.append(0, np.flatnonzero(cells.cuts))
+    begin, end = cells.times[firsts], cells.times[np.append(firsts[1:], 0) - 1]
+    if len(firsts) == 1:
+        return scores.matched(rough.runs.start, truth).f1
+    excerpt = (begin.searchsorted(truth, "right") - 1).clip(0)
+    seen = (truth[:-1] >= begin[excerpt[:-1]]) & (truth[1:] <= end[excerpt[:-1]])
+    return scores.matched(rough.runs.start, truth, counted=seen).f1
+
+
+def sampled(source, is_whole, case, options):
+    with (
+        mock.patch.object(choice, "rank", wraps=choice.rank) as rank,
+        mock.patch.object(found, "rough_runs", wraps=rough_runs) as handed_on,
+        mock.patch.object(found, "confidence_of", wraps=confidence.confidence_of) as judged,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        result = detect(case.signal, **options)
+    if not judged.called:
+        return Sample(source, is_whole, np.zeros((0, 0)), np.zeros(0), None, 0.0, 0.0)
+    signal, best = handed_on.call_args.args[:2]
+    candidates, settings = next(
+        call.args for call in rank.call_args_list if any(fit is best for fit in call.args[0])
+    )
+    real = [fit for fit in candidates if choice.is_real(fit) and settings.allows(fit.period)]
+    ranking, agreement, unexplained = judged.call_args.args
+    return Sample(
+        source,
+        is_whole,
+        np.array([choice.traits(fit, real) for fit in real]),
+        np.array([rough_f1(signal, fit, case.truth) for fit in real]),
+        np.array(confidence.grounds_of(ranking, agreement)),
+        confidence.ceiling_of(ranking, unexplained),
+        scores.matched(hardships.starts(result), case.truth).f1,
+    )
+
+
+def importance(samples):
+    """A source counts by the root of its number of series."""
+    sources = [sample.source for sample in samples]
+    counts = np.array([sources.count(source) for source in sources])
+    return 1 / np.sqrt(counts)
+
+
+def fit_choice(samples):
+    """Maximise the chance of choosing a candidate that is nearly the best."""
+    samples = [sample for sample in samples if len(sample.f1) > 1 and sample.f1.max() > 0.8]
+    counts = [len(sample.f1) for sample in samples]
+    group, firsts = np.arange(len(samples)).repeat(counts), np.cumsum(counts) - counts
+    traits = np.concatenate([sample.traits - sample.traits.mean(axis=0) for sample in samples])
+    worth = np.concatenate([np.exp((sample.f1 - sample.f1.max()) / NEARLY) for sample in samples])
+    weight = importance(samples)
+
+    def loss(weights):
+        score = traits @ weights
+        chance = np.exp(score - np.maximum.reduceat(score, firsts)[group])
+        total, good = np.bincount(group, chance), np.bincount(group, chance * worth)
+        slope = weight[group] * chance * (1 / total[group] - worth / good[group])
+        penalty = CHOICE_RIDGE * weights @ weights
+        return weight @ np.log(total / good) + penalty, slope @ traits + 2 * CHOICE_RIDGE * weights
+
+    return scipy.optimize.minimize(loss, np.zeros(traits.shape[1]), jac=True).x
+
+
+def chosen_f1(sample, weights):
+    return sample.f1[np.argmax(sample.traits @ weights)] if len(sample.f1) else 0.0
+
+
+def fit_confidence(samples):
+    samples = [sample for sample in samples if sample.grounds is not None]
+    grounds, weight = np.array([sample.grounds for sample in samples]), importance(samples)
+    sign = np.where([sample.final_f1 >= RIGHT for sample in samples], 1, -1)
+
+    def loss(weights):
+        penalty = CONFIDENCE_RIDGE * weights[1:] @ weights[1:]
+        return penalty - weight @ scipy.special.log_expit(sign * (grounds @ weights))
+
+    return scipy.optimize.minimize(loss, np.zeros(grounds.shape[1])).x
+
+
+def confidence_in(sample, weights):
+    if sample.grounds is None:
+        return 0.0
+    return min(scipy.special.expit(sample.grounds @ weights), sample.ceiling)
+
+
+def left_out(samples, fit, measure):
+    """`measure` of each sample, with the weights that all other sources give."""
+    sources = {sample.source for sample in samples}
+    weights = {source: fit([s for s in samples if s.source != source]) for source in sources}
+    return np.array([measure(sample, weights[sample.source]) for sample in samples])
+
+
+def report(samples):
+    for fit, names in ((fit_choice, choice.Traits), (fit_confidence, confidence.Grounds)):
+        print(names(*fit(samples).round(2).tolist()))
+    is_real = np.array([not sample.source.startswith("simulated") for sample in samples])
+    whole = np.array([sample.is_whole for sample in samples])
+    groups = {"recordings": whole, "altered copies": is_real & ~whole, "simulated": ~is_real}
+
+    fitted = np.array([chosen_f1(sample, np.array(choice.WEIGHTS)) for sample in samples])
+    unseen = left_out(samples, fit_choice, chosen_f1)
+    best = np.array([sample.f1.max(initial=0) for sample in samples])
+    table("F1 of the rough runs", "series", "number", "as chosen", "source left out", "the best")
+    for name, rows in groups.items():
+        row(name, rows.sum(), *(f"{f1[rows].mean():.3f}" for f1 in (fitted, unseen, best)))
+
+    sure = left_out(samples, fit_confidence, confidence_in) >= SURE
+    right = np.array([sample.final_f1 >= RIGHT for sample in samples])
+    table(
+        "Confidence, with the source left out", "series", "right, of the sure", "sure, of the right"
+    )
+    for name, rows in groups.items():
+        both = np.sum(sure & right & rows)
+        row(name, f"{both} of {np.sum(sure & rows)}", f"{both} of {np.sum(right & rows)}")
+
+
+def all_samples():
+    with multiprocessing.Pool(2) as pool:
+        return pool.starmap(sampled, material(), chunksize=1)
+
+
+if __name__ == "__main__":
+    if not scores.recordings():
+        raise SystemExit(f"There are no recordings in {scores.FOLDER}.")
+    report(all_samples())

@@ -1,0 +1,85 @@
+"""A second look at what a model leaves unexplained: a product that is rare, or comes late.
+
+The search runs again on those stretches alone, and the runs that it finds become further kinds.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xrcycles.core.describe.kinds import MAX_KINDS, kinds_of
+from xrcycles.core.model.lesson import Lesson
+from xrcycles.core.model.marks import Marks, Waiting
+from xrcycles.core.model.teaching import teach
+from xrcycles.core.samples.sampling import Series
+from xrcycles.core.search.learning import search
+from xrcycles.core.search.rough import rough_runs
+from xrcycles.core.settings import Settings
+
+LEAST_SHARE = 0.015  # Of the time. Less that is unexplained is not looked at.
+LEAST_SWING = 0.3  # Of the known runs' swing, in some sensor. A smaller one is a ripple at rest.
+EXPLAINED = 0.5  # Further kinds must explain this share of what they were sought in,
+KEPT = 0.97  # and leave this share of the known runs.
+SAME_LEVEL = 30  # Runs that are this many times shorter than the known ones are details of others.
+
+
+def with_further_kinds(series: Series, lesson: Lesson, settings: Settings) -> Lesson:
+    """The lesson of a model that has them too; or this one, if there are none."""
+    stretches = _left_out(lesson)
+    known, seen = lesson.model.n_kinds, np.sum(lesson.seen.end - lesson.seen.start)
+    time = np.sum(stretches.end - stretches.start)
+    if time < LEAST_SHARE * seen or known >= MAX_KINDS or not lesson.waiting:
+        return lesson
+    if (rest := _only(series, stretches, lesson)) is None:
+        return lesson
+    ranking, signal = next(search(rest, replace(settings, min_period=None, max_period=None)))
+    rough = ranking and ranking.is_real and rough_runs(signal, ranking.best, settings.min_wait)
+    if not rough:
+        return lesson
+
+    runs = rough.runs._replace(kind=kinds_of(signal, rough.runs, rough.waits, rough.trust))
+    runs = runs.take((runs.kind >= 0) & (runs.kind < MAX_KINDS - known))
+    if len(runs.run) < 2 or np.median(runs.end - runs.start) * SAME_LEVEL < lesson.model.span:
+        return lesson
+    marks = _outside(lesson.marks, stretches).beside(runs._replace(kind=runs.kind + known))
+    waits = _outside(lesson.waiting.waits, stretches).beside(rough.waits)
+    waiting = Waiting(waits, lesson.waiting.continuous)
+    wider = teach([series], marks.renumbered(), settings, waiting)
+
+    # The two lessons may have looked at different excerpts.
+    left, before = _left_out(wider), _outside(lesson.found, stretches).middle
+    kept = wider.found.holding(before[wider.seen.holding(before) >= 0]) >= 0
+    share = np.sum(left.end - left.start) / np.sum(wider.seen.end - wider.seen.start)
+    better = share < (1 - EXPLAINED) * time / seen and kept.sum() >= KEPT * len(kept)
+    return wider if better else lesson
+
+
+def _left_out(lesson: Lesson) -> Marks:
+    """From run to run, where the model has mostly found unknown work or an unknown rest."""
+    start = np.sort(np.append(lesson.found.end, lesson.seen.start))
+    end = np.sort(np.append(lesson.found.start, lesson.seen.end))
+    gaps = Marks.of_runs(start, np.maximum(end, start))
+    odd = lesson.unknown.beside(lesson.still)
+    filled = np.bincount(gaps.holding(odd.middle) + 1, odd.end - odd.start, len(start) + 1)[1:]
+    return gaps.take(filled > np.maximum(end - start, lesson.model.run_length.min()) / 3)
+
+
+def _outside(marks: Marks, stretches: Marks) -> Marks:
+    return marks.take(stretches.holding(marks.middle) < 0)
+
+
+def _only(series: Series, stretches: Marks, lesson: Lesson) -> Series | None:
+    """The series with outages in place of all else. None if little moves in the stretches."""
+    firsts, stops = (series.times.searchsorted(time) for time in (stretches.start, stretches.end))
+    rows = np.concatenate([np.arange(a, b) for a, b in zip(firsts, stops, strict=True)])
+    if len(rows) < 16:
+        return None
+    values = series.values[rows]
+    low, high = np.fmin.reduce(values).astype(float), np.fmax.reduce(values).astype(float)
+    swing = np.ptp(lesson.model.shape, axis=1).max()
+    if not ((high - low) * lesson.model.factor > LEAST_SWING * swing).any():
+        return None
+    gap = min(series.gap, max(lesson.model.run_length.min() / 2, 2 * series.step))
+    return series._replace(
+        times=series.times[rows], values=values, low=low, high=high, gap=gap, even=False
+    )

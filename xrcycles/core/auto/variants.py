@@ -1,0 +1,81 @@
+"""From rough runs to the model that finds them again, with their kinds.
+
+A model may not find the runs that it was taught, if they are faint or one of its kinds is mere
+noise. So it is checked against them, and where it falls short, variants are tried whose timing is
+stiffer, or which have one kind.
+"""
+
+import numpy as np
+
+from xrcycles.core.cells.signal import Signal
+from xrcycles.core.describe.kinds import kinds_of
+from xrcycles.core.model.lesson import Lesson
+from xrcycles.core.model.marks import Marks, Waiting
+from xrcycles.core.model.teaching import teach
+from xrcycles.core.samples.sampling import Series
+from xrcycles.core.search.rough import Rough
+from xrcycles.core.settings import Settings
+
+AGREES = 0.985  # An agreement that ends the trying.
+STIFF, RIGID = 4, 24  # How many times more timing counts in those variants.
+BETTER = 0.003  # By how much a stiffer variant must agree better,
+KINDS_WORTH = 0.03  # and one that gives up the kinds.
+
+
+def closest_variant(
+    series: Series, signal: Signal, rough: Rough, settings: Settings
+) -> tuple[Lesson, float]:
+    """Give the best variant, and its agreement with the rough runs."""
+
+    def tried(taught: Rough, stiffness: float) -> tuple[Lesson, float]:
+        marks = taught.runs.take(taught.runs.kind >= 0)
+        lesson = teach(
+            [series], marks, settings, Waiting(taught.waits, rough.continuous, stiffness)
+        )
+        return lesson, agreement(rough, lesson)
+
+    def closest(best: tuple[Lesson, float], taught: Rough, *stiffer: float) -> tuple[Lesson, float]:
+        for stiffness in stiffer:
+            if best[1] < AGREES and (other := tried(taught, stiffness))[1] > best[1] + BETTER:
+                best = other
+        return best
+
+    # Rough edges vary, and would make kinds of their own. A model puts them all at one phase.
+    plain = tried(rough, 1)
+    timed = _timed_by(rough, plain[0].found)
+    kind = kinds_of(signal, timed.runs, timed.waits, timed.trust)
+    if kind.max() == 0:
+        return closest(plain, rough, STIFF, RIGID)
+
+    sorted_runs = timed._replace(runs=timed.runs._replace(kind=kind))
+    with_kinds = closest(tried(sorted_runs, 1), sorted_runs, STIFF)
+    if with_kinds[1] < 1 - KINDS_WORTH:
+        plain = closest(plain, rough, STIFF, RIGID)
+    return plain if plain[1] > with_kinds[1] + KINDS_WORTH else with_kinds
+
+
+def _timed_by(rough: Rough, found: Marks) -> Rough:
+    """Each rough run that overlaps one found run alone, and the reverse, takes that one's edges."""
+    runs = rough.runs
+    if not len(found.run) or rough.continuous:
+        return rough
+    first, stop = found.end.searchsorted(runs.start), found.start.searchsorted(runs.end)
+    overlaps = runs.start.searchsorted(found.end) - runs.end.searchsorted(found.start)
+    first = first.clip(max=len(found.run) - 1)
+    paired = (stop == first + 1) & (overlaps[first] == 1)
+    start, end = (np.where(paired, found[k][first], runs[k]) for k in (-2, -1))
+    return rough.moved(start, end)
+
+
+def agreement(rough: Rough, lesson: Lesson) -> float:
+    """The F1 of the lesson's runs against the rough ones, where both have looked."""
+    first, last = (lesson.seen.holding(time) for time in (rough.runs.start, rough.runs.end))
+    runs, found = rough.runs.take((first >= 0) & (first == last)), lesson.found
+    within = runs.holding(found.middle)
+    in_wait = (within < 0) & (rough.waits.holding(found.middle) >= 0)
+
+    # A found run that is much longer than a rough one may have its middle in the wait.
+    hit = np.isin(np.arange(len(runs.start)), within)
+    around = np.intersect1d(found.holding(runs.middle)[~hit], np.flatnonzero(in_wait))
+    counted = len(runs.start) + np.count_nonzero(within >= 0) + np.count_nonzero(in_wait)
+    return 2 * (np.count_nonzero(hit) + len(around)) / max(counted, 1)

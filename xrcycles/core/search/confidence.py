@@ -1,0 +1,55 @@
+"""The chance that the cycles found without marks are the right ones.
+
+It is a logistic regression on what speaks for them. "Right" is an F1 of 0.9 or more against a
+source's own labels. `tests/benchmarks/fitting.py` fits the weights.
+"""
+
+import math
+from typing import NamedTuple
+
+from xrcycles.core.search.choice import Ranking
+from xrcycles.core.search.judge import MIN_EVIDENCE
+
+UNSURE = 0.65  # The highest confidence where two levels are close.
+
+
+class Grounds(NamedTuple):
+    """What speaks for a result; or the weight of each."""
+
+    constant: float
+    margin: float  # The log odds of its level: the lesser of two fits, to different cells.
+    evidence: float  # The logarithm.
+    spread: float  # Of the cycles' log lengths, unless the diagram sets them apart.
+    disagreement: float  # The root of the share of the search's cycles that the model misses.
+
+
+WEIGHTS = Grounds(constant=0.77, margin=0.14, evidence=0.19, spread=-1.82, disagreement=-4.53)
+
+
+def grounds_of(ranking: Ranking, agreement: float) -> Grounds:
+    best = ranking.best
+    return Grounds(
+        constant=1.0,
+        margin=min(ranking.margin, ranking.second_margin),
+        evidence=math.log(best.verdict.evidence),
+        spread=0.0 if best.returns_clearly else min(best.spread, 0.5),
+        disagreement=math.sqrt(max(1 - agreement, 0)),
+    )
+
+
+def confidence_of(ranking: Ranking, agreement: float = 1.0, unexplained: float = 0.0) -> float:
+    """0 if the ranking has no real cycle. Without a model, only the search's own grounds count."""
+    if not ranking.is_real:
+        return 0.0
+    grounds = grounds_of(ranking, agreement)
+    odds = sum(ground * weight for ground, weight in zip(grounds, WEIGHTS, strict=True))
+    return min(1 / (1 + math.exp(-odds)), ceiling_of(ranking, unexplained))
+
+
+def ceiling_of(ranking: Ranking, unexplained: float) -> float:
+    """What the regression cannot know, as it has seen only series with cycles and one true level."""
+    return min(
+        1 - MIN_EVIDENCE / ranking.best.verdict.evidence,
+        UNSURE if ranking.is_close else 1,
+        1 - unexplained,
+    )
