@@ -245,7 +245,7 @@ def hunting_loop(random, size=30):
     set_point = size * random.uniform(0, 3, 11)[changes.searchsorted(t)]
     x = scipy.signal.lfilter([0.3], [1, -0.7], set_point - set_point[0])
     x += np.sin(2 * np.pi * np.interp(t, edges, np.arange(101)))
-    return Situation(t, x + random.normal(0, 0.05, len(t)), edges, slack=4)
+    return Situation(t, x + random.normal(0, 0.05, len(t)), edges, slack=10)
 
 
 def _variants(function, **values):

@@ -80,9 +80,9 @@ def material():
             yield f"simulated machine {products} {wait}", False, case, {}
 
 
-def rough_f1(signal, candidate, truth):
+def rough_f1(signal, candidate, settings, truth):
     """Over the stretches that the rough runs are taken from."""
-    rough, cells = rough_runs(signal, candidate, None), course_of(signal, candidate, None).cells
+    rough, cells = rough_runs(signal, candidate, settings), course_of(signal, candidate, None).cells
     if not rough:
         return 0.0
     firsts = np.append(0, np.flatnonzero(cells.cuts))
@@ -114,7 +114,7 @@ def sampled(source, is_whole, case, options):
         source,
         is_whole,
         np.array([choice.traits(fit, real) for fit in real]),
-        np.array([rough_f1(signal, fit, case.truth) for fit in real]),
+        np.array([rough_f1(signal, fit, settings, case.truth) for fit in real]),
         np.array(confidence.grounds_of(ranking, agreement)),
         confidence.ceiling_of(ranking, unexplained),
         scores.matched(hardships.starts(result), case.truth).f1,

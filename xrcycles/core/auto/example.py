@@ -28,6 +28,7 @@ from xrcycles.core.settings import Settings
 BETTER = (
     0.03  # By how much those marks must find the search's cycles better than the example alone.
 )
+SOUND = 0.8  # The least agreement with which the search's cycles are marks to rely on.
 SAME_CYCLE = 1.25  # An example within this factor of the usual cycle is a whole one.
 # Else the search must find between these multiples of the runs that the example alone does.
 SAME_COUNT = (0.85, 1.4)
@@ -52,7 +53,7 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Lesson | 
     signal = varying_signal(series)
     ranking = _same_level(signal, mark, len(alone.found.run) / alone.share, settings)
     middle = anchors.middle[len(anchors.run) // 2]
-    rough = ranking and rough_runs(signal, ranking.best, None, holding=middle)
+    rough = ranking and rough_runs(signal, ranking.best, settings, holding=middle)
     moved = rough and _moved(rough, anchors)
     if not (ranking and moved):
         return alone._replace(model=replace(alone.model, confidence=ALONE_CONFIDENCE))
@@ -60,7 +61,7 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Lesson | 
     best, agreed = alone, agreement(moved, alone)
     if agreed < AGREES:
         lesson, better = closest_variant(series, signal, moved, settings)
-        if better > agreed + BETTER and _keeps_whole(series, lesson.model, anchors):
+        if better > max(agreed + BETTER, SOUND) and _keeps_whole(series, lesson.model, anchors):
             best, agreed = lesson, better
     return with_levels(best, ranking._replace(rival_period=np.nan), confidence_of(ranking, agreed))
 
@@ -93,7 +94,9 @@ def _keeps_whole(series: Series, model: Model, anchors: Marks) -> bool:
     """Whether the model finds one run where the middle one of the `anchors` is."""
     anchor = anchors.take(np.array([len(anchors.run) // 2]))
     runs = trace(series.around(anchor.middle[0], model.context), model).runs
-    return bool(np.count_nonzero(anchor.holding((runs.start[0] + runs.end[0]) / 2) >= 0) == 1)
+    shared = np.minimum(runs.end, anchor.end) - np.maximum(runs.start, anchor.start)
+    either = np.maximum(runs.end, anchor.end) - np.minimum(runs.start, anchor.start)
+    return bool((shared > either / 2).any())
 
 
 def _is_part_of(series: Series, example: Series) -> bool:

@@ -19,7 +19,7 @@ def learn_found(
     series: Series, signal: Signal, ranking: Ranking, settings: Settings
 ) -> Lesson | None:
     """`signal` is the series as the search has read it."""
-    rough = rough_runs(signal, ranking.best, settings.min_wait)
+    rough = rough_runs(signal, ranking.best, settings)
     if not rough:
         return None
     if not ranking.is_real:

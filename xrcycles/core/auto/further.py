@@ -33,7 +33,7 @@ def with_further_kinds(series: Series, lesson: Lesson, settings: Settings) -> Le
     if (rest := _only(series, stretches, lesson)) is None:
         return lesson
     ranking, signal = next(search(rest, replace(settings, min_period=None, max_period=None)))
-    rough = ranking and ranking.is_real and rough_runs(signal, ranking.best, settings.min_wait)
+    rough = ranking and ranking.is_real and rough_runs(signal, ranking.best, settings)
     if not rough:
         return lesson
 

@@ -71,7 +71,7 @@ def _cuts(model: Model, states: np.ndarray, count: int | None) -> np.ndarray:
         len(states), -1
     )
     share = model.duration[states] / model.duration[states].sum()
-    misfit = _misfits(values, share, 0 if count else SHORTEST)
+    misfit = _misfits(values, share, 0 if count else max(SHORTEST, 1.5 / len(states)))
 
     # `best[n]` is the least misfit of the first n states in so many stages.
     best, came_from = misfit[0], []

@@ -10,6 +10,7 @@ from xrcycles.core.model.parts import UNKNOWN, Chains, Layout
 from xrcycles.core.model.viterbi import MAX_ADVANCE, Path
 
 LEAST_SHARE = 0.5  # Of its chain: a run that was taken up after its start has gone through this.
+BROKEN = 0.25  # Of its chain: a run that leaves out more at the end has broken off.
 
 
 class Stays(NamedTuple):
@@ -62,13 +63,16 @@ def visits_of(
     resumes = late & ~track.breaks[start]
     resumes[:1] = False
     resumes[1:] &= (kind[1:] == kind[:-1]) & (first[1:] >= last[:-1] - MAX_ADVANCE)
+    # So has one that broke off and began anew, all within about its usual time.
+    whole = upto[chains.last[kind] + 1] - upto[chains.first[kind]]
+    broken = (after > BROKEN * whole)[:-1] & (kind[1:] == kind[:-1])
+    resumes[1:] |= broken & (stop[1:] - start[:-1] < (1 + BROKEN) * whole[1:])
     resumes[1:] |= start[1:] - stop[:-1] < min_wait
     resumes[1:] &= track.limits(start[1:])[0] <= start[:-1]
     opens, closes = ~resumes, np.append(~resumes[1:], True)[: len(start)]
     start, before, stop, after = start[opens], before[opens], stop[closes], after[closes]
-    kind, last_kind = kind[opens], kind[closes]
+    kind, last_kind, whole = kind[opens], kind[closes], whole[opens]
 
-    whole = upto[chains.last[kind] + 1] - upto[chains.first[kind]]
     kept = track.breaks[start] | (before <= (1 - LEAST_SHARE) * whole)
     start, stop, kind = start[kept], stop[kept], kind[kept]
     stays = _stays(stay, chains.stay_kind, start, stop, kind)

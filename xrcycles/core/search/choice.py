@@ -95,16 +95,13 @@ def rank(
 
 
 def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]:
-    """Give the best of the likeliest level, the best of all others, and that level's log odds."""
-    saliences = np.array([salience(fit, real) for fit in real])
-    chance, rates = np.exp(saliences - saliences.max()), np.log([fit.rate for fit in real])
-    together = abs(rates[:, None] - rates) < math.log(SAME_LEVEL)
-    level = together[np.argmax(together @ chance + chance / 2)]
-    best = int(np.argmax(chance * level))
-    others = chance * ~together[best]
-    if not others.any():
-        return real[best], None, DECISIVE
-    return real[best], real[others.argmax()], math.log(chance @ together[best] / others.sum())
+    """Give the most salient candidate, that of any other level, and the margin between them."""
+    ranked = sorted(((salience(fit, real), fit) for fit in real), key=lambda pair: -pair[0])
+    top, best = ranked[0]
+    for standing, rival in ranked:
+        if not _near(rival, best, SAME_LEVEL):
+            return best, rival, top - standing
+    return best, None, DECISIVE
 
 
 def _refitted(fit: Candidate, real: list[Candidate]) -> float:

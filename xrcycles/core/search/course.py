@@ -33,6 +33,20 @@ class Course(NamedTuple):
     def parts(self) -> int:
         return len(self.fine) // len(self.turned)
 
+    @property
+    def width(self) -> float:
+        """Of a narrow cell."""
+        return self.cells.width / self.parts
+
+    def passes(self, phase: float) -> np.ndarray:
+        """The positions among the narrow cells at which it goes through a phase."""
+        turned, phases = self.turned + 0.5, self.phases
+        turns = np.arange(np.ceil((turned[0] - phase) / phases), (turned[-1] - phase) / phases)
+        wanted = phase + phases * turns
+        after = turned.searchsorted(wanted).clip(1)
+        way = (wanted - turned[after - 1]) / np.maximum(turned[after] - turned[after - 1], 1)
+        return (after - 0.5 + way) * self.parts
+
     def time_at(self, position: np.ndarray, near: np.ndarray) -> np.ndarray:
         """The times of positions among the narrow cells, each counted on from the one `near` it."""
         cell = near // self.parts

@@ -5,9 +5,14 @@ each of those. They are one run if the machine does not pause between them, or i
 same time in every run and goes on with something else.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from xrcycles.core.settings import Settings
+
 VARYING = 0.07  # Of a pause's length: a greater standard deviation makes it a wait.
+FEW_CYCLES = 6  # So few may be of one length by chance.
 STEADY = 0.12  # Pauses within this share of one length are one steady pause,
 COMMON = 0.25  # if at least this share of all pauses are.
 UNLIKE = 1.3  # Pieces differ if the usual one before a steady pause is so many times the one after.
@@ -20,7 +25,8 @@ SAME_LENGTH = 1.3  # Two pieces that together last no longer than this many runs
 def varies(waits: np.ndarray, cycles: np.ndarray, step: float) -> bool:
     """Whether pauses vary, and their cycles with them. Noise only moves the edges of a pause."""
     spread = _spread(waits)
-    return bool(spread > max(VARYING * np.median(waits), step) and _spread(cycles) > spread / 2)
+    with_cycles = _spread(cycles) > spread / 2 or len(cycles) < FEW_CYCLES
+    return bool(spread > max(VARYING * np.median(waits), step / 2) and with_cycles)
 
 
 def _spread(values: np.ndarray) -> float:
@@ -29,35 +35,47 @@ def _spread(values: np.ndarray) -> float:
     return float(high - low) / 2
 
 
-def joined(
-    pauses: np.ndarray,
-    lengths: np.ndarray,
-    sizes: np.ndarray,
-    seen: np.ndarray,
-    min_wait: float | None,
-) -> np.ndarray:
-    """Whether each pause, between the pieces with these `lengths` and `sizes`, is within a run.
+class Pieces(NamedTuple):
+    """What the search has counted as cycles."""
 
-    `seen` tells whether both its pieces are in one excerpt.
-    """
-    if min_wait:
-        return seen & (pauses < min_wait)
-    missing = seen & (pauses < min(BRIEF * np.quantile(pauses[seen], 0.9), np.median(lengths) / 8))
-    within = missing | _steady(pauses, lengths, sizes, seen & ~missing)
-    if within[seen].mean() >= COMMON:
-        pieces = np.bincount(np.append(0, (~within).cumsum()))
-        groups = np.bincount(np.append(0, (~within).cumsum()), lengths)
-        waits = pauses[seen & ~within]
-        few = len(waits) >= FEWEST_RUNS - 1 and pieces.mean() <= MOST_PIECES
-        few = few and np.mean(pieces == 1) < COMMON
-        return within & (few and np.median(waits) > np.median(groups) / 2)
-    return missing & (lengths[:-1] + lengths[1:] < SAME_LENGTH * np.median(lengths))
+    length: np.ndarray
+    size: np.ndarray  # The sum of its departures from rest.
+    # From each to the next:
+    pause: np.ndarray  # 0 if there is none.
+    spacing: np.ndarray  # Of their peaks.
+    seen: np.ndarray  # Whether both are in one excerpt.
 
 
-def _steady(
-    pauses: np.ndarray, lengths: np.ndarray, sizes: np.ndarray, among: np.ndarray
-) -> np.ndarray:
+def joints(pieces: Pieces, settings: Settings) -> np.ndarray:
+    """Whether each piece and the next are of one run."""
+    length, _, pause, spacing, seen = pieces
+    if settings.min_wait:
+        return seen & (pause < settings.min_wait)
+    if np.median(spacing[seen]) < (settings.min_period or 0):
+        return seen & (spacing < (settings.min_period or 0) / 2)
+
+    missing = seen & (pause < min(BRIEF * np.quantile(pause[seen], 0.9), np.median(length) / 8))
+    within = missing | _steady(pieces, seen & ~missing)
+    if within[seen].mean() >= COMMON and _are_runs(pieces, within):
+        return within
+    alone = ~np.append(False, missing) & ~np.append(missing, False)
+    usual = np.median(length[alone]) if alone.mean() > COMMON else 0
+    return missing & (length[:-1] + length[1:] < SAME_LENGTH * usual)
+
+
+def _are_runs(pieces: Pieces, within: np.ndarray) -> bool:
+    """Whether the pieces nearly always come in small groups, with long waits between those."""
+    group = np.append(0, (~within).cumsum())
+    counts, waits = np.bincount(group), pieces.pause[pieces.seen & ~within]
+    if len(waits) < FEWEST_RUNS - 1 or counts.mean() > MOST_PIECES or np.mean(counts == 1) > COMMON:
+        return False
+    is_long = np.median(waits) > np.median(np.bincount(group, pieces.length)) / 2
+    return bool(is_long and _spread(waits) > VARYING * np.median(waits))
+
+
+def _steady(pieces: Pieces, among: np.ndarray) -> np.ndarray:
     """The commonest pause of one length, if the pieces on its sides differ and other pauses vary."""
+    lengths, sizes, pauses, *_ = pieces
     nothing = np.zeros(len(pauses), bool)
     alike = among & (abs(pauses - pauses[among, None]) <= STEADY * pauses[among, None])
     if not len(alike):

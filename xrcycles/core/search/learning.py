@@ -28,7 +28,7 @@ STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak per
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
 FEW_STEPS = 24  # So few irregular cycles may be mere steps, if an oscillation beneath them
-PERVASIVE = 0.9  # takes in this share of what else happens.
+PERVASIVE = 0.7  # takes in this share of what else happens.
 
 Proposal = TypeVar("Proposal")
 

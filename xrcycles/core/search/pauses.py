@@ -20,8 +20,11 @@ RIVAL = (
 SHARP = 5  # A change this many times faster than is usual in the cycle is a step.
 
 TOLERANCE = 2.6  # Times the departure that a channel stays within for 80 % of the rest.
+STRICT_TOLERANCE = 8.0  # At most, times that for half of it. Normal noise needs 5.
+SEEDS = 1024  # The cells that those are measured on.
 LEAST_TOLERANCE = 0.01  # Of the departure that a sensor's runs reach,
 STILL = 0.5  # and the most, for at least one channel. Else the rest is none.
+TELLING = 0.2  # That channel has this share of the widest swing.
 UNREST, MAX_EXCESS = 6.0, 25.0  # The excess that ends a pause, and the most that one cell adds.
 
 
@@ -31,20 +34,21 @@ class Pauses(NamedTuple):
     start: np.ndarray
     stop: np.ndarray
     length: np.ndarray  # In time, with any outage.
-    departure: np.ndarray  # Over the narrow cells: from the rest, by the channels' weights.
+    is_still: np.ndarray  # Over the narrow cells, as is
+    departure: np.ndarray  # the distance from the rest, by the channels' weights.
 
 
-def rest_of(course: Course) -> np.ndarray | None:
+def rest_of(course: Course) -> np.ndarray:
     """The phases of the flat stretch in the mean cycle whose length varies most, in their order."""
     phases, shape = course.phases, course.shape * course.weight
     apart = np.linalg.norm(shape[:, None] - shape, axis=2)
     share = np.bincount(course.turned % phases, minlength=phases) / len(course.turned)
     wide, near, narrow = (_stretches(apart <= radius * apart.max()) for radius in RADII)
     is_flat = (near @ share >= FLAT * (wide @ share)) | (narrow @ share >= FLAT * (near @ share))
-    is_flat = (is_flat & (near @ share >= MIN_REST)) | (near @ share >= LONG_REST)
+    is_flat = (is_flat & (near @ share >= max(MIN_REST, 2 / phases))) | (near @ share >= LONG_REST)
     is_flat &= ~near.all(axis=1)
     if not is_flat.any():
-        return None
+        return np.zeros(0, int)
 
     merit = np.zeros(phases)
     for phase in np.flatnonzero(is_flat):
@@ -68,13 +72,13 @@ def _stretches(is_close: np.ndarray) -> np.ndarray:
     return inside
 
 
-def starting_phase(course: Course, rest: np.ndarray | None) -> float:
+def starting_phase(course: Course, rest: np.ndarray) -> float:
     """Where a cycle without a wait starts: as its rest ends, at a step, or else at its trough."""
     shape = course.shape * course.weight
     means = shape[:, : shape.shape[1] // 2]
     speed = np.linalg.norm(np.roll(means, -1, axis=0) - np.roll(means, 1, axis=0), axis=1)
     has_step = speed.max() > SHARP * np.median(speed) and np.ptp(means) > np.ptp(shape) / 2
-    if rest is not None:
+    if len(rest):
         onset = speed.take(rest[-1] + np.arange(3), mode="wrap").max()
         if not has_step or onset > speed.max() / SHARP:
             return rest[-1] + 1.0
@@ -87,13 +91,15 @@ def starting_phase(course: Course, rest: np.ndarray | None) -> float:
     return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1 * course.phases + 0.5)
 
 
-def pauses_of(course: Course, rest: np.ndarray | None, by_cycle: bool = False) -> Pauses:
-    """The outages, and the stretches in which every trusted channel is as it is in the `rest`."""
+def pauses_of(course: Course, rest: np.ndarray, loosely: bool = False) -> Pauses:
+    """The outages, and the stretches in which every trusted channel is as it is in the `rest`.
+
+    That is the one state in which most of its time is spent; or `loosely`, any that it often has.
+    """
     fine, parts, cells = course.fine, course.parts, course.cells
-    state, is_still = np.median(fine[:: len(fine) // 1024 + 1], axis=0), np.zeros(len(fine), bool)
-    if rest is not None:
-        state, is_still = _stillness(course, np.isin(course.turned % course.phases, rest), by_cycle)
-        is_still &= ~_is_active(course, rest).repeat(parts)
+    state, is_still = np.median(fine[:: len(fine) // SEEDS + 1], axis=0), np.zeros(len(fine), bool)
+    if len(rest):
+        state, is_still = _stillness(course, rest, loosely)
 
     # Between the cells lie their borders, which are still at an outage or amid still cells.
     outage, cut = np.zeros((2, len(fine) + 1), bool)
@@ -105,41 +111,53 @@ def pauses_of(course: Course, rest: np.ndarray | None, by_cycle: bool = False) -
     start, stop = first // 2, after // 2
     begin = course.time_at(start, start - (first % 2 == 0))
     end = course.time_at(stop, stop - (after % 2 == 0))
-    return Pauses(start, stop, end - begin, np.linalg.norm((fine - state) * course.weight, axis=1))
+    return Pauses(
+        start, stop, end - begin, is_still, np.linalg.norm((fine - state) * course.weight, axis=1)
+    )
 
 
-def _is_active(course: Course, rest: np.ndarray) -> np.ndarray:
-    """Whether each cell goes briskly through a part of the mean cycle that is far from the rest."""
-    shape = course.shape * course.weight
-    departure = np.linalg.norm(shape - shape[rest].mean(axis=0), axis=1)
-    far = departure > ACTIVE * departure.max()
-    far &= np.roll(far, 1) & np.roll(far, -1)  # A phase beside the rest may be partly in it.
-    visit = np.append(0, (np.diff(course.turned) != 0).cumsum())
-    return far[course.turned % course.phases] & (np.bincount(visit)[visit] <= HELD) & ~course.paused
-
-
-def _stillness(
-    course: Course, resting: np.ndarray, by_cycle: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the state in the `resting` cells, and whether each narrow cell is within its noise."""
-    fine, resting = course.fine, resting.repeat(course.parts)
-    (rows,) = np.nonzero(resting)
-    stay = (np.diff(rows, prepend=-2) > 1).cumsum()
-    weight = (1 / np.bincount(stay)[stay] if by_cycle else np.ones(len(rows))).cumsum()
-    seeds = fine[rows[weight.searchsorted(np.arange(0.5, 1024) / 1024 * weight[-1])]]
+def _stillness(course: Course, rest: np.ndarray, loosely: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Give the state at rest, and whether each narrow cell is within its noise."""
+    fine, resting = course.fine, np.isin(course.turned % course.phases, rest).repeat(course.parts)
+    seeds = _seeds(fine, resting, loosely)
     state = np.median(seeds, axis=0)
-    departure = abs(fine - state)
+    departure, scatter = abs(fine - state), abs(seeds - state)
     reach = np.quantile(departure[~resting][:: (~resting).sum() // 2048 + 1], 0.95, axis=0)
     least = LEAST_TOLERANCE * np.tile(reach.reshape(2, -1).max(axis=0), 2) + 1e-6
-    tolerance = np.maximum(TOLERANCE * np.quantile(abs(seeds - state), 0.8, axis=0), least)
-    trusted = np.tile(course.trust > 0.5, 2)
-    if not (tolerance < STILL * reach)[trusted].any():
-        return state, np.zeros(len(fine), bool)
+    tolerance = TOLERANCE * np.quantile(scatter, 0.8, axis=0)
+    if not loosely:
+        tolerance = np.minimum(tolerance, STRICT_TOLERANCE * np.median(scatter, axis=0))
+    tolerance = np.maximum(tolerance, least)
 
+    trusted, swing = np.tile(course.trust > 0.5, 2), reach * course.weight
+    if not (tolerance < STILL * reach)[trusted & (swing >= TELLING * swing.max())].any():
+        return state, np.zeros(len(fine), bool)
     ratio = departure * (trusted / tolerance)
     if course.cells.silent is not None:
         ratio[np.tile(course.cells.silent.T, 2).repeat(course.parts, axis=0)] = 0
     excess = np.minimum(ratio.max(axis=1) ** 2 - 1, MAX_EXCESS)
+
     # Noise exceeds the tolerance now and then, but not by much or for long.
     stretch = np.append(0, np.diff(excess > 0).cumsum())
-    return state, np.bincount(stretch, excess)[stretch] < UNREST
+    is_still = np.bincount(stretch, excess)[stretch] < UNREST
+    return state, is_still & ~_faintly_active(course, rest, tolerance).repeat(course.parts)
+
+
+def _seeds(fine: np.ndarray, resting: np.ndarray, loosely: bool) -> np.ndarray:
+    """Some of the `resting` cells: evenly over their time, or `loosely` as many of each cycle."""
+    (rows,) = np.nonzero(resting)
+    stay = (np.diff(rows, prepend=-2) > 1).cumsum()
+    total = (1 / np.bincount(stay)[stay] if loosely else np.ones(len(rows))).cumsum()
+    return fine[rows[total.searchsorted((np.arange(SEEDS) + 0.5) / SEEDS * total[-1])]]
+
+
+def _faintly_active(course: Course, rest: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
+    """Whether each cell goes briskly through a part of the mean cycle that noise hides in it."""
+    way = abs(course.shape - course.shape[rest].mean(axis=0))
+    departure = np.linalg.norm(way * course.weight, axis=1)
+    far = departure > ACTIVE * departure.max()
+    far &= np.roll(far, 1) & np.roll(far, -1)  # A phase beside the rest may be partly in it.
+    far &= (way < 2 * tolerance)[:, np.tile(course.trust > 0.5, 2)].all(axis=1)
+    visit = np.append(0, (np.diff(course.turned) != 0).cumsum())
+    is_brisk = (np.bincount(visit)[visit] <= HELD) & ~course.paused
+    return far[course.turned % course.phases] & is_brisk

@@ -1,0 +1,181 @@
+"""Where runs start and stop: from wait to wait, or each at one phase if they have no waits.
+
+A wait is a pause whose length varies, and a steady pause is part of the run. Positions count the
+narrow cells of the course.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.search.course import Course
+from xrcycles.core.search.joints import Pieces, joints, varies
+from xrcycles.core.search.pauses import Pauses
+from xrcycles.core.settings import Settings
+
+MIN_WAIT = 0.03  # Of the usual cycle.
+TIMER = 0.4  # A machine that stands for this share of each cycle waits, however steadily.
+STOP = 0.75  # In cycles: among runs that follow each other, a pause this much longer is a wait.
+INNER_MARGIN = 1.3  # A pause this many times the usual one within a run is still within it.
+BRIEF_WAIT = 0.7  # Times the short waits: any pause as long as that is one too.
+SIZEABLE = 0.3  # Of the usual run's length and peak: less, between two waits, is no run.
+MIN_LIKENESS = 0.2  # Of a cycle with the mean one. A path through noise has less,
+FAINT = 0.8  # unless the usual likeness is below this.
+
+
+class Extents(NamedTuple):
+    """Over the runs."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    is_whole: np.ndarray
+
+
+class Gaps(NamedTuple):
+    """Before each of the search's cycles, and after the last."""
+
+    peaks: np.ndarray  # Over the cycles: the cell that is farthest from rest.
+    pause: np.ndarray  # The number of the likeliest wait among the pauses, or -1.
+    start: np.ndarray  # Where that starts and stops, or else a point between the peaks.
+    stop: np.ndarray
+    length: np.ndarray
+    inner: np.ndarray  # The length of the longest other pause.
+    parts_runs: np.ndarray  # Whether the cycles on its sides are different runs.
+    waits: np.ndarray  # The lengths of those that do, within an excerpt,
+    cycles: np.ndarray  # and the time from run to run there.
+
+    @property
+    def lacking(self) -> float:
+        """The share of the runs that no pause follows."""
+        return float(np.mean(self.waits == 0))
+
+
+def gaps_of(course: Course, pauses: Pauses, rest: np.ndarray, settings: Settings) -> Gaps | None:
+    """None if there are too few."""
+    peaks, count = _peaks(course, pauses, rest), len(course.fine)
+    seen = np.diff(course.cells.cuts.cumsum()[peaks // course.parts]) == 0
+    if seen.sum() < 2:
+        return None
+    pause, inner = _likeliest_waits(course, pauses, rest, peaks)
+    between = np.concatenate([[0], (peaks[1:] + peaks[:-1]) // 2, [count]])
+    start, stop = (np.where(pause < 0, between, np.append(at, 0)[pause]) for at in pauses[:2])
+    length, times = np.append(pauses.length, 0)[pause], course.time_at(peaks, peaks)
+
+    size = np.add.reduceat(pauses.departure, stop[:-1])
+    pieces = Pieces(
+        (start[1:] - stop[:-1]) * course.width, size, length[1:-1], np.diff(times), seen
+    )
+    parts_runs = np.concatenate([[True], ~joints(pieces, settings), [True]])
+    counted = seen[parts_runs[1:-1]]
+    waits, cycles = length[parts_runs][1:-1][counted], np.diff(times[parts_runs[:-1]])[counted]
+    if len(waits) < 2:
+        return None
+    return Gaps(peaks, pause, start, stop, length, inner, parts_runs, waits, cycles)
+
+
+def _peaks(course: Course, pauses: Pauses, rest: np.ndarray) -> np.ndarray:
+    """In each cycle, the cell that is farthest from rest, unless all of it is a pause."""
+    departure = np.where(pauses.is_still, 0, pauses.departure)
+    departure *= np.where(course.paused, 1e-3, 1).repeat(course.parts)
+    borders = course.passes(rest[0] + len(rest) / 2 if len(rest) else 0).round()
+    edges = np.unique(np.concatenate([[0], borders, [len(departure)]]).astype(int))
+    peaks = np.array([first + departure[first:stop].argmax() for first, stop in pairwise(edges)])
+    return peaks[departure[peaks] > 0]
+
+
+def _likeliest_waits(
+    course: Course, pauses: Pauses, rest: np.ndarray, peaks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the pause in each gap that is longest at rest, and the length of the longest other."""
+    elsewhere = ~np.isin(course.turned % course.phases, rest) & ~course.paused
+    before = np.append(0, elsewhere.repeat(course.parts).cumsum()) * course.width
+    merit = pauses.length - 0.9 * (before[pauses.stop] - before[pauses.start])
+    gap, order = peaks.searchsorted(pauses.start), np.argsort(merit, kind="stable")
+    chosen, inner = np.full(len(peaks) + 1, -1), np.zeros(len(peaks) + 1)
+    np.maximum.at(chosen, gap[order], np.arange(len(order)))
+    chosen = np.append(order, -1)[chosen]
+    others = chosen[gap] != np.arange(len(gap))
+    np.maximum.at(inner, gap[others], pauses.length[others])
+    return chosen, inner
+
+
+def are_waits(course: Course, gaps: Gaps, settings: Settings) -> bool:
+    wait, cycle = np.median(gaps.waits), np.median(gaps.cycles)
+    if wait < max(MIN_WAIT * cycle, 2 * course.width):
+        return False
+    is_told = settings.min_wait or course.cells.sleeps(len(gaps.peaks))
+    step = course.grid.signal.series.step
+    return bool(is_told or wait > TIMER * cycle or varies(gaps.waits, gaps.cycles, step))
+
+
+def between_waits(course: Course, pauses: Pauses, gaps: Gaps, min_wait: float | None) -> Extents:
+    """Any long pause is a wait too, and what lies between two waits may be a run that was missed."""
+    is_wait = pauses.length >= (min_wait or _shortest_wait(course, gaps))
+    is_wait[gaps.pause[gaps.parts_runs & (gaps.pause >= 0)]] = True
+    touching = gaps.start[gaps.parts_runs & (gaps.pause < 0)]
+    walls = np.append([0, len(course.fine)], np.flatnonzero(course.cells.cuts) * course.parts)
+    stop = np.sort(np.concatenate([pauses.start[is_wait], touching, walls]))[1:]
+    start = np.sort(np.concatenate([pauses.stop[is_wait], touching, walls]))[:-1]
+    start, stop = start[stop > start], stop[stop > start]
+
+    has_peak, length = gaps.peaks.searchsorted(stop) > gaps.peaks.searchsorted(start), stop - start
+    height = np.array([pauses.departure[a:b].max() for a, b in zip(start, stop, strict=True)])
+    sizeable = (size > SIZEABLE * np.median(size[has_peak]) for size in (height, length))
+    is_run = has_peak | (next(sizeable) & next(sizeable))
+    start, stop = start[is_run], stop[is_run]
+
+    unsure = np.append(walls, touching)
+    if not course.cells.sleeps(len(gaps.peaks)):
+        unsure = np.append(unsure, np.flatnonzero(course.cells.breaks) * course.parts)
+    return Extents(start, stop, ~(np.isin(start, unsure) | np.isin(stop, unsure)))
+
+
+def _shortest_wait(course: Course, gaps: Gaps) -> float:
+    """Between the usual pause within a run and the usual wait."""
+    run = (
+        np.median(gaps.start[gaps.parts_runs][1:] - gaps.stop[gaps.parts_runs][:-1]) * course.width
+    )
+    between = min(np.sqrt(run * np.median(gaps.waits)), BRIEF_WAIT * np.quantile(gaps.waits, 0.1))
+    joint = 0 if gaps.parts_runs.all() else np.median(gaps.length[~gaps.parts_runs])
+    return float(max(between, INNER_MARGIN * max(np.median(gaps.inner), joint), 2 * course.width))
+
+
+def in_turn(course: Course, pauses: Pauses, phase: float) -> Extents:
+    """Runs that each start at a phase and last until the next, unless the machine stops."""
+    passes = course.passes(phase)
+    start, stop = passes[:-1].copy(), passes[1:].copy()
+    if not len(start):
+        return Extents(start, stop, np.zeros(0, bool))
+    cells, longest = pauses.stop - pauses.start, np.zeros(len(passes) + 1)
+    np.maximum.at(longest, passes.searchsorted(pauses.start), cells)
+    steady = np.median(longest[1:-1])
+    is_stop = cells > steady + STOP * np.median(stop - start)
+    for first, after in zip(pauses.start[is_stop], pauses.stop[is_stop], strict=True):
+        during = (start < after) & (stop > first)
+        earlier = during & (first - start > stop - after)
+        stop[earlier] = np.minimum(stop[earlier], first + steady)
+        start[during & ~earlier] = after
+    start, stop = start[stop > start], stop[stop > start]
+    return Extents(start, stop, _are_cycles(course, start, stop))
+
+
+def _are_cycles(course: Course, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Whether the course follows each stretch, and it resembles the mean cycle."""
+    firsts, afters = ((at / course.parts).round().astype(int) for at in (start, stop))
+    values = course.cells.values.T * course.weight
+    expected = (course.shape * course.weight)[course.turned % course.phases]
+    alike = np.array(
+        [_correlation(values[a:b], expected[a:b]) for a, b in zip(firsts, afters, strict=True)]
+    )
+    is_faint = not len(alike) or np.median(alike) < FAINT
+    paused = np.append(0, course.paused.cumsum())
+    is_followed = paused[afters] - paused[firsts] < (afters - firsts) / 2
+    return is_followed & (is_faint | (alike > MIN_LIKENESS))
+
+
+def _correlation(values: np.ndarray, expected: np.ndarray) -> float:
+    if len(values) < 2:
+        return 0.0
+    x, y = (values - values.mean(axis=0)).ravel(), (expected - expected.mean(axis=0)).ravel()
+    return float(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-20))
