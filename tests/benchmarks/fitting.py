@@ -19,15 +19,15 @@ from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
 from tests.series import detect
 from tests.situations import SITUATIONS
-from xrcycles.core.auto import found
+from xrcycles.core.auto import fleet, found
 from xrcycles.core.search import choice, confidence
-from xrcycles.core.search.course import course_of
-from xrcycles.core.search.rough import rough_runs
+from xrcycles.core.search.learning import Found
 from xrcycles.datasets import injection_molding
 
 SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
-NEARLY = 0.02  # A candidate whose F1 is this much below the best counts 1/e as much.
-CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.004, 0.02  # The penalties on squared weights.
+NEARLY = 0.06  # A candidate whose F1 is this much below the best counts 1/e as much.
+CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.02, 0.02  # The penalties on squared weights.
+HOPELESS = (0.4, 3.3)  # Times the true number of cycles. The pieces of a run may yet be joined.
 MEANT = ("gestures", "conveyor_b")  # Their level is a matter of meaning, which no fit can know.
 # Recordings of one source are left out together. Others go by the first word of their name.
 SAME_SOURCE = {
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
     source: str
     is_whole: bool  # Whether it is a real recording as it was published.
     traits: np.ndarray  # Over (real candidate, trait).
-    f1: np.ndarray  # Of each one's rough runs.
+    f1: np.ndarray  # Of the result that each one leads to.
     grounds: np.ndarray | None  # Of the confidence, if cycles were found,
     ceiling: float  # the most that it may be,
     final_f1: float  # and the F1 of the result.
@@ -80,41 +80,41 @@ def material():
             yield f"simulated machine {products} {wait}", False, case, {}
 
 
-def rough_f1(signal, candidate, settings, truth):
-    """Over the stretches that the rough runs are taken from."""
-    rough, cells = rough_runs(signal, candidate, settings), course_of(signal, candidate, None).cells
-    if not rough:
-        return 0.0
-    firsts = np.append(0, np.flatnonzero(cells.cuts))
-    begin, end = cells.times[firsts], cells.times[np.append(firsts[1:], 0) - 1]
-    if len(firsts) == 1:
-        return scores.matched(rough.runs.start, truth).f1
-    excerpt = (begin.searchsorted(truth, "right") - 1).clip(0)
-    seen = (truth[:-1] >= begin[excerpt[:-1]]) & (truth[1:] <= end[excerpt[:-1]])
-    return scores.matched(rough.runs.start, truth, counted=seen).f1
+def f1_with(case, options, searched, candidate):
+    """Of the result, had the search chosen this candidate."""
+    chosen = [Found(searched.ranking._replace(best=candidate), searched.signal)]
+    with mock.patch.object(fleet, "search", return_value=iter(chosen)):
+        return scores.matched(hardships.starts(detect(case.signal, **options)), case.truth).f1
 
 
 def sampled(source, is_whole, case, options):
+    warnings.simplefilter("ignore")
     with (
         mock.patch.object(choice, "rank", wraps=choice.rank) as rank,
-        mock.patch.object(found, "rough_runs", wraps=rough_runs) as handed_on,
+        mock.patch.object(found, "rough_runs", wraps=found.rough_runs) as handed_on,
         mock.patch.object(found, "confidence_of", wraps=confidence.confidence_of) as judged,
-        warnings.catch_warnings(action="ignore"),
     ):
         result = detect(case.signal, **options)
     if not judged.called:
         return Sample(source, is_whole, np.zeros((0, 0)), np.zeros(0), None, 0.0, 0.0)
-    signal, best = handed_on.call_args.args[:2]
+    ranking, agreement, unexplained = judged.call_args.args
+    searched = Found(ranking, handed_on.call_args.args[0])
     candidates, settings = next(
-        call.args for call in rank.call_args_list if any(fit is best for fit in call.args[0])
+        call.args for call in rank.call_args_list if any(c is ranking.best for c in call.args[0])
     )
     real = [fit for fit in candidates if choice.is_real(fit) and settings.allows(fit.period)]
-    ranking, agreement, unexplained = judged.call_args.args
+    # One with far too few or too many cycles is not worth the time.
+    ratios = (fit.rate * searched.signal.covered / len(case.truth) for fit in real)
     return Sample(
         source,
         is_whole,
         np.array([choice.traits(fit, real) for fit in real]),
-        np.array([rough_f1(signal, fit, settings, case.truth) for fit in real]),
+        np.array(
+            [
+                f1_with(case, options, searched, fit) if HOPELESS[0] < ratio < HOPELESS[1] else 0.0
+                for fit, ratio in zip(real, ratios, strict=True)
+            ]
+        ),
         np.array(confidence.grounds_of(ranking, agreement)),
         confidence.ceiling_of(ranking, unexplained),
         scores.matched(hardships.starts(result), case.truth).f1,
@@ -187,7 +187,7 @@ def report(samples):
     fitted = np.array([chosen_f1(sample, np.array(choice.WEIGHTS)) for sample in samples])
     unseen = left_out(samples, fit_choice, chosen_f1)
     best = np.array([sample.f1.max(initial=0) for sample in samples])
-    table("F1 of the rough runs", "series", "number", "as chosen", "source left out", "the best")
+    table("F1", "series", "number", "as chosen", "source left out", "the best")
     for name, rows in groups.items():
         row(name, rows.sum(), *(f"{f1[rows].mean():.3f}" for f1 in (fitted, unseen, best)))
 

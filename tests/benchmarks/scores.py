@@ -45,10 +45,10 @@ class Match(NamedTuple):
     cycle: np.ndarray  # and the true cycle whose start is nearest to each.
 
 
-def matched(found, truth, counted=None):
-    """Pair detections with the `counted` true cycles, at the one phase that suits them best."""
+def matched(found, truth):
+    """Pair detections with the true cycles, at the one phase that suits them best."""
     n, usual = len(truth) - 1, np.median(np.diff(truth))
-    counted = np.pad(np.ones(n, bool) if counted is None else counted, 2)
+    counted = np.pad(np.ones(n, bool), 2)
     phase = np.interp(found, [truth[0] - usual, *truth, truth[-1] + usual], np.arange(-1, n + 2))
     best, least = Match(0.0, np.zeros(0, int), np.zeros(0, int)), np.inf
     for offset in np.arange(-0.5, 0.5, 0.02):

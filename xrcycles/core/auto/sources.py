@@ -10,7 +10,6 @@ from xrcycles.core.auto.found import learn_found
 from xrcycles.core.describe.stages import with_stages
 from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.parts import Model
-from xrcycles.core.model.surrogate import epsilon_for
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.search.learning import Found, outline_of, search
@@ -65,7 +64,7 @@ def of_model(model: Model | None, settings: Settings) -> Learned:
     )
     if model.confidence:
         outline = outline._replace(
-            epsilon=epsilon_for(model.likeness),
+            epsilon=(1 - model.least_likeness) / 2,
             n_kinds=model.n_kinds,
             likeness=model.likeness if settings.like else np.nan,
             inner_period=model.inner_period,

@@ -13,6 +13,7 @@ MOST_RUNS = 128  # Of a kind, that edges are learned from.
 SAME_RUN = 0.5  # A found run is a marked one if they share this much of the time that either takes.
 BY_EYE = 2.5  # In standard errors of the marks: a step this near to them is what they meant,
 STEP = 0.5  # if it has this share of all the change within the search.
+MANY_EDGES = 12  # From so many, the marks' error is taken from a median.
 ODD_SCATTERS, ODD_LIKENESS = 6, 0.2  # An odd run's likeness is below the usual by both of these.
 
 
@@ -53,6 +54,8 @@ def learn_edges(
     errors = np.concatenate([own - centre for own, centre in zip(differences, offset, strict=True)])
     freedom = len(errors) - sum(len(own) > 0 for own in differences)
     scatter = np.sqrt(errors @ errors / max(freedom, 1))
+    if freedom >= MANY_EDGES:  # One wrong mark must not make all seem careless.
+        scatter = min(scatter, 2 * np.median(abs(errors)))
     for k in np.unique(seen.sort) if scatter > step / 2 else ():
         reach = BY_EYE * scatter / np.sqrt(max(len(differences[k]), 1)) + step / 2
         sharpest = _step_near(track, position[seen.sort == k] + offset[k], reach, step)

@@ -67,7 +67,7 @@ def transitions(
     table = np.array(jumps).reshape(-1, 3)
     ends, costs = table[:, :2].astype(np.int64), table[:, 2].copy()
     patience = np.where(in_chain, max(PATIENCE, slowest) * dwell + 2, np.inf)
-    overstay = OVERSTAY * gain
+    overstay = max(OVERSTAY * gain, HOLD)
     return Transitions(
         advance, patience, overstay, entry, exit, opening, np.zeros(len(dwell)), ends, costs
     )

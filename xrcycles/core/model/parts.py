@@ -97,6 +97,7 @@ class Model:
     shape: np.ndarray  # (kind, phase, sensor): the typical run, in standard units.
     period: float
     likeness: float  # The median of the runs that it was learned from.
+    least_likeness: float  # Of a run that counts. It is below 0 if all that the path has do.
     confidence: float  # 0 for a mere attempt at a series without cycles.
     phase: float = 0.0  # Of the boundaries, as a share of the run; below 0 if they precede it.
     inner_period: float = np.nan

@@ -46,6 +46,7 @@ PARTS = {
     "min_wait": Part("min_wait", (), "runs with a shorter pause between them are one", True),
     "confidence": Part("confidence", (), "how clearly the series repeats, from 0 to 1"),
     "likeness": Part("likeness", (), "median likeness of the runs learned from"),
+    "least_likeness": Part("least_likeness", (), "a run with a lower likeness does not count"),
     "boundary_phase": Part("phase", (), "where in the run a cycle starts, as a share of it"),
     "continuous": Part("continuous", (), "1 if each run usually starts as the last one ends"),
     "slowest": Part("slowest", (), "length of a slow run, as a multiple of the usual one"),

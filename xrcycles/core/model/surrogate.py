@@ -12,19 +12,12 @@ from xrcycles.core.cells.track import Track
 from xrcycles.core.diagram.runs import Runs
 from xrcycles.core.surrogates import Surrogate
 
-MIN_LIKENESS = 0.2  # Of a run that counts. A path through noise has less.
-FAINT = 0.6  # Where the usual run is less alike than this, any that the path goes through counts.
 DELTA = 0.25  # A less persistent minimum is a cell that resembles a start, amid a run or a wait.
 MEASURED = (
     0.3  # The share of the rise that the distance makes up. So those minima stay above epsilon.
 )
 CYCLE_CELLS = 32  # A cycle with more cells has reached its full height after half as many.
 HALF_WAY = 10.0  # In nats: a cell that costs this much as a start is at half the greatest distance.
-
-
-def epsilon_for(likeness: float) -> float:
-    """The threshold for a model whose runs usually have this likeness."""
-    return (1 - MIN_LIKENESS) / 2 if likeness >= FAINT else 0.55
 
 
 def surrogate_of(

@@ -32,6 +32,8 @@ FEWEST_SAMPLES = 32  # A run with fewer is told by what leads up to it and follo
 LEAST_SPAN = 16  # In samples: features are taken over no less.
 BUDGET = 16384  # The cells that are trained on, besides those around the marks.
 LEAD_SHARE = 0.4  # Of a brief wait: how far a chain reaches into it, on each side.
+MIN_LIKENESS, ANY_LIKENESS = 0.2, -0.1  # Of a run that counts. A path through noise has less.
+FAINT = 0.6  # The usual likeness of faint runs is below this.
 BRIDGED = 0.5  # In runs: by default a shorter pause in the log hides no cycle, and is no outage.
 
 
@@ -61,7 +63,7 @@ def teach(
     in_runs = chains.covered(placed.runs(), len(track.times))
     has_spread = scales.width > SPREAD_SAMPLES * scales.step
     features, floor = learn_features(track, scales.span / scales.width, in_runs, has_spread)
-    fit = _fit(track, features, placed, routes, scales, waiting and _placed(track, waiting, scales))
+    fit = _fit(track, features, placed, routes, scales, waiting and _placed(track, waiting))
 
     min_wait = settings.min_wait or 0.0
     joining = 0 if fit.continuous else min_wait / scales.width
@@ -96,6 +98,7 @@ def teach(
         shape=_shapes(track, placed.runs(), found),
         period=_period(track, visits, scales, sleeps),
         likeness=float(np.median(likeness)) if len(likeness) else 1.0,
+        least_likeness=_least_likeness(likeness, waiting),
         confidence=1.0,
         min_wait=min_wait,
     )
@@ -104,8 +107,7 @@ def teach(
         start=track.time_at(found.start, near), end=track.time_at(found.end, near)
     )
     odd = calibration.odd_runs(placed.runs(), visits, likeness)
-    seen = Marks.of_runs(track.first[track.breaks], track.last[track.breaks])
-    return Lesson(model, marks, waiting, odd, found, seen, share, track, fit.path.state)
+    return Lesson(model, marks, waiting, odd, found, _seen(track), share, track, fit.path.state)
 
 
 def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: Settings) -> Scales:
@@ -213,12 +215,15 @@ def _as_positions(track: Track, marks: Marks) -> Marks:
     return marks._replace(start=start, end=end)
 
 
-def _placed(track: Track, waiting: Waiting, scales: Scales) -> Waiting:
-    """With positions for times, and without the waits of which the track has little."""
-    waits = _as_positions(track, waiting.waits)
-    held = (waits.end - waits.start + 1) * scales.width
-    whole = held > np.minimum((waiting.waits.end - waiting.waits.start) / 2, scales.span)
-    return waiting._replace(waits=waits.take(whole))
+def _seen(track: Track) -> Marks:
+    return Marks.of_runs(track.first[track.breaks], track.last[track.breaks])
+
+
+def _placed(track: Track, waiting: Waiting) -> Waiting:
+    """With positions for times, and only those waits of which the track has both ends."""
+    seen, waits = _seen(track), waiting.waits
+    waits = waits.take((seen.holding(waits.start) >= 0) & (seen.holding(waits.end) >= 0))
+    return waiting._replace(waits=_as_positions(track, waits))
 
 
 def _fit(
@@ -247,6 +252,13 @@ def _fit(
         return with_lead(np.minimum(LEAD_SHARE * brief, lacking.clip(scales.span / scales.width)))
     fit = with_lead(0 * lacking)
     return with_lead(lacking) if lacking.any() and not (waiting or fit.continuous) else fit
+
+
+def _least_likeness(likeness: np.ndarray, waiting: Waiting | None) -> float:
+    """Faint runs are no more alike than a path through noise. Where runs are so, all must count."""
+    is_faint = len(likeness) and np.median(likeness) < FAINT
+    by_timing = waiting and waiting.stiffness > 1 and waiting.continuous
+    return ANY_LIKENESS if is_faint or by_timing else MIN_LIKENESS
 
 
 def _sleeps(track: Track, visits: Visits) -> bool:

@@ -169,9 +169,9 @@ def _whole_ends(
     ended = end_seen & (end <= track.last[first] + slack)
     ended &= model.continuous | rests[1] | (full & ~is_last) | sleeps
     # A logger that sleeps through the waits wakes for a run, which may be under way by then.
-    begun |= (visits.start > first) | (
-        sleeps & (first > track.series.searchsorted(track.series[first]))
-    )
+    woke = sleeps & (first > track.series.searchsorted(track.series[first]))
+    woke &= visits.before * model.width < model.run_length[visits.kind] / 2
+    begun |= (visits.start > first) | woke
     begun |= sleeps & start_seen
     ended |= (visits.stop < stop) | (sleeps & ~is_last)
     return begun, ended

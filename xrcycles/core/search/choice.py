@@ -18,6 +18,7 @@ from xrcycles.core.settings import Settings
 SCALES = (1 / 64, 0.7)  # In cycles: the details that count towards a candidate's coverage.
 SAME_LEVEL = 1.4  # Candidates whose numbers of cycles are within this factor are one level,
 AGREEING = 1.2  # and within this one they support each other.
+FAR_MORE = 1.65  # Times the coverage: with less than this, another candidate takes nothing from it.
 
 
 class Traits(NamedTuple):
@@ -36,9 +37,25 @@ class Traits(NamedTuple):
     alternation: float = 0  # Long and short cycles in turn are the halves of one.
     lone: float = 0  # Single samples at odd times are dropouts or glitches.
     few: float = 0  # A handful of cycles can be made of anything.
+    shortfall: float = 0  # Of its coverage, where another candidate has far more.
 
 
-WEIGHTS = Traits(2.9, 0.7, 0.5, 3.7, 0.3, 2.9, 0.8, -6.9, 0.6, -3.5, -6.7, -1.8, -2.7)
+WEIGHTS = Traits(
+    coverage=4.08,
+    rate=1.41,
+    evidence=0.59,
+    completeness=0.4,
+    support=0.45,
+    cliff=2.85,
+    sheer_cliff=0.03,
+    multiple=-4.44,
+    spread=2.51,
+    strain=-7.55,
+    alternation=-7.41,
+    lone=-5.17,
+    few=-1.96,
+    shortfall=-1.99,
+)
 
 # The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
 # it leaves unexplained of any octave, and the widest spread. Looser ones miss a sleeping logger.
@@ -127,7 +144,7 @@ def is_real(own: Candidate) -> bool:
 
 def traits(own: Candidate, real: list[Candidate]) -> Traits:
     purity = own.returns.cliff.purity if own.returns else 0.0
-    cliff = _cliff(own, real)
+    cliff, widest = _cliff(own, real), max(map(coverage, real), default=0.0)
     return Traits(
         coverage=math.log(coverage(own)),
         rate=math.log(own.rate),
@@ -142,6 +159,7 @@ def traits(own: Candidate, real: list[Candidate]) -> Traits:
         alternation=own.alternation,
         lone=own.lone * min(own.spread, 1),
         few=1 / math.sqrt(max(own.verdict.n_cycles, 1)),
+        shortfall=math.log(max(widest / coverage(own) / FAR_MORE, 1)),
     )
 
 

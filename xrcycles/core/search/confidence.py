@@ -23,7 +23,7 @@ class Grounds(NamedTuple):
     disagreement: float  # The root of the share of the search's cycles that the model misses.
 
 
-WEIGHTS = Grounds(constant=0.77, margin=0.14, evidence=0.19, spread=-1.82, disagreement=-4.53)
+WEIGHTS = Grounds(constant=2.04, margin=0.08, evidence=0.15, spread=-3.04, disagreement=-7.43)
 
 
 def grounds_of(ranking: Ranking, agreement: float) -> Grounds:

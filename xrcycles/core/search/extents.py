@@ -19,6 +19,7 @@ TIMER = 0.4  # A machine that stands for this share of each cycle waits, however
 STOP = 0.75  # In cycles: among runs that follow each other, a pause this much longer is a wait.
 INNER_MARGIN = 1.3  # A pause this many times the usual one within a run is still within it.
 BRIEF_WAIT = 0.7  # Times the short waits: any pause as long as that is one too.
+OVERLONG = 1.5  # Times the short runs.
 SIZEABLE = 0.3  # Of the usual run's length and peak: less, between two waits, is no run.
 MIN_LIKENESS = 0.2  # Of a cycle with the mean one. A path through noise has less,
 FAINT = 0.8  # unless the usual likeness is below this.
@@ -87,14 +88,26 @@ def _peaks(course: Course, pauses: Pauses, rest: np.ndarray) -> np.ndarray:
 def _likeliest_waits(
     course: Course, pauses: Pauses, rest: np.ndarray, peaks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the pause in each gap that is longest at rest, and the length of the longest other."""
+    """Give the pause in each gap that is likeliest to be a wait, and the longest other's length.
+
+    That is the longest pause; or the longest at rest, if those vary more from one to the next.
+    """
+    gap = peaks.searchsorted(pauses.start)
+
+    def greatest(merit: np.ndarray) -> np.ndarray:
+        order, rank = np.argsort(merit, kind="stable"), np.full(len(peaks) + 1, -1)
+        np.maximum.at(rank, gap[order], np.arange(len(order)))
+        return np.append(order, -1)[rank]
+
     elsewhere = ~np.isin(course.turned % course.phases, rest) & ~course.paused
     before = np.append(0, elsewhere.repeat(course.parts).cumsum()) * course.width
-    merit = pauses.length - 0.9 * (before[pauses.stop] - before[pauses.start])
-    gap, order = peaks.searchsorted(pauses.start), np.argsort(merit, kind="stable")
-    chosen, inner = np.full(len(peaks) + 1, -1), np.zeros(len(peaks) + 1)
-    np.maximum.at(chosen, gap[order], np.arange(len(order)))
-    chosen = np.append(order, -1)[chosen]
+    at_rest = pauses.length - 0.9 * (before[pauses.stop] - before[pauses.start])
+    chosen = max(
+        greatest(pauses.length),
+        greatest(at_rest),
+        key=lambda numbers: np.median(abs(np.diff(np.append(pauses.length, 0)[numbers]))),
+    )
+    inner = np.zeros(len(peaks) + 1)
     others = chosen[gap] != np.arange(len(gap))
     np.maximum.at(inner, gap[others], pauses.length[others])
     return chosen, inner
@@ -110,8 +123,13 @@ def are_waits(course: Course, gaps: Gaps, settings: Settings) -> bool:
 
 
 def between_waits(course: Course, pauses: Pauses, gaps: Gaps, min_wait: float | None) -> Extents:
-    """Any long pause is a wait too, and what lies between two waits may be a run that was missed."""
+    """A long pause in an overlong run is a wait too, and parts it from a run that was missed."""
     is_wait = pauses.length >= (min_wait or _shortest_wait(course, gaps))
+    if not min_wait:
+        after = gaps.stop[gaps.parts_runs]
+        length = np.append(gaps.start[gaps.parts_runs][1:] - after[:-1], len(course.fine))
+        is_overlong = length > OVERLONG * np.quantile(length[:-1], 0.25)
+        is_wait &= is_overlong[after.searchsorted(pauses.start, "right") - 1]
     is_wait[gaps.pause[gaps.parts_runs & (gaps.pause >= 0)]] = True
     touching = gaps.start[gaps.parts_runs & (gaps.pause < 0)]
     walls = np.append([0, len(course.fine)], np.flatnonzero(course.cells.cuts) * course.parts)

@@ -12,7 +12,7 @@ import numpy as np
 from xrcycles.core.settings import Settings
 
 VARYING = 0.07  # Of a pause's length: a greater standard deviation makes it a wait.
-FEW_CYCLES = 6  # So few may be of one length by chance.
+FEW_WAITS = 6  # Fewer may be of one length by chance.
 STEADY = 0.12  # Pauses within this share of one length are one steady pause,
 COMMON = 0.25  # if at least this share of all pauses are.
 UNLIKE = 1.3  # Pieces differ if the usual one before a steady pause is so many times the one after.
@@ -25,8 +25,9 @@ SAME_LENGTH = 1.3  # Two pieces that together last no longer than this many runs
 def varies(waits: np.ndarray, cycles: np.ndarray, step: float) -> bool:
     """Whether pauses vary, and their cycles with them. Noise only moves the edges of a pause."""
     spread = _spread(waits)
-    with_cycles = _spread(cycles) > spread / 2 or len(cycles) < FEW_CYCLES
-    return bool(spread > max(VARYING * np.median(waits), step / 2) and with_cycles)
+    if len(waits) < FEW_WAITS:
+        return True
+    return bool(spread > max(VARYING * np.median(waits), step / 2) and _spread(cycles) > spread / 2)
 
 
 def _spread(values: np.ndarray) -> float:

@@ -28,6 +28,7 @@ STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak per
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
 FEW_STEPS = 24  # So few irregular cycles may be mere steps, if an oscillation beneath them
+STEADY = 0.1  # A wider spread of the log lengths is irregular.
 PERVASIVE = 0.7  # takes in this share of what else happens.
 
 Proposal = TypeVar("Proposal")
@@ -73,7 +74,7 @@ def _with_pulses(found: Found, settings: Settings) -> Found:
 def _beneath_steps(found: Found, settings: Settings) -> Found:
     """A few large steps at odd times, as of a set point, may hide a far smaller oscillation."""
     best = found.ranking.best if found.ranking and _is_cycle(found) else None
-    if best and (best.verdict.n_cycles > FEW_STEPS or best.is_regular or best.returns_clearly):
+    if best and (best.verdict.n_cycles > FEW_STEPS or best.spread < STEADY or best.returns_clearly):
         return found
     if (series := without_steps(found.signal)) is None:
         return found

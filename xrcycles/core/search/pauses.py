@@ -24,7 +24,7 @@ STRICT_TOLERANCE = 8.0  # At most, times that for half of it. Normal noise needs
 SEEDS = 1024  # The cells that those are measured on.
 LEAST_TOLERANCE = 0.01  # Of the departure that a sensor's runs reach,
 STILL = 0.5  # and the most, for at least one channel. Else the rest is none.
-TELLING = 0.2  # That channel has this share of the widest swing.
+TELLING = 0.4  # That channel has this share of the widest swing.
 UNREST, MAX_EXCESS = 6.0, 25.0  # The excess that ends a pause, and the most that one cell adds.
 
 
@@ -45,7 +45,9 @@ def rest_of(course: Course) -> np.ndarray:
     share = np.bincount(course.turned % phases, minlength=phases) / len(course.turned)
     wide, near, narrow = (_stretches(apart <= radius * apart.max()) for radius in RADII)
     is_flat = (near @ share >= FLAT * (wide @ share)) | (narrow @ share >= FLAT * (near @ share))
-    is_flat = (is_flat & (near @ share >= max(MIN_REST, 2 / phases))) | (near @ share >= LONG_REST)
+    is_flat = (is_flat & (near @ share >= max(MIN_REST, 2.8 / phases))) | (
+        near @ share >= LONG_REST
+    )
     is_flat &= ~near.all(axis=1)
     if not is_flat.any():
         return np.zeros(0, int)
