@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from tests.batches import assert_found, mixer, on_dates
 from tests.series import detect, fleet, loop, two_products
 from xrcycles.cli import messages
 from xrcycles.cli.command import main
@@ -196,3 +197,44 @@ def test_the_picture_has_the_surrogate_of_a_fleets_model(labelled):
         assert main(["detect", "new.nc", "-o", "out.nc", "--like=model.nc", "--plot=out.png"]) == 0
     assert plot.call_args.kwargs["like"].period == xr.load_dataset("model.nc").period.values[1]
     assert np.isfinite(plot.call_args.kwargs["ax"][1].lines[0].get_ydata()).all()
+
+
+def test_marks_give_a_row_for_each_stage_and_a_picture(capsys):
+    log, stages = on_dates(*mixer(batches=15))
+    log.to_pandas().to_csv("log.csv")
+    stages[stages.cycle < 3].to_csv("marks.csv", index=False)
+    line = "detect log.csv --marks marks.csv --per stage --summary -o stages.csv --plot stages.png"
+    assert main(line.split()) == 0
+    table = pd.read_csv("stages.csv", parse_dates=["start"])
+    assert table[["kind", "stage"]].equals(stages[["kind", "stage"]])
+    assert (table.start - stages.start).abs().max() < pd.Timedelta("2s")
+    assert table.groupby("stage").power_mean.mean().idxmax() == "mix"
+    assert "15 cycles" in capsys.readouterr().out
+    assert Path("stages.png").stat().st_size > 10_000
+
+    assert main(["learn", "log.csv", "--marks", "stages.csv", "-o", "model.nc"]) == 0
+    assert main(["detect", "log.csv", "--like", "model.nc", "-o", "cycles.nc"]) == 0
+    assert_found(xr.load_dataset("cycles.nc"), stages)
+
+
+def test_stages_without_marks():
+    log, stages = mixer(batches=15)
+    log.to_netcdf("log.nc")
+    assert (
+        main(["detect", "log.nc", "--stages", "--min-wait", "5", "--per", "stage", "-o", "s.csv"])
+        == 0
+    )
+    np.testing.assert_allclose(pd.read_csv("s.csv").start, stages.start, atol=2)
+
+
+def test_a_controllers_state_gives_the_runs(capsys):
+    mode = ["idle", "cut", "cut", "idle", "cut", "idle", "cut", "idle"]
+    program = ["", "a", "a", "", "b", "b", "b", ""]
+    log = xr.Dataset({"mode": ("time", mode), "program": ("time", program)})
+    log.assign_coords(time=[0, 5, 7, 9, 20, 23, 24, 30]).to_netcdf("log.nc")
+    line = "detect log.nc --state mode=cut --kind program --min-wait 2 -o cycles.csv"
+    assert main(line.split()) == 0
+    table = pd.read_csv("cycles.csv")
+    assert table[["start", "run_length", "kind"]].values.tolist() == [[5, 4, "a"], [20, 10, "b"]]
+    assert main([*line.replace("=cut", "=CUT").split(), "--overwrite"]) == 1
+    assert "is never 'CUT'" in capsys.readouterr().err

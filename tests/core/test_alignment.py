@@ -1,4 +1,4 @@
-"""The kernels of "auto" against slow twins."""
+"""The kernels of the search against slow twins."""
 
 import itertools
 
@@ -12,8 +12,7 @@ from xrcycles.core.diagram.cliff import find_cliffs
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.samples.sampling import prepare
 from xrcycles.core.search.features import Gain, features_with
-from xrcycles.core.search.viterbi import Costs, best_path, path_and_regret
-from xrcycles.core.search.warping import MAX_WARP, WARP_COST, compare
+from xrcycles.core.search.viterbi import Costs, best_path
 from xrcycles.core.settings import Settings
 
 PHASES = 5
@@ -36,11 +35,7 @@ def test_the_path_is_the_best_of_all(seed):
     fit = random.normal(0, 2, (4, PHASES)).astype(np.float32)
     costs, breaks = Costs(random.random(PHASES), 0.5, 1.0), np.zeros(4, bool)
     best = max(score(path, fit, costs) for path in itertools.product(range(2 * PHASES), repeat=4))
-    path, regret = path_and_regret(fit, breaks, costs, 2)
-    assert score(path, fit, costs) == pytest.approx(best, abs=1e-5)
-    assert (path == best_path(fit, breaks, costs)).all()
-    entered = np.flatnonzero((path[1:] == 2) & (path[:-1] != 2) & (path[:-1] < PHASES)) + 1
-    np.testing.assert_allclose(regret[entered], 0, atol=1e-5)
+    assert score(best_path(fit, breaks, costs), fit, costs) == pytest.approx(best, abs=1e-5)
 
 
 @pytest.mark.parametrize("n", [200, 150_000])
@@ -49,12 +44,12 @@ def test_cells_are_the_moments_of_the_interpolant(n):
     t, x = random.uniform(0.5, 1.5, n).cumsum(), random.normal(size=(n, 2))
     series = prepare(t[None], x[None], Settings()).series(0, False)
     edges = np.sort(random.uniform(t[0], t[190], 8))
-    found, _ = Signal(series, set_fences(series), np.ones(2)).read(
+    found, _ = Signal(series, set_fences(series.values), np.ones(2)).read(
         edges[None, :-1], edges[None, 1:]
     )
     for cell, ends in enumerate(itertools.pairwise(edges)):
         dense = np.interp(np.linspace(*ends, 100_001), t, x[:, 1])
-        mean = dense.mean() - set_fences(series).middle[1]
+        mean = dense.mean() - set_fences(series.values).middle[1]
         np.testing.assert_allclose(found[0, cell, [1, 3]], [mean, dense.std()], atol=1e-3)
 
 
@@ -64,7 +59,7 @@ def test_a_table_and_nested_cells_change_no_reading(hold):
     t = (random.uniform(0.5, 1.5, 20_000) + 500 * (np.arange(20_000) % 1500 == 0)).cumsum()
     x = random.normal(size=(20_000, 11)).cumsum(axis=0)
     series = prepare(t[None], x[None], Settings()).series(0, hold)
-    with_table = Signal(series, set_fences(series))
+    with_table = Signal(series, set_fences(series.values))
     grids = (Grid(own, 77.7, series.gap) for own in (with_table, Signal(series, *with_table.units)))
     index, (tabled, plain) = np.arange(200), grids
     for parts in (1, 4):
@@ -75,38 +70,11 @@ def test_a_table_and_nested_cells_change_no_reading(hold):
         np.testing.assert_allclose(fine[:, parts : 2 * parts], expected, atol=1e-6)
 
 
-def warped_correlation(run, shape, weight):
-    x, y = ((own - own.mean(axis=0)) * weight for own in (run, shape))
-    x, y = (own / np.sqrt(np.sum(own**2) / len(own)) for own in (x, y))
-    best = {(-1, -1): (0, [])}
-    for i, j in itertools.product(range(len(x)), repeat=2):
-        ways = [((i - 1, j - 1), 0), ((i - 1, j), WARP_COST), ((i, j - 1), WARP_COST)]
-        if abs(i - j) <= MAX_WARP:
-            cost, path = min((best[at][0] + more, best[at][1]) for at, more in ways if at in best)
-            best[i, j] = cost + np.sum((x[i] - y[j]) ** 2), [*path, (i, j)]
-    x, y = (
-        own[at] - own[at].mean(axis=0)
-        for own, at in zip((x, y), np.transpose(best[i, j][1]), strict=True)
-    )
-    return np.sum(x * y) / np.sqrt(np.sum(x**2) * np.sum(y**2))
-
-
-@pytest.mark.parametrize("channels", [2, 10])
-def test_likeness_is_the_correlation_after_warping(channels):
-    random = np.random.default_rng(channels)
-    runs, shapes = (random.normal(size=(count, 48, channels)).cumsum(axis=1) for count in (5, 2))
-    weight = random.random((5, channels))
-    twin = [
-        [warped_correlation(x, y, w) for y in shapes] for x, w in zip(runs, weight, strict=True)
-    ]
-    np.testing.assert_allclose(compare(runs, shapes, weight)[0], twin, atol=1e-9)
-
-
 def test_features_are_haar_details():
     x, none = np.random.default_rng(0).normal(size=(1, 300)), np.zeros(300, bool)
     cells = Cells(np.arange(300.0), x, None, none, none, 1.0, np.inf, 1.0)
     gain = Gain(np.zeros(4, np.float32), np.full(4, 100 / 0.3, np.float32))
-    found = features_with(gain, cells, 16).values[0] * 100
+    found = features_with(gain, cells, 16).values * 100
     for row, scale in enumerate([1, 2, 4, 8]):
         twin = [x[0, i : i + scale].mean() - x[0, i - scale : i].mean() for i in range(8, 292)]
         np.testing.assert_allclose(found[row, 8:292], twin, atol=1e-4)

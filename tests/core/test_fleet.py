@@ -11,6 +11,8 @@ import xrcycles
 from tests.series import METHODS, detect, loop, status, two_products
 from tests.situations import SITUATIONS
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*(neither a run|levels of cycles)")
+
 
 def stretches_of(signal, count=5):
     """Overlapping stretches of one series on one clock, the last but one reduced to noise."""

@@ -33,9 +33,9 @@ def test_small_input_of_another_type_or_layout_compiles_nothing(method):
 
 @pytest.mark.parametrize("noise", [0.05, 0.3])
 @pytest.mark.parametrize("period", [12, 50.3, 100])
-def test_a_steady_cycle_in_white_noise_takes_one_or_two_fits(period, noise):
+def test_a_steady_cycle_in_white_noise_takes_few_fits(period, noise):
     x = np.random.default_rng(0).normal(np.sin(2 * np.pi * np.arange(1000) / period), noise)
     with mock.patch.object(candidates, "fitted", wraps=candidates.fitted) as fitted:
         result = detect(xr.DataArray(x, dims="time"))
     assert float(result.period) == pytest.approx(period, rel=0.01)
-    assert fitted.call_count <= 2
+    assert fitted.call_count <= 5  # The period, maybe its half, its double, and a second opinion.

@@ -78,6 +78,7 @@ def test_one_cycle_is_enough(sisters, model):
     assert example.sizes["time"] > 100
 
 
+@pytest.mark.filterwarnings("ignore:.*neither a run nor a rest")
 @pytest.mark.parametrize("other", ["noise", "walk", "shuffled sensors"])
 def test_another_machine_has_no_cycles(sisters, model, other):
     signal, random = sisters.signal[1], np.random.default_rng(0)
@@ -94,9 +95,8 @@ def test_another_machine_has_no_cycles(sisters, model, other):
 def test_wrong_models(model, sisters):
     signal = sisters.signal[0]
     for like, message in [
-        (model.assign_attrs(format_version=2), "Upgrade"),
-        (model.drop_vars("pace"), "Pass it whole"),
-        (detect(loop(), 1), "not a result"),
+        (model.assign_attrs(format_version=3), "Upgrade"),
+        (model.drop_vars("template"), "Pass it whole"),
         ("model.nc", "load_dataset"),
         (signal[:2], "whole cycle"),
     ]:

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import xrcycles
+from tests.batches import assert_found, mixer
 from tests.series import detect, fleet, seconds, two_products
 
 STORED = Path(__file__).parents[1] / "data" / "result_format_1.nc"
@@ -73,13 +74,39 @@ def test_a_stored_result_of_format_2_and_its_model_open_whole():
         for name in ("result_format_2", "model_format_1")
     )
     assert (result.format_version, model.format_version, len(result.data_vars)) == (2, 1, 21)
-    xr.testing.assert_equal(result.cycles.trim(), result)
+    xr.testing.assert_equal(result.cycles.trim()[list(result)], result)
     fresh = detect(two_products(), like=model)
     xr.testing.assert_equal(fresh.kind, result.kind)
     np.testing.assert_allclose(fresh.run_length, result.run_length, rtol=0.02)
     np.testing.assert_allclose(
         seconds(fresh.recurrence_time), seconds(result.recurrence_time), rtol=0, atol=0.2
     )
+
+
+def test_a_live_result_that_a_model_of_format_1_began_is_extended():
+    result, model = (
+        xr.load_dataset(STORED.with_name(f"{name}.nc"))
+        for name in ("result_format_2", "model_format_1")
+    )
+    counts = {"n_cycles": 8, "n_recurrences": 9}
+    begun = result.isel(cycle=slice(8), recurrence=slice(9)).assign(counts)
+    whole = xrcycles.extend(begun, two_products(), like=model)
+    xr.testing.assert_equal(whole.kind, result.kind)
+    np.testing.assert_allclose(whole.cycle_length, result.cycle_length, atol=0.3)
+
+
+def test_a_stored_result_of_format_3_and_its_model_open_whole():
+    result, model = (
+        xr.load_dataset(STORED.with_name(f"{name}.nc"))
+        for name in ("result_format_3", "model_format_2")
+    )
+    assert (result.format_version, model.format_version) == (3, 2)
+    xr.testing.assert_equal(result.cycles.trim()[list(result)], result)
+    log, stages = mixer(batches=12)
+    assert_found(result, stages)
+    fresh = detect(log, like=model)
+    assert_found(fresh, stages)
+    np.testing.assert_allclose(fresh.stage_length, result.stage_length, atol=0.5)
 
 
 @pytest.mark.parametrize(
@@ -92,5 +119,5 @@ def test_a_stored_result_of_format_2_and_its_model_open_whole():
     ],
 )
 def test_a_newer_format_is_refused(use):
-    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
-        use(detect(fleet(), 1).assign_attrs(format_version=3))
+    with pytest.raises(ValueError, match=r"format version 4.*Upgrade"):
+        use(detect(fleet(), 1).assign_attrs(format_version=4))

@@ -58,7 +58,10 @@ def build(
     model.n_kinds.attrs = {"long_name": "number of kinds"}
 
     # A constant sensor has the factor 0, and stays at its middle.
-    typical = model.kind_shape / model.factor.where(model.factor != 0, np.inf) + model.middle
+    typical = (
+        model.kind_shape.isel(statistic=0) / model.factor.where(model.factor != 0, np.inf)
+        + model.middle
+    )
     typical = _over_state(typical.variable, labels, recording)
     typical.attrs = {"long_name": "typical run of each kind"}
     state_dims = typical.dims[len(dims) + 2 :]

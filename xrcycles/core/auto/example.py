@@ -52,8 +52,8 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Lesson | 
 
     signal = varying_signal(series)
     ranking = _same_level(signal, mark, len(alone.found.run) / alone.share, settings)
-    middle = anchors.middle[len(anchors.run) // 2]
-    rough = ranking and rough_runs(signal, ranking.best, settings, holding=middle)
+    anchor = anchors.start[len(anchors.run) // 2]
+    rough = ranking and rough_runs(signal, ranking.best, settings, anchor)
     moved = rough and _moved(rough, anchors)
     if not (ranking and moved):
         return alone._replace(model=replace(alone.model, confidence=ALONE_CONFIDENCE))

@@ -36,7 +36,7 @@ class Traces(NamedTuple):
 
 def outline_each(batch: Batch, wanted: np.ndarray, given: Given, settings: Settings) -> Outline:
     """Of the cycles that the `wanted` series have."""
-    found = _learned(batch, wanted, wanted, given, settings)
+    found = _learned(batch, wanted, np.full(len(wanted), np.nan), given, settings)
     return Outline.over(len(wanted), ((rows, learned.outline) for rows, learned in found))
 
 
@@ -45,7 +45,7 @@ def learn_each(
 ) -> np.ndarray:
     """The model of each series, or None if it has no cycles."""
     models = np.full(len(wanted), None)
-    for rows, learned in _learned(batch, wanted, np.isnan(reference), given, settings):
+    for rows, learned in _learned(batch, wanted, reference, given, settings):
         if learned.model and learned.model.confidence:
             series = batch.series(rows[0], settings.hold)
             models[rows] = turned_to(series, learned.model, reference[rows[0]])[0]
@@ -58,7 +58,7 @@ def trace_each(
     """Lay its model over each of the `wanted` series. `reference` is a time for each, or NaN."""
     count, reference = len(wanted), reference.copy()
     outlines, surrogates, runs, intervals = [], [(np.arange(count), flat_surrogate(batch))], [], []
-    for rows, (outline, model, _) in _learned(batch, wanted, np.isnan(reference), given, settings):
+    for rows, (outline, model, _) in _learned(batch, wanted, reference, given, settings):
         if model is None:
             continue
         series, first = batch.side_by_side(rows, settings.hold), rows[0]
@@ -88,22 +88,23 @@ def flat_surrogate(batch: Batch) -> Surrogate:
 
 
 def _learned(
-    batch: Batch, wanted: np.ndarray, joinable: np.ndarray, given: Given, settings: Settings
+    batch: Batch, wanted: np.ndarray, reference: np.ndarray, given: Given, settings: Settings
 ) -> Iterator[tuple[np.ndarray, Learned]]:
-    """The `wanted` rows with what is learned of them. Those `joinable` may share a stored model."""
+    """The `wanted` rows with what is learned of them. Those without a `reference` may share one."""
     if not settings.like:
         for rows in _groups(batch, wanted, wanted & (batch.size <= SHORT)):
             found = search(batch.side_by_side(rows, settings.hold), settings)
             for row, best in zip(rows[:, None], found, strict=True):
-                yield row, sources.from_search(batch.series(row[0], settings.hold), best, settings)
+                series = batch.series(row[0], settings.hold)
+                yield row, sources.from_search(series, best, reference[row[0]], settings)
         return
     common = given.like[0, 0]
     shared = isinstance(common, Model) and bool((given.like == common).all())
     # A model from a faster logger has more cells than these series have samples.
     cells = int(batch.pace.covered.max() / common.width) if shared else 0
-    for rows in _groups(batch, wanted, wanted & joinable & shared, cells):
+    for rows in _groups(batch, wanted, wanted & np.isnan(reference) & shared, cells):
         series, own = batch.series(rows[0], settings.hold), given.rows(rows[:1])
-        yield rows, sources.learned_from(series, own, settings)
+        yield rows, sources.learned_from(series, own, reference[rows[0]], settings)
 
 
 def _groups(

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from xrcycles.core.auto.further import with_further_kinds
 from xrcycles.core.auto.variants import closest_variant
 from xrcycles.core.cells.signal import Signal
@@ -9,17 +11,17 @@ from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.marks import Waiting
 from xrcycles.core.model.teaching import teach
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.search.choice import Ranking
+from xrcycles.core.search.choice import SAME_LEVEL, Ranking
 from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.rough import rough_runs
 from xrcycles.core.settings import Settings
 
 
 def learn_found(
-    series: Series, signal: Signal, ranking: Ranking, settings: Settings
+    series: Series, signal: Signal, ranking: Ranking, reference: float, settings: Settings
 ) -> Lesson | None:
-    """`signal` is the series as the search has read it."""
-    rough = rough_runs(signal, ranking.best, settings)
+    """`signal` is the series as the search has read it. The `reference` may be NaN."""
+    rough = rough_runs(signal, ranking.best, settings, reference)
     if not rough:
         return None
     if not ranking.is_real:
@@ -33,11 +35,13 @@ def learn_found(
 
 def with_levels(lesson: Lesson, ranking: Ranking, confidence: float) -> Lesson:
     """The lesson, with what only the search knows."""
+    rival = ranking.rival_period
+    is_other = not 1 / SAME_LEVEL < rival / lesson.model.period < SAME_LEVEL
     model = replace(
         lesson.model,
         confidence=confidence,
         inner_period=ranking.inner_period,
         outer_period=ranking.outer_period,
-        rival_period=ranking.rival_period if ranking.is_close else float("nan"),
+        rival_period=rival if ranking.is_close and is_other else np.nan,
     )
     return lesson._replace(model=model)

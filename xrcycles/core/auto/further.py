@@ -18,6 +18,8 @@ from xrcycles.core.settings import Settings
 
 LEAST_SHARE = 0.015  # Of the time. Less that is unexplained is not looked at.
 LEAST_SWING = 0.3  # Of the known runs' swing, in some sensor. A smaller one is a ripple at rest.
+BUSIER = 3  # In other work a sensor often changes by this many times what it does in runs.
+LONG = 2  # In runs. A shorter rest hides no other work.
 EXPLAINED = 0.5  # Further kinds must explain this share of what they were sought in,
 KEPT = 0.97  # and leave this share of the known runs.
 SAME_LEVEL = 30  # Runs that are this many times shorter than the known ones are details of others.
@@ -55,13 +57,32 @@ def with_further_kinds(series: Series, lesson: Lesson, settings: Settings) -> Le
 
 
 def _left_out(lesson: Lesson) -> Marks:
-    """From run to run, where the model has mostly found unknown work or an unknown rest."""
+    """From run to run, where much is unknown to the model, or a sensor moves that runs do not."""
     start = np.sort(np.append(lesson.found.end, lesson.seen.start))
     end = np.sort(np.append(lesson.found.start, lesson.seen.end))
     gaps = Marks.of_runs(start, np.maximum(end, start))
-    odd = lesson.unknown.beside(lesson.still)
+    still = lesson.still
+    odd = lesson.unknown.beside(still.take(still.end - still.start > LONG * lesson.model.span))
     filled = np.bincount(gaps.holding(odd.middle) + 1, odd.end - odd.start, len(start) + 1)[1:]
-    return gaps.take(filled > np.maximum(end - start, lesson.model.run_length.min()) / 3)
+    is_unknown = filled > np.maximum(end - start, lesson.model.run_length.min()) / 3
+    return gaps.take(is_unknown | _have_other_work(lesson, gaps))
+
+
+def _have_other_work(lesson: Lesson, gaps: Marks) -> np.ndarray:
+    """A model is blind to the sensors that its runs do not move, so it takes such work for a wait."""
+    track, span = lesson.track, lesson.model.span
+    busy, lag = np.zeros(len(gaps.run), bool), max(int(span / track.width / 2), 1)
+    level, gap = track.channels[:, 0], gaps.holding(track.times)
+    change = np.square(level - np.roll(level, lag, axis=0))
+    in_runs = (
+        np.median(change[gap < 0], axis=0) + change[gap < 0].mean(axis=0) if (gap < 0).any() else 0
+    )
+    for number in np.flatnonzero(gaps.end - gaps.start > LONG * span):
+        first, stop = track.times.searchsorted([gaps.start[number], gaps.end[number]])
+        if stop > first + lag:
+            moves = np.quantile(change[first + lag : stop], 0.75, axis=0)
+            busy[number] = (moves > np.maximum(BUSIER**2 * in_runs, 1)).any()
+    return busy
 
 
 def _outside(marks: Marks, stretches: Marks) -> Marks:
@@ -76,7 +97,7 @@ def _only(series: Series, stretches: Marks, lesson: Lesson) -> Series | None:
         return None
     values = series.values[rows]
     low, high = np.fmin.reduce(values).astype(float), np.fmax.reduce(values).astype(float)
-    swing = np.ptp(lesson.model.shape, axis=1).max()
+    swing = np.ptp(lesson.model.shape[:, :, 0], axis=1).max()
     if not ((high - low) * lesson.model.factor > LEAST_SWING * swing).any():
         return None
     gap = min(series.gap, max(lesson.model.run_length.min() / 2, 2 * series.step))

@@ -24,16 +24,16 @@ class Learned(NamedTuple):
     salience: float = -np.inf  # How much its level stands out.
 
 
-def learned_from(series: Series, given: Given, settings: Settings) -> Learned:
+def learned_from(series: Series, given: Given, reference: float, settings: Settings) -> Learned:
     if settings.like == "example":
         cycle = _example(given, series, settings)
         return _of_lesson(series, cycle and example.learn_like(series, cycle, settings), settings)
     if settings.like:
         return of_model(given.like[0, 0], settings)
-    return from_search(series, next(search(series, settings)), settings)
+    return from_search(series, next(search(series, settings)), reference, settings)
 
 
-def from_search(series: Series, found: Found, settings: Settings) -> Learned:
+def from_search(series: Series, found: Found, reference: float, settings: Settings) -> Learned:
     """The cycles that the search found are the marks that teach the model.
 
     Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles.
@@ -43,7 +43,7 @@ def from_search(series: Series, found: Found, settings: Settings) -> Learned:
         return Learned(outline_of(ranking), None, ranking.salience)
     if not ranking or settings.method != "auto":
         return Learned()
-    lesson = learn_found(series, signal, ranking, settings)
+    lesson = learn_found(series, signal, ranking, reference, settings)
     return _of_lesson(series, lesson, settings)._replace(salience=ranking.salience)
 
 

@@ -8,6 +8,12 @@ import numpy as np
 from xrcycles.core.cells.grid import Grid
 
 BLOCK_VALUES = 2**17  # Read at a time, so that the integrals stay in the cache.
+FINENESS = 2.0**20  # Positions are multiples of one over this, so sums of them are exact.
+
+
+def exact(cells: np.ndarray) -> np.ndarray:
+    """Rounded so that a series gets the same bits wherever on a track it lies."""
+    return np.round(cells * FINENESS) / FINENESS
 
 
 class Track(NamedTuple):

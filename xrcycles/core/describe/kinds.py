@@ -21,7 +21,8 @@ BUMPS = (
 )
 QUANTILES = np.linspace(0.02, 0.98, 7)  # Its levels, which no change of pace within it changes.
 DISTRUSTED = 0.3  # The weight of a sensor that does not repeat in the usual runs.
-PLAIN = 0.28  # Kinds differ by this share of their size in some sensor, or of their duration.
+PLAIN = 0.28  # Kinds differ by this share of their size, over all sensors, or of their duration.
+WIDE = 2.0  # Where the gap is wider than this, as little as half of that difference will do.
 PIECES = 20  # The most groups to begin with.
 # The means of two kinds are this many standard deviations apart: the first, and the second over the
 # root of the smaller one's runs. The halves of an even continuum are 3.5 apart.
@@ -57,8 +58,7 @@ def _points(
         channels = _read(signal, start, end)
         channels[:, :, 0] -= channels[:, :, 0].mean(axis=1, keepdims=True)
     else:
-        start, end = _around_activity(signal, runs, waits, trust)
-        channels = _above_waits(signal, start, end)
+        start, end, channels = _around_activity(signal, runs, trust)
     length = end - start
 
     phase = (np.arange(POINTS) + 0.5) / POINTS
@@ -79,22 +79,13 @@ def _read(signal: Signal, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     return channels.reshape(len(start), POINTS, 2, -1).astype(float)
 
 
-def _above_waits(signal: Signal, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """As `_read`, less a line from where each sensor is at the start to where it is at the end."""
-    channels = _read(signal, start, end)
-    before, after = channels[:, :2, 0].mean(axis=1), channels[:, -2:, 0].mean(axis=1)
-    channels[:, :, 0] -= (
-        before[:, None] + (after - before)[:, None] * np.linspace(0, 1, POINTS)[:, None]
-    )
-    return channels
-
-
 def _around_activity(
-    signal: Signal, runs: Marks, waits: Marks, trust: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    signal: Signal, runs: Marks, trust: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A stretch around each run that follows from where its energy lies, and not from its edges.
 
-    Those depend on whether a faint first or last part was taken in.
+    Those depend on whether a faint first or last part was taken in. Give its start, its end, and
+    its channels, with the means counted from a line between the waits on both sides.
     """
     length = runs.end - runs.start
     margin = np.maximum(np.quantile(length, 0.8) - length, 0) + length / 8
@@ -104,16 +95,23 @@ def _around_activity(
         np.maximum(runs.start - margin, (earliest + runs.start) / 2),
         np.minimum(runs.end + margin, (latest + runs.end) / 2),
     )
-    channels = _above_waits(signal, first, last)
+    channels, phase = _read(signal, first, last), (np.arange(POINTS) + 0.5) / POINTS
+    before, after = (
+        channels[:, ends, 0].mean(axis=1, keepdims=True) for ends in ([0, 1], [-2, -1])
+    )
+    channels[:, :, 0] -= before + (after - before) * phase[:, None]
     channels[:, :, 1] -= channels[:, :, 1].min(axis=1, keepdims=True)
     energy = (channels**2).sum(axis=2) @ trust**2 + 1e-12
     energy /= energy.sum(axis=1, keepdims=True)
-    phase = (np.arange(POINTS) + 0.5) / POINTS
     centre = energy @ phase
     spread = np.sqrt((energy * (phase - centre[:, None]) ** 2).sum(axis=1) + 1 / (12 * POINTS**2))
     centre, spread = first + centre * (last - first), spread * (last - first)
     reach = np.median(np.maximum(centre - runs.start, runs.end - centre) / spread) * 1.15 * spread
-    return np.maximum(centre - reach, earliest), np.minimum(centre + reach, latest)
+    start, end = np.maximum(centre - reach, earliest), np.minimum(centre + reach, latest)
+    way = ((start - first)[:, None] + (end - start)[:, None] * phase) / (last - first)[:, None]
+    channels = _read(signal, start, end)
+    channels[:, :, 0] -= before + (after - before) * way.clip(0, 1)[..., None]
+    return start, end, channels
 
 
 def _merged(points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray) -> list[np.ndarray]:
@@ -143,8 +141,9 @@ def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray, count: int) 
     differ, *sizes = (
         np.linalg.norm(point[:-1].reshape(len(weight), -1), axis=1) for point in (way, *means)
     )
-    plainness = np.max(differ * weight / np.maximum(np.maximum(*sizes), weight / 2 + 1e-9))
-    plainness = max(plainness, abs(way[-1])) / PLAIN
+    shares = differ / np.maximum(np.maximum(*sizes), weight / 2 + 1e-9)
+    plainness = np.sqrt(np.average(shares**2, weights=weight**4 + 1e-12))
+    plainness /= PLAIN
 
     # Each run is placed along the line between the means that the others have without it.
     errors = first - means[0], second - means[1]
@@ -166,4 +165,5 @@ def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray, count: int) 
     distance = (np.median(places[1]) - np.median(places[0])) / (np.mean(spreads) + 1e-9)
     fewer = min(len(first), len(second))
     needed = GAP[0] + GAP[1] / np.sqrt(fewer) + RARE_GAP * max(1 - fewer / count / RARE, 0)
-    return float(min(plainness, distance / needed))
+    gap = distance / needed
+    return float(min(max(plainness * np.clip(gap / WIDE, 1, 2), abs(way[-1]) / PLAIN), gap))

@@ -57,7 +57,9 @@ def lay_out(
         (numbers,) = np.nonzero(routes.kind == kind)
         lengths = np.array([np.median(length[routes.stay_of == stay]) for stay in numbers])
         cells_a_state = max(
-            1 if stiff else CELLS_A_STATE, lengths.sum() / MAX_CHAIN, usual / (QUICKEST * quick)
+            1 if stiff else CELLS_A_STATE,
+            lengths.sum() / MAX_CHAIN,
+            usual / (QUICKEST * max(quick, 1)),
         )
 
         if lead[kind]:

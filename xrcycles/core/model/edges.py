@@ -8,7 +8,7 @@ Changes ignore drift, and far ones count little if the pace varies.
 
 import numpy as np
 
-from xrcycles.core.cells.track import Track
+from xrcycles.core.cells.track import FINENESS, Track
 from xrcycles.core.jit import kernel, kernel_part, less, more, signed, summing_kernel
 
 # In cells from the edge: where the intervals meet.
@@ -65,8 +65,8 @@ def best_positions(
     )
     (fine, walls), parts = _fine_cells(track, near), track.parts
     # The positions tried are multiples of the step, so an edge does not depend on its guess.
-    lowest = np.ceil((guess - np.minimum(room, SEARCH)) / SEARCH_STEP - 1e-9)
-    highest = np.floor((guess + np.minimum(room, SEARCH)) / SEARCH_STEP + 1e-9)
+    lowest = np.ceil((guess - np.minimum(room, SEARCH)) / SEARCH_STEP)
+    highest = np.floor((guess + np.minimum(room, SEARCH)) / SEARCH_STEP)
     tries = np.column_stack([lowest, np.maximum(highest, lowest)]).astype(np.int64)
     found, changes = guess.astype(float), np.empty(mean.shape[1:], np.float32)
     _slide(
@@ -153,7 +153,8 @@ def _slide(
                 best = cost
             else:
                 way = (below - cost) / more(2 * (below + cost - 2 * best), 1e-9)
-                at, step = at + step * less(more(way, -1.0), 1.0), step / 2
+                at += np.rint(step * less(more(way, -1.0), 1.0) * FINENESS) / FINENESS
+                step /= 2
         found[edge] = at
 
 
@@ -216,12 +217,12 @@ def _changes(
 
 @kernel_part
 def _misfit(changes: np.ndarray, mean: np.ndarray, precision: np.ndarray) -> float:
-    """In nats. Large errors count by their size and not by its square."""
+    """In nats. Large errors count only by the root of their size."""
     total, one = np.float32(0), np.float32(1)
     for point in range(len(changes)):
         for channel in range(changes.shape[1]):
             error = changes[point, channel] - mean[point, channel]
             square = error * error * precision[point, channel]
             unseen = less(np.float32(UNSEEN / FREEDOM), precision[point, channel])
-            total += np.sqrt(one + (square if square == square else unseen)) - one
-    return FREEDOM * total
+            total += np.sqrt(np.sqrt(one + (square if square == square else unseen))) - one
+    return float(2 * FREEDOM * total)

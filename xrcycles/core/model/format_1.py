@@ -2,7 +2,7 @@
 
 That format holds the typical run of each kind, and how well each sensor repeats. It knows its runs
 at any speed, size and offset. So a recording is simulated in which they vary in those ways, and a
-model is taught on it.
+model is taught on it. Its kinds are still told by their shapes alone.
 """
 
 from collections.abc import Mapping
@@ -11,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.model.marks import Marks, Waiting
 from xrcycles.core.model.parts import Model
-from xrcycles.core.model.stored import SENSOR, damaged
+from xrcycles.core.model.stored import CHANNEL, SENSOR, damaged
 from xrcycles.core.model.teaching import teach
 from xrcycles.core.samples.sampling import prepare
 from xrcycles.core.settings import Settings
 
-CHANNEL = ("statistic", SENSOR)  # A sensor's mean, and its envelope.
 DURATIONS = (
     "period", "inner_period", "outer_period", "shortest", "gap", "outage", "typical_length", "step",
 )  # fmt: skip
@@ -29,6 +28,7 @@ PARTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("middle", "reach", "factor"), (SENSOR,)),
     "explained": (*CHANNEL, "model_scale"),  # The share that repeats, of each scale's variance.
     "shape": ("model_point", *CHANNEL),  # The typical cycle, less its mean.
+    "kind_weight": CHANNEL,
     "kind_shape": ("kind", "phase", *CHANNEL),  # From the boundary to the end of the run.
 }
 NEEDED = ("period", "gap", "outage", "typical_length", "step", "confidence", "middle", "factor")
@@ -36,8 +36,8 @@ RUNS = 24  # Simulated, of each kind.
 MOST_SAMPLES = 480  # In a run.
 SPEED, WARP, SIZE = 0.1, 0.02, 0.15  # How much they vary: standard deviations, as shares.
 OFFSET = 0.3  # In standard units.
-WAITS = (0.5, 2.0)  # Times the usual wait, which is taken to be no longer than
-LONGEST_WAIT = 1.0  # this many runs.
+WAITS = (0.0, 2.0)  # Times the usual wait, beyond the typical cycle's own. That is taken to be
+USUAL_WAITS = (0.05, 1.0)  # between these shares of that cycle.
 LIKENESS = 0.8  # Of the likeness of simulated runs: what is asked of real ones.
 
 
@@ -49,23 +49,34 @@ def migrated(parts: Mapping[str, np.ndarray]) -> Model | None:
     cycles, start, end = _typical_cycles(parts)
     length = float(parts["typical_length"]) * (end - start)
     step = max(float(parts["step"]), length / MOST_SAMPLES)
-    wait = min(float(parts["period"]) / length - 1, LONGEST_WAIT) if end - start < 1 else None
+    beyond = float(parts["period"] / parts["typical_length"]) - 1
+    wait = float(np.clip(beyond, *USUAL_WAITS)) if end - start < 1 else None
 
     random = np.random.default_rng(0)
     kinds = random.permutation(np.arange(len(cycles)).repeat(RUNS))
-    runs = _resampled(cycles, np.linspace(start, end, MOST_SAMPLES))
-    channels, starts, ends = _in_turn(runs[kinds], length / step, wait, random)
-    values = _varied(channels, runs, parts["explained"], length / step, random)
+    whole = _resampled(cycles, start + np.linspace(0, 1, MOST_SAMPLES))
+    samples = float(parts["typical_length"]) / step
+    channels, starts, ends = _in_turn(whole[kinds], end - start, samples, wait, random)
+    values = _varied(channels, whole, parts["explained"], length / step, random)
 
     factor = parts["factor"]
     values = parts["middle"] + values / np.where(factor > 0, factor, np.inf)
     series = prepare(step * np.arange(len(values))[None], values[None], Settings()).series(0, False)
     marks = Marks.of_runs(step * starts, step * ends, kinds).take(np.arange(1, len(kinds) - 1))
-    model = teach([series], marks, Settings()).model
+    waits = Marks.of_runs(marks.end[:-1], marks.start[1:])
+    waiting = Waiting(waits.take(waits.end > waits.start + step / 2), wait is None)
+    model = teach([series], marks, Settings(), waiting).model
+
+    # The shapes are in the old standard units.
+    shape = parts["kind_shape"][: len(cycles)] / np.where(factor > 0, factor, np.inf) * model.factor
+    shape[:, :, 0] += (parts["middle"] - model.middle) * model.factor
+    weight = parts["kind_weight"] * factor / np.where(model.factor > 0, model.factor, np.inf)
     kept = ("gap", "outage", "period", "confidence", "inner_period", "outer_period")
     return replace(
         model,
         reach=np.fmax(model.reach, parts["reach"] + abs(model.middle - parts["middle"])),
+        shape=shape,
+        shape_weight=weight * (len(cycles) > 1),
         phase=-start / (end - start),
         likeness=LIKENESS * model.likeness * float(np.fmin(parts["likeness"], 1)),
         **{name: float(parts[name]) for name in kept},  # type: ignore[arg-type]
@@ -73,7 +84,7 @@ def migrated(parts: Mapping[str, np.ndarray]) -> Model | None:
 
 
 def _check(parts: Mapping[str, np.ndarray]) -> None:
-    needed = {name: parts[name] for name in (*NEEDED, "start_phase")}
+    needed = {name: parts[name] for name in (*NEEDED, "start_phase", "kind_weight")}
     needed |= {"kind_shape": parts["kind_shape"][:1], "shape": parts["shape"][:1]}
     for name, values in needed.items():
         if np.isnan(values).any() or not values.size:
@@ -111,27 +122,26 @@ def _resampled(cycles: np.ndarray, phases: np.ndarray) -> np.ndarray:
 
 
 def _in_turn(
-    runs: np.ndarray, samples: float, wait: float | None, random: np.random.Generator
+    cycles: np.ndarray, duty: float, samples: float, wait: float | None, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The runs one after the other, each at its own pace; and where each starts and ends."""
-    lengths = samples * np.exp(SPEED * random.normal(size=len(runs)))
-    waits = 0 if wait is None else samples * max(wait, 0.1) * random.uniform(*WAITS, len(runs))
-    ends = np.cumsum(lengths + waits) - waits
-    starts = np.append(0, (ends + waits)[:-1])
-    time = np.arange(int(ends[-1]))
-    run = starts.searchsorted(time, "right") - 1
-    share = np.minimum((time - starts[run]) / lengths[run], 1)
-    for bends in (1, 2):
-        share += WARP * random.normal(size=len(runs))[run] * np.sin(bends * np.pi * share)
-    channels = runs[run, np.round(share.clip(0, 1) * (runs.shape[1] - 1)).astype(int)]
+    """The cycles one after the other, each at its own pace; and where each run starts and ends.
 
-    # A wait leads from where one run ends to where the next starts, and is still.
-    waiting = time > ends[run]
-    way = ((time - ends[run]) / (np.append(starts[1:], np.inf) - ends + 1e-9)[run])[waiting]
-    following = runs[np.minimum(run[waiting] + 1, len(runs) - 1), 0, 0]
-    channels[waiting, 0] += way[:, None] * (following - channels[waiting, 0])
-    channels[waiting, 1] = runs[:, [0, -1], 1].min(axis=(0, 1))
-    return channels, starts, ends
+    A run takes the share `duty` of its cycle. In the middle of the rest, the cycle waits.
+    """
+    count, rest = len(cycles), (1 + duty) / 2
+    lengths = samples * np.exp(SPEED * random.normal(size=count))
+    waits = samples * (wait or 0) * random.uniform(*WAITS, count)
+    starts = np.append(0, np.cumsum(lengths + waits))
+    time = np.arange(int(starts[-1]))
+    cycle = starts.searchsorted(time, "right") - 1
+    since = time - starts[cycle]
+    since -= np.clip(since - rest * lengths[cycle], 0, waits[cycle])
+    share = since / lengths[cycle]
+    for bends in (1, 2):
+        bend = np.sin(bends * np.pi * np.minimum(share / duty, 1))
+        share += WARP * duty * random.normal(size=count)[cycle] * bend
+    channels = cycles[cycle, np.round(share.clip(0, 1) * (cycles.shape[1] - 1)).astype(int)]
+    return channels, starts[:-1], starts[:-1] + duty * lengths
 
 
 def _varied(

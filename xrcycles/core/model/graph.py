@@ -23,7 +23,7 @@ ABORT = 25.0  # To leave a chain before its end, or to take it up after its star
 STRICT = 4.0
 PATIENCE = 2.0  # After at least this many times the usual cells in a state, each one forfeits
 OVERSTAY = 0.15  # this share of what a run's cells gain. So a long wait is no part of a run.
-CUT_OFF = 5.0  # To be within a run where the data begins.
+CUT_OFF = 5.0  # To be within a run where the data begins, if runs have waits.
 
 
 def transitions(
@@ -59,7 +59,9 @@ def transitions(
         stays = chains.stay_kind == kind
         tolls = np.where(optional[stays], OPTIONAL_JUMP, JUMP)
         jumps += _leave_out(chains.stay_first[stays], chains.stay_last[stays], tolls, entry, exit)
-        opening[first : last + 1] = np.minimum(entry[first : last + 1], START + CUT_OFF)
+        opening[first : last + 1] = np.minimum(
+            entry[first : last + 1], START + (0 if continuous else CUT_OFF)
+        )
         entry[first : last + 1] += SKIP * (first - states[0])
         exit[first : last + 1] += SKIP * (states[-1] - last)
 
@@ -67,7 +69,7 @@ def transitions(
     table = np.array(jumps).reshape(-1, 3)
     ends, costs = table[:, :2].astype(np.int64), table[:, 2].copy()
     patience = np.where(in_chain, max(PATIENCE, slowest) * dwell + 2, np.inf)
-    overstay = max(OVERSTAY * gain, HOLD)
+    overstay = float(max(OVERSTAY * gain, HOLD))
     return Transitions(
         advance, patience, overstay, entry, exit, opening, np.zeros(len(dwell)), ends, costs
     )
@@ -120,6 +122,7 @@ def toll_of(layout: Layout, dwell: np.ndarray, continuous: bool) -> np.ndarray:
 def densities(
     mean: np.ndarray,
     variance: np.ndarray,
+    used: np.ndarray,
     tempering: float,
     gain: float,
     toll: np.ndarray | float = 0,
@@ -128,4 +131,4 @@ def densities(
     bias = np.zeros(len(mean)) + toll
     bias[UNKNOWN] += FORFEIT * gain
     mean, variance = (part.reshape(len(mean), -1) for part in (mean, variance))
-    return viterbi.densities(mean, variance, bias, tempering)
+    return viterbi.densities(mean, variance, used.ravel(), bias, tempering)

@@ -20,6 +20,9 @@ SHAPE_PHASES = 48  # At which the typical run of each kind is kept.
 CONTEXT_RUNS = 8  # What a path does at one time hardly depends on data farther away than this.
 SLOWER_STEPS = 3  # On a slower logger than the model knows, an outage is this many of its steps.
 SAMPLED_STEPS = 1021  # About this many tell a logger's step. It is prime.
+# A run that stays this near to its end for nearly as long as it stays four times as near, and for
+# a share of its time between these, ends in a pause.
+STILL_RADIUS, FLAT, PAUSES = 0.05, 0.75, (0.12, 0.4)
 
 
 class Layout(NamedTuple):
@@ -94,7 +97,9 @@ class Model:
     edges: Edges
 
     run_length: np.ndarray  # Over the kinds.
-    shape: np.ndarray  # (kind, phase, sensor): the typical run, in standard units.
+    shape: np.ndarray  # (kind, phase, 2, sensor): the channels of the typical run.
+    # (2, sensor). Where these are not all 0, a run is of the kind whose shape it is most like.
+    shape_weight: np.ndarray
     period: float
     likeness: float  # The median of the runs that it was learned from.
     least_likeness: float  # Of a run that counts. It is below 0 if all that the path has do.
@@ -122,6 +127,19 @@ class Model:
     def most_stays(self) -> int:
         """In a stage, of any one run."""
         return int(np.bincount(self.chains.stay_kind, self.stays.stage != NO_STAGE).max())
+
+    @property
+    def final_pause(self) -> np.ndarray:
+        """Over the kinds: for how long the typical run stands still at its end, if it does."""
+        # The very last phases may have the beginning of the next run.
+        shape = self.shape.reshape(self.n_kinds, SHAPE_PHASES, -1)
+        apart = np.linalg.norm(shape - shape[:, -3:-2], axis=2)[:, -3::-1]
+        near, far = (
+            np.argmax(apart > radius * apart.max(axis=1, keepdims=True), axis=1) + 2
+            for radius in (STILL_RADIUS, 4 * STILL_RADIUS)
+        )
+        share = np.where(near >= FLAT * far, near / SHAPE_PHASES, 0)
+        return self.run_length * share * ((share >= PAUSES[0]) & (share <= PAUSES[1]))
 
     @property
     def context(self) -> float:

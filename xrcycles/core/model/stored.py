@@ -27,7 +27,8 @@ from xrcycles.core.model.parts import (
 STATE, FEATURE, SENSOR, STAY, EDGE = (
     f"model_{dim}" for dim in ("state", "feature", "sensor", "stay", "edge")
 )
-AROUND_EDGE = (EDGE, "model_point", "statistic", SENSOR)
+CHANNEL = ("statistic", SENSOR)  # A sensor's mean, and its envelope.
+AROUND_EDGE = (EDGE, "model_point", *CHANNEL)
 PADDED = (STATE, STAY, EDGE, "kind")  # The dimensions whose size differs between models.
 
 
@@ -51,7 +52,8 @@ PARTS = {
     "continuous": Part("continuous", (), "1 if each run usually starts as the last one ends"),
     "slowest": Part("slowest", (), "length of a slow run, as a multiple of the usual one"),
     "typical_length": Part("run_length", ("kind",), "usual length of a run", True),
-    "kind_shape": Part("shape", ("kind", "phase", SENSOR), "typical run in standard units"),
+    "kind_shape": Part("shape", ("kind", "phase", *CHANNEL), "typical run in standard units"),
+    "shape_weight": Part("shape_weight", CHANNEL, "0 unless kinds are told by shape alone"),
     "middle": Part("middle", (SENSOR,), "value that is 0 in standard units"),
     "factor": Part("factor", (SENSOR,), "standard units in one unit of the sensor"),
     "reach": Part("reach", (SENSOR,), "a lone value farther from the middle is a glitch"),
@@ -162,7 +164,7 @@ def of_sensors(model: Model, positions: list[int]) -> Model:
     """The model for those of its sensors that are at these positions."""
     if positions == list(range(len(model.middle))):
         return model
-    per_sensor = ("middle", "factor", "reach", "floor", "mean", "variance", "shape")
+    per_sensor = ("middle", "factor", "reach", "floor", "mean", "variance", "shape", "shape_weight")
     some: dict[str, Any] = {name: getattr(model, name).take(positions, -1) for name in per_sensor}
     mean, variance = (part.take(positions, -1) for part in model.edges[:2])
     # Fewer features repeat each other less.

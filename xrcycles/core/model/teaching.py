@@ -96,6 +96,7 @@ def teach(
         edges=edges,
         run_length=scales.run_length,
         shape=_shapes(track, placed.runs(), found),
+        shape_weight=np.zeros((2, len(factor))),
         period=_period(track, visits, scales, sleeps),
         likeness=float(np.median(likeness)) if len(likeness) else 1.0,
         least_likeness=_least_likeness(likeness, waiting),
@@ -280,7 +281,7 @@ def _period(track: Track, visits: Visits, scales: Scales, sleeps: bool) -> float
 
 
 def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
-    """Over (kind, phase, sensor): the median of each kind's runs, as found or else as marked."""
+    """Over (kind, phase, 2, sensor): the median of each kind's runs, as found or else as marked."""
     shapes, phases = [], (np.arange(SHAPE_PHASES) + 0.5) / SHAPE_PHASES
     for kind in range(marked.kind.max() + 1):
         runs = (
@@ -290,5 +291,5 @@ def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
         )
         position = runs.start[:, None] + (runs.end - runs.start)[:, None] * phases
         cells = np.clip((position * track.parts).astype(int), 0, len(track.fine) - 1)
-        shapes.append(np.median(track.fine[cells[:: len(cells) // 64 + 1], 0], axis=0))
+        shapes.append(np.median(track.fine[cells[:: len(cells) // 64 + 1]], axis=0))
     return np.array(shapes, float)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.cells.track import Track
+from xrcycles.core.cells.track import Track, exact
 from xrcycles.core.model import edges
 from xrcycles.core.model.parts import Edges
 from xrcycles.core.model.visits import Visits
@@ -41,7 +41,7 @@ def guesses_of(track: Track, visits: Visits, n_stays: int, usual: np.ndarray) ->
     position[count:] += visits.after * (visits.stop == stop)
     nearly = np.maximum(NEARLY * usual[visits.kind], LEAST_NEARLY)
     seen = np.append(~opens | (visits.before <= nearly)[stays.run], visits.after <= nearly)
-    room = np.maximum(ROOM * np.append(shorter, whole), LEAST_ROOM)
+    room = exact(np.maximum(ROOM * np.append(shorter, whole), LEAST_ROOM))
     sort = np.append(stays.stay, n_stays + visits.last_kind)
     return Guesses(position, np.append(stays.cell, visits.stop - 1), room, sort, seen)
 
@@ -50,5 +50,5 @@ def timed(track: Track, guesses: Guesses, known: Edges) -> np.ndarray:
     """The position of each edge. One that the path did not see stays at its guess."""
     position, seen = guesses.position.copy(), Guesses(*(field[guesses.seen] for field in guesses))
     best = edges.best_positions(track, *seen[:4], known[:2])
-    position[guesses.seen] = best + known.offset[seen.sort] / track.width
+    position[guesses.seen] = best + exact(known.offset / track.width)[seen.sort]
     return position

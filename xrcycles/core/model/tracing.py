@@ -11,8 +11,9 @@ from xrcycles.core.cells.track import Track, cells_near_samples, read_track
 from xrcycles.core.diagram.runs import SAME_START, Intervals, Runs
 from xrcycles.core.model import graph, timing, viterbi
 from xrcycles.core.model.parts import NO_STAGE, STILL, UNKNOWN, Model
+from xrcycles.core.model.shapes import kinds_by_shape
 from xrcycles.core.model.surrogate import surrogate_of
-from xrcycles.core.model.visits import Visits, likeness_of, visits_of
+from xrcycles.core.model.visits import BROKEN, Visits, likeness_of, visits_of
 from xrcycles.core.model.viterbi import Densities, Path
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.surrogates import Surrogate
@@ -39,6 +40,8 @@ class Decoded(NamedTuple):
     emitted: Densities
     path: Path
     visits: Visits
+    # Where values are held, the levels of each member's last sample, which no cell has. Else NaN.
+    last_levels: np.ndarray
 
 
 class Times(NamedTuple):
@@ -59,6 +62,12 @@ def trace(series: Series, model: Model, reference: float = np.nan) -> Trace:
         decoded.features, decoded.path, visits, model.layout, model.mean, model.variance
     )
     runs = _runs(decoded, model, times, likeness)
+    if model.shape_weight.any():
+        ends = (
+            np.clip(runs.boundary, runs.start, runs.end) if model.phase < 0 else runs.boundary,
+            runs.end,
+        )
+        runs = runs._replace(kind=kinds_by_shape(track, model, track.series[visits.start], *ends))
     known = abs(runs.boundary - reference) <= SAME_START * (runs.end - runs.start)
     runs.boundary[known], runs.counts[known] = reference, True
     opening = decoded.emitted.of_states(model.chains.first)
@@ -101,6 +110,7 @@ def decode(series: Series, model: Model) -> Decoded:
     emitted = graph.densities(
         model.mean,
         model.variance,
+        used,
         model.tempering,
         gain,
         graph.toll_of(layout, dwell, model.continuous),
@@ -109,7 +119,8 @@ def decode(series: Series, model: Model) -> Decoded:
     path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
     joining = 0 if model.continuous else model.min_wait / model.width
     visits = visits_of(track, path, layout, dwell, optional, joining)
-    return Decoded(track, features, emitted, path, visits)
+    last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
+    return Decoded(track, features, emitted, path, visits, last if series.hold else last * np.nan)
 
 
 def times_of(decoded: Decoded, model: Model) -> Times:
@@ -161,13 +172,22 @@ def _whole_ends(
     first, stop = track.limits(visits.start)
     is_last = np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
     full = end - start >= FULL_LENGTH * model.run_length[visits.kind]
-    rests = _passes_for_rest(decoded, model, np.append(first, stop - 1)).reshape(2, -1)
+    last = decoded.last_levels[track.series[first]]
+    levels = np.concatenate(
+        [decoded.features[first, LEVEL], decoded.features[stop - 1, LEVEL], last]
+    )
+    rests = _passes_for_rest(decoded, model, levels).reshape(3, -1)
     sleeps = model.outage == np.inf
 
-    begun = start_seen & (start >= track.first[first] - slack)
+    # Without the rest before it, the start of a run is timed less well.
+    begun = start_seen & (start >= track.first[first] - slack * (1 if model.continuous else 2))
     begun &= model.continuous | rests[0] | full
     ended = end_seen & (end <= track.last[first] + slack)
     ended &= model.continuous | rests[1] | (full & ~is_last) | sleeps
+    nearly_done = visits.after * model.width < BROKEN * model.run_length[visits.last_kind]
+    ended |= nearly_done & is_last & rests[2] & ~np.isnan(last).all(axis=1)
+    if model.continuous:  # A run is done when nothing is left of it but a steady pause.
+        ended |= visits.after * model.width < model.final_pause[visits.last_kind]
     # A logger that sleeps through the waits wakes for a run, which may be under way by then.
     woke = sleeps & (first > track.series.searchsorted(track.series[first]))
     woke &= visits.before * model.width < model.run_length[visits.kind] / 2
@@ -177,12 +197,14 @@ def _whole_ends(
     return begun, ended
 
 
-def _passes_for_rest(decoded: Decoded, model: Model, cells: np.ndarray) -> np.ndarray:
-    """By their level alone, as cells at a break have no other features to trust."""
-    levels = np.full((len(cells), *decoded.features.shape[1:]), np.nan, np.float32)
-    levels[:, LEVEL] = decoded.features[cells, LEVEL]
+def _passes_for_rest(decoded: Decoded, model: Model, levels: np.ndarray) -> np.ndarray:
+    """By `levels` over (cell, sensor) alone, as cells at a break have no other features to trust."""
+    features = np.full((len(levels), *model.floor.shape), np.nan, np.float32)
+    features[:, LEVEL] = levels
     others = decoded.emitted.of_states(np.flatnonzero(model.layout.kind < 0))
-    costs = viterbi.cell_costs(levels.reshape(len(cells), model.floor.size), others) - others.bias
+    costs = (
+        viterbi.cell_costs(features.reshape(len(levels), model.floor.size), others) - others.bias
+    )
     return costs[:, STILL + 1 :].min(axis=1, initial=np.inf) <= costs[:, UNKNOWN]
 
 

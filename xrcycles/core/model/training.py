@@ -54,7 +54,7 @@ class _Teacher(NamedTuple):
         """The length of a slow marked run, as a multiple of the usual one of its kind."""
         length, kind = self.runs.end - self.runs.start, self.runs.kind
         usual = np.array([np.median(length[kind == number]) for number in range(kind.max() + 1)])
-        return float(np.quantile(length / usual[kind], 0.95))
+        return float(np.quantile(length / np.maximum(usual[kind], 1), 0.95))
 
 
 def train(
@@ -127,7 +127,7 @@ def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
 
     for _ in range(ALIGNMENTS):
         mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, DOUBTS[0])
-        emitted = graph.densities(mean, variance, sample.tempering, 0.0)
+        emitted = graph.densities(mean, variance, sample.used, sample.tempering, 0.0)
         for (first, stop), runs in passes.items():
             every, breaks = np.concatenate(runs), np.concatenate([run == run[0] for run in runs])
             chain, moves = emitted.of_states(slice(first, stop)), graph.one_pass(stop - first)
@@ -152,7 +152,12 @@ def _round(
 
     gain = graph.gain_of(layout, variance, sample.used, sample.tempering)
     emitted = graph.densities(
-        mean, variance, sample.tempering, gain, graph.toll_of(layout, dwell, continuous)
+        mean,
+        variance,
+        sample.used,
+        sample.tempering,
+        gain,
+        graph.toll_of(layout, dwell, continuous),
     )
     moves = graph.transitions(layout, optional, dwell, continuous, gain, slowest, strict=doubt > 0)
     flat = sample.features.reshape(len(states), -1)

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.cells.track import Track
+from xrcycles.core.cells.track import Track, exact
 from xrcycles.core.jit import summing_kernel
 from xrcycles.core.model.parts import UNKNOWN, Chains, Layout
-from xrcycles.core.model.viterbi import MAX_ADVANCE, Path
+from xrcycles.core.model.viterbi import Path
 
 LEAST_SHARE = 0.5  # Of its chain: a run that was taken up after its start has gone through this.
+LATE = 5.0  # In cells: a pass that leaves out more of its chain has not begun at its start.
 BROKEN = 0.25  # Of its chain: a run that leaves out more at the end has broken off.
 
 
@@ -33,6 +34,17 @@ class Visits(NamedTuple):
     stays: Stays
 
 
+class Passes(NamedTuple):
+    """Over the unbroken passes of a path through a chain. Most are a whole run."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    kind: np.ndarray
+    before: np.ndarray  # As in `Visits`.
+    after: np.ndarray
+    whole: np.ndarray  # The cells that its chain usually takes.
+
+
 def visits_of(
     track: Track,
     path: Path,
@@ -41,9 +53,32 @@ def visits_of(
     optional: np.ndarray,
     min_wait: float,
 ) -> Visits:
-    """`dwell` has the usual cells in each state, and `optional` is over the stays. Runs with fewer
-    cells than `min_wait` between them are one, of the first one's kind."""
-    stay, chains = layout.stay[path.state], Chains.of(layout)
+    """Join the passes that are of one run, which has the first one's kind, and drop stray ones.
+
+    `dwell` has the usual cells in each state, `optional` is over the stays, and `min_wait` is the
+    fewest cells between two runs.
+    """
+    chains = Chains.of(layout)
+    passes = _passes(path, layout, chains, dwell, optional)
+    goes_on = _goes_on(passes) | (passes.start[1:] - passes.stop[:-1] < min_wait)
+    goes_on &= track.limits(passes.start[1:])[0] <= passes.start[:-1]
+    count = len(passes.start)
+    (opens,), (closes,) = (
+        np.nonzero(alone[:count])
+        for alone in (np.append(True, ~goes_on), np.append(~goes_on, True))
+    )
+
+    left_out = passes.before[opens] / passes.whole[opens]
+    kept = track.breaks[passes.start[opens]] | (left_out <= 1 - LEAST_SHARE)
+    first, last = (Passes(*(field[at[kept]] for field in passes)) for at in (opens, closes))
+    stays = _stays(layout.stay[path.state], chains.stay_kind, first.start, last.stop, first.kind)
+    return Visits(first.start, last.stop, first.kind, last.kind, first.before, last.after, stays)
+
+
+def _passes(
+    path: Path, layout: Layout, chains: Chains, dwell: np.ndarray, optional: np.ndarray
+) -> Passes:
+    stay = layout.stay[path.state]
     in_run = stay >= 0
     begins = in_run & (path.entered | ~np.roll(in_run, 1))
     (start,) = np.nonzero(begins)
@@ -52,31 +87,28 @@ def visits_of(
     kind = layout.kind[first]
 
     # The usual cells up to each state. An optional stay counts only for a run that ends in it.
+    dwell = exact(dwell)
     needed = np.where((layout.stay >= 0) & ~optional[layout.stay], dwell, 0)
     upto, all_upto = np.append(0, needed.cumsum()), np.append(0, dwell.cumsum())
     stay_first, stay_stop = chains.stay_first[stay[start]], chains.stay_last[stay[stop - 1]] + 1
     before = upto[stay_first] - upto[chains.first[kind]] + all_upto[first] - all_upto[stay_first]
     after = upto[chains.last[kind] + 1] - upto[stay_stop] + all_upto[stay_stop] - all_upto[last + 1]
+    whole = np.maximum(upto[chains.last[kind] + 1] - upto[chains.first[kind]], 1)
+    return Passes(start, stop, kind, before, after, whole)
 
-    # A run that stopped for long has left its chain, and taken it up again where it was.
-    late = (first - stay_first >= MAX_ADVANCE) | (upto[stay_first] > upto[chains.first[kind]])
-    resumes = late & ~track.breaks[start]
-    resumes[:1] = False
-    resumes[1:] &= (kind[1:] == kind[:-1]) & (first[1:] >= last[:-1] - MAX_ADVANCE)
-    # So has one that broke off and began anew, all within about its usual time.
-    whole = upto[chains.last[kind] + 1] - upto[chains.first[kind]]
-    broken = (after > BROKEN * whole)[:-1] & (kind[1:] == kind[:-1])
-    resumes[1:] |= broken & (stop[1:] - start[:-1] < (1 + BROKEN) * whole[1:])
-    resumes[1:] |= start[1:] - stop[:-1] < min_wait
-    resumes[1:] &= track.limits(start[1:])[0] <= start[:-1]
-    opens, closes = ~resumes, np.append(~resumes[1:], True)[: len(start)]
-    start, before, stop, after = start[opens], before[opens], stop[closes], after[closes]
-    kind, last_kind, whole = kind[opens], kind[closes], whole[opens]
 
-    kept = track.breaks[start] | (before <= (1 - LEAST_SHARE) * whole)
-    start, stop, kind = start[kept], stop[kept], kind[kept]
-    stays = _stays(stay, chains.stay_kind, start, stop, kind)
-    return Visits(start, stop, kind, last_kind[kept], before[kept], after[kept], stays)
+def _goes_on(passes: Passes) -> np.ndarray:
+    """Whether each pass but the first continues the run of the one before."""
+    start, stop, kind, before, after, whole = passes
+    skipped, left, usual = before[1:], after[:-1], whole[1:]
+    broke_off = left > BROKEN * usual
+
+    # A run that stopped for long has left its chain, and taken it up again about where it was.
+    resumes = (skipped > LATE) & (skipped + left >= (1 - BROKEN) * usual)
+    resumes &= broke_off | (start[1:] - stop[:-1] < usual)
+    # One with a dip has broken off and begun anew, all within about its usual time.
+    begins_anew = broke_off & (stop[1:] - start[:-1] < (1 + BROKEN) * usual)
+    return (kind[1:] == kind[:-1]) & (resumes | begins_anew)
 
 
 def _stays(

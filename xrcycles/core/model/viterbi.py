@@ -4,7 +4,7 @@ From one cell to the next a path stays in its state, advances along its chain, t
 leaves for the hub, from which it enters a chain or a wait. All costs are in nats.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,11 +30,12 @@ class Densities(NamedTuple):
     cap: np.ndarray  # Of a feature's factor, as a multiple of that in the broad state.
     bias: np.ndarray  # Over the states: a cost whatever the features.
     broad: np.ndarray  # (2, feature): the mean and the precision of the broad state.
+    columns: np.ndarray  # Of the features, among those that a cell has.
     weight: float  # Of a logarithm of Student's t.
 
     def of_states(self, states: slice | np.ndarray) -> "Densities":
-        arrays = (np.ascontiguousarray(array[..., states]) for array in self[:-2])
-        return Densities._make([*arrays, *self[-2:]])
+        arrays = (np.ascontiguousarray(array[..., states]) for array in self[:-3])
+        return Densities._make([*arrays, *self[-3:]])
 
 
 class Transitions(NamedTuple):
@@ -59,9 +60,10 @@ class Path(NamedTuple):
 
 
 def densities(
-    mean: np.ndarray, variance: np.ndarray, bias: np.ndarray, tempering: float
+    mean: np.ndarray, variance: np.ndarray, used: np.ndarray, bias: np.ndarray, tempering: float
 ) -> Densities:
     """Student's t around each `mean`, over (state, feature), raised to the power `tempering`."""
+    mean, variance = mean[:, used], variance[:, used]
     cap = (variance[0] / variance) ** (1 / (FREEDOM + 1)) * np.exp(OUTLIER * 2 / (FREEDOM + 1))
     parts = (
         mean.T,
@@ -72,7 +74,7 @@ def densities(
         [mean[0], 1 / (FREEDOM * variance[0])],
     )
     arrays = (np.ascontiguousarray(part, np.float32) for part in parts)
-    return Densities._make([*arrays, tempering * (FREEDOM + 1) / 2])
+    return Densities._make([*arrays, np.flatnonzero(used), tempering * (FREEDOM + 1) / 2])
 
 
 def cell_costs(features: np.ndarray, emitted: Densities) -> np.ndarray:
@@ -97,12 +99,12 @@ def decode(
     came_by, hub = np.empty((length, states), np.int8), np.empty(length, np.int64)
     tokens, scratch = np.zeros((2, states)), np.full(states + MAX_ADVANCE, np.inf)
 
+    costs, product = np.empty((COST_CELLS, states), np.float32), np.empty(states, np.float32)
+    room = costs, product, product.view(np.int32), scratch
+
     def forward(block: slice) -> None:
-        for first in range(block.start, block.stop, COST_CELLS):
-            cells = slice(first, min(first + COST_CELLS, block.stop))
-            rows = slice(first - block.start, cells.stop - block.start)
-            costs = cell_costs(features[cells], emitted)
-            _forward(costs, breaks[cells], *moves, tokens, scratch, came_by[rows], hub[rows])
+        arguments = features[block], breaks[block], tuple(emitted), tuple(moves), tokens
+        _forward_in_turns(*arguments, room, came_by, hub)
 
     blocks = [slice(first, min(first + length, count)) for first in range(0, count, length)]
     checkpoints = []
@@ -128,6 +130,7 @@ def _add_costs(
     cap: np.ndarray,
     bias: np.ndarray,
     broad: np.ndarray,
+    columns: np.ndarray,
     weight: float,
     product: np.ndarray,
     bits: np.ndarray,
@@ -144,7 +147,7 @@ def _add_costs(
             for state in range(states):
                 product[state] = one
             for feature in range(first, less(first + FACTORS, len(mean))):
-                value = features[cell, feature]
+                value = features[cell, columns[feature]]
                 if value != value:
                     continue
                 centre, scale, base = mean[feature], precision[feature], offset[feature]
@@ -163,6 +166,26 @@ def _add_costs(
                 octaves = np.float32(np.int32(bits[state] - 0x3F800000)) * np.float32(2**-23)
                 part = np.float32(np.int32(bits[state] & 0x7FFFFF)) * np.float32(2**-23)
                 cost[state] += per_octave * (octaves + np.float32(0.3466) * part * (one - part))
+
+
+@kernel
+def _forward_in_turns(
+    features: np.ndarray,
+    breaks: np.ndarray,
+    emitted: Any,
+    moves: Any,
+    tokens: np.ndarray,
+    room: Any,
+    came_by: np.ndarray,
+    hub: np.ndarray,
+) -> None:
+    """The costs of a few cells, and then the moves through them."""
+    costs, product, bits, scratch = room
+    for first in range(0, len(features), COST_CELLS):
+        stop = less(first + COST_CELLS, len(features))
+        _add_costs(features[first:stop], *emitted, product, bits, costs)
+        outputs = came_by[first:stop], hub[first:stop]
+        _forward(costs[: stop - first], breaks[first:stop], *moves, tokens, scratch, *outputs)
 
 
 @kernel

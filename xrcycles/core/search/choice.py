@@ -41,21 +41,10 @@ class Traits(NamedTuple):
 
 
 WEIGHTS = Traits(
-    coverage=4.08,
-    rate=1.41,
-    evidence=0.59,
-    completeness=0.4,
-    support=0.45,
-    cliff=2.85,
-    sheer_cliff=0.03,
-    multiple=-4.44,
-    spread=2.51,
-    strain=-7.55,
-    alternation=-7.41,
-    lone=-5.17,
-    few=-1.96,
-    shortfall=-1.99,
-)
+    coverage=3.78, rate=0.79, evidence=0.78, completeness=0.36, support=0.08, cliff=3.59,
+    sheer_cliff=-3.02, multiple=-5.52, spread=3.06, strain=-6.58, alternation=-5.56, lone=-5.07,
+    few=-3.54, shortfall=-0.67,
+)  # fmt: skip
 
 # The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
 # it leaves unexplained of any octave, and the widest spread. Looser ones miss a sleeping logger.
@@ -116,7 +105,10 @@ def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]
     ranked = sorted(((salience(fit, real), fit) for fit in real), key=lambda pair: -pair[0])
     top, best = ranked[0]
     for standing, rival in ranked:
-        if not _near(rival, best, SAME_LEVEL):
+        if not (
+            _near(rival, best, SAME_LEVEL)
+            or 1 / SAME_LEVEL < rival.period / best.period < SAME_LEVEL
+        ):
             return best, rival, top - standing
     return best, None, DECISIVE
 

@@ -23,7 +23,7 @@ class Grounds(NamedTuple):
     disagreement: float  # The root of the share of the search's cycles that the model misses.
 
 
-WEIGHTS = Grounds(constant=2.04, margin=0.08, evidence=0.15, spread=-3.04, disagreement=-7.43)
+WEIGHTS = Grounds(constant=2.33, margin=0.09, evidence=0.1, spread=-3.47, disagreement=-6.17)
 
 
 def grounds_of(ranking: Ranking, agreement: float) -> Grounds:

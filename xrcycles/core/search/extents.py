@@ -21,8 +21,10 @@ INNER_MARGIN = 1.3  # A pause this many times the usual one within a run is stil
 BRIEF_WAIT = 0.7  # Times the short waits: any pause as long as that is one too.
 OVERLONG = 1.5  # Times the short runs.
 SIZEABLE = 0.3  # Of the usual run's length and peak: less, between two waits, is no run.
-MIN_LIKENESS = 0.2  # Of a cycle with the mean one. A path through noise has less,
-FAINT = 0.8  # unless the usual likeness is below this.
+UNLIKE = 0.3  # A stretch whose likeness with the mean cycle is this far below the usual is none,
+FAINT = 0.8  # unless the usual is below this.
+FEW_WAITS = 6  # Fewer pauses may be of one length by chance. They are waits if each cycle has one
+LONG_WAIT = 0.15  # that takes this share of it.
 
 
 class Extents(NamedTuple):
@@ -117,9 +119,13 @@ def are_waits(course: Course, gaps: Gaps, settings: Settings) -> bool:
     wait, cycle = np.median(gaps.waits), np.median(gaps.cycles)
     if wait < max(MIN_WAIT * cycle, 2 * course.width):
         return False
+    if len(gaps.waits) < FEW_WAITS and np.median(gaps.inner) > wait / 2 and not settings.min_wait:
+        return False
+    if len(gaps.waits) < FEW_WAITS and wait > LONG_WAIT * cycle:
+        return True
     is_told = settings.min_wait or course.cells.sleeps(len(gaps.peaks))
-    step = course.grid.signal.series.step
-    return bool(is_told or wait > TIMER * cycle or varies(gaps.waits, gaps.cycles, step))
+    resolution = max(1.2 * course.width, course.grid.signal.series.step / 2)
+    return bool(is_told or wait > TIMER * cycle or varies(gaps.waits, gaps.cycles, resolution))
 
 
 def between_waits(course: Course, pauses: Pauses, gaps: Gaps, min_wait: float | None) -> Extents:
@@ -186,10 +192,12 @@ def _are_cycles(course: Course, start: np.ndarray, stop: np.ndarray) -> np.ndarr
     alike = np.array(
         [_correlation(values[a:b], expected[a:b]) for a, b in zip(firsts, afters, strict=True)]
     )
-    is_faint = not len(alike) or np.median(alike) < FAINT
+    if not len(alike):
+        return np.zeros(0, bool)
+    is_faint = np.median(alike) < FAINT
     paused = np.append(0, course.paused.cumsum())
     is_followed = paused[afters] - paused[firsts] < (afters - firsts) / 2
-    return is_followed & (is_faint | (alike > MIN_LIKENESS))
+    return is_followed & (is_faint | (alike > np.median(alike) - UNLIKE))
 
 
 def _correlation(values: np.ndarray, expected: np.ndarray) -> float:

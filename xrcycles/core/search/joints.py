@@ -11,8 +11,7 @@ import numpy as np
 
 from xrcycles.core.settings import Settings
 
-VARYING = 0.07  # Of a pause's length: a greater standard deviation makes it a wait.
-FEW_WAITS = 6  # Fewer may be of one length by chance.
+VARYING = 0.07  # Of a pause's length: more variation makes it a wait.
 STEADY = 0.12  # Pauses within this share of one length are one steady pause,
 COMMON = 0.25  # if at least this share of all pauses are.
 UNLIKE = 1.3  # Pieces differ if the usual one before a steady pause is so many times the one after.
@@ -22,12 +21,13 @@ MOST_PIECES = 8  # with more pieces than this.
 SAME_LENGTH = 1.3  # Two pieces that together last no longer than this many runs are one.
 
 
-def varies(waits: np.ndarray, cycles: np.ndarray, step: float) -> bool:
-    """Whether pauses vary, and their cycles with them. Noise only moves the edges of a pause."""
-    spread = _spread(waits)
-    if len(waits) < FEW_WAITS:
-        return True
-    return bool(spread > max(VARYING * np.median(waits), step / 2) and _spread(cycles) > spread / 2)
+def varies(waits: np.ndarray, cycles: np.ndarray, resolution: float) -> bool:
+    """Whether pauses vary from one to the next, and their cycles with them.
+
+    Noise only moves the edges of a pause, and another recipe changes it once.
+    """
+    jitter, of_cycles = (np.median(abs(np.diff(lengths))) for lengths in (waits, cycles))
+    return bool(jitter > max(VARYING * np.median(waits), resolution) and of_cycles > jitter / 2)
 
 
 def _spread(values: np.ndarray) -> float:

@@ -11,13 +11,13 @@ from xrcycles.core.search.course import Course
 # point of a wave it is half.
 RADII, FLAT = (0.24, 0.06, 0.015), 0.64
 MIN_REST, LONG_REST = 0.04, 0.22  # Of a cycle. A long one need not be flat; a sine's has 0.16.
+SLOW = 0.6  # Of the usual speed: a brief rest is slower.
 ACTIVE = 0.08  # Of that width: a phase farther from the rest is no pause, though noise hide it,
 HELD = 4  # unless it lasts for more cells than this.
 STEADY_SHARE = 0.1  # Of its length: what a rest counts for, besides how much that varies.
 RIVAL = (
     0.4  # Of rests that count for this share of the best, the lowest is the machine switched off.
 )
-SHARP = 5  # A change this many times faster than is usual in the cycle is a step.
 
 TOLERANCE = 2.6  # Times the departure that a channel stays within for 80 % of the rest.
 STRICT_TOLERANCE = 8.0  # At most, times that for half of it. Normal noise needs 5.
@@ -45,9 +45,11 @@ def rest_of(course: Course) -> np.ndarray:
     share = np.bincount(course.turned % phases, minlength=phases) / len(course.turned)
     wide, near, narrow = (_stretches(apart <= radius * apart.max()) for radius in RADII)
     is_flat = (near @ share >= FLAT * (wide @ share)) | (narrow @ share >= FLAT * (near @ share))
-    is_flat = (is_flat & (near @ share >= max(MIN_REST, 2.8 / phases))) | (
-        near @ share >= LONG_REST
-    )
+    # A path may hold one phase while the series moves on, which would pass for a brief rest.
+    speed, time = _speeds(course), near @ share
+    is_slow = near @ (speed * share) < SLOW * time * np.median(speed[course.turned % phases])
+    is_flat &= (time >= MIN_REST) & (is_slow | (time >= LONG_REST / 2))
+    is_flat |= time >= LONG_REST
     is_flat &= ~near.all(axis=1)
     if not is_flat.any():
         return np.zeros(0, int)
@@ -64,6 +66,16 @@ def rest_of(course: Course) -> np.ndarray:
     return (np.argmax(inside & ~np.roll(inside, 1)) + np.arange(inside.sum())) % phases
 
 
+def _speeds(course: Course) -> np.ndarray:
+    """Over the phases: the size of the mean change from cell to cell, in which noise cancels."""
+    half, phase = len(course.weight) // 2, course.turned % course.phases
+    change = np.gradient(course.cells.joined[:half], axis=1) * course.weight[:half, None]
+    total = np.array([np.bincount(phase, sensor, course.phases) for sensor in change])
+    return np.linalg.norm(total, axis=0) / np.maximum(
+        np.bincount(phase, minlength=course.phases), 1
+    )
+
+
 def _stretches(is_close: np.ndarray) -> np.ndarray:
     """Over (phase, phase): the unbroken stretch around each phase that is close to it."""
     phases = np.arange(len(is_close))
@@ -72,25 +84,6 @@ def _stretches(is_close: np.ndarray) -> np.ndarray:
         ring = phases[:, None], (phases[:, None] + way * phases) % len(phases)
         inside[ring] |= np.logical_and.accumulate(is_close[ring], axis=1)
     return inside
-
-
-def starting_phase(course: Course, rest: np.ndarray) -> float:
-    """Where a cycle without a wait starts: as its rest ends, at a step, or else at its trough."""
-    shape = course.shape * course.weight
-    means = shape[:, : shape.shape[1] // 2]
-    speed = np.linalg.norm(np.roll(means, -1, axis=0) - np.roll(means, 1, axis=0), axis=1)
-    has_step = speed.max() > SHARP * np.median(speed) and np.ptp(means) > np.ptp(shape) / 2
-    if len(rest):
-        onset = speed.take(rest[-1] + np.arange(3), mode="wrap").max()
-        if not has_step or onset > speed.max() / SHARP:
-            return rest[-1] + 1.0
-    if has_step:
-        return float(speed.argmax()) + 0.5
-    waves = np.fft.rfft(shape, axis=0)[1]
-    wave = waves.sum()
-    if abs(wave) < abs(waves).sum() / 5:  # The sensors cancel, as three phases of a current do.
-        wave = waves[abs(waves).argmax()]
-    return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1 * course.phases + 0.5)
 
 
 def pauses_of(course: Course, rest: np.ndarray, loosely: bool = False) -> Pauses:
@@ -125,6 +118,7 @@ def _stillness(course: Course, rest: np.ndarray, loosely: bool) -> tuple[np.ndar
     state = np.median(seeds, axis=0)
     departure, scatter = abs(fine - state), abs(seeds - state)
     reach = np.quantile(departure[~resting][:: (~resting).sum() // 2048 + 1], 0.95, axis=0)
+    reach = np.maximum(reach, abs(course.shape - course.shape[rest].mean(axis=0)).max(axis=0))
     least = LEAST_TOLERANCE * np.tile(reach.reshape(2, -1).max(axis=0), 2) + 1e-6
     tolerance = TOLERANCE * np.quantile(scatter, 0.8, axis=0)
     if not loosely:

@@ -10,7 +10,8 @@ from xrcycles.core.search import extents
 from xrcycles.core.search.candidates import Candidate
 from xrcycles.core.search.course import Course, course_of
 from xrcycles.core.search.extents import Extents
-from xrcycles.core.search.pauses import Pauses, pauses_of, rest_of, starting_phase
+from xrcycles.core.search.pauses import Pauses, pauses_of, rest_of
+from xrcycles.core.search.phase import starting_phase
 from xrcycles.core.settings import Settings
 
 LACKING = 0.2  # If no pause follows this share of the runs, the machine may rest in several states.
@@ -39,10 +40,13 @@ class Rough(NamedTuple):
 
 
 def rough_runs(
-    signal: Signal, candidate: Candidate, settings: Settings, holding: float | None = None
+    signal: Signal, candidate: Candidate, settings: Settings, anchor: float = np.nan
 ) -> Rough | None:
-    """None if no run is whole. Of a long series they are from excerpts, one `holding` that time."""
-    course = course_of(signal, candidate, holding)
+    """None if no run is whole. Of a long series they are from excerpts.
+
+    If there is an `anchor`, an excerpt holds that time, and runs without waits start at its phase.
+    """
+    course = course_of(signal, candidate, None if np.isnan(anchor) else anchor)
     rest = rest_of(course)
     pauses = pauses_of(course, rest)
     gaps = extents.gaps_of(course, pauses, rest, settings)
@@ -53,7 +57,8 @@ def rough_runs(
     if gaps and extents.are_waits(course, gaps, settings):
         runs = extents.between_waits(course, pauses, gaps, settings.min_wait)
         return _in_time(course, pauses, runs, continuous=False)
-    runs = extents.in_turn(course, pauses, starting_phase(course, rest))
+    phase = np.interp(anchor, course.cells.times, course.turned + 0.5) % course.phases
+    runs = extents.in_turn(course, pauses, starting_phase(course) if np.isnan(phase) else phase)
     return _in_time(course, pauses, runs, continuous=True)
 
 

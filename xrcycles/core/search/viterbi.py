@@ -27,25 +27,12 @@ class Costs(NamedTuple):
 
 def best_path(fit: np.ndarray, breaks: np.ndarray, costs: Costs) -> np.ndarray:
     """`fit` is over (cell, phase): the log-likelihood in that phase, less that of a pause."""
-    return _decoded(fit, breaks, costs, 0)[0]
-
-
-def path_and_regret(
-    fit: np.ndarray, breaks: np.ndarray, costs: Costs, phase: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The best path, and for each cell what the best one that reaches `phase` there loses."""
-    path, best, before = _decoded(fit, breaks, costs, phase)
-    # The way on from a cell is the way there, with both time and the phases reversed.
-    mirrored = fit.ravel()[::-1].copy().reshape(fit.shape), np.append(False, breaks[:0:-1])
-    backwards = costs._replace(stay=costs.stay[::-1].copy())
-    after = _decoded(*mirrored, backwards, -phase % fit.shape[1])[2][:, ::-1]
-    through = np.full(len(fit), -np.inf)
-    for behind in range(MAX_ADVANCE):
-        for beyond in range(MAX_ADVANCE - behind):
-            score = before[behind, :-1] + after[beyond, 1:] - (behind + beyond) * costs.skip
-            np.maximum(through[1:], score, out=through[1:])
-    through[breaks] = -np.inf
-    return path, np.maximum(best - through, 0)
+    count, phases = fit.shape
+    width = phases + -phases % LANES
+    scores, moves = np.empty((2, width)), np.empty((count, width), np.int8)
+    path = np.empty(count, np.int64)
+    _decode(fit, breaks, *costs, scores, moves, path)
+    return path
 
 
 def phase_of(path: np.ndarray, phases: int) -> np.ndarray:
@@ -66,20 +53,6 @@ def advances(path: np.ndarray, phases: int) -> np.ndarray:
     return turned
 
 
-def _decoded(
-    fit: np.ndarray, breaks: np.ndarray, costs: Costs, phase: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The path; its score between the breaks around each cell; and, over (3, cell), the scores of
-    the best paths that are one, two and three phases before `phase` there."""
-    count, phases = fit.shape
-    width = phases + -phases % LANES
-    scores, moves = np.empty((2, width)), np.empty((count, width), np.int8)
-    path = np.empty(count, np.int64)
-    best, before = np.empty(count), np.empty((MAX_ADVANCE, count))
-    _decode(fit, breaks, *costs, phase, scores, moves, path, best, before)
-    return path, best, before
-
-
 @kernel
 def _decode(
     fit: np.ndarray,
@@ -87,12 +60,9 @@ def _decode(
     stay: np.ndarray,
     skip: float,
     pause: float,
-    phase: int,
     scores: np.ndarray,
     moves: np.ndarray,
     path: np.ndarray,
-    best: np.ndarray,
-    before: np.ndarray,
 ) -> None:
     """`scores` has those of the running states and those of the paused ones, so far."""
     count, phases = fit.shape
@@ -117,13 +87,11 @@ def _decode(
             store(moves, (i, k), move)
             store(scores, (0, k), top + load(fit, (i, k)))
             store(scores, (1, k), paused)
-        for k in range(MAX_ADVANCE):
-            before[k, i] = scores[0, phase - 1 - k + phases * (phase <= k)]
-        path[i], best[i] = 0, -np.inf
+        path[i], best = 0, -np.inf
         for state in range(2 * phases if i == count - 1 or breaks[i + 1] else 0):
             score = scores[0, state] if state < phases else scores[1, state - phases]
-            if score > best[i]:
-                path[i], best[i] = state, score
+            if score > best:
+                path[i], best = state, score
     for i in range(count - 1, 0, -1):
         if not breaks[i]:
             state = path[i]
@@ -132,7 +100,7 @@ def _decode(
             else:
                 move = moves[i, state] & (STOPPED - 1)
                 state += phases if move == RESUMED else phases * (move > state) - move
-            path[i - 1], best[i - 1] = state, best[i]
+            path[i - 1] = state
 
 
 @kernel_part

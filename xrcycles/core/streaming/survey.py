@@ -166,13 +166,13 @@ def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
         joined([getattr(s, part) for s in surveys]) for part in ("excerpts", "overview")
     )
     if len(excerpts.stamps) and (batch := plan.batch(excerpts)).size[0] > 2:
-        found.append(learned_from(batch.series(0, settings.hold), plan.given, settings))
+        found.append(learned_from(batch.series(0, settings.hold), plan.given, np.nan, settings))
     if len(overview.stamps) > 2:
         least = max(OVERVIEW_GROUPS * _group(job) * plan.pace.step[0], settings.min_period or 0)
         coarse = replace(settings, max_gap=None, min_period=least)
         batch = prepare(overview.stamps[None], overview.values[None], coarse)
         wide = (
-            learned_from(batch.series(0, settings.hold), plan.given, coarse)
+            learned_from(batch.series(0, settings.hold), plan.given, np.nan, coarse)
             if batch.size[0] > 2
             else Learned()
         )
