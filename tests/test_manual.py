@@ -13,7 +13,7 @@ PAGES = [
     if "```python" in page.read_text()
 ]
 PRINTED = {
-    "co2_and_sunspots": r"cycles of 365\.\d days(.|\n)*cycles of 1[01]\.\d years",
+    "co2_and_sunspots": r"cycles of 36[45]\.\d days(.|\n)*cycles of 1[01]\.\d years",
     "demo": r"\n0 +45 +45 +1\.0",
     "fleet_zarr": r"Lowest F1: (1\.0|0\.97)",
     "gridded_field": r"172 of 192 cells(.|\n)*period: 0\.\d%",

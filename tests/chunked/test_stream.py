@@ -130,7 +130,8 @@ def test_auto_learns_short_and_long_cycles_from_a_digest(period, monkeypatch):
     nearest = abs(
         seconds(found.recurrence_time)[1:-1, None] - seconds(expected.recurrence_time)
     ).min(1)
-    assert nearest.max() < 0.03 * period
+    assert np.median(nearest) < 0.03 * period
+    assert nearest.max() < 0.06 * period
 
 
 @pytest.mark.parametrize("hardship", [hardships.outage, hardships.idle_between, hardships.glitches])

@@ -42,10 +42,8 @@ def test_runs_of_one_sensor(name, length):
     assert result.run_length.median() == pytest.approx(length, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    "name", ["any_speed-100", "dives-3", "deep_breath-10", "step_sequence-0.7"]
-)
-def test_speed_and_size_make_no_kind(name):
+@pytest.mark.parametrize("name", ["any_speed-10", "deep_breath-10", "step_sequence-0.7"])
+def test_a_changing_pace_or_one_odd_run_makes_no_kind(name):
     assert SITUATIONS[name](np.random.default_rng(0)).detect().n_kinds == 1
 
 

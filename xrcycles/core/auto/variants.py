@@ -20,6 +20,8 @@ AGREES = 0.985  # An agreement that ends the trying.
 STIFF, RIGID = 4, 24  # How many times more timing counts in those variants.
 BETTER = 0.003  # By how much a stiffer variant must agree better,
 KINDS_WORTH = 0.03  # and one that gives up the kinds.
+UNLIKE = 0.15  # An ordinary run has a likeness within this of the usual.
+MISTAKES = 0.15  # The search errs in no more than this share of its runs.
 
 
 def closest_variant(
@@ -42,9 +44,12 @@ def closest_variant(
 
     # Rough edges vary, and would make kinds of their own. A model puts them all at one phase.
     plain = tried(rough, 1)
-    timed = _timed_by(rough, plain[0].found)
+    timed = _timed_by(rough, plain[0])
     kind = kinds_of(signal, timed.runs, timed.waits, timed.trust)
     if kind.max() == 0:
+        if len(timed.runs.run) < len(rough.runs.run) and plain[1] < AGREES:
+            rough, plain = timed, tried(timed, 1)
+            plain = plain[0], agreement(timed, plain[0])
         return closest(plain, rough, STIFF, RIGID)
 
     sorted_runs = timed._replace(runs=timed.runs._replace(kind=kind))
@@ -54,9 +59,12 @@ def closest_variant(
     return plain if plain[1] > with_kinds[1] + KINDS_WORTH else with_kinds
 
 
-def _timed_by(rough: Rough, found: Marks) -> Rough:
-    """Each rough run that overlaps one found run alone, and the reverse, takes that one's edges."""
-    runs = rough.runs
+def _timed_by(rough: Rough, lesson: Lesson) -> Rough:
+    """Each rough run that overlaps one found run alone, and the reverse, takes that one's edges.
+
+    A few that do not, though an ordinary run is found there, are the search's mistakes.
+    """
+    runs, found = rough.runs, lesson.found
     if not len(found.run) or rough.continuous:
         return rough
     first, stop = found.end.searchsorted(runs.start), found.start.searchsorted(runs.end)
@@ -64,6 +72,10 @@ def _timed_by(rough: Rough, found: Marks) -> Rough:
     first = first.clip(max=len(found.run) - 1)
     paired = (stop == first + 1) & (overlaps[first] == 1)
     start, end = (np.where(paired, found[k][first], runs[k]) for k in (-2, -1))
+    ordinary = np.append(0, (lesson.likeness > np.median(lesson.likeness) - UNLIKE).cumsum())
+    mistaken = ~paired & (ordinary[np.maximum(stop, first)] > ordinary[first])
+    if mistaken.mean() < MISTAKES:
+        end[mistaken] = start[mistaken]
     return rough.moved(start, end)
 
 

@@ -17,6 +17,7 @@ class Lesson(NamedTuple):
     waiting: Waiting | None  # and what it was told of the time between them.
     odd: np.ndarray  # The marked runs that are unlike the others of their kind.
     found: Marks  # The whole runs that it finds, marked or not.
+    likeness: np.ndarray  # Of each of those.
     seen: Marks  # The unbroken stretches of the cells,
     share: float  # and their share of all cells.
     track: Track

@@ -66,8 +66,15 @@ def teach(
     fit = _fit(track, features, placed, routes, scales, waiting and _placed(track, waiting))
 
     min_wait = settings.min_wait or 0.0
-    joining = 0 if fit.continuous else min_wait / scales.width
-    visits = visits_of(track, fit.path, fit.layout, fit.dwell, routes.optional, joining)
+    visits = visits_of(
+        track,
+        fit.path,
+        fit.layout,
+        fit.dwell,
+        routes.optional,
+        fit.continuous,
+        min_wait / scales.width,
+    )
     likeness = likeness_of(features, fit.path, visits, fit.layout, fit.mean, fit.variance)
     edges, found = calibration.learn_edges(
         track, visits, placed, routes, scales.step / scales.width
@@ -108,7 +115,18 @@ def teach(
         start=track.time_at(found.start, near), end=track.time_at(found.end, near)
     )
     odd = calibration.odd_runs(placed.runs(), visits, likeness)
-    return Lesson(model, marks, waiting, odd, found, _seen(track), share, track, fit.path.state)
+    return Lesson(
+        model,
+        marks,
+        waiting,
+        odd,
+        found,
+        likeness[found.run],
+        _seen(track),
+        share,
+        track,
+        fit.path.state,
+    )
 
 
 def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: Settings) -> Scales:

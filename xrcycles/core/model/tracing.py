@@ -23,6 +23,7 @@ SLACK = 1.0  # In cells: an edge this far outside the data is at its end.
 FULL_LENGTH = (
     0.95  # Of the usual: a run this long is whole, though the data shows no rest beside it.
 )
+NUDGE = 0.05  # Of a run: a reference this near to its start is where runs start.
 TOUCHING = 1.5  # In cells: a shorter wait is none.
 
 
@@ -91,6 +92,9 @@ def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
         return model, np.nan
     decoded = decode(near, model)
     start, end = times_of(decoded, model)[:2]
+    way = time - start[abs(time - start).argmin()] if len(start) else np.inf
+    if abs(way) < NUDGE * model.run_length.min():
+        return _with_starts_moved(model, way), time
     run = min(int(end.searchsorted(time, "right")), len(end) - 1)
     if run >= 0 and start[run] <= time < end[run]:
         return replace(model, phase=(time - start[run]) / (end[run] - start[run])), time
@@ -98,6 +102,14 @@ def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
     if not 0 <= lead < model.period:
         return model, np.nan
     return replace(model, phase=-lead / model.run_length.mean()), time
+
+
+def _with_starts_moved(model: Model, way: float) -> Model:
+    """Where runs follow each other, their ends move too."""
+    offset, chains = model.edges.offset.copy(), model.chains
+    offset[chains.stay_kind.searchsorted(np.arange(model.n_kinds))] += way
+    offset[len(chains.stay_kind) :] += way * model.continuous
+    return replace(model, edges=model.edges._replace(offset=offset), phase=0.0)
 
 
 def decode(series: Series, model: Model) -> Decoded:
@@ -117,8 +129,9 @@ def decode(series: Series, model: Model) -> Decoded:
     )
     moves = graph.transitions(layout, optional, dwell, model.continuous, gain, model.slowest)
     path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
-    joining = 0 if model.continuous else model.min_wait / model.width
-    visits = visits_of(track, path, layout, dwell, optional, joining)
+    visits = visits_of(
+        track, path, layout, dwell, optional, model.continuous, model.min_wait / model.width
+    )
     last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
     return Decoded(track, features, emitted, path, visits, last if series.hold else last * np.nan)
 

@@ -51,16 +51,18 @@ def visits_of(
     layout: Layout,
     dwell: np.ndarray,
     optional: np.ndarray,
+    continuous: bool,
     min_wait: float,
 ) -> Visits:
     """Join the passes that are of one run, which has the first one's kind, and drop stray ones.
 
     `dwell` has the usual cells in each state, `optional` is over the stays, and `min_wait` is the
-    fewest cells between two runs.
+    fewest cells between two runs, unless they are `continuous`.
     """
     chains = Chains.of(layout)
     passes = _passes(path, layout, chains, dwell, optional)
-    goes_on = _goes_on(passes) | (passes.start[1:] - passes.stop[:-1] < min_wait)
+    min_wait = 0 if continuous else min_wait
+    goes_on = _goes_on(passes, continuous) | (passes.start[1:] - passes.stop[:-1] < min_wait)
     goes_on &= track.limits(passes.start[1:])[0] <= passes.start[:-1]
     count = len(passes.start)
     (opens,), (closes,) = (
@@ -69,7 +71,7 @@ def visits_of(
     )
 
     left_out = passes.before[opens] / passes.whole[opens]
-    kept = track.breaks[passes.start[opens]] | (left_out <= 1 - LEAST_SHARE)
+    kept = track.breaks[passes.start[opens]] | (left_out <= 1 - LEAST_SHARE) | (min_wait > 0)
     first, last = (Passes(*(field[at[kept]] for field in passes)) for at in (opens, closes))
     stays = _stays(layout.stay[path.state], chains.stay_kind, first.start, last.stop, first.kind)
     return Visits(first.start, last.stop, first.kind, last.kind, first.before, last.after, stays)
@@ -97,7 +99,7 @@ def _passes(
     return Passes(start, stop, kind, before, after, whole)
 
 
-def _goes_on(passes: Passes) -> np.ndarray:
+def _goes_on(passes: Passes, continuous: bool) -> np.ndarray:
     """Whether each pass but the first continues the run of the one before."""
     start, stop, kind, before, after, whole = passes
     skipped, left, usual = before[1:], after[:-1], whole[1:]
@@ -108,6 +110,7 @@ def _goes_on(passes: Passes) -> np.ndarray:
     resumes &= broke_off | (start[1:] - stop[:-1] < usual)
     # One with a dip has broken off and begun anew, all within about its usual time.
     begins_anew = broke_off & (stop[1:] - start[:-1] < (1 + BROKEN) * usual)
+    begins_anew &= (start[1:] - stop[:-1] < LATE) & (not continuous)
     return (kind[1:] == kind[:-1]) & (resumes | begins_anew)
 
 

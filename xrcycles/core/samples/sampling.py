@@ -196,7 +196,10 @@ def mend(
     """Drop stray stamps, but for the `spared` positions, and fill the holes of single sensors."""
     count = samples.extent.finite
     if not pace.even.all():
-        stray = repair.find_strays(read_only(samples.times), samples.size, pace.gap)
+        # A model must read any stretch of a series alike, and the gap depends on the stretch.
+        has_model = settings.like in ("model", "marks")
+        apart = np.maximum(pace.gap, pace.covered) if has_model else pace.gap
+        stray = repair.find_strays(read_only(samples.times), samples.size, apart)
         if spared is not None:
             stray &= ~(spared if samples.source is None else spared[samples.source])
         if stray.any():

@@ -30,7 +30,7 @@ CLEAR_SCORE, CLEAR_PURITY = 8, 0.3  # Above such a cliff, excursions of any size
 LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
 SHIFT, LATER = 0.4, 0.04  # A second opinion has cells this far aside, and lacks this share of them.
 STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
-LONE_SAMPLES = 4
+LONE_SAMPLES = 4  # Runs or rests of no more may be dropouts, glitches or flicker.
 REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
 MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
 
@@ -162,7 +162,10 @@ def _of_returns(learner: Learner, returns: Returns) -> list[Candidate]:
         return found
 
     def with_cliff(verdict: Verdict) -> Verdict:
-        clear = cliff.returns * (cliff.score - MIN_SCORE + MIN_EVIDENCE)
+        # Minima at many levels must stand twice as far apart from the noise.
+        clear = cliff.score - MIN_SCORE * (1 if cliff.returns else 2) + MIN_EVIDENCE
+        if not cliff.returns and min(returns.brisk) < LONE_SAMPLES * learner.signal.series.step:
+            clear = 0
         return verdict._replace(evidence=max(verdict.evidence, clear))
 
     (own,) = found

@@ -53,6 +53,12 @@ class Gaps(NamedTuple):
         """The share of the runs that no pause follows."""
         return float(np.mean(self.waits == 0))
 
+    @property
+    def unevenness(self) -> float:
+        """The mean change in log length from one run to the next."""
+        length = self.start[self.parts_runs][1:] - self.stop[self.parts_runs][:-1]
+        return float(abs(np.diff(np.log(np.maximum(length, 1)))).mean())
+
 
 def gaps_of(course: Course, pauses: Pauses, rest: np.ndarray, settings: Settings) -> Gaps | None:
     """None if there are too few."""

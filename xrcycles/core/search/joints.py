@@ -27,7 +27,20 @@ def varies(waits: np.ndarray, cycles: np.ndarray, resolution: float) -> bool:
     Noise only moves the edges of a pause, and another recipe changes it once.
     """
     jitter, of_cycles = (np.median(abs(np.diff(lengths))) for lengths in (waits, cycles))
-    return bool(jitter > max(VARYING * np.median(waits), resolution) and of_cycles > jitter / 2)
+    if jitter <= max(VARYING * np.median(waits), resolution) or of_cycles <= jitter / 2:
+        return False
+    return not _has_few_lengths(waits, resolution)
+
+
+def _has_few_lengths(pauses: np.ndarray, resolution: float) -> bool:
+    """Whether they are steady in each of a few groups, as when each product has its own."""
+    ranked = np.sort(pauses)
+    allowed = np.maximum(VARYING * ranked, resolution)
+    groups = np.split(ranked, np.flatnonzero(np.diff(ranked) > allowed[1:]) + 1)
+    steady = [
+        len(group) for group in groups if _spread(group) <= max(VARYING * group[0], resolution)
+    ]
+    return sum(count for count in steady if count >= FEWEST_RUNS) >= (1 - STEADY) * len(pauses)
 
 
 def _spread(values: np.ndarray) -> float:

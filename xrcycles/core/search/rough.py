@@ -15,6 +15,9 @@ from xrcycles.core.search.phase import starting_phase
 from xrcycles.core.settings import Settings
 
 LACKING = 0.2  # If no pause follows this share of the runs, the machine may rest in several states.
+EVENER = (
+    0.7  # So it may if its runs then differ in length by less than this share of what they did.
+)
 MOSTLY_STILL = 0.5  # Of the time between two runs. With less, it is unknown work and no wait.
 
 
@@ -31,9 +34,10 @@ class Rough(NamedTuple):
         return (end >= start) | (self.waits.holding((end + start) / 2) >= 0)
 
     def moved(self, start: np.ndarray, end: np.ndarray) -> "Rough":
-        """With other edges for the runs, and the waits between those."""
+        """With other edges for the runs, and the waits between those. An empty run is dropped."""
         end = np.minimum(end, np.append(start[1:], np.inf))
-        waits = Marks.of_runs(end[:-1], start[1:]).take(self.in_a_row & (start[1:] > end[:-1]))
+        beside_runs = self.in_a_row & (end > start)[1:] & (end > start)[:-1]
+        waits = Marks.of_runs(end[:-1], start[1:]).take(beside_runs & (start[1:] > end[:-1]))
         return self._replace(
             runs=self.runs._replace(start=start, end=end).take(end > start), waits=waits
         )
@@ -50,9 +54,11 @@ def rough_runs(
     rest = rest_of(course)
     pauses = pauses_of(course, rest)
     gaps = extents.gaps_of(course, pauses, rest, settings)
-    if len(rest) and gaps and gaps.lacking > LACKING:
-        pauses = pauses_of(course, rest, loosely=True)
-        gaps = extents.gaps_of(course, pauses, rest, settings)
+    if len(rest) and gaps and (gaps.lacking > LACKING or gaps.parts_runs.mean() > 1 - LACKING):
+        loose = pauses_of(course, rest, loosely=True)
+        others = extents.gaps_of(course, loose, rest, settings)
+        if others and (gaps.lacking > LACKING or others.unevenness < EVENER * gaps.unevenness):
+            pauses, gaps = loose, others
 
     if gaps and extents.are_waits(course, gaps, settings):
         runs = extents.between_waits(course, pauses, gaps, settings.min_wait)
