@@ -34,11 +34,14 @@ docs: $(VENV)/with-dev
 
 bench: $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.lanes
 	$(BIN)/python -m tests.benchmarks.baseline
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.tables
 	$(BIN)/python -m tests.benchmarks.accuracy
-	$(BIN)/python -m tests.benchmarks.ablation
+	$(BIN)/python -m tests.benchmarks.teaching
+	$(BIN)/python -m tests.benchmarks.stability
+	$(BIN)/python -m tests.benchmarks.fitting
 
 clean:
 	rm -rf build demo

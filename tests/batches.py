@@ -15,7 +15,7 @@ RECIPES = {
 
 
 def mixer(seed=0, batches=36, recipes=RECIPES, waits=(12, 150), noise=0.06):
-    """A Dataset with a sample a second, and a row for each stage. The first runs are one of each."""
+    """A Dataset with a sample a second, and a row for each stage. Each kind comes first twice."""
     random, names = np.random.default_rng(seed), list(recipes)
     order = [*names, *names, *random.choice(names, batches)][:batches]
     levels, rows = [(0.0, 0.0)] * 25, []

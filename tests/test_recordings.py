@@ -9,6 +9,7 @@ from tests.series import detect, recording, status
 LABELLED = ["battery_a", "cnc", "ecg_a", "gait_a", "hydraulic_a", "sunspots", "tide_a", "ur3_a"]
 
 
+@pytest.mark.filterwarnings("ignore:.*neither a run")
 @pytest.mark.parametrize(
     ("name", "method", "least"),
     [(name, "auto", 0.95) for name in LABELLED]

@@ -3,6 +3,8 @@
 Its subfolders `heartbeats`, `ambiguous` and `acyclic` get tables of their own.
 """
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -15,7 +17,6 @@ from tests.series import detect, status
 HARDENED = ("battery_a", "ecg_a", "gait_a", "hydraulic_a", "sunspots", "tide_a")
 SEEDS = range(3)
 NULL_SHAPES = [(n, m) for n in (200, 1000, 5000) for m in (1, 5)]
-SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
 
 
 def found_by(method, case):
@@ -31,7 +32,6 @@ def with_example(recording):
 
 
 def as_recorded(recordings):
-    """Returns the F1 and the confidence of "auto" on each."""
     columns = "auto", "confidence", "with an example", 1, 2, 3, "principal component", "LoCoMotif"
     table("F1 on the recordings", "recording", *columns)
     figures = []
@@ -43,7 +43,6 @@ def as_recorded(recordings):
         figures.append([f1, float(result.confidence), with_example(recording), *methods, *theirs])
         row(name, *(f"{figure:.2f}" for figure in figures[-1]))
     row("mean", *(f"{figure:.3f}" for figure in np.nanmean(figures, axis=0)))
-    return [own[:2] for own in figures]
 
 
 def heartbeats(recordings):
@@ -55,27 +54,12 @@ def heartbeats(recordings):
         figures.append([f1, float(result.confidence), theirs])
         row(name, f"{f1:.3f}", f"{theirs:.3f}")
     row("mean", *(f"{figure:.3f}" for figure in np.mean(figures, axis=0)[::2]))
-    return [own[:2] for own in figures]
 
 
 def ambiguous(recordings):
     table("F1 where the cycle meant is one of several", "recording", "auto", "with an example")
     for name, recording in recordings.items():
         row(name, f"{scores.scored(recording)[0]:.2f}", f"{with_example(recording):.2f}")
-
-
-def runs_and_kinds(recordings):
-    table("Runs and kinds", "recording", "median error of run_length", "adjusted Rand index")
-    for name, recording in recordings.items():
-        if "end" in recording or "kind" in recording:
-            figures = scores.runs_and_kinds(recording, scores.scored(recording)[1])
-            row(name, *(f"{figure:.2f}" for figure in figures))
-
-
-def confidence(figures):
-    right, sure = np.transpose(figures) >= [[RIGHT], [SURE]]
-    table("Confidence", "results", "right, of the sure", "sure, of the right")
-    row(len(right), f"{right[sure].sum()} of {sure.sum()}", f"{sure[right].sum()} of {right.sum()}")
 
 
 def situations():
@@ -148,11 +132,12 @@ def precision():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     real, beats = scores.recordings(), scores.recordings("heartbeats")
     if real and beats:
-        confidence(as_recorded(real) + heartbeats(beats))
+        as_recorded(real)
+        heartbeats(beats)
         ambiguous(scores.recordings("ambiguous"))
-        runs_and_kinds(real | beats)
         acyclic = [status(detect(own.signal)) for own in scores.recordings("acyclic").values()]
         print(f"\n{acyclic.count('no_cycles')} of {len(acyclic)} acyclic recordings get no_cycles.")
     else:

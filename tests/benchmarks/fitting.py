@@ -1,4 +1,4 @@
-"""Fit the weights of the choice and of the confidence: `python -m tests.benchmarks.fitting [FOLDER]`.
+"""Fit the weights of choice and confidence: `python -m tests.benchmarks.fitting [FOLDER]`.
 
 Each is fitted to the labelled recordings, to altered copies of them and to simulated series. Each
 is validated by leaving out one source at a time. Copy the choice's weights into
@@ -28,6 +28,7 @@ SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promi
 NEARLY = 0.06  # A candidate whose F1 is this much below the best counts 1/e as much.
 CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.02, 0.02  # The penalties on squared weights.
 HOPELESS = (0.4, 3.3)  # Times the true number of cycles. The pieces of a run may yet be joined.
+MERITS = ("support", "cliff")  # These never count against a fit.
 MEANT = ("gestures", "conveyor_b")  # Their level is a matter of meaning, which no fit can know.
 # Recordings of one source are left out together. Others go by the first word of their name.
 SAME_SOURCE = {
@@ -145,7 +146,8 @@ def fit_choice(samples):
         penalty = CHOICE_RIDGE * weights @ weights
         return weight @ np.log(total / good) + penalty, slope @ traits + 2 * CHOICE_RIDGE * weights
 
-    return scipy.optimize.minimize(loss, np.zeros(traits.shape[1]), jac=True).x
+    bounds = [(0 if name in MERITS else None, None) for name in choice.Traits._fields]
+    return scipy.optimize.minimize(loss, np.zeros(traits.shape[1]), jac=True, bounds=bounds).x
 
 
 def chosen_f1(sample, weights):

@@ -19,7 +19,7 @@ from tests.benchmarks.report import row, table
 from xrcycles.datasets.machine import SENSORS
 
 GIVEN = {"epsilon": 0.15, "delta": 0.5}  # A low epsilon tells the rest from the other stages.
-OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, "auto": {}}
+OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, "auto": {}, "model": {}}
 SCHEDULERS = ("threads", "synchronous", "processes", "client")
 STEP = np.timedelta64(10, "ms")
 CHUNK = 200_000  # Samples of one machine in a chunk, or of all machines in a file.
@@ -56,6 +56,7 @@ def write(signal, folder):
     stored = opened(folder, "array").signal.drop_encoding()
     to_zarr(stored.to_dataset("sensor"), folder / "variables.zarr")
     stored, day = stored.compute(), CHUNK // signal.sizes["machine"]
+    stored[0, :50_000].cycles.learn(state_dim="sensor").to_netcdf(folder / "model.netcdf")
     for start in range(0, signal.sizes["time"], day):
         stored.isel(time=slice(start, start + day)).to_netcdf(folder / f"{start:09}.nc")
 
@@ -93,7 +94,10 @@ def detected(folder, form, method, scheduler):
     with context:
         start, data = time.perf_counter(), FORMS[form](folder)
         state = "sensor" if "sensor" in data.dims else None
-        result = xrcycles.detect(data, method, state_dim=state, **OPTIONS[method])
+        options = {"method": method, **OPTIONS[method]}
+        if method == "model":
+            options = {"like": xr.load_dataset(folder / "model.netcdf")}
+        result = xrcycles.detect(data, state_dim=state, **options)
         result.to_zarr(folder / "out.zarr", mode="w", consolidated=False)
         seconds, lengths = time.perf_counter() - start, opened(folder, "out").cycle_length.values
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from sklearn.metrics import adjusted_rand_score
 
 from tests import hardships
 from tests.series import RECORDINGS, detect
@@ -87,27 +86,6 @@ def example_of(recording):
     lengths = ends - case.truth[:-1]
     usual = np.nanargmin(abs(lengths - np.nanmedian(lengths)))
     return case.signal[(case.t >= case.truth[usual]) & (case.t <= ends[usual])]
-
-
-def runs_and_kinds(recording, result):
-    """The median error of `run_length`, and the adjusted Rand index of `kind`.
-
-    A true cycle goes with the found one that holds the middle of its run. Those that share one with
-    another were not found, which is F1's to count, and are left out.
-    """
-    truth = case_of(recording).truth
-    ends = as_float(recording.end, recording.time.values[0])[:-1] if "end" in recording else None
-    middle = truth[:-1] if ends is None else (truth[:-1] + np.fmin(ends, truth[1:])) / 2
-    own = result.recurrence_time.values.searchsorted(middle) - 1
-    own = own.clip(0, result.sizes["cycle"] - 1)
-    alone = np.bincount(own)[own] == 1
-    runs = kinds = np.nan
-    if ends is not None:
-        runs = np.nanmedian(abs(result.run_length.values[own] / (ends - truth[:-1]) - 1)[alone])
-    if "kind" in recording:
-        true_kinds = recording.kind.values[: len(own)]
-        kinds = adjusted_rand_score(true_kinds[alone], result.kind.values[own[alone]])
-    return runs, kinds
 
 
 def situations_right(seeds):

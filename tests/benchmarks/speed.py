@@ -13,6 +13,7 @@ import xrcycles
 from tests.benchmarks import peers
 from tests.benchmarks.report import fastest, row, table
 from tests.situations import ecg
+from xrcycles.datasets import injection_molding
 
 GIVEN = {"epsilon": 0.3, "delta": 0.5}
 OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, 3: GIVEN, "auto": {}}
@@ -21,7 +22,7 @@ NOISE_CELLS = 500
 
 
 def machine(n):
-    simulated = xrcycles.datasets.injection_molding(sections=["I.2"] * (n // 49_000 + 1))
+    simulated = injection_molding(sections=["I.2"] * (n // 49_000 + 1))
     return simulated.signal[:n].copy()
 
 
@@ -93,11 +94,21 @@ def growth(small):
         row(method, np.divide(*fastest(*calls, repeats=2)), np.divide(*map(peak_bytes, calls)))
 
 
-def with_a_model(data):
-    model = xrcycles.learn(data, state_dim="sensor")
-    base, ours = fastest(data.values.sum, partial(call(data, "auto"), like=model))
-    table("The same series with `like=model`", "times `x.sum()`", "ms")
-    row(ours / base, round(ours * 1e3))
+def two_products():
+    table(
+        "Two products with waits, times `x.sum()`", "samples a second", "auto", "like=model", "ms"
+    )
+    for rate, repeats in ((1300, 1), (100, 15)):
+        sections = ["I.2"] * repeats
+        simulated = injection_molding(sections=sections, rate=rate, products=2, wait=15)
+        data = simulated.signal[: 10**6].copy()
+        untaught, model = call(data, "auto"), xrcycles.learn(data, state_dim="sensor")
+        base, *ours = fastest(data.values.sum, untaught, partial(untaught, like=model), repeats=5)
+        row(
+            rate,
+            *(seconds / base for seconds in ours),
+            " and ".join(f"{s * 1e3:.0f}" for s in ours),
+        )
 
 
 def heartbeats():
@@ -143,7 +154,7 @@ def threads(data):
 if __name__ == "__main__":
     data = machine(10**6)
     one_series(data)
-    with_a_model(data)
+    two_products()
     heartbeats()
     persistence()
     threads(data)

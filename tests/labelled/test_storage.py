@@ -39,6 +39,7 @@ def test_results_round_trip(writer, lazy, tmp_path):
         assert found[name].dtype == expected[name].dtype
 
 
+@pytest.mark.filterwarnings("ignore:.*neither a run")  # The model has another phase.
 def test_a_stored_result_of_format_1_opens_whole():
     stored, data = xr.load_dataset(STORED), fleet(3)
     data[2] = 0.0

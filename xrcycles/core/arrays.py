@@ -61,8 +61,8 @@ def gathered(count: int, rows: Sequence[np.ndarray], parts: Sequence[np.ndarray]
     """One array of `count` rows, with each part in its `rows`, and padding elsewhere."""
     width = max(part.shape[-1] for part in parts)
     out = padding((count, *parts[0].shape[1:-1], width), parts[0].dtype)
-    for own, part in zip(rows, parts, strict=True):
-        out[own, ..., : part.shape[-1]] = part
+    for some, part in zip(rows, parts, strict=True):
+        out[some, ..., : part.shape[-1]] = part
     return out
 
 

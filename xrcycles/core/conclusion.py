@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import clip, quantiles
-from xrcycles.core.description import Traced, with_runs
+from xrcycles.core.describe.cycles import Traced, with_runs
 from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select

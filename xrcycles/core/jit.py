@@ -92,7 +92,7 @@ def _compile_as_choice(function: Callable[..., Any], comparison: Callable[..., A
     @lower_builtin(function, numba.types.Number, numba.types.Number)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind, typed = signature.return_type, zip(arguments, signature.args, strict=True)
-        a, b = (context.cast(builder, value, own, kind) for value, own in typed)
+        a, b = (context.cast(builder, value, value_type, kind) for value, value_type in typed)
         compare = context.get_function(comparison, numba.boolean(kind, kind))
         return builder.select(compare(builder, (a, b)), a, b)
 

@@ -58,7 +58,7 @@ def known_cycles(marks: Marks, log: Log, positions: np.ndarray, settings: Settin
     last, closes = (rows, n_runs - 1), (n_runs > 0) & ~log.running
     stamp[rows, n_runs], position[rows, n_runs] = ends[last], table(positions[1])[last]
     used = np.arange(shape[1]) < (n_runs + closes)[:, None]
-    time, end = (np.where(used, own - log.first[:, None], np.nan) for own in (stamp, ends))
+    time, end = (np.where(used, times - log.first[:, None], np.nan) for times in (stamp, ends))
     cycles = _between(Places(time, position, stamp, 0 * time, 0 * position, ~used), log, settings)
 
     room, whole = cycles.cycle_length.shape[1], used[:, 1:]

@@ -81,10 +81,10 @@ def _generates(function: Callable[..., Any], *kinds: Any) -> Callable[..., None]
         @lower_builtin(function, *kinds)
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             vectors = (
-                own
+                argument
                 if kind == _TYPE
-                else _repeated(builder, context.cast(builder, own, kind, types.f8))
-                for own, kind in zip(arguments, signature.args, strict=True)
+                else _repeated(builder, context.cast(builder, argument, kind, types.f8))
+                for argument, kind in zip(arguments, signature.args, strict=True)
             )
             return generate(builder, *vectors)
 
@@ -98,7 +98,7 @@ def _repeated(builder: Any, scalar: Any) -> Any:
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [own.type for own in arguments])
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
@@ -146,7 +146,7 @@ def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, arguments[0])
     parts = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
-    index = [context.cast(builder, own, its, types.intp) for own, its in parts]
+    index = [context.cast(builder, part, its, types.intp) for part, its in parts]
     address = cgutils.get_item_pointer(
         context, builder, kind, array, index, boundscheck=context.enable_boundscheck
     )

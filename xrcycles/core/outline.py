@@ -29,6 +29,6 @@ class Outline(NamedTuple):
     def over(count: int, known: Iterable[tuple[np.ndarray | int, "Outline"]]) -> "Outline":
         """For `count` series, from the rows that have one and theirs."""
         table = np.full((count, len(Outline._fields)), Outline())
-        for rows, own in known:
-            table[rows] = own
+        for rows, outline in known:
+            table[rows] = outline
         return Outline(*table.T)

@@ -8,7 +8,7 @@ import numpy as np
 from xrcycles.core.arrays import padded
 from xrcycles.core.auto import fleet
 from xrcycles.core.conclusion import Findings, conclude, expected, needs_model
-from xrcycles.core.description import Traced
+from xrcycles.core.describe.cycles import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
@@ -41,12 +41,12 @@ def learn(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settin
     """The `Model` of each series, or None if it has no cycles."""
     models = np.full(len(values), None)
     for rows, batch in batches(stamps, values, settings) if values.size else ():
-        own, unknown = given.rows(rows), np.full(len(batch.size), np.nan)
+        options, unknown = given.rows(rows), np.full(len(batch.size), np.nan)
         reference, wanted = (
-            choose_reference(batch, own, unknown, settings).time,
+            choose_reference(batch, options, unknown, settings).time,
             status_of(batch) == Status.ok,
         )
-        models[rows] = fleet.learn_each(batch, wanted, own, reference, settings)
+        models[rows] = fleet.learn_each(batch, wanted, options, reference, settings)
     return models
 
 
@@ -100,8 +100,8 @@ def move_to_reference(minima: Minima, reference: Places) -> None:
     rows = np.flatnonzero(flat.any(axis=1) & (reference.shift[:, 0] == 0))
     if len(rows):
         columns = np.where(flat, minima.places.time, -np.inf)[rows].argmax(axis=1)
-        for field, own in zip(minima.places, reference, strict=True):
-            field[rows, columns] = own[rows, 0]
+        for field, of_reference in zip(minima.places, reference, strict=True):
+            field[rows, columns] = of_reference[rows, 0]
 
 
 def stacked(parts: Sequence[Cycles]) -> Cycles:

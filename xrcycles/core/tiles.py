@@ -35,14 +35,18 @@ def tiles(
 ) -> Iterator[Tile]:
     """`values` is over (series, time, sensor), and `stamps` over (series or 1, time)."""
     for rows, batch in batches(stamps, values, settings):
-        status, own = status_of(batch), given.rows(rows)
+        status, options = status_of(batch), given.rows(rows)
         wanted = (status == Status.ok) & learned
         if settings.method == "auto":
-            time = choose_reference(batch, own, np.full(len(status), np.nan), settings).time
-            yield Tile(batch, own, status, *fleet.trace_each(batch, wanted, own, time, settings))
+            time = choose_reference(batch, options, np.full(len(status), np.nan), settings).time
+            yield Tile(
+                batch, options, status, *fleet.trace_each(batch, wanted, options, time, settings)
+            )
         else:
-            outline = fleet.outline_each(batch, wanted, own, settings)
-            yield Tile(batch, own, status, outline, *_measured(batch, own, outline, settings))
+            outline = fleet.outline_each(batch, wanted, options, settings)
+            yield Tile(
+                batch, options, status, outline, *_measured(batch, options, outline, settings)
+            )
 
 
 def status_of(batch: Batch) -> np.ndarray:
@@ -147,9 +151,9 @@ def over_lags(
             for index, (t, v) in enumerate(zip(times, surrogate, strict=True), row):
                 known = ~np.isnan(t) & np.logical_or.accumulate(~np.isnan(v[::-1]))[::-1]
                 if known.any():
-                    own, wanted = t[known] - t[0], lags[min(index, len(lags) - 1)]
-                    wanted = np.where(wanted < own[-1] * (1 + 1e-9), wanted, np.nan)
-                    out[index] = np.interp(wanted, own, v[known])
+                    since, wanted = t[known] - t[0], lags[min(index, len(lags) - 1)]
+                    wanted = np.where(wanted < since[-1] * (1 + 1e-9), wanted, np.nan)
+                    out[index] = np.interp(wanted, since, v[known])
         row += len(surrogate)
     return out
 

@@ -13,7 +13,7 @@ from dask.array import Array
 from xrcycles._version import __version__
 from xrcycles.chunked.graphs import unpack
 from xrcycles.core.arrays import padded
-from xrcycles.core.description import by_stage
+from xrcycles.core.describe.cycles import by_stage
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import DURATIONS, Settings
@@ -105,10 +105,8 @@ def _variable(
     if name == "unexplained":
         warn_if_unexplained(cycles.unexplained)
     if name == "rival_period":
-        periods = (
-            np.asarray(clock.lengths(period)) for period in (cycles.period, cycles.rival_period)
-        )
-        warn_if_rivalled(*periods, clock.length_unit)
+        period, rival = np.asarray(clock.lengths(np.array([cycles.period, cycles.rival_period])))
+        warn_if_rivalled(np.asarray(period), np.asarray(rival), clock.length_unit)
     entry = VARIABLES.get(name) or OF_STAGES[name]
 
     def field(name: str) -> np.ndarray:
@@ -154,9 +152,10 @@ def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) ->
     ours, other = period[close].flat[0], rival[close].flat[0]
     limit = f"{'max' if other < ours else 'min'}_period={np.sqrt(ours * other):.3g}"
     which = f"In {close.sum()} series two" if close.size > 1 else "Two"
+    periods = f"the period is {ours:.3g}, and may be {other:.3g} {unit or ''}".rstrip()
     warnings.warn(
-        f"{which} {RIVALLED}: the period is {ours:.3g}, and may be {other:.3g} {unit or ''}".rstrip()
-        + f"; see `rival_period`. For that one, pass {limit}, or mark a run and pass `like=`.",
+        f"{which} {RIVALLED}: {periods}; see `rival_period`. For that one, pass {limit}, or mark "
+        "a run and pass `like=`.",
         stacklevel=2,
     )
 

@@ -80,7 +80,7 @@ def _from_elsewhere(series: Series, lesson: Lesson) -> Lesson:
 
 
 def _same_level(signal: Signal, mark: Marks, count: float, settings: Settings) -> Ranking | None:
-    """The best of the search's cycles that last as long as the mark, or of which there are `count`."""
+    """The search's best cycles that last as long as the mark, or of which there are `count`."""
     found, length = real_candidates(signal, settings), mark.end[0] - mark.start[0]
     longer = [fit for fit in found if np.median(fit.lengths) * SAME_CYCLE > length]
     whole = [fit for fit in longer if np.median(fit.lengths) < SAME_CYCLE * length]

@@ -103,8 +103,8 @@ def _learned(
     # A model from a faster logger has more cells than these series have samples.
     cells = int(batch.pace.covered.max() / common.width) if shared else 0
     for rows in _groups(batch, wanted, wanted & np.isnan(reference) & shared, cells):
-        series, own = batch.series(rows[0], settings.hold), given.rows(rows[:1])
-        yield rows, sources.learned_from(series, own, reference[rows[0]], settings)
+        series, options = batch.series(rows[0], settings.hold), given.rows(rows[:1])
+        yield rows, sources.learned_from(series, options, reference[rows[0]], settings)
 
 
 def _groups(

@@ -8,8 +8,9 @@ from xrcycles.core.auto.further import with_further_kinds
 from xrcycles.core.auto.variants import closest_variant
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Waiting
+from xrcycles.core.model.marks import Marks, Waiting
 from xrcycles.core.model.teaching import teach
+from xrcycles.core.model.tracing import turned_to
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search.choice import SAME_LEVEL, Ranking
 from xrcycles.core.search.confidence import confidence_of
@@ -21,7 +22,7 @@ def learn_found(
     series: Series, signal: Signal, ranking: Ranking, reference: float, settings: Settings
 ) -> Lesson | None:
     """`signal` is the series as the search has read it. The `reference` may be NaN."""
-    rough = rough_runs(signal, ranking.best, settings, reference)
+    rough = rough_runs(signal, ranking.best, settings)
     if not rough:
         return None
     if not ranking.is_real:
@@ -30,7 +31,19 @@ def learn_found(
 
     lesson, agreed = closest_variant(series, signal, rough, settings)
     lesson = with_further_kinds(series, lesson, settings)
+    if lesson.model.continuous and (phase := turned_to(series, lesson.model, reference)[0].phase):
+        lesson = _taught_at(series, lesson, phase % 1, settings)
     return with_levels(lesson, ranking, confidence_of(ranking, agreed, lesson.unexplained))
+
+
+def _taught_at(series: Series, lesson: Lesson, phase: float, settings: Settings) -> Lesson:
+    """Taught again with its runs cut at another phase, which is then timed as exactly."""
+    found = lesson.found
+    cuts = found.start + phase * (found.end - found.start)
+    kind = found.kind[1:] if phase > 0.5 else found.kind[:-1]
+    in_a_row = found.start[1:] - found.end[:-1] < (found.end - found.start)[1:] / 4
+    marks = Marks.of_runs(cuts[:-1], cuts[1:], kind).take(in_a_row).renumbered()
+    return teach([series], marks, settings, lesson.waiting) if in_a_row.any() else lesson
 
 
 def with_levels(lesson: Lesson, ranking: Ranking, confidence: float) -> Lesson:

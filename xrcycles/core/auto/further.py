@@ -69,7 +69,7 @@ def _left_out(lesson: Lesson) -> Marks:
 
 
 def _have_other_work(lesson: Lesson, gaps: Marks) -> np.ndarray:
-    """A model is blind to the sensors that its runs do not move, so it takes such work for a wait."""
+    """A model is blind to sensors that its runs do not move, and takes such work for a wait."""
     track, span = lesson.track, lesson.model.span
     busy, lag = np.zeros(len(gaps.run), bool), max(int(span / track.width / 2), 1)
     level, gap = track.channels[:, 0], gaps.holding(track.times)

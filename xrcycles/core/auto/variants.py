@@ -10,7 +10,7 @@ import numpy as np
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.describe.kinds import kinds_of
 from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Marks, Waiting
+from xrcycles.core.model.marks import Waiting
 from xrcycles.core.model.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search.rough import Rough
@@ -90,4 +90,4 @@ def agreement(rough: Rough, lesson: Lesson) -> float:
     hit = np.isin(np.arange(len(runs.start)), within)
     around = np.intersect1d(found.holding(runs.middle)[~hit], np.flatnonzero(in_wait))
     counted = len(runs.start) + np.count_nonzero(within >= 0) + np.count_nonzero(in_wait)
-    return 2 * (np.count_nonzero(hit) + len(around)) / max(counted, 1)
+    return 2 * int(hit.sum() + len(around)) / max(int(counted), 1)

@@ -37,8 +37,8 @@ def with_table(series: Integrand) -> Integrand:
     stride = max(1 << (len(series.times) // TABLE_ROWS).bit_length(), MIN_STRIDE)
     ends = series.times[None, ::stride]
     table = integrate(series, np.concatenate([ends[:, :1], ends[:, :-1]], axis=1), ends)
-    for own in table:
-        np.add.accumulate(own, axis=1, out=own)
+    for sums in table:
+        np.add.accumulate(sums, axis=1, out=sums)
     return series._replace(table=table, stride=stride)
 
 

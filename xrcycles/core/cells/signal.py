@@ -77,14 +77,14 @@ class Signal:
         """One of several short series that stand side by side."""
         if self.series.members == 1:
             return self
-        own, columns = copy.copy(self), self.series.columns(number)
+        single, columns = copy.copy(self), self.series.columns(number)
         (middle, reach), factor = self.units
-        own.series = self.series.member(number)
-        own.units = Units(Fences(middle[columns], reach[columns]), factor[columns])
-        own._integrand = self._integrand._replace(
+        single.series = self.series.member(number)
+        single.units = Units(Fences(middle[columns], reach[columns]), factor[columns])
+        single._integrand = self._integrand._replace(
             values=standard_if_small(self.values[:, columns]), middle=read_only(middle[columns])
         )
-        return own
+        return single
 
     def segments(self, gap: float) -> tuple[np.ndarray, np.ndarray]:
         """The first and last time of each segment between outages longer than `gap`."""
@@ -135,7 +135,7 @@ def _bridge(channels: np.ndarray, empty: np.ndarray) -> None:
     at_start, at_end = (left + 1) % count == 0, right % count == 0
     left, right = np.where(at_start, right, left), np.where(at_end, left, right)
     rows = channels.reshape(empty.size, -1)
-    before, after = (rows.take(own, axis=0, mode="clip") for own in (left, right))
+    before, after = (rows.take(side, axis=0, mode="clip") for side in (left, right))
     before[at_start & at_end] = after[at_start & at_end] = 0
     slope = (after - before) / np.maximum(right - left, 1)[:, None]
     way = (holes - left.repeat(lengths))[:, None]

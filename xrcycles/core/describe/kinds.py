@@ -150,7 +150,7 @@ def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray, count: int) 
     variance = sum((error**2).sum(axis=0) for error in errors) / max(
         len(first) + len(second) - 2, 1
     )
-    precision = 1 / (variance + variance.mean() + 1e-9)
+    precision = 1 / (variance + np.mean(variance) + 1e-9)
     places = []
     for side, error in zip((-1, 1), errors, strict=True):
         others = max(len(error) - 1, 1)

@@ -65,7 +65,7 @@ def _stays(runs: Marks, changes: np.ndarray) -> Marks:
 
 def _cuts(model: Model, states: np.ndarray, count: int | None) -> np.ndarray:
     """The position among the `states` at which each stage begins."""
-    features = np.ix_(states, [LEVEL, SPREAD])
+    features = states[:, None], np.array([LEVEL, SPREAD])
     scale = np.sqrt(model.variance[UNKNOWN, [LEVEL, SPREAD]]) * [[1], [2]]
     values = (model.mean[features] * (model.floor[[LEVEL, SPREAD]] > 0) / scale).reshape(
         len(states), -1

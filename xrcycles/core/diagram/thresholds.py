@@ -83,7 +83,7 @@ def _weighed(minima: Minima, rows: np.ndarray, count: np.ndarray) -> _Weighed:
     width = min(count.max(), minima.birth.shape[1])
     used = np.arange(width) < count[:, None]
     points = minima.birth, minima.death, minima.places.time
-    birth, death, time = (np.where(used, own[rows, :width], np.nan) for own in points)
+    birth, death, time = (np.where(used, field[rows, :width], np.nan) for field in points)
     extremes = minima.lowest[rows, None], minima.highest[rows, None]
     return _Weighed(birth, death, time, minima.n_pairs[rows], *extremes)
 
@@ -159,10 +159,10 @@ def _find_leading(
     leads: np.ndarray,
 ) -> None:
     for row in range(len(time)):
-        t, p, own, near = time[row], persistence[row], order[row], reach[row]
-        for k in range(len(own)):
+        t, p, by_time, near = time[row], persistence[row], order[row], reach[row]
+        for k in range(len(by_time)):
             for way in range(-1, 2, 2):
-                i, j = own[k], k + way
-                while leads[row, i] and 0 <= j < len(own) and abs(t[own[j]] - t[i]) < near:
-                    leads[row, i] = p[i] >= rival * p[own[j]]
+                i, j = by_time[k], k + way
+                while leads[row, i] and 0 <= j < len(by_time) and abs(t[by_time[j]] - t[i]) < near:
+                    leads[row, i] = p[i] >= rival * p[by_time[j]]
                     j += way

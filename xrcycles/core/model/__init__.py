@@ -6,12 +6,14 @@ the run in progress are all read off one path through it, so they cannot disagre
 `parts`       what a model consists of
 `marks`       the runs that it is taught, and the stays that each kind goes through
 `teaching`    from marks to a model; `chains` lays out its states, and `training` fits them,
-              with `states` for their means and `waits` for what counts as waiting
+              with `states` for their means and `waits` for what counts as waiting;
+              a `lesson` is the model with what it made of the data
 `calibration` the marks beside what is found: where the edges lie, and which marks are odd
 `graph`       what each state and each move costs; `viterbi` finds the cheapest path
 `visits`      from a path to the runs on it; `timing` and `edges` time those between samples
 `tracing`     a model laid over a series: its runs, and its `surrogate`
-`stored`      a model as named arrays; `format_1` migrates those of the first format
+`stored`      a model as named arrays; `format_1` migrates those of the first format, whose
+              kinds go by `shapes`
 
 The words used here:
 

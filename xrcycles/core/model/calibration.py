@@ -49,10 +49,12 @@ def learn_edges(
     found_at = dict(zip(zip(run_of[guesses.seen], seen.sort, strict=True), position, strict=True))
     apart = marked - [found_at.get(key, np.nan) for key in zip(partner, sort, strict=True)]
     differences = [apart[(sort == k) & ~np.isnan(apart)] for k in sorts]
-    offset = np.array([np.median(own) if len(own) else 0.0 for own in differences])
+    offset = np.array([np.median(of_sort) if len(of_sort) else 0.0 for of_sort in differences])
 
-    errors = np.concatenate([own - centre for own, centre in zip(differences, offset, strict=True)])
-    freedom = len(errors) - sum(len(own) > 0 for own in differences)
+    errors = np.concatenate(
+        [of_sort - centre for of_sort, centre in zip(differences, offset, strict=True)]
+    )
+    freedom = len(errors) - sum(len(of_sort) > 0 for of_sort in differences)
     scatter = np.sqrt(errors @ errors / max(freedom, 1))
     if freedom >= MANY_EDGES:  # One wrong mark must not make all seem careless.
         scatter = min(scatter, 2 * np.median(abs(errors)))
@@ -129,8 +131,8 @@ def odd_runs(runs: Marks, visits: Visits, likeness: np.ndarray) -> np.ndarray:
     partner = partners(runs, visits)
     odd = partner < 0
     for kind in np.unique(runs.kind[~odd]):
-        others, own = likeness[visits.kind == kind], (runs.kind == kind) & (partner >= 0)
+        others, marked = likeness[visits.kind == kind], (runs.kind == kind) & (partner >= 0)
         usual = np.median(others)
         tolerance = max(ODD_SCATTERS * np.median(abs(others - usual)), ODD_LIKENESS)
-        odd[own] = likeness[partner[own]] < usual - tolerance
+        odd[marked] = likeness[partner[marked]] < usual - tolerance
     return runs.run[odd & (np.bincount(runs.kind)[runs.kind] > 1)]

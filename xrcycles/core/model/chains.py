@@ -51,9 +51,9 @@ def lay_out(
                 spans.append(Span(cells, states))
 
     for kind in range(len(lead)):
-        own = runs.take(runs.kind == kind)
-        starts, stops = cell_range(own)
-        usual, quick = np.quantile(own.end - own.start, [0.5, 0.1])
+        of_kind = runs.take(runs.kind == kind)
+        starts, stops = cell_range(of_kind)
+        usual, quick = np.quantile(of_kind.end - of_kind.start, [0.5, 0.1])
         (numbers,) = np.nonzero(routes.kind == kind)
         lengths = np.array([np.median(length[routes.stay_of == stay]) for stay in numbers])
         cells_a_state = max(

@@ -95,8 +95,8 @@ def _typical_cycles(parts: Mapping[str, np.ndarray]) -> tuple[np.ndarray, float,
     """Each kind's cycle from its boundary on, over (kind, phase, 2, sensor), and the phases at
     which its run starts and ends. The start is negative if the boundary lies within the run."""
     kinds, whole = (
-        own[~np.isnan(own).any(axis=tuple(range(1, own.ndim)))]
-        for own in (parts["kind_shape"], parts["shape"])
+        stored[~np.isnan(stored).any(axis=tuple(range(1, stored.ndim)))]
+        for stored in (parts["kind_shape"], parts["shape"])
     )
     first, last, boundary = (float(parts[f"{name}_phase"]) for name in ("start", "end", "boundary"))
     boundary = first if np.isnan(boundary) else boundary

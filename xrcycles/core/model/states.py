@@ -69,13 +69,15 @@ def estimate(
     visited = np.where(count.any(axis=(1, 2)), np.arange(n_states), 0)
     mean = np.where(count > 0, mean, centre)[np.maximum.accumulate(visited)]
     pooled = np.maximum(within, doubt * scale) + LEAST_VARIANCE * scale
-    own = (squares + PRIOR_CELLS * pooled) / (count + PRIOR_CELLS) + LEAST_VARIANCE / 10 * scale
+    per_state = (squares + PRIOR_CELLS * pooled) / (
+        count + PRIOR_CELLS
+    ) + LEAST_VARIANCE / 10 * scale
 
     # With a single run, nothing tells what in it repeats.
     explained = 1 - within / (overall + 1e-9) if freedom.max() > cells.max() / 2 else 1
     trust = np.clip(explained / RELEVANT, 0.01, 1)
     mean = centre + trust * (mean - centre)
-    variance = pooled * (own / pooled) ** (trust * (1 - POOLING))
+    variance = pooled * (per_state / pooled) ** (trust * (1 - POOLING))
 
     mean[UNKNOWN] = centre
     variance[UNKNOWN] = np.maximum(np.maximum(overall, 1.2 * pooled), scale if doubt else 0)

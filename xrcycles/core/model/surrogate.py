@@ -53,7 +53,8 @@ def surrogate_of(
 
     # Boundaries at the ends have been checked, and must not pass for the surrogate's edges.
     values, times = (
-        np.pad(own.reshape(members, count), ((0, 0), (1, 1)), "edge") for own in (values, times)
+        np.pad(points.reshape(members, count), ((0, 0), (1, 1)), "edge")
+        for points in (values, times)
     )
     values[:, 0] = values[:, -1] = values.max(axis=1)
     return Surrogate(values, np.maximum.accumulate(times, axis=1))

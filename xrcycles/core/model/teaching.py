@@ -213,9 +213,10 @@ def _read(
     share, tracks = BUDGET / sum(map(len, every)), []
     for number, (grid, cells) in enumerate(zip(grids, every, strict=True)):
         chosen = (np.arange(len(cells)) * EXCERPTS / len(cells) + share / 2 - 0.5) % 1 <= share
-        own = runs.take(runs.series == number)
+        marked = runs.take(runs.series == number)
         firsts, lasts = (
-            cells.searchsorted(grid.index_at(time)) for time in (own.start - reach, own.end + reach)
+            cells.searchsorted(grid.index_at(time))
+            for time in (marked.start - reach, marked.end + reach)
         )
         for first, last in zip(firsts, lasts, strict=True):
             chosen[first : last + 1] = True

@@ -23,6 +23,7 @@ SLACK = 1.0  # In cells: an edge this far outside the data is at its end.
 FULL_LENGTH = (
     0.95  # Of the usual: a run this long is whole, though the data shows no rest beside it.
 )
+STEADY = 0.02  # Cycles whose lengths are all within this share tell when an earlier one began.
 NUDGE = 0.05  # Of a run: a reference this near to its start is where runs start.
 TOUCHING = 1.5  # In cells: a shorter wait is none.
 
@@ -92,6 +93,9 @@ def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
         return model, np.nan
     decoded = decode(near, model)
     start, end = times_of(decoded, model)[:2]
+    lengths = np.diff(start[1:])
+    if len(lengths) > 2 and np.ptp(lengths) < STEADY * lengths.mean():
+        start[0] = start[1] - lengths.mean()  # At the very start of the data it is timed less well.
     way = time - start[abs(time - start).argmin()] if len(start) else np.inf
     if abs(way) < NUDGE * model.run_length.min():
         return _with_starts_moved(model, way), time
@@ -197,8 +201,9 @@ def _whole_ends(
     begun &= model.continuous | rests[0] | full
     ended = end_seen & (end <= track.last[first] + slack)
     ended &= model.continuous | rests[1] | (full & ~is_last) | sleeps
-    nearly_done = visits.after * model.width < BROKEN * model.run_length[visits.last_kind]
-    ended |= nearly_done & is_last & rests[2] & ~np.isnan(last).all(axis=1)
+    # Where values are held, the very last sample may say that the machine has stopped.
+    has_lasted = track.last[first] - start > (1 - BROKEN) * model.run_length[visits.kind]
+    ended |= has_lasted & is_last & rests[2] & ~rests[1] & ~np.isnan(last).all(axis=1)
     if model.continuous:  # A run is done when nothing is left of it but a steady pause.
         ended |= visits.after * model.width < model.final_pause[visits.last_kind]
     # A logger that sleeps through the waits wakes for a run, which may be under way by then.
@@ -211,7 +216,7 @@ def _whole_ends(
 
 
 def _passes_for_rest(decoded: Decoded, model: Model, levels: np.ndarray) -> np.ndarray:
-    """By `levels` over (cell, sensor) alone, as cells at a break have no other features to trust."""
+    """By `levels` over (cell, sensor) alone, as cells at a break have nothing else to trust."""
     features = np.full((len(levels), *model.floor.shape), np.nan, np.float32)
     features[:, LEVEL] = levels
     others = decoded.emitted.of_states(np.flatnonzero(model.layout.kind < 0))

@@ -183,9 +183,9 @@ def _forward_in_turns(
     costs, product, bits, scratch = room
     for first in range(0, len(features), COST_CELLS):
         stop = less(first + COST_CELLS, len(features))
-        _add_costs(features[first:stop], *emitted, product, bits, costs)
+        _add_costs(features[first:stop], *emitted, product, bits, costs)  # type: ignore[call-arg]
         outputs = came_by[first:stop], hub[first:stop]
-        _forward(costs[: stop - first], breaks[first:stop], *moves, tokens, scratch, *outputs)
+        _forward(costs[: stop - first], breaks[first:stop], *moves, tokens, scratch, *outputs)  # type: ignore[call-arg]
 
 
 @kernel

@@ -55,11 +55,11 @@ def elapsed(stamps: np.ndarray, origin: np.ndarray) -> np.ndarray:
 @kernel
 def _subtract(stamps: np.ndarray, origin: np.ndarray, times: np.ndarray) -> None:
     for row in range(len(stamps)):
-        own, out, zero = stamps[row], times[row], origin[row]
-        for i in range(len(own)):
+        ticks, out, zero = stamps[row], times[row], origin[row]
+        for i in range(len(ticks)):
             # Halved first: nanoseconds three centuries apart overflow a plain subtraction.
-            time = ((own[i] >> 1) - (zero >> 1)) * 2.0 + np.int32((own[i] & 1) - (zero & 1))
-            out[i] = np.nan if own[i] == NAT else time
+            time = ((ticks[i] >> 1) - (zero >> 1)) * 2.0 + np.int32((ticks[i] & 1) - (zero & 1))
+            out[i] = np.nan if ticks[i] == NAT else time
 
 
 @kernel
@@ -114,9 +114,15 @@ def _count_steps(
                 shortest, longest, i = less(step, shortest), more(step, longest), i + 1
                 if (i - first) & (STRIDE - 1) == 0:
                     i = _past_like_steps(t, i, n, shortest, longest)
-            own = census[row, less(more(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)]
-            own[COUNT], own[TOTAL] = own[COUNT] + i - first, own[TOTAL] + (t[i - 1] - t[first - 1])
-            own[SHORTEST], own[LONGEST] = less(own[SHORTEST], shortest), more(own[LONGEST], longest)
+            octave = census[row, less(more(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)]
+            octave[COUNT], octave[TOTAL] = (
+                octave[COUNT] + i - first,
+                octave[TOTAL] + (t[i - 1] - t[first - 1]),
+            )
+            octave[SHORTEST], octave[LONGEST] = (
+                less(octave[SHORTEST], shortest),
+                more(octave[LONGEST], longest),
+            )
 
 
 @kernel_part

@@ -61,8 +61,8 @@ class Series(NamedTuple):
         return self._replace(times=self.times[rows], values=self.values[rows])
 
     def member(self, number: int) -> "Series":
-        own = self.columns(number)
-        values, low, high = self.values[:, own], self.low[own], self.high[own]
+        columns = self.columns(number)
+        values, low, high = self.values[:, columns], self.low[columns], self.high[columns]
         return self._replace(values=values, low=low, high=high, members=1)
 
 
@@ -121,7 +121,7 @@ class Batch(Samples):
     def take(self, rows: np.ndarray) -> "Batch":
         """Some of the series. Stamps that all share stay one row."""
         clock = self.stamps, self.origin, self.times
-        stamps, origin, times = (own if len(own) == 1 else own[rows] for own in clock)
+        stamps, origin, times = (part if len(part) == 1 else part[rows] for part in clock)
         values, size = np.ascontiguousarray(self.values[rows]), self.size[rows]
         source = None if self.source is None else self.source[rows]
         extent = Extent(*(field[rows] for field in self.extent))

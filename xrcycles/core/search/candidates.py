@@ -168,16 +168,27 @@ def _of_returns(learner: Learner, returns: Returns) -> list[Candidate]:
             clear = 0
         return verdict._replace(evidence=max(verdict.evidence, clear))
 
-    (own,) = found
-    if own.is_regular and follows(cells, own.path, phases, returns):
-        return [replace(own, verdict=with_cliff(own.verdict), returns=returns)]
+    (template_fit,) = found
+    if template_fit.is_regular and follows(cells, template_fit.path, phases, returns):
+        return [replace(template_fit, verdict=with_cliff(template_fit.verdict), returns=returns)]
     verdict = with_cliff(judge(cells, path, phases, learner, sized))
     # The cycles that the ends of the data cut off are no fault.
-    completeness = min(_completeness(own.template, details, path) + 2 / (len(lengths) + 2), 1)
-    plain = Candidate(cells, own.template, own.path, verdict, lengths, completeness, returns, False)
+    completeness = min(
+        _completeness(template_fit.template, details, path) + 2 / (len(lengths) + 2), 1
+    )
+    plain = Candidate(
+        cells,
+        template_fit.template,
+        template_fit.path,
+        verdict,
+        lengths,
+        completeness,
+        returns,
+        False,
+    )
     if plain.is_regular:  # Its few long cycles may each hide an odd one, which a template finds.
         plain = replace(plain, completeness=completeness * plain.regularity)
-    return [own, plain]
+    return [template_fit, plain]
 
 
 def read_cells(learner: Learner, period: float, spacing: float) -> tuple[Cells, int]:

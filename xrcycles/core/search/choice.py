@@ -27,10 +27,8 @@ class Traits(NamedTuple):
     coverage: float = 0
     rate: float = 0  # Of two levels that explain as much, the shorter is meant.
     evidence: float = 0
-    completeness: float = 0  # A fit that pauses where much happens has missed cycles.
     support: float = 0  # The number of candidates that agree with it.
-    cliff: float = 0  # Returns to rest that the diagram sets apart are cycles of any shape,
-    sheer_cliff: float = 0  # and if it does so perfectly, no template finds them better.
+    cliff: float = 0  # Returns to rest that the diagram sets apart are cycles of any shape.
     multiple: float = 0  # It is only a shorter cycle several times over.
     spread: float = 0  # Of the cycles' lengths, unless a cliff vouches for them.
     strain: float = 0  # The spread of a template's cycles, which can be bent to fit anything.
@@ -41,10 +39,19 @@ class Traits(NamedTuple):
 
 
 WEIGHTS = Traits(
-    coverage=3.78, rate=0.79, evidence=0.78, completeness=0.36, support=0.08, cliff=3.59,
-    sheer_cliff=-3.02, multiple=-5.52, spread=3.06, strain=-6.58, alternation=-5.56, lone=-5.07,
-    few=-3.54, shortfall=-0.67,
-)  # fmt: skip
+    coverage=3.15,
+    rate=0.66,
+    evidence=0.67,
+    support=0.11,
+    cliff=1.54,
+    multiple=-5.45,
+    spread=3.52,
+    strain=-6.22,
+    alternation=-6.19,
+    lone=-4.43,
+    few=-3.73,
+    shortfall=-1.31,
+)
 
 # The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
 # it leaves unexplained of any octave, and the widest spread. Looser ones miss a sleeping logger.
@@ -83,10 +90,10 @@ def rank(
 
     The other levels are sought among `levels`, if those are more than the ones to choose from.
     """
-    allowed = [own for own in found if settings.allows(own.period)]
-    real = [own for own in allowed if is_real(own)]
+    allowed = [fit for fit in found if settings.allows(fit.period)]
+    real = [fit for fit in allowed if is_real(fit)]
     if not real:
-        attempt = max(allowed or found, key=lambda own: salience(own, []), default=None)
+        attempt = max(allowed or found, key=lambda fit: salience(fit, []), default=None)
         return Ranking(attempt) if attempt else None
 
     best, rival, margin = _leading(real)
@@ -95,8 +102,8 @@ def rank(
     if rival and margin < RIVALLING:
         second_margin -= max(_refitted(rival, real), -DECISIVE)
     margin, second_margin = np.clip([margin, second_margin], -DECISIVE, DECISIVE).tolist()
-    periods = _other_levels(best, [own for own in levels or found if is_real(own)])
-    rival_period = rival.period if rival else np.nan
+    periods = _other_levels(best, [fit for fit in levels or found if is_real(fit)])
+    rival_period = rival.period if rival and margin < RIVALLING else np.nan
     return Ranking(best, salience(best, real), margin, second_margin, rival_period, *periods)
 
 
@@ -119,55 +126,53 @@ def _refitted(fit: Candidate, real: list[Candidate]) -> float:
     return max((salience(other, real) for other in again), default=-np.inf) - salience(fit, real)
 
 
-def is_final(own: Candidate) -> bool:
+def is_final(fit: Candidate) -> bool:
     """Whether a candidate is steady and leaves only white noise, so that no other can be better."""
     steady = any(
-        own.verdict.evidence >= evidence and own.verdict.left <= left and own.spread < spread
+        fit.verdict.evidence >= evidence and fit.verdict.left <= left and fit.spread < spread
         for evidence, left, spread in FINAL
     )
     # The ends of the data may cost a path half a cycle.
-    complete = own.completeness > FINAL_COMPLETENESS - 0.5 / max(own.verdict.n_cycles, 1)
-    return steady and complete and own.multiple < 0.5
+    complete = fit.completeness > FINAL_COMPLETENESS - 0.5 / max(fit.verdict.n_cycles, 1)
+    return steady and complete and fit.multiple < 0.5
 
 
-def is_real(own: Candidate) -> bool:
-    return own.verdict.evidence > MIN_EVIDENCE
+def is_real(fit: Candidate) -> bool:
+    return fit.verdict.evidence > MIN_EVIDENCE
 
 
-def traits(own: Candidate, real: list[Candidate]) -> Traits:
-    purity = own.returns.cliff.purity if own.returns else 0.0
-    cliff, widest = _cliff(own, real), max(map(coverage, real), default=0.0)
+def traits(fit: Candidate, real: list[Candidate]) -> Traits:
+    purity = fit.returns.cliff.purity if fit.returns else 0.0
+    cliff, widest = _cliff(fit, real), max(map(coverage, real), default=0.0)
     return Traits(
-        coverage=math.log(coverage(own)),
-        rate=math.log(own.rate),
-        evidence=math.log(max(own.verdict.evidence, 1)),
-        completeness=math.log(own.completeness + 1e-3),
-        support=math.log(max(sum(_near(own, other, AGREEING) for other in real), 1)),
+        coverage=math.log(coverage(fit)),
+        rate=math.log(fit.rate),
+        evidence=math.log(max(fit.verdict.evidence, 1)),
+        support=math.log(max(sum(_near(fit, other, AGREEING) for other in real), 1)),
         cliff=cliff * purity**0.5,
-        sheer_cliff=max(cliff, _carried(own)) * purity**4,
-        multiple=own.multiple,
-        spread=own.spread * (1 - cliff * purity),
-        strain=0.9 * own.spread * own.followed + 0.7 * min(own.spread, 0.35) * (1 - cliff * purity),
-        alternation=own.alternation,
-        lone=own.lone * min(own.spread, 1),
-        few=1 / math.sqrt(max(own.verdict.n_cycles, 1)),
-        shortfall=math.log(max(widest / coverage(own) / FAR_MORE, 1)),
+        multiple=fit.multiple,
+        spread=min(fit.spread * (1 - cliff * purity), 1),
+        strain=0.9 * fit.spread * fit.followed + 0.7 * min(fit.spread, 0.35) * (1 - cliff * purity),
+        alternation=fit.alternation,
+        lone=fit.lone * min(fit.spread, 1),
+        few=1 / math.sqrt(max(fit.verdict.n_cycles, 1)),
+        shortfall=math.log(max(widest / coverage(fit) / FAR_MORE, 1)),
     )
 
 
-def salience(own: Candidate, real: list[Candidate]) -> float:
+def salience(fit: Candidate, real: list[Candidate]) -> float:
     """How well a candidate's level stands for the series, on a log scale."""
-    return float(np.dot(traits(own, real), WEIGHTS))
+    return float(np.dot(traits(fit, real), WEIGHTS))
 
 
-def coverage(own: Candidate, level: Candidate | None = None) -> float:
+def coverage(fit: Candidate, level: Candidate | None = None) -> float:
     """The octaves that a candidate explains, at the scales of its own level or of another."""
-    level = level or own
+    level = level or fit
     finest, coarsest = (level.extent * share for share in SCALES)
     # On this axis the candidate's octave k reaches from k to k + 1.
-    low = math.log2(max(finest, level.cells.width) / own.cells.width)
-    high = math.log2(coarsest / own.cells.width) + 0.5
-    octaves = enumerate(own.verdict.coverage.tolist())
+    low = math.log2(max(finest, level.cells.width) / fit.cells.width)
+    high = math.log2(coarsest / fit.cells.width) + 0.5
+    octaves = enumerate(fit.verdict.coverage.tolist())
     return max(sum(r2 * max(min(high, k + 1) - max(low, k), 0) for k, r2 in octaves), 1e-3)
 
 
@@ -175,25 +180,17 @@ def _near(a: Candidate, b: Candidate, factor: float) -> bool:
     return 1 / factor < a.rate / b.rate < factor
 
 
-def _cliff(own: Candidate, real: list[Candidate]) -> float:
+def _cliff(fit: Candidate, real: list[Candidate]) -> float:
     """From 0 to 1: how surely the cycles are all of the whole state's returns to its rest."""
-    if not (own.returns and own.returns.of_whole_state):
+    if not (fit.returns and fit.returns.of_whole_state):
         return 0.0
     for other in real:
-        finer = other.returns and other.returns.of_whole_state and other.rate > 1.1 * own.rate
+        finer = other.returns and other.returns.of_whole_state and other.rate > 1.1 * fit.rate
         if other.returns and finer and other.returns.of_means:
             clear = other.returns.cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
-            if clear and coverage(other) > coverage(own) / 2:
+            if clear and coverage(other) > coverage(fit) / 2:
                 return 0.0  # These are only the largest of the excursions.
-    return _significance(own.returns.cliff)
-
-
-def _carried(own: Candidate) -> float:
-    """For returns of one sensor: their significance, times that sensor's share of the coverage."""
-    if not own.returns or own.returns.of_whole_state or not own.returns.cliff.returns:
-        return 0.0
-    share = np.tile(own.verdict.by_sensor / (own.verdict.by_sensor.sum() + 1e-20), 2)
-    return _significance(own.returns.cliff) * float(share @ own.returns.rest.weight)
+    return _significance(fit.returns.cliff)
 
 
 def _significance(cliff: Cliff) -> float:
@@ -203,26 +200,26 @@ def _significance(cliff: Cliff) -> float:
 
 def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]:
     """The next shorter and the next longer period, within the limits or not."""
-    others = [own for own in real if own.regularity >= 0.5 and not _near(own, best, SAME_LEVEL)]
+    others = [fit for fit in real if fit.regularity >= 0.5 and not _near(fit, best, SAME_LEVEL)]
     least = salience(best, real) + WEIGHTS.coverage * math.log(OTHER_LEVEL) if others else np.inf
     inner = [
-        own
-        for own in others
-        if own.period * SAME_LEVEL < best.period
-        and own.multiple < 0.5
-        and salience(own, real) > least
+        fit
+        for fit in others
+        if fit.period * SAME_LEVEL < best.period
+        and fit.multiple < 0.5
+        and salience(fit, real) > least
     ]
     outer = [
-        own
-        for own in others
-        if own.period > SAME_LEVEL * best.period
-        and own.multiple < 0.9
-        and coverage(own) > OUTER_GAIN * coverage(best, own)
-        and coverage(own) > OTHER_LEVEL * coverage(best)
+        fit
+        for fit in others
+        if fit.period > SAME_LEVEL * best.period
+        and fit.multiple < 0.9
+        and coverage(fit) > OUTER_GAIN * coverage(best, fit)
+        and coverage(fit) > OTHER_LEVEL * coverage(best)
     ]
     periods = []
     for level, nearest in ((inner, max), (outer, min)):
-        period = nearest((own.period for own in level), default=np.nan)
-        same = [own for own in level if 1 / SAME_LEVEL < own.period / period < SAME_LEVEL]
+        period = nearest((fit.period for fit in level), default=np.nan)
+        same = [fit for fit in level if 1 / SAME_LEVEL < fit.period / period < SAME_LEVEL]
         periods.append(max(same, key=coverage).period if same else np.nan)
     return periods[0], periods[1]

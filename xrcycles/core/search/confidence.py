@@ -47,7 +47,7 @@ def confidence_of(ranking: Ranking, agreement: float = 1.0, unexplained: float =
 
 
 def ceiling_of(ranking: Ranking, unexplained: float) -> float:
-    """What the regression cannot know, as it has seen only series with cycles and one true level."""
+    """What the regression cannot know, as it has seen only cycles with one true level."""
     return min(
         1 - MIN_EVIDENCE / ranking.best.verdict.evidence,
         UNSURE if ranking.is_close else 1,

@@ -88,7 +88,7 @@ def _are_runs(pieces: Pieces, within: np.ndarray) -> bool:
 
 
 def _steady(pieces: Pieces, among: np.ndarray) -> np.ndarray:
-    """The commonest pause of one length, if the pieces on its sides differ and other pauses vary."""
+    """The commonest pause of one length, if the pieces on its sides differ and others vary."""
     lengths, sizes, pauses, *_ = pieces
     nothing = np.zeros(len(pauses), bool)
     alike = among & (abs(pauses - pauses[among, None]) <= STEADY * pauses[among, None])

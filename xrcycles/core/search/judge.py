@@ -41,7 +41,6 @@ NOISE_MARGIN = 3  # A residual up to this many times that of white noise may be 
 class Verdict(NamedTuple):
     evidence: float
     coverage: np.ndarray  # By octave, from one cell up.
-    by_sensor: np.ndarray  # The same sum, by sensor.
     n_cycles: float
     left: float = 1.0  # The greatest share of an octave that is neither the cycle nor white noise.
 
@@ -82,7 +81,7 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         evidence = float(saved @ weight) - PACE_COST * (n_paces - 1 + n_sizes)
         if verdict is None:
             left = _left(octaves, cells, learner) if evidence > MIN_EVIDENCE else 1.0
-            verdict = Verdict(evidence, *_covered(octaves, cycles), float(n_cycles), left)
+            verdict = Verdict(evidence, _covered(octaves, cycles), float(n_cycles), left)
         elif evidence > verdict.evidence:
             verdict = verdict._replace(evidence=evidence)
         if evidence > PACE_COST * n_paces:
@@ -101,12 +100,12 @@ def _saved(octaves: Octaves, n_cells: int, n_cycles: float) -> np.ndarray:
     return np.maximum(-0.5 * independent * (np.log1p(-r2) + charge), 0).sum(axis=0)
 
 
-def _covered(octaves: Octaves, n_cycles: float) -> tuple[np.ndarray, np.ndarray]:
-    """The adjusted R², summed for each octave and for each sensor."""
+def _covered(octaves: Octaves, n_cycles: float) -> np.ndarray:
+    """The adjusted R², summed for each octave."""
     adjusted = np.maximum(octaves.r2 - (1 - octaves.r2) * (0.5 / max(n_cycles - 1, 0.5)), 0)
     each, m = octaves.resolved * adjusted * octaves.energy**ENERGY_POWER, adjusted.shape[1] // 2
     covered = each[:, :m] + ENVELOPE_WEIGHTS[1] * each[:, m:]
-    return covered.sum(axis=1), covered.sum(axis=0)
+    return covered.sum(axis=1)
 
 
 def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:
@@ -116,7 +115,10 @@ def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:
     """
     signal, (r2, _, energy, scale, _) = learner.signal, octaves
     samples = max(cells.width / signal.series.step, 1) * scale
-    noise, varies = (np.concatenate([own, own]) for own in (learner.noise, signal.units.factor > 0))
+    noise, varies = (
+        np.concatenate([per_sensor, per_sensor])
+        for per_sensor in (learner.noise, signal.units.factor > 0)
+    )
     excess = np.maximum((1 - r2) * energy - NOISE_MARGIN * 2 * noise / samples, 0)
     shares = (excess / np.maximum.accumulate(energy))[1:] @ varies
     return max(shares.tolist(), default=0.0) / np.count_nonzero(varies)

@@ -111,11 +111,11 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
     faint = []
     for period, is_weak in _in_turn(periods, settings):
         strong = _strong_periods(found, settings)
-        nearby = any(1 / NEARBY < own / period.length < NEARBY for own in strong)
+        nearby = any(1 / NEARBY < proposal / period.length < NEARBY for proposal in strong)
         if is_weak and strong and not nearby:
             continue
         found += (fits := candidates.from_period(learner, period.length))
-        if any(choice.is_final(own) and settings.allows(own.period) for own in fits):
+        if any(choice.is_final(proposal) and settings.allows(proposal.period) for proposal in fits):
             return found + candidates.from_period(learner, 2 * period.length)
         if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
             faint.append(period)
@@ -123,24 +123,27 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
         for period in faint:
             found += candidates.from_period(learner, period.length, STIFF)
     returns = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget)
-    spaced = ((own, own.lengths.mean() if len(own.lengths) else np.nan) for own in returns)
-    for own in _first(spaced, RETURNS, settings):
-        found += candidates.from_returns(learner, own)
+    spaced = (
+        (proposal, proposal.lengths.mean() if len(proposal.lengths) else np.nan)
+        for proposal in returns
+    )
+    for proposal in _first(spaced, RETURNS, settings):
+        found += candidates.from_returns(learner, proposal)
     return found
 
 
 def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period, bool]]:
     """The periods to fit, the likeliest first, and whether each is weak."""
-    periods = sorted(periods, key=lambda own: -own.promise)
-    tried = list(_first(((own, own.length) for own in periods), PERIODS, settings))
-    leading = [own for own in tried if own.promise >= LEADING * periods[0].promise]
+    periods = sorted(periods, key=lambda proposed: -proposed.promise)
+    tried = list(_first(((proposed, proposed.length) for proposed in periods), PERIODS, settings))
+    leading = [proposed for proposed in tried if proposed.promise >= LEADING * periods[0].promise]
     # A period comes before its multiples, which may correlate a little better.
-    for period in sorted(leading, key=lambda own: own.length) + tried[len(leading) :]:
+    for period in sorted(leading, key=lambda proposed: proposed.length) + tried[len(leading) :]:
         yield period, period.promise < WEAK * periods[0].promise
 
 
 def _strong_periods(found: list[Candidate], settings: Settings) -> list[float]:
-    periods = (own.period for own in found if own.verdict.evidence > STRONG_EVIDENCE)
+    periods = (fit.period for fit in found if fit.verdict.evidence > STRONG_EVIDENCE)
     return list(filter(settings.allows, periods))
 
 

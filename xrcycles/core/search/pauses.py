@@ -1,4 +1,4 @@
-"""Where a series pauses: the rest in its mean cycle, and all stretches in the state of that rest."""
+"""Where a series pauses: the rest in its mean cycle, and all stretches in that state."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from xrcycles.core.search.course import Course
 
-# Distances, as shares of the mean cycle's width. A rest reaches as far as the second. The time spent
-# within one of them is at least the share FLAT of that within the next wider; around the turning
-# point of a wave it is half.
+# Distances, as shares of the mean cycle's width. A rest reaches as far as the second. The time
+# spent within one of them is at least the share FLAT of that within the next wider; around the
+# turning point of a wave it is half.
 RADII, FLAT = (0.24, 0.06, 0.015), 0.64
 MIN_REST, LONG_REST = 0.04, 0.22  # Of a cycle. A long one need not be flat; a sine's has 0.16.
 SLOW = 0.6  # Of the usual speed: a brief rest is slower.

@@ -73,10 +73,10 @@ def steadiest_stretch(features: np.ndarray, phases: int, fewest: int) -> np.ndar
     energies, squares = running_total(products.diagonal()), sums.diagonal()
     best, first, count, usual = -np.inf, 0, 2, float(energies[-1]) / cycles
     for fold in [fold for fold in FOLDS if fewest <= fold <= cycles]:
-        own = energies[fold:] - energies[:-fold]
-        shared = squares[fold:] + squares[:-fold] - 2 * sums.diagonal(fold) - own
+        energy = energies[fold:] - energies[:-fold]
+        shared = squares[fold:] + squares[:-fold] - 2 * sums.diagonal(fold) - energy
         # The mean correlation of pairs of cycles, a little in favour of more and of larger ones.
-        merit = shared / (own + (0.2 * usual * fold + 1e-20))
+        merit = shared / (energy + (0.2 * usual * fold + 1e-20))
         start = int(merit.argmax())
         if (score := merit[start] / (fold - 1) * fold**0.3) > best:
             best, first, count = score, start, fold
@@ -90,10 +90,10 @@ def steadiest_stretch(features: np.ndarray, phases: int, fewest: int) -> np.ndar
 def _autocorrelation(features: np.ndarray, first: int, strength: np.ndarray) -> None:
     """From the `first` lag on: the sum of each member's squared positive autocovariances."""
     for feature in range(len(features)):
-        row, own = features[feature], strength[feature * len(strength) // len(features)]
-        for k in range(len(own)):
+        row, by_lag = features[feature], strength[feature * len(strength) // len(features)]
+        for k in range(len(by_lag)):
             later, total = row[first + k :], np.float32(0)
             for i in range(len(later)):
                 total += row[i] * later[i]
             covariance = more(total / len(later), 0.0)
-            own[k] += covariance * covariance
+            by_lag[k] += covariance * covariance

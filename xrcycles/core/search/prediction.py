@@ -36,10 +36,12 @@ def resize(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> int:
     lengths = np.diff(starts, append=len(cycle))
     means = np.add.reduceat(predicted, starts, axis=1) / lengths
     centred = predicted - means.repeat(lengths, axis=1)
-    both, own = (
+    both, squares = (
         np.add.reduceat(np.einsum("ij,ij->j", centred, x), starts) for x in (values, predicted)
     )
-    size = np.divide(both, own, out=np.ones(len(own)), where=own > 0.1 * median(own) + 1e-20)
+    size = np.divide(
+        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * median(squares) + 1e-20
+    )
     usual = median(size)
     size = clip(size, usual / MAX_SIZE, usual * MAX_SIZE)
     size = np.where(abs(size - usual) > SIZE_TOLERANCE * abs(usual), size, usual)
@@ -74,8 +76,8 @@ def _add_changes(
     for i in range(1, len(phase)):
         start, stop = phase[i - 1], more(phase[i], phase[i - 1] + 1e-9)
         for k in range(signed(start), signed(stop) + 1 if active[i] else 0):
-            part, own = less(stop, k + 1) - more(start, k), k % len(seen)
-            seen[own] += part
+            part, passed = less(stop, k + 1) - more(start, k), k % len(seen)
+            seen[passed] += part
             part /= stop - start
             for j in range(len(values)):
-                change[j, own] += part * (values[j, i] - values[j, i - 1])
+                change[j, passed] += part * (values[j, i] - values[j, i - 1])

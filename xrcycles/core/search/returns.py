@@ -94,11 +94,11 @@ def propose_returns(learner: Learner, budget: int) -> Iterator[Returns]:
         scan = _scan(Grid(signal, width, signal.series.gap).sample(budget), learner)
         at = np.nonzero(scan.promise)
         rates = np.log(scan.cliffs.n_above[at] / scan.cells.share)
-        places = zip(*(own.tolist() for own in at), strict=True)
+        places = zip(*(proposal.tolist() for proposal in at), strict=True)
         found += zip(scan.promise[at].tolist(), rates.tolist(), repeat(scan), places)
         width *= SMOOTHING
     taken: list[float] = []
-    for _, rate, scan, place in sorted(found, key=lambda own: -own[0]):
+    for _, rate, scan, place in sorted(found, key=lambda proposal: -proposal[0]):
         if all(abs(other - rate) >= math.log(SAME_LEVEL) for other in taken):
             taken.append(rate)
             yield _returns(scan, place)

@@ -101,4 +101,5 @@ def _sharpened(
     first = series.times[series.times[:-1].searchsorted(begin)]
     last = series.times[series.times[1:].searchsorted(end, "right")]
     at_samples = series.hold & (last > first)
-    return np.where(at_samples, [first, last], [begin + blur * before, end - blur * after])
+    begin, end = begin + blur * before, end - blur * after
+    return np.where(at_samples, first, begin), np.where(at_samples, last, end)

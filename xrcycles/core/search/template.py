@@ -98,7 +98,7 @@ def average(
     # Each visit to a phase counts once, however long it lasts, so that waits do not dominate.
     visit = (path != np.concatenate([[-1], path[:-1]])).cumsum()
     share = (path < phases) / np.bincount(visit)[visit]
-    visits, cells = (np.bincount(path, own, phases)[:phases] for own in (share, None))
+    visits, cells = (np.bincount(path, counts, phases)[:phases] for counts in (share, None))
     total, share = float(visits.sum()), share.astype(np.float32)
     sums = (found.values * share) @ _in_phase(phases).take(path, axis=0)
     variance = found.squares @ share / np.float64(total) + 1e-4

@@ -5,12 +5,11 @@ path keeps its phase and explains nothing. After a break it starts afresh, in an
 A path is the phase of each cell, plus the number of phases where it is paused.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, kernel_part
-from xrcycles.core.lanes import LANES, if_greater, load, shifted, spread, store
+from xrcycles.core.jit import kernel, kernel_part, more
 
 MAX_ADVANCE = 3  # Phases in one cell, so a cycle may be three times as fast as the template.
 # How a running state was reached, if not by an advance; and the flag of a pause that begins there.
@@ -28,8 +27,7 @@ class Costs(NamedTuple):
 def best_path(fit: np.ndarray, breaks: np.ndarray, costs: Costs) -> np.ndarray:
     """`fit` is over (cell, phase): the log-likelihood in that phase, less that of a pause."""
     count, phases = fit.shape
-    width = phases + -phases % LANES
-    scores, moves = np.empty((2, width)), np.empty((count, width), np.int8)
+    scores, moves = np.empty((3, phases + MAX_ADVANCE)), np.empty((count, phases), np.int8)
     path = np.empty(count, np.int64)
     _decode(fit, breaks, *costs, scores, moves, path)
     return path
@@ -64,32 +62,30 @@ def _decode(
     moves: np.ndarray,
     path: np.ndarray,
 ) -> None:
-    """`scores` has those of the running states and those of the paused ones, so far."""
-    count, phases = fit.shape
+    """`scores` has room for the running states, the paused ones, and the running ones before."""
+    (count, phases), running, paused, before = fit.shape, scores[0], scores[1], scores[2]
     for i in range(count):
-        if i == 0 or breaks[i]:
-            for k in range(scores.shape[1]):
-                scores[0, k] = scores[1, k] = 0.0
-        # The scores in a phase, and one to three phases back. The last phases precede the first.
-        same, one = spread(scores[0, phases - 1]), spread(scores[0, phases - 2])
-        two = spread(scores[0, phases - 3])
-        for k in range(0, phases, LANES):
-            running, paused = load(scores, (0, k)), load(scores, (1, k))
-            nearest = shifted(same, running)
-            second = shifted(one, nearest)
-            same, one, two, three = running, nearest, second, shifted(two, second)
-            top, move = paused - pause, spread(RESUMED)
-            top, move = _better(top, move, same - load(stay, (k,)), 0)
-            top, move = _better(top, move, one, 1)
-            top, move = _better(top, move, two - skip, 2)
-            top, move = _better(top, move, three - 2 * skip, 3)
-            paused, move = _better(paused, move, same - pause, move + STOPPED)
-            store(moves, (i, k), move)
-            store(scores, (0, k), top + load(fit, (i, k)))
-            store(scores, (1, k), paused)
+        for k in range(phases if i == 0 or breaks[i] else 0):
+            running[k] = paused[k] = 0.0
+        for k in range(MAX_ADVANCE):  # The last phases precede the first.
+            before[k] = running[phases - MAX_ADVANCE + k]
+        same, move, gain = before[MAX_ADVANCE:], moves[i], fit[i]
+        for k in range(phases):
+            same[k] = running[k]
+
+        one, two, three = before[2:], before[1:], before
+        for k in range(phases):
+            top, way = paused[k] - pause, RESUMED
+            top, way = _better(top, way, same[k] - stay[k], 0)
+            top, way = _better(top, way, one[k], 1)
+            top, way = _better(top, way, two[k] - skip, 2)
+            top, way = _better(top, way, three[k] - 2 * skip, 3)
+            paused[k], way = _better(paused[k], way, same[k] - pause, way + STOPPED)
+            running[k], move[k] = top + gain[k], way
+
         path[i], best = 0, -np.inf
         for state in range(2 * phases if i == count - 1 or breaks[i + 1] else 0):
-            score = scores[0, state] if state < phases else scores[1, state - phases]
+            score = running[state] if state < phases else paused[state - phases]
             if score > best:
                 path[i], best = state, score
     for i in range(count - 1, 0, -1):
@@ -98,12 +94,12 @@ def _decode(
             if state >= phases:
                 state -= phases * (moves[i, state - phases] >= STOPPED)
             else:
-                move = moves[i, state] & (STOPPED - 1)
-                state += phases if move == RESUMED else phases * (move > state) - move
+                way = moves[i, state] & (STOPPED - 1)
+                state += phases if way == RESUMED else phases * (way > state) - way
             path[i - 1] = state
 
 
 @kernel_part
-def _better(top: Any, move: Any, score: Any, its_move: Any) -> tuple[Any, Any]:
-    """In each lane, the higher score and its move."""
-    return if_greater(score, top, score, top), if_greater(score, top, its_move, move)
+def _better(top: float, move: int, score: float, its_move: int) -> tuple[float, int]:
+    """The higher score and its move."""
+    return more(score, top), its_move if score > top else move

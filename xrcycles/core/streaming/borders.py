@@ -48,8 +48,8 @@ class Borders(NamedTuple):
         near = near.take(np.argsort(near.position))
         before, after = near.position < rows.position[0], near.position > rows.position[-1]
         whole = joined([near.take(before), rows, near.take(after)])
-        own = slice(before.sum(), before.sum() + len(rows.stamps))
-        return whole, self.plan.batch(whole, contiguous=True), own
+        in_piece = slice(before.sum(), before.sum() + len(rows.stamps))
+        return whole, self.plan.batch(whole, contiguous=True), in_piece
 
 
 def lend(plan: Plan, piece: int, rows: Rows, keep: Keep) -> Loan:

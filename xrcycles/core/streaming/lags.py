@@ -36,8 +36,10 @@ class Summed(NamedTuple):
 def add_sensor(sensor: int, so_far: Plan | Summed, pieces: list[Rows]) -> Summed | Cycles:
     """Add one sensor's sums; with the last, the cycles."""
     plan, total = so_far if isinstance(so_far, Summed) else (so_far, np.zeros(1))
-    own = plan._replace(extent=plan.extent.of([sensor, sensor]), weight=plan.weight[:, [sensor]])
-    batch = own.batch(joined(pieces), contiguous=True)
+    of_sensor = plan._replace(
+        extent=plan.extent.of([sensor, sensor]), weight=plan.weight[:, [sensor]]
+    )
+    batch = of_sensor.batch(joined(pieces), contiguous=True)
     alone = replace(batch, values=batch.values[..., :1], extent=plan.extent.of([sensor]))
     sums = lag_sums(alone, plan.settings)
     sums.total[:] += total

@@ -8,7 +8,7 @@ import numpy as np
 
 from xrcycles.core import pipeline, tiles
 from xrcycles.core.conclusion import Findings, conclude
-from xrcycles.core.description import Traced
+from xrcycles.core.describe.cycles import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
 from xrcycles.core.diagram.runs import Intervals, Runs
@@ -37,8 +37,8 @@ class Part(NamedTuple):
 
 
 def surrogate_of_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
-    _, batch, own = borders.surround(piece, rows)
-    return tiles.at_samples(batch, _surrogate(borders, batch)[0])[0, own]
+    _, batch, in_piece = borders.surround(piece, rows)
+    return tiles.at_samples(batch, _surrogate(borders, batch)[0])[0, in_piece]
 
 
 def _surrogate(borders: Borders, batch: Batch) -> tuple[Surrogate, Trace | None]:
@@ -66,11 +66,11 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
         return places._replace(position=whole.position[places.position], segment=segment)
 
     # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
-    own, slack = slice(start, stop), plan.model.width / 4 if plan.model else 0
+    in_piece, slack = slice(start, stop), plan.model.width / 4 if plan.model else 0
     if surrogate.times is not None:
-        own = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
-    found, left = _close_pairs(borders, surrogate.values[0, own], stop - start)
-    born, left = found.birth_index + own.start, left + own.start
+        in_piece = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
+    found, left = _close_pairs(borders, surrogate.values[0, in_piece], stop - start)
+    born, left = found.birth_index + in_piece.start, left + in_piece.start
     closed, opened = (
         in_series(place_points(batch, surrogate, at, gap)) for at in (born, left[None])
     )
@@ -147,8 +147,8 @@ def _all_runs(parts: list[Part], offsets: np.ndarray) -> Traced | None:
 
 def _joined(places: Sequence[Places], offsets: Sequence[int] | np.ndarray) -> Places:
     places = [
-        own._replace(segment=own.segment + offset)
-        for own, offset in zip(places, offsets, strict=False)
+        of_piece._replace(segment=of_piece.segment + offset)
+        for of_piece, offset in zip(places, offsets, strict=False)
     ]
     joined = Places(*(np.concatenate(field, axis=1) for field in zip(*places, strict=True)))
     np.maximum(joined.segment, -1, out=joined.segment)

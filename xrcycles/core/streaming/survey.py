@@ -179,7 +179,10 @@ def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
         found.append(
             of_model(wide.model, settings)._replace(salience=wide.salience) if wide.model else wide
         )
-    return max(found, key=lambda own: (own.outline.confidence > 0, own.salience, bool(own.model)))
+    return max(
+        found,
+        key=lambda learned: (learned.outline.confidence > 0, learned.salience, bool(learned.model)),
+    )
 
 
 def _halo(plan: Plan) -> float:

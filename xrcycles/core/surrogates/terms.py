@@ -77,9 +77,9 @@ def add_terms(
             terms[j] = _added(terms[j], (x[at + j] - targets[point, j]) * factors[j], 2)
     else:
         for j in range(count):
-            own = j if width > 1 else unsigned(0)
+            column = j if width > 1 else unsigned(0)
             terms[j] = _added(
-                terms[j] if k else 0.0, (x[at + j] - targets[point, own]) * factors[own], norm
+                terms[j] if k else 0.0, (x[at + j] - targets[point, column]) * factors[column], norm
             )
 
 

@@ -36,9 +36,11 @@ def with_runs(
     if settings.like in (None, "example"):  # The kinds were learned from only some of the runs.
         runs, n_kinds = _commonest_first(runs, np.where(whole, number[:, :-1], -1))
 
-    own = runs.take(np.where(whole, number[:, :-1], -1))
-    run_end = np.where(own.rests & (own.end > begin), np.fmin(own.end, end), end)
-    stay_start, stay_end = (np.clip(time, begin[:, None], run_end[:, None]) for time in own[-2:])
+    of_cycle = runs.take(np.where(whole, number[:, :-1], -1))
+    run_end = np.where(of_cycle.rests & (of_cycle.end > begin), np.fmin(of_cycle.end, end), end)
+    stay_start, stay_end = (
+        np.clip(time, begin[:, None], run_end[:, None]) for time in of_cycle[-2:]
+    )
     stays = stay_end > stay_start
     # A cycle that was closed lacks its wait.
     period, _ = typical_length(np.where(closing[:, 1:], np.nan, lengths))
@@ -49,10 +51,10 @@ def with_runs(
     cycles = cycles._replace(
         period=np.where(np.isnan(period), cycles.period, period),
         run_length=np.where(whole, run_end - begin, np.nan)[:, :room],
-        kind=np.where(whole, np.maximum(own.kind, 0), -1).astype(np.int8)[:, :room],
-        likeness=own.likeness[:, :room],
+        kind=np.where(whole, np.maximum(of_cycle.kind, 0), -1).astype(np.int8)[:, :room],
+        likeness=of_cycle.likeness[:, :room],
         n_kinds=n_kinds.astype(np.int64) * (cycles.n_cycles > 0),
-        stay_stage=each_stay(own.stay_stage, -1).astype(np.int16),
+        stay_stage=each_stay(of_cycle.stay_stage, -1).astype(np.int16),
         stay_shift=each_stay(places.shift[:, None, :-1] + (stay_start - begin[:, None]), np.nan),
         stay_length=each_stay(stay_end - stay_start, np.nan),
     )
