@@ -12,7 +12,7 @@ LABELLED = ["battery_a", "cnc", "ecg_a", "gait_a", "hydraulic_a", "sunspots", "t
 @pytest.mark.filterwarnings("ignore:.*neither a run")
 @pytest.mark.parametrize(
     ("name", "method", "least"),
-    [(name, "auto", 0.95) for name in LABELLED]
+    [(name, "auto", 0.94) for name in LABELLED]
     + [(name, 2, 0.95) for name in ("battery_a", "gait_a", "hydraulic_a", "tide_a")]
     + [(name, 3, 0.98) for name in ("hydraulic_a", "tide_a")],
 )

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from xrcycles.core.jit import less, more
-from xrcycles.core.lanes import LANES, if_greater, load, root, shifted, spread, store, total
+from xrcycles.core.lanes import LANES, if_greater, load, root, spread, store, total
 
 
 def every_operation(x, out, signs):
@@ -14,7 +14,7 @@ def every_operation(x, out, signs):
         before = spread(less(i, 1.5))
         for j in range(0, x.shape[1], LANES):
             own = load(x, (i, j))
-            store(out, (i, j), root(2 * shifted(before, own) - own * more(i, 2)) + 1)
+            store(out, (i, j), root(2 * before - own * more(i, 2)) + 1)
             store(signs, (i, j), if_greater(own, 0, 1, spread(-1)))
             before, summed = own, summed + total(own)
     return summed

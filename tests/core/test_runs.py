@@ -25,8 +25,9 @@ def test_run_lengths_and_kinds_of_a_simulated_machine(products, wait):
     machine = injection_molding(sections=["I.1", "I.2"], rate=10, products=products, wait=wait)
     result = detect(machine.signal, reference=None)
     assert (result.n_cycles, result.n_kinds) == (40, products)
+    end = machine.end.values if wait else machine.boundary.values[1:]  # A steady pause is no wait.
     np.testing.assert_allclose(
-        result.run_length, (machine.end - machine.boundary.values[:-1]) / SECOND, rtol=0.05
+        result.run_length, (end - machine.boundary.values[:-1]) / SECOND, rtol=0.05
     )
     assert adjusted_rand_score(machine["product"], result.kind) == 1
     assert (np.diff(np.bincount(result.kind)) <= 0).all()

@@ -102,7 +102,7 @@ def test_a_stored_result_of_format_3_and_its_model_open_whole():
         for name in ("result_format_3", "model_format_2")
     )
     assert (result.format_version, model.format_version) == (3, 2)
-    xr.testing.assert_equal(result.cycles.trim()[list(result)], result)
+    xr.testing.assert_equal(result.cycles.trim()[[*result, "known_kind"]], result)
     log, stages = mixer(batches=12)
     assert_found(result, stages)
     fresh = detect(log, like=model)

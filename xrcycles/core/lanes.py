@@ -41,11 +41,6 @@ def if_greater(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return np.where(a > b, then, otherwise)
 
 
-def shifted(before: Any, lanes: Any) -> Any:
-    """Each number moved one lane on, and the last of those `before` in the first."""
-    return np.append(np.ravel(before)[-1], lanes[:-1])
-
-
 def root(lanes: Any) -> Any:
     """The square root of the magnitude."""
     return np.sqrt(abs(lanes))
@@ -69,7 +64,6 @@ type_callable(load)(lambda _: lambda array, index: _TYPE)
 type_callable(store)(lambda _: lambda array, index, lanes: types.none)
 type_callable(spread)(lambda _: lambda number: _TYPE)
 type_callable(if_greater)(lambda _: lambda a, b, then, otherwise: _TYPE)
-type_callable(shifted)(lambda _: lambda before, lanes: _TYPE)
 type_callable(root)(lambda _: lambda lanes: _TYPE)
 type_callable(total)(lambda _: lambda lanes: types.float64)
 
@@ -120,11 +114,6 @@ def _spread(builder: Any, lanes: Any) -> Any:
 @_generates(if_greater, *[types.Any] * 4)
 def _if_greater(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
-
-
-@_generates(shifted, types.Any, _Lanes)
-def _shifted(builder: Any, before: Any, lanes: Any) -> Any:
-    return builder.shuffle_vector(before, lanes, _POSITIONS(list(range(LANES - 1, 2 * LANES - 1))))
 
 
 @_generates(root, _Lanes)

@@ -142,11 +142,12 @@ def _slide(
                 else at + (side - 1) * step
             )
             _changes(sums, origin, wall, knots, parts, tried * parts, changes)
-            cost = pull * (tried - guess) ** 2 + _misfit(
-                changes, mean[sort[edge]], precision[sort[edge]]
-            )
-            if number < scanned:
+            is_scan = number < scanned
+            cost = _misfit(changes, mean[sort[edge]], precision[sort[edge]], is_scan)
+            cost += pull * (tried - (guess if is_scan else found[edge])) ** 2
+            if is_scan:
                 best, at = less(cost, best), tried if cost < best else at
+                found[edge] = at
             elif side == 0:
                 below = cost
             elif side == 1:
@@ -216,13 +217,14 @@ def _changes(
 
 
 @kernel_part
-def _misfit(changes: np.ndarray, mean: np.ndarray, precision: np.ndarray) -> float:
-    """In nats. Large errors count only by the root of their size."""
+def _misfit(changes: np.ndarray, mean: np.ndarray, precision: np.ndarray, roughly: bool) -> float:
+    """In nats. Large errors count by their size, or `roughly` only by the root of that."""
     total, one = np.float32(0), np.float32(1)
     for point in range(len(changes)):
         for channel in range(changes.shape[1]):
             error = changes[point, channel] - mean[point, channel]
             square = error * error * precision[point, channel]
             unseen = less(np.float32(UNSEEN / FREEDOM), precision[point, channel])
-            total += np.sqrt(np.sqrt(one + (square if square == square else unseen))) - one
-    return float(2 * FREEDOM * total)
+            size = np.sqrt(one + (square if square == square else unseen))
+            total += np.float32(2) * np.sqrt(size) if roughly else size
+    return float(FREEDOM * total)

@@ -14,7 +14,7 @@ from xrcycles.core.surrogates import Surrogate
 
 DELTA = 0.25  # A less persistent minimum is a cell that resembles a start, amid a run or a wait.
 MEASURED = (
-    0.3  # The share of the rise that the distance makes up. So those minima stay above epsilon.
+    0.2  # The share of the rise that the distance makes up. So those minima stay above epsilon.
 )
 CYCLE_CELLS = 32  # A cycle with more cells has reached its full height after half as many.
 HALF_WAY = 10.0  # In nats: a cell that costs this much as a start is at half the greatest distance.

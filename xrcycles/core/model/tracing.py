@@ -219,7 +219,7 @@ def _passes_for_rest(decoded: Decoded, model: Model, levels: np.ndarray) -> np.n
     """By `levels` over (cell, sensor) alone, as cells at a break have nothing else to trust."""
     features = np.full((len(levels), *model.floor.shape), np.nan, np.float32)
     features[:, LEVEL] = levels
-    others = decoded.emitted.of_states(np.flatnonzero(model.layout.kind < 0))
+    others = decoded.emitted.of_states(np.flatnonzero(model.layout.stay < 0))
     costs = (
         viterbi.cell_costs(features.reshape(len(levels), model.floor.size), others) - others.bias
     )
