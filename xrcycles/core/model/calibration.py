@@ -8,7 +8,7 @@ from xrcycles.core.model.marks import ALL_STAYS, Marks, Routes
 from xrcycles.core.model.parts import Edges
 from xrcycles.core.model.visits import Visits
 
-ROUNDS = 2  # Of averaging the changes around edges, and sliding each edge to fit them.
+ROUNDS = 3  # Of averaging the changes around edges, and sliding each edge to fit them.
 MOST_RUNS = 128  # Of a kind, that edges are learned from.
 SAME_RUN = 0.5  # A found run is a marked one if they share this much of the time that either takes.
 BY_EYE = 2.5  # In standard errors of the marks: a step this near to them is what they meant,

@@ -20,9 +20,9 @@ PULL = 0.7  # In nats for a squared cell: what draws an edge to the path's.
 REFINEMENTS = 3  # Each fits a parabola over half the last step.
 FREEDOM = 4.0  # Beyond this squared error a change counts less and less.
 UNSEEN = 1.0  # The squared error that stands in for a change outside the data.
-LEAST_VARIANCE = 0.002  # Of a channel's mean squared change.
+LEAST_VARIANCE = 0.0002  # Of a channel's mean squared change.
 PRIOR_RUNS = 2.0  # The variance counts in this many runs' worth of a guess,
-PRIOR_VARIANCE = 0.1  # which is this share of the channel's mean squared change.
+PRIOR_VARIANCE = 0.02  # which is this share of the channel's mean squared change.
 UNKNOWN_VARIANCE = 1e12  # Of a change that was never seen.
 
 
