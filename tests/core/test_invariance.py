@@ -6,6 +6,8 @@ import xarray as xr
 
 from tests.batches import mixer
 from tests.series import START, detect, seconds
+from xrcycles.core.samples.sampling import prepare
+from xrcycles.core.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*levels of cycles")
 
@@ -30,6 +32,25 @@ CHANGES = {
     "offsets": lambda data, random: data + random.normal(0, 500, data.shape[1]),
     "dates": lambda data, _: data.assign_coords(time=START + data.time.values.astype("m8[s]")),
 }
+
+
+def test_dates_and_seconds_have_the_same_outages():
+    """The steps are spread over five decades, with no gap that would settle the matter."""
+    random = np.random.default_rng(0)
+    ticks = (10 ** random.uniform(0, 1, 3000) * random.pareto(1, 3000) + 1).astype(int).cumsum()
+    values = random.normal(size=(1, 3000, 1))
+    dates, numbers = (
+        prepare(stamps[None], values, Settings()) for stamps in (ticks * 10**9, ticks / 1)
+    )
+    np.testing.assert_allclose(dates.pace.gap / 1e9, numbers.pace.gap)
+
+
+def test_a_constant_sensor_does_not_fill_empty_rows():
+    random = np.random.default_rng(0)
+    data = machine(random, 3)
+    data[random.random(len(data)) < 0.05] = np.nan
+    before, after = detect(data), detect(with_constant(data, random))
+    np.testing.assert_allclose(after.recurrence_time, before.recurrence_time, atol=1e-3)
 
 
 @pytest.mark.parametrize("change", CHANGES)

@@ -142,7 +142,9 @@ def test_sensors_that_report_on_change(method):
     reports = full.where(full != full.shift(time=1)).dropna("time", how="all")
     result = detect(reports, method, interpolation="previous")
     assert result.n_cycles >= 18
-    np.testing.assert_allclose(result.cycle_length, 300, atol=2)
+    np.testing.assert_allclose(result.cycle_length[:-1], 300, atol=2)
+    # The last report is a return to rest, at which "auto" may close the last cycle.
+    assert min(abs(float(result.cycle_length[-1]) - length) for length in (170, 300)) < 2
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -17,7 +17,6 @@ from xrcycles.core.model.parts import Model
 from xrcycles.core.model.tracing import trace, turned_to
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Batch
-from xrcycles.core.search.learning import search
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.surrogates import Surrogate
 
@@ -93,10 +92,9 @@ def _learned(
     """The `wanted` rows with what is learned of them. Those without a `reference` may share one."""
     if not settings.like:
         for rows in _groups(batch, wanted, wanted & (batch.size <= SHORT)):
-            found = search(batch.side_by_side(rows, settings.hold), settings)
-            for row, best in zip(rows[:, None], found, strict=True):
-                series = batch.series(row[0], settings.hold)
-                yield row, sources.from_search(series, best, reference[row[0]], settings)
+            series = batch.side_by_side(rows, settings.hold)
+            found = sources.from_search(series, reference[rows], settings)
+            yield from zip(rows[:, None], found, strict=True)
         return
     common = given.like[0, 0]
     shared = isinstance(common, Model) and bool((given.like == common).all())

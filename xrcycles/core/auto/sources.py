@@ -1,18 +1,20 @@
 """Where the model of a series comes from: storage, an example, or the search."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xrcycles.core.auto import example
+from xrcycles.core.auto.canonical import Timebase, in_order, sensor_order
 from xrcycles.core.auto.found import learn_found
 from xrcycles.core.describe.stages import with_stages
-from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.parts import Model
+from xrcycles.core.model.stored import of_sensors
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
-from xrcycles.core.search.learning import Found, outline_of, search
+from xrcycles.core.search.learning import outline_of, search
 from xrcycles.core.settings import Given, Settings
 
 
@@ -27,28 +29,34 @@ class Learned(NamedTuple):
 def learned_from(series: Series, given: Given, reference: float, settings: Settings) -> Learned:
     if settings.like == "example":
         cycle = _example(given, series, settings)
-        return _of_lesson(series, cycle and example.learn_like(series, cycle, settings), settings)
+        lesson = cycle and example.learn_like(series, cycle, settings)
+        return of_model(lesson and with_stages([series], lesson, settings), settings)
     if settings.like:
         return of_model(given.like[0, 0], settings)
-    return from_search(series, next(search(series, settings)), reference, settings)
+    return next(from_search(series, np.array([reference]), settings))
 
 
-def from_search(series: Series, found: Found, reference: float, settings: Settings) -> Learned:
-    """The cycles that the search found are the marks that teach the model.
+def from_search(series: Series, references: np.ndarray, settings: Settings) -> Iterator[Learned]:
+    """For each member: the cycles that the search finds are the marks that teach the model.
 
     Only "auto" has a use for a mere attempt: its surrogate shows why there are no cycles.
     """
-    ranking, signal = found
-    if ranking and ranking.is_real and settings.method != "auto":
-        return Learned(outline_of(ranking), None, ranking.salience)
-    if not ranking or settings.method != "auto":
-        return Learned()
-    lesson = learn_found(series, signal, ranking, reference, settings)
-    return _of_lesson(series, lesson, settings)._replace(salience=ranking.salience)
-
-
-def _of_lesson(series: Series, lesson: Lesson | None, settings: Settings) -> Learned:
-    return of_model(lesson and with_stages([series], lesson, settings), settings)
+    base, order = Timebase.of(series), sensor_order(series)
+    series, in_steps = (
+        in_order(base.series_in_steps(series), order),
+        base.settings_in_steps(settings),
+    )
+    for number, (ranking, signal) in enumerate(search(series, in_steps)):
+        if ranking and settings.method == "auto":
+            member, reference = series.member(number), base.steps_to(references[number])
+            lesson = learn_found(member, signal, ranking, reference, in_steps)
+            model = lesson and base.model_in_ticks(with_stages([member], lesson, in_steps))
+            model = model and of_sensors(model, order[number].argsort().tolist())
+            yield of_model(model, settings)._replace(salience=ranking.salience)
+        elif ranking and ranking.is_real:
+            yield Learned(base.outline_in_ticks(outline_of(ranking)), None, ranking.salience)
+        else:
+            yield Learned()
 
 
 def of_model(model: Model | None, settings: Settings) -> Learned:

@@ -23,6 +23,7 @@ UNSEEN = 1.0  # The squared error that stands in for a change outside the data.
 LEAST_VARIANCE = 0.0002  # Of a channel's mean squared change.
 PRIOR_RUNS = 2.0  # The variance counts in this many runs' worth of a guess,
 PRIOR_VARIANCE = 0.02  # which is this share of the channel's mean squared change.
+AT_A_BREAK = 0.03  # Of the same: the variance that an edge beside a break has in addition.
 UNKNOWN_VARIANCE = 1e12  # Of a change that was never seen.
 
 
@@ -59,9 +60,14 @@ def best_positions(
 
     `usual` has the mean and the variance of each sort, over (sort, point, 2, sensor).
     """
+    # Beside a break some intervals are partly made up, so each sort has a looser twin for there.
+    size = (usual[0] ** 2).sum(axis=2, keepdims=True).mean(axis=1, keepdims=True)
+    variance = np.concatenate([usual[1], usual[1] + AT_A_BREAK * size])
+    first, stop = track.limits(near)
+    sort = sort + len(size) * (np.minimum(guess - first, stop - guess) < KNOTS[-1])
     mean, precision = (
         np.ascontiguousarray(part.reshape(len(part), POINTS, -1), np.float32)
-        for part in (usual[0], 1 / (FREEDOM * usual[1]))
+        for part in (np.concatenate([usual[0]] * 2), 1 / (FREEDOM * variance))
     )
     (fine, walls), parts = _fine_cells(track, near), track.parts
     # The positions tried are multiples of the step, so an edge does not depend on its guess.

@@ -84,6 +84,15 @@ def take_census(times: np.ndarray, size: np.ndarray) -> np.ndarray:
     return census
 
 
+def unitless_census(times: np.ndarray, size: np.ndarray, census: np.ndarray) -> np.ndarray:
+    """The `census` again, in octaves of each row's shortest step, which no unit of time moves."""
+    unit = census[..., SHORTEST].min(axis=1, keepdims=True)
+    unit = np.where((unit > 0) & (unit < np.inf), unit, 1.0)
+    census = take_census(times / unit, size)
+    census[..., TOTAL:] *= unit[..., None]
+    return census
+
+
 def merge_censuses(censuses: list[np.ndarray]) -> np.ndarray:
     merged = np.sum(censuses, axis=0)
     merged[..., SHORTEST] = np.min(censuses, axis=0)[..., SHORTEST]

@@ -16,6 +16,7 @@ from xrcycles.core.samples.pace import (
     judge_pace,
     origins,
     take_census,
+    unitless_census,
 )
 from xrcycles.core.samples.scaling import Extent, measure_extent, pick_rows, sensor_weights
 from xrcycles.core.settings import Settings
@@ -61,6 +62,8 @@ class Series(NamedTuple):
         return self._replace(times=self.times[rows], values=self.values[rows])
 
     def member(self, number: int) -> "Series":
+        if self.members == 1:
+            return self
         columns = self.columns(number)
         values, low, high = self.values[:, columns], self.low[columns], self.high[columns]
         return self._replace(values=values, low=low, high=high, members=1)
@@ -147,8 +150,13 @@ def batches(
 def prepare(stamps: np.ndarray, values: np.ndarray, settings: Settings) -> Batch:
     """Sort, measure and mend whole series."""
     samples = put_in_order(stamps, values, origins(stamps))
+    if settings.method == "auto" and not settings.like:
+        samples = _without_idle_rows(samples, values)
     census = take_census(samples.times, samples.size)
-    pace = Pace(*(np.resize(field, len(values)) for field in judge_pace(census, settings)))
+    pace = judge_pace(census, settings)
+    if settings.method == "auto" and not pace.even.all():
+        pace = judge_pace(unitless_census(samples.times, samples.size, census), settings)
+    pace = Pace(*(np.resize(field, len(values)) for field in pace))
     picked = None
     if settings.scale in ("std", "robust"):
         picked = pick_rows(samples.values, samples.size, samples.source, 0, values.shape[1])
@@ -167,6 +175,18 @@ def put_in_order(stamps: np.ndarray, values: np.ndarray, origin: np.ndarray) -> 
     if increasing(times) and (samples.extent.finite == size[:, None]).all():
         return samples
     return _copied(samples)
+
+
+def _without_idle_rows(samples: Samples, values: np.ndarray) -> Samples:
+    """A row in which only constant sensors have a value is as empty as it is without them."""
+    constant = samples.extent.low == samples.extent.high
+    if samples.source is None or not constant.any() or constant.all():
+        return samples
+    says = np.isfinite(values) & ~constant[:, None]
+    idle = ~says.any(axis=2) & ~constant.all(axis=1)[:, None]
+    if not idle.any():
+        return samples
+    return put_in_order(samples.stamps, np.where(idle[..., None], np.nan, values), samples.origin)
 
 
 def _copied(samples: Samples) -> Samples:
