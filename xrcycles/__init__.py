@@ -6,6 +6,7 @@ The names below, and those in `xrcycles.datasets` and `xrcycles.plots`, are the 
 from xrcycles import accessor as _accessor  # noqa: F401
 from xrcycles import datasets, plots
 from xrcycles._version import __version__
+from xrcycles.analysis.alarms import check
 from xrcycles.analysis.comparison import bottleneck, evaluate
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
@@ -21,6 +22,7 @@ from xrcycles.plots.overview import plot
 __all__ = [
     "__version__",
     "bottleneck",
+    "check",
     "datasets",
     "detect",
     "deviation",

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xrcycles import api
+from xrcycles.analysis.alarms import check
 from xrcycles.analysis.comparison import bottleneck, evaluate
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
@@ -47,6 +48,7 @@ class CyclesAccessor:
     phase = _delegate(phase)
     fold = _delegate(fold)
     summary = _delegate(summary)
+    check = _delegate(check)
     deviation = _delegate(deviation)
     evaluate = _delegate(evaluate)
     bottleneck = _delegate(bottleneck)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.analysis.baselines import with_baseline
 from xrcycles.labelled import detection
 from xrcycles.labelled.diagram import diagram
 from xrcycles.labelled.extension import extended
@@ -145,7 +146,7 @@ def learn(
         The model, which NetCDF and Zarr store. ``typical`` is the run of each kind in the sensors'
         own units, and ``period``, ``confidence`` and ``n_kinds`` are as in a result. Each other
         variable says in ``long_name`` what it holds. It is lazy if `data` is, and NaN for a series
-        without cycles.
+        without cycles. The variables ``good_*`` are what `check` compares later runs with.
 
     Examples
     --------
@@ -157,7 +158,9 @@ def learn(
     >>> xrcycles.detect(fleet, state_dim="sensor", like=model).status.values
     array([0, 0, 0], dtype=int8)
     """
-    return detection.learn(data, locals())
+    options = locals()
+    model = detection.learn(data, options)
+    return with_baseline(model, data, dim, time, state_dim)
 
 
 def extend(

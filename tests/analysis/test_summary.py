@@ -7,7 +7,7 @@ import xarray as xr
 
 from tests.series import Tasks, detect, fleet, seconds, two_products
 from tests.situations import RUN_LEVELS, RUN_STAGES, stages
-from xrcycles.analysis import wear
+from xrcycles.core.health import profiles
 from xrcycles.datasets import injection_molding
 
 
@@ -55,7 +55,7 @@ def test_long_series_are_taken_in_pieces(name, size):
 
 
 def test_a_long_series_is_scored_by_some_of_its_cycles(monkeypatch):
-    monkeypatch.setattr(wear, "BLOCK_VALUES", 1200)
+    monkeypatch.setattr(profiles, "BLOCK_VALUES", 1200)
     result = detect(data := fleet(1, 3000))
     with dask.config.set({"array.chunk-size": "10kB"}):
         found = data.chunk(time=500).cycles.deviation(result).compute()

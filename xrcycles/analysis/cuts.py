@@ -74,10 +74,13 @@ def cut(
     result: xr.Dataset,
     dim: Hashable,
     time: Hashable,
-    as_state: bool,
+    as_state: bool | tuple[Hashable, ...],
     part: str = "cycle",
 ) -> Cuts:
-    """Dimensions that the result lacks are one state, or else series that share its boundaries."""
+    """Dimensions that the result lacks are one state, or else series that share its boundaries.
+
+    `as_state` says which: all are the state, none, or those named.
+    """
     result = check_result(result, "recurrence_time", "cycle_length")
     if part not in PARTS:
         raise ValueError(f"part={part!r} is unknown. Valid are: {listed(PARTS)}.")
@@ -89,6 +92,8 @@ def cut(
     data, layout = lay_out(data, *where_time_is(data, result, dim, time), None, related=False)
     names, private = Names.of(result), {"run_length": "_run", "kind": "_kind"}
     dims = {"recurrence": "_recurrence", "cycle": "_cycle"}
+    if names.stages is not None:
+        private, dims = private | {"stage_length": "_stage_length"}, dims | {"stage": "_stage"}
     if part == "stage":
         check_stages(result)
         private |= {name: f"_{name}" for name in ("stay_start", "stay_length", "stay_stage")}
@@ -98,9 +103,15 @@ def cut(
 
     clocked = () if layout.time is None else data[layout.time].dims
     shared = [name for name in layout.series_dims if name not in (*result.dims, *clocked)]
-    recording = read(data, layout.dim, layout.time, shared if as_state else None)
+    state = list(as_state) if isinstance(as_state, tuple) else shared if as_state else []
+    if apart := [name for name in state if name in result.dims]:
+        raise ValueError(
+            f"The result has cycles for each {apart[0]!r} apart, so that is no state_dim. Omit "
+            f"it, or detect with state_dim={apart[0]!r}."
+        )
+    recording = read(data, layout.dim, layout.time, state)
     if result.cycle_length.chunks and not recording.lazy:
-        recording = read(data.chunk(), layout.dim, layout.time, shared if as_state else None)
+        recording = read(data.chunk(), layout.dim, layout.time, state)
     if recording.clock.kind == "integer":  # Boundaries may fall between its ticks.
         recording = replace(recording, clock=replace(recording.clock, kind="float"))
     elif recording.clock.kind == "calendar":  # The data may start later than the result counts.

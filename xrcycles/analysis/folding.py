@@ -1,7 +1,8 @@
 """Each cycle on a common grid of phases."""
 
-from collections.abc import Hashable
-from typing import Literal, NamedTuple, TypeVar
+import math
+from collections.abc import Hashable, Iterator
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -86,14 +87,14 @@ def check_phases(n_phase: int) -> int:
     return int(n_phase)
 
 
-def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.DataArray:
-    """Values over (*series, cycle, *extra), with `cycle` where the data has time."""
+def by_cycle(cuts: Cuts, values: object, data: xr.DataArray | None, *extra: str) -> xr.DataArray:
+    """Values over (*series, cycle, *extra), with `cycle` where the `data`, if given, has time."""
     layout, coords = cuts.recording.layout, cuts.recording.coords
     names = renaming(coords, layout.series_dims, extra)
     dims = [*(names.get(name, name) for name in layout.series_dims), "cycle", *extra]
     order = [
         new
-        for name in data.dims
+        for name in (() if data is None else data.dims)
         for new in (("cycle", *extra) if name == layout.dim else (names.get(name, name),))
     ]
     coords = coords.rename(names).assign_coords(cycle=np.arange(cuts.n_cycles))
@@ -105,7 +106,24 @@ def by_cycle(cuts: Cuts, values: object, data: xr.DataArray, *extra: str) -> xr.
         coords = coords.assign_coords(
             storable(xr.Dataset(coords={"kind": (own, kinds.data)}), {}).coords
         )
-    return xr.DataArray(values, coords.coords, dims).transpose(*order)
+    return xr.DataArray(values, coords.coords, dims).transpose(*order, ...)
+
+
+def by_sensor(cuts: Cuts, values: Any) -> Iterator[xr.DataArray]:
+    """Values over (*series, cycle, sensor), laid out as each of the recording's variables is."""
+    layout, first = cuts.recording.layout, 0
+    for array in cuts.recording.arrays:
+        state = {dim: array.sizes[dim] for dim in layout.state_dims if dim in array.dims}
+        count = math.prod(state.values())
+        some = values[..., first : first + count].reshape(*values.shape[:-1], *state.values())
+        first += count
+        names = renaming(array, layout.series_dims)
+        labelled = by_cycle(cuts, some, None, *(str(names.get(dim, dim)) for dim in state))
+        coords = array.coords.to_dataset()
+        coords = coords.drop_dims([dim for dim in coords.dims if dim not in state])
+        coords = coords.drop_vars([name for name in coords.coords if not coords[name].ndim])
+        order = ["cycle" if dim == layout.dim else names.get(dim, dim) for dim in array.dims]
+        yield labelled.assign_coords(coords.rename(renaming(coords)).coords).transpose(..., *order)
 
 
 def _kind_names(numbers: xr.Variable, names: np.ndarray) -> xr.Variable:
@@ -123,6 +141,7 @@ class Phases(NamedTuple):
 
     hold: bool
     width: int
+    margin: float = 0.0
 
     def of(
         self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray

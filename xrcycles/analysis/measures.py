@@ -22,6 +22,10 @@ class Measure(Protocol):
     def width(self) -> int:
         """The numbers for each cycle."""
 
+    @property
+    def margin(self) -> float:
+        """How far it looks beyond each end of a cycle, as a share of it."""
+
     def of(
         self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray
     ) -> np.ndarray:
@@ -113,7 +117,8 @@ def _share(
     within = borders.plan.bounds[piece]
     used = Spans(*(field[:, : np.flatnonzero(spans.whole).max(initial=-1) + 1] for field in spans))
     start, end = used.times(borders.plan.origin)
-    touched = np.flatnonzero((end[0] > within[0]) & (start[0] < within[1]))
+    reach = measure.margin * (end[0] - start[0])
+    touched = np.flatnonzero((end[0] + reach > within[0]) & (start[0] - reach < within[1]))
     if not len(touched):
         return None
     own, batch = np.s_[:, touched[0] : touched[-1] + 1], borders.surround(piece, rows)[1]

@@ -119,6 +119,7 @@ class _Figures(NamedTuple):
 
     hold: bool
     width: int = 7
+    margin: float = 0.0
 
     def of(
         self, batch: Batch, start: np.ndarray, end: np.ndarray, within: np.ndarray

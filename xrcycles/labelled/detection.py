@@ -64,6 +64,11 @@ def resumed(recording: Recording, options: Mapping[str, Any], start: xr.Variable
     return _detect(call._replace(given=given), options)
 
 
+def applied(data: Data, model: xr.Dataset, dim: Any, time: Any, state_dim: Any) -> xr.Dataset:
+    options = {"like": model, "dim": dim, "time": time, "state_dim": state_dim}
+    return detect(data, "auto", DEFAULTS | options | {"max_pairs": 1})
+
+
 def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
     recording, settings, given, like = _checked(data, "auto", DEFAULTS | dict(options))
     if settings.like == "marks" and options["reference"] is None:

@@ -1,6 +1,6 @@
 """Models as a Dataset, and back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -140,35 +140,52 @@ def opened(model: xr.Dataset, recording: Recording) -> Any:
     check_version(model, "model", MODEL_VERSION)
     is_format_1 = "state_kind" not in model and "pace" in model
     parts = format_1.PARTS if is_format_1 else {name: part.dims for name, part in PARTS.items()}
-    _check_dims(model, parts)
-    known = [as_text(label) for label in model[SENSOR].values]
-    positions = positions_among(recording, known, "model")
-    ticks = ticks_in(model.period.attrs.get("units"), recording.clock, "model")
+    check_dims(model, parts)
+    read = format_1.migrated if is_format_1 else stored.from_parts
     durations = (
         format_1.DURATIONS if is_format_1 else [name for name in PARTS if PARTS[name].is_duration]
     )
     stages = Names.of(model).stages
+    checked = partial(
+        _model, read, sensors_of(model, recording), 0 if stages is None else len(stages)
+    )
+    return read_parts(model, parts, durations, recording, checked)
 
+
+def sensors_of(model: xr.Dataset, recording: Recording) -> list[int]:
+    """Where each of the recording's sensors is among the model's."""
+    return positions_among(recording, [as_text(label) for label in model[SENSOR].values], "model")
+
+
+def read_parts(
+    model: xr.Dataset,
+    parts: Mapping[str, tuple[str, ...]],
+    durations: Collection[str],
+    recording: Recording,
+    read: Callable[[Mapping[str, np.ndarray]], Any],
+) -> Any:
+    """Over (*series_dims or 1s, 1): what `read` makes of each series' parts, in the data's ticks."""
+    check_dims(model, parts)
+    ticks = ticks_in(model.period.attrs.get("units"), recording.clock, "model")
     arrays = model[list(parts)]
     arrays = arrays if recording.lazy and not model.period.encoding else arrays.compute()
     if model.period.ndim:
         arrays = selected_like(schema.restored(arrays, recording.data), recording.data)
-        own = tuple({dim for dims in parts.values() for dim in dims})
-        arrays = recording.matched(arrays, "The model", own)
-    read = format_1.migrated if is_format_1 else stored.from_parts
+        inner = tuple({dim for dims in parts.values() for dim in dims})
+        arrays = recording.matched(arrays, "The model", inner)
     units = {name: ticks if name in durations else 1.0 for name in parts}
-    models = xr.apply_ufunc(
-        partial(_each_model, read, units, positions, 0 if stages is None else len(stages)),
+    found = xr.apply_ufunc(
+        partial(_each_series, read, units),
         *(arrays.variables[name] for name in parts),
         input_core_dims=list(parts.values()),
         dask="parallelized",
         output_dtypes=[object],
         dask_gufunc_kwargs={"allow_rechunk": True},
     )
-    return recording.over_series(models)[..., None]
+    return recording.over_series(found)[..., None]
 
 
-def _check_dims(model: xr.Dataset, parts: Mapping[str, tuple[str, ...]]) -> None:
+def check_dims(model: xr.Dataset, parts: Mapping[str, tuple[str, ...]]) -> None:
     if missing := [name for name in (*parts, SENSOR) if name not in model.variables]:
         raise damaged(f"it has no {missing[0]!r}")
     for name, dims in parts.items():
@@ -182,19 +199,24 @@ def _check_dims(model: xr.Dataset, parts: Mapping[str, tuple[str, ...]]) -> None
         raise damaged(f"it has {model.sizes['kind']} kinds, and names for {len(kinds)}")
 
 
-def _each_model(
-    read: Callable[[Mapping[str, np.ndarray]], Model | None],
-    units: Mapping[str, float],
-    positions: list[int],
-    n_stages: int,
-    *arrays: np.ndarray,
+def _each_series(
+    read: Callable[[Mapping[str, np.ndarray]], Any], units: Mapping[str, float], *arrays: np.ndarray
 ) -> np.ndarray:
     """`units` has a factor for each part, in the order of the `arrays`. The first is a number."""
-    models = np.full(np.shape(arrays[0]), None)
-    for index in np.ndindex(models.shape):
+    found = np.full(np.shape(arrays[0]), None)
+    for index in np.ndindex(found.shape):
         parts = zip(units.items(), arrays, strict=True)
-        model = read({name: np.asarray(own, float)[index] * unit for (name, unit), own in parts})
-        if model and model.stays.stage.max() >= n_stages:
-            raise damaged("it lacks the names of its stages")
-        models[index] = model and stored.of_sensors(model, positions)
-    return models
+        found[index] = read({name: np.asarray(x, float)[index] * unit for (name, unit), x in parts})
+    return found
+
+
+def _model(
+    read: Callable[[Mapping[str, np.ndarray]], Model | None],
+    sensors: list[int],
+    n_stages: int,
+    parts: Mapping[str, np.ndarray],
+) -> Model | None:
+    model = read(parts)
+    if model and model.stays.stage.max() >= n_stages:
+        raise damaged("it lacks the names of its stages")
+    return model and stored.of_sensors(model, sensors)

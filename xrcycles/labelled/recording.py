@@ -41,6 +41,11 @@ class Recording:
         return isinstance(self.values, dask.array.Array)
 
     @property
+    def arrays(self) -> list[xr.DataArray]:
+        """Those that hold the sensors."""
+        return [self.data[name] for name in self.layout.variables] or [cast(Any, self.data)]
+
+    @property
     def sizes(self) -> dict[Hashable, int]:
         return {dim: self.data.sizes[dim] for dim in self.layout.series_dims}
 

@@ -15,6 +15,7 @@ from xrcycles.core.search.viterbi import advances, best_path
 BUDGET = 16384  # Cells: some hundreds of cycles, among which a rare kind shows.
 WANTED_CYCLES, MAX_VALUES = 320, 2**18  # Long waits take more, up to so many for all sensors.
 MAX_PARTS = 4  # Narrow cells in a cell.
+MIN_DRIFTING, DRIFTING = 8, 0.75  # A level drifts if this share of so many changes go one way.
 TRUSTED = 0.3  # A sensor that repeats this well, against the best, is fully trusted.
 
 
@@ -90,7 +91,9 @@ def _mean_cycle(
     values, first = _group_means(cells.values.T[running], turned)
     cycle, phase = np.divmod(turned[first], phases)
     levels, cycle_first = _group_means(values, cycle)
-    values -= levels.repeat(np.diff(cycle_first, append=len(cycle)), axis=0)
+    counts = np.diff(cycle_first, append=len(cycle))
+    values -= levels.repeat(counts, axis=0)
+    values -= _drift(levels).repeat(counts, axis=0) * _share_passed(running[first], cycle_first)
 
     order = np.argsort(phase, kind="stable")
     means, phase_first = _group_means(values[order], phase[order])
@@ -107,6 +110,22 @@ def _mean_cycle(
     by_sensor = share.reshape(2, -1).max(axis=0) * varies
     trust = np.minimum(by_sensor / (TRUSTED * by_sensor.max() + 1e-12), 1)
     return shape, share * np.tile(varies / size, 2), trust
+
+
+def _drift(levels: np.ndarray) -> np.ndarray:
+    """Over (cycle, channel): the steady rise of a level, which would pass for a part of each cycle."""
+    rise = np.diff(levels, axis=0)
+    if len(rise) < MIN_DRIFTING:
+        return np.zeros(levels.shape)
+    usual = np.median(rise, axis=0)
+    return np.broadcast_to(usual * ((rise * usual > 0).mean(axis=0) > DRIFTING), levels.shape)
+
+
+def _share_passed(cell: np.ndarray, cycle_first: np.ndarray) -> np.ndarray:
+    """As a column: the usual cycles from the middle of its cycle to each of some cells."""
+    middles, _ = _group_means(cell[:, None], cycle_first.searchsorted(np.arange(len(cell)), "right"))
+    usual = np.median(np.diff(middles[:, 0])) if len(middles) > 1 else np.inf
+    return (cell[:, None] - middles.repeat(np.diff(cycle_first, append=len(cell)), axis=0)) / usual
 
 
 def _group_means(rows: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

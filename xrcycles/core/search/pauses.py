@@ -126,7 +126,8 @@ def _stillness(course: Course, rest: np.ndarray, loosely: bool) -> tuple[np.ndar
     tolerance = np.maximum(tolerance, least)
 
     trusted, swing = np.tile(course.trust > 0.5, 2), reach * course.weight
-    if not (tolerance < STILL * reach)[trusted & (swing >= TELLING * swing.max())].any():
+    telling = trusted & (swing >= TELLING * swing.max(where=trusted, initial=0))
+    if not (tolerance < STILL * reach)[telling].any():
         return state, np.zeros(len(fine), bool)
     ratio = departure * (trusted / tolerance)
     if course.cells.silent is not None:

@@ -1,0 +1,116 @@
+"""Apply a function to the runs of each series: in memory, by blocks, or streamed."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.array import Array
+
+from xrcycles.analysis import measures
+from xrcycles.analysis.cuts import Cuts
+from xrcycles.analysis.measures import Share, Spans
+from xrcycles.chunked import plans
+from xrcycles.core.health.profiles import Profiler
+from xrcycles.core.health.runs import Runs
+from xrcycles.core.samples.sampling import Series, batches
+from xrcycles.core.settings import Settings
+
+ALL_TIME = np.array([-np.inf, np.inf])
+
+
+def examined(
+    function: Callable[..., Any], cuts: Cuts, profiler: Profiler, part: str, *arrays: Any
+) -> Any:
+    """Over the series: what `function(runs, *rows)` returns, as objects. Lazy if the data is.
+
+    The `arrays` are over (*series or 1s, ...), and each gives one of the rows.
+    """
+    recording = cuts.recording
+    table = *_table(cuts), *arrays
+    if not recording.values.size or not cuts.n_cycles:
+        return np.full(recording.values.shape[:-2], None)
+    if plans.is_streamed(recording.values):
+        stream, shares = measures.streamed(profiler, cuts, part)
+        both = stream.pair(shares, stream.by_series(_as_tuple, *table))
+        return stream.array(partial(_of_stream, function, profiler), both, (1,), object)[..., 0]
+    each = partial(_of_series, function, profiler, cuts.settings)
+    return plans.run(each, recording.stamps, recording.values, *cuts.arrays(part), *table)
+
+
+def field_of(objects: Any, take: Callable[[Any], Any], *shape: int) -> Any:
+    """Floats over (*series, *shape): `take` of each of the `objects`, padded with NaN."""
+    if not isinstance(objects, Array):
+        return _field_of_block(take, shape, objects)
+    return objects.map_blocks(
+        partial(_field_of_block, take, shape),
+        chunks=(*objects.chunks, *((size,) for size in shape)),
+        new_axis=range(objects.ndim, objects.ndim + len(shape)),
+        meta=np.empty((0,) * (objects.ndim + len(shape))),
+    )
+
+
+def _field_of_block(take: Callable[[Any], Any], shape: tuple[int, ...], objects: Any) -> np.ndarray:
+    out = np.full(np.shape(objects) + shape, np.nan)
+    for index, found in np.ndenumerate(np.asarray(objects, object)):
+        if found is not None:
+            values = np.asarray(take(found))
+            out[(*index, *map(slice, values.shape))] = values
+    return out
+
+
+def _table(cuts: Cuts) -> tuple[Any, Any, Any]:
+    """Each cycle's kind, and the ticks that its run and each of its stages take."""
+    result, tick = cuts.result, cuts.recording.clock.lengths(1.0)
+    kind = result["_kind"].where(result.cycle_length.notnull(), -1).variable
+    stages = xr.Variable(("_cycle", "_stage"), np.empty((cuts.n_cycles, 0)))
+    stages = result["_stage_length"].variable.fillna(0) if "_stage_length" in result else stages
+    return (
+        cuts.recording.over_series(kind, "_cycle"),
+        cuts.recording.over_series(result["_run"].variable / tick, "_cycle"),
+        cuts.recording.over_series(stages / tick, "_cycle", "_stage"),
+    )
+
+
+def _as_tuple(*rows: np.ndarray) -> tuple[np.ndarray, ...]:
+    return tuple(row[0] for row in rows)
+
+
+def _call(function: Callable[..., Any], profiler: Profiler, read: Callable, *rows: Any) -> Any:
+    kind, length, stage_length, *others = rows
+    count = (
+        np.flatnonzero(kind >= 0).max(initial=-1) + 1
+    )  # Without the spare room of a lazy result.
+    table = kind[:count].astype(int), length[:count], stage_length[:count]
+    return function(Runs(profiler, read, np.arange(count), *table), *others) if count else None
+
+
+def _of_series(
+    function: Callable[..., Any], profiler: Profiler, settings: Settings, *arrays: np.ndarray
+) -> np.ndarray:
+    stamps, values, spans, others = arrays[0], arrays[1], arrays[2:5], arrays[5:]
+    out = np.full(len(values), None)
+    for rows, batch in batches(stamps, values, settings):
+        start, end = Spans(*(field[rows] for field in spans)).times(batch.origin)
+        for k in np.flatnonzero(batch.size > 1):
+            read = partial(_read, profiler, batch.series(k, settings.hold), start[k], end[k])
+            out[rows.start + k] = _call(function, profiler, read, *(x[rows][k] for x in others))
+    return out
+
+
+def _read(
+    profiler: Profiler, series: Series, start: np.ndarray, end: np.ndarray, cycles: np.ndarray
+) -> np.ndarray:
+    return profiler.profiles(profiler.of_series(series, start[cycles], end[cycles], ALL_TIME))
+
+
+def _of_stream(
+    function: Callable[..., Any], profiler: Profiler, found: tuple[list[Share], tuple], _: slice
+) -> np.ndarray:
+    def read(cycles: np.ndarray) -> np.ndarray:
+        return profiler.profiles(measures.assembled(profiler, found[0], cycles))
+
+    out = np.full(1, None)
+    out[0] = _call(function, profiler, read, *found[1])
+    return out
