@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-QUICK = tests/test_import.py tests/test_cli.py tests/files tests/labelled/test_storage.py \
+QUICK = tests/test_import.py tests/cli/test_command.py tests/files tests/labelled/test_storage.py \
 	tests/chunked/test_sources.py tests/chunked/test_distributed.py
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS = 1
@@ -40,6 +40,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.tables
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.teaching
+	$(BIN)/python -m tests.benchmarks.alarms
 	$(BIN)/python -m tests.benchmarks.stability
 	$(BIN)/python -m tests.benchmarks.fitting
 

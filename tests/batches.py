@@ -63,6 +63,27 @@ def assert_found(result, stages, within=1.5, kinds=True):
         assert len(pairs) == runs.kind.nunique() == result.n_kinds
 
 
+def press(seed, runs, spoil=None, spoilt=10):
+    """Runs whose hold varies widely, in a room that warms up. `spoil` changes the last few.
+
+    Returns the sensors, with a sample a second, and the true runs.
+    """
+    random, pieces, rows = np.random.default_rng(seed), [np.zeros((25, 2))], []
+    for number in range(runs):
+        samples = [18, random.integers(24, 38), 22]
+        run = np.repeat([[0.0, 2.0], [9.0, 1.0], [3.5, 4.0]], samples, axis=0)
+        run[:18, 0] = np.arange(18) / 2
+        run[:, 0] *= random.normal(1, 0.005)
+        run = spoil(run) if spoil and number >= runs - spoilt else run
+        start = sum(map(len, pieces)) - 0.5
+        rows.append((start, start + len(run)))
+        pieces += [run, np.zeros((random.integers(12, 70), 2))]
+    values = np.concatenate(pieces)
+    values = random.normal(np.column_stack([values, np.linspace(19, 23, len(values))]), 0.04)
+    coords = {"time": np.arange(len(values), dtype=float), "sensor": ["force", "speed", "room"]}
+    return xr.DataArray(values, coords, name="signal"), pd.DataFrame(rows, columns=["start", "end"])
+
+
 def switched(random, runs, waits, noise=1.0):
     """One sensor that is 0 between runs. A run is a list of (samples, level)."""
     pieces, rows = [np.zeros(waits[0])], []

@@ -177,17 +177,19 @@ def extend(
     result
         What `detect` or `extend` returned.
     newer
-        The same series, from the start of the result's last cycle or from earlier. What lies well
-        before that is not read, if the stamps are a sorted index.
+        The same series, from the start of the result's last cycle or from earlier; for a series
+        that waits, from any time in that wait. What lies well before the last cycles is not read,
+        if the stamps are a sorted index.
     like
-        The model that the result was found with.
+        The model that the result was found with. Another one gets a warning.
     max_cycles
         The new cycles that a lazy result has room for.
 
     Returns
     -------
     xarray.Dataset
-        The result of both. It is lazy if `result` or `newer` is.
+        The result of both, with any variables that were added to `result`. It is lazy if
+        `result` or `newer` is.
 
     Examples
     --------

@@ -96,18 +96,26 @@ def growth(small):
 
 def two_products():
     table(
-        "Two products with waits, times `x.sum()`", "samples a second", "auto", "like=model", "ms"
+        "Two products with waits, times `x.sum()`",
+        "samples a second",
+        "auto",
+        "like=model",
+        "check",
+        "by a model",
+        "ms",
     )
     for rate, repeats in ((1300, 1), (100, 15)):
         sections = ["I.2"] * repeats
         simulated = injection_molding(sections=sections, rate=rate, products=2, wait=15)
         data = simulated.signal[: 10**6].copy()
         untaught, model = call(data, "auto"), xrcycles.learn(data, state_dim="sensor")
-        base, *ours = fastest(data.values.sum, untaught, partial(untaught, like=model), repeats=5)
+        check = partial(xrcycles.check, data, untaught(like=model), false_alarms=0.1)
+        calls = untaught, partial(untaught, like=model), check, partial(check, baseline=model)
+        base, *ours = fastest(data.values.sum, *calls, repeats=5)
         row(
             rate,
             *(seconds / base for seconds in ours),
-            " and ".join(f"{s * 1e3:.0f}" for s in ours),
+            ", ".join(f"{s * 1e3:.0f}" for s in ours),
         )
 
 

@@ -38,6 +38,7 @@ def test_any_series_gives_a_consistent_result(seed):
         streamed = pieces.cycles.detect(method, max_cycles=10**4, **options).cycles.trim()
         folded, labels = data.cycles.fold(result, 7), data.cycles.label(result)
         data.cycles.deviation(result)
+        data.cycles.check(result)
     assert folded.sizes["cycle"] > labels.max()
     for found in (result, streamed):
         assert (found.recurrence_time.count("recurrence") == found.n_recurrences).all()

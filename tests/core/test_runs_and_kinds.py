@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import xrcycles
-from tests.batches import RECIPES, assert_found, mixer, switched, whole_runs
+from tests.batches import RECIPES, assert_found, mixer, press, switched, whole_runs
 from tests.series import detect
 
 seeded = pytest.mark.parametrize("random", range(2), indirect=True)
@@ -69,6 +69,12 @@ def test_runs_at_the_very_ends_are_counted(random):
     data, truth = switched(random, [[(10, 40), (20, 90), (10, 20)]] * 8, (20, 80))
     result = detect(data.sel(time=slice(truth.start.min(), truth.end.max() + 1)))
     assert_found(result, truth)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_room_that_warms_up_hides_no_waits(seed):
+    data, truth = press(seed, 120)
+    np.testing.assert_allclose(detect(data).run_length, truth.end - truth.start, atol=3)
 
 
 def test_a_log_of_switching_events_has_exact_runs(random):

@@ -58,10 +58,9 @@ def test_a_stored_result_of_format_1_opens_whole():
     assert data[0].cycles.plot(stored)["signal"]
     assert xrcycles.bottleneck(stored, fresh).max() < 1e-9
     longer = fleet(3, 900)
-    assert (
-        xrcycles.extend(stored, longer, like=longer.cycles.learn(state_dim="sensor")).n_cycles[0]
-        > 20
-    )
+    model = longer.cycles.learn(state_dim="sensor")
+    with pytest.warns(UserWarning, match="found with method 1"):
+        assert xrcycles.extend(stored, longer, like=model).n_cycles[0] > 20
 
 
 def test_a_coordinate_of_format_1_keeps_its_values_beside_a_new_variable():

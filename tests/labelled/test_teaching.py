@@ -191,7 +191,8 @@ def test_marks_must_say_whose_they_are(plant):
 
 def test_a_model_with_any_part_damaged_is_refused(plant, model):
     optional = {"typical", "n_kinds", "inner_period", "outer_period", "rival_period"}
-    damaged = [model.assign({name: model[name] * np.nan}) for name in set(model) - optional]
+    parts = {name for name in model if not name.startswith("good_")} - optional  # Those of check().
+    damaged = [model.assign({name: model[name] * np.nan}) for name in parts]
     damaged += [
         model.isel(model_state=slice(20)),
         model.isel(kind=[0]),

@@ -193,7 +193,7 @@ def _labelled(found: Any, cuts: Cuts, result: xr.Dataset, false_alarms: float) -
         values = field_of(found, attrgetter(f"verdicts.{name}"), cuts.n_cycles)
         return by_cycle(cuts, values, None)
 
-    labels, p_value, phase = _sensor_names(cuts), field("p_value"), field("phase")
+    labels, p_value, phase = sensor_names(cuts), field("p_value"), field("phase")
     variables = {
         "score": field("score"),
         "p_value": p_value,
@@ -219,7 +219,7 @@ def _labelled(found: Any, cuts: Cuts, result: xr.Dataset, false_alarms: float) -
     return checked.assign_attrs(title="Checked cycles", false_alarms=float(false_alarms))
 
 
-def _sensor_names(cuts: Cuts) -> np.ndarray:
+def sensor_names(cuts: Cuts) -> np.ndarray:
     """The labels along the one dimension of the sensors as they are, or else as text."""
     (array, *others), state = cuts.recording.arrays, cuts.recording.layout.state_dims
     if not others and len(state) == 1 and array[state[0]].dtype.kind in "iuf":

@@ -93,7 +93,7 @@ def _of_series(
     out = np.full(len(values), None)
     for rows, batch in batches(stamps, values, settings):
         start, end = Spans(*(field[rows] for field in spans)).times(batch.origin)
-        for k in np.flatnonzero(batch.size > 1):
+        for k in np.flatnonzero(batch.size > 1).tolist():
             read = partial(_read, profiler, batch.series(k, settings.hold), start[k], end[k])
             out[rows.start + k] = _call(function, profiler, read, *(x[rows][k] for x in others))
     return out

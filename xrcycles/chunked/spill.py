@@ -22,6 +22,7 @@ import dask
 import numpy as np
 from dask.array import Array
 
+from xrcycles.chunked import folders
 from xrcycles.chunked.graphs import Stage, block_indices
 
 Box = tuple[slice, ...]
@@ -38,6 +39,7 @@ class _File:
         self.path, self.owner, self.layout = path, owner, layout
         if owner == os.getpid():
             _owned[path] = self
+            folders.enter(os.path.dirname(path))
             weakref.finalize(self, _remove, path, owner)
 
     def __reduce__(self) -> tuple[Callable[..., "_File"], tuple]:
@@ -58,6 +60,7 @@ def _remove(path: str, owner: int) -> None:
     if owner == os.getpid():
         with contextlib.suppress(OSError):
             os.remove(path)
+        folders.leave(os.path.dirname(path))
 
 
 class _Held(NamedTuple):
@@ -75,10 +78,11 @@ class Keeper:
 
     folder: str | None
     owner: int
+    name: str  # Of the owner's own folder in that.
 
     @classmethod
     def here(cls) -> "Keeper":
-        return cls(dask.config.get("temporary-directory", None), os.getpid())
+        return cls(dask.config.get("temporary-directory", None), os.getpid(), folders.name())
 
     def __call__(self, value: Any) -> Callable[[], Any]:
         if _in_a_worker():
@@ -88,8 +92,10 @@ class Keeper:
         if isinstance(value, np.ndarray) and value.size:
             layout = value.dtype, value.shape, "F" if value.flags.f_contiguous else "C"
         try:
-            handle, path = tempfile.mkstemp(prefix="xrcycles-", dir=folder)
-            kept = _File(path, self.owner, layout)
+            within = os.path.join(folder or tempfile.gettempdir(), self.name)
+            with folders.made(within):
+                handle, path = tempfile.mkstemp(dir=within)
+                kept = _File(path, self.owner, layout)
             with open(handle, "wb") as file:
                 value.ravel(layout[2]).tofile(file) if layout else pickle.dump(value, file)
         except OSError as error:

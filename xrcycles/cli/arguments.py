@@ -99,6 +99,12 @@ def parser() -> argparse.ArgumentParser:
     add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
     add("--append", action="store_true", help="with --like: add new cycles to the output")
     add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")
+    add = detect.add_argument_group(
+        "alarms", "Compare each run with the good ones: the model's, or else most of the input's."
+    ).add_argument
+    add("--check", action="store_true", help="add scores and alarms to the output, and print those")
+    add("--false-alarms", type=float, metavar="SHARE", help="of the good runs (default: 0.01)")
+    add("--fail-on-alarm", action="store_true", help="exit with status 3 if there is a new alarm")
     add = detect.add_argument_group("a controller's state", "Take the runs from it.").add_argument
     add("--state", metavar="VAR=VALUE", help="a run is under way while the variable has this value")
     add("--kind", metavar="VAR", help="the variable that names each run's kind")

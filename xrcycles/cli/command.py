@@ -11,27 +11,29 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask
+import numpy as np
 import xarray as xr
-from dask.diagnostics import ProgressBar
 
 from xrcycles import api
+from xrcycles.analysis.alarms import check
 from xrcycles.analysis.summary import summary as figures_of
-from xrcycles.cli import messages, teaching
+from xrcycles.cli import appending, messages, reports, teaching
 from xrcycles.cli.arguments import detection_options, parser, table_options
+from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import best_series, model_of_best_series, summary
 from xrcycles.core.diagram.selection import Status
 from xrcycles.extras import require
 from xrcycles.files import inputs, outputs
-from xrcycles.files.csv import write_csv
+from xrcycles.files.reports import write_table
 from xrcycles.labelled.clock import readable
+from xrcycles.labelled.layout import sensor_names
 from xrcycles.labelled.marks.states import from_state
-from xrcycles.labelled.marks.writing import to_table
 from xrcycles.labelled.models import without_padding
+from xrcycles.labelled.recording import read
 from xrcycles.labelled.results import TRUNCATED
 from xrcycles.plots.overview import save_picture
 
-CONNECT_SECONDS = 10
+ALARM = 3  # The exit status with --fail-on-alarm.
 INTERRUPTED = 130  # The exit status that shells give for Ctrl-C.
 
 
@@ -40,23 +42,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     notice = contextlib.nullcontext() if arguments.quiet else messages.compile_notice()
     try:
         with messages.one_line_warnings(), _termination_as_interrupt(), notice:
-            (_detect if arguments.command == "detect" else _learn)(arguments)
+            if arguments.command == "learn":
+                return _learn(arguments)
+            _check_flags(arguments)
+            with outputs.locked(arguments.output) if arguments.append else contextlib.nullcontext():
+                return _detect(arguments)
     except KeyboardInterrupt:
         messages.say("error", "Interrupted.")
         return INTERRUPTED
     except Exception as error:
         messages.say("error", str(error) or type(error).__name__)
         return 1
-    return 0
 
 
-def _learn(arguments: argparse.Namespace) -> None:
+def _learn(arguments: argparse.Namespace) -> int:
     _check_one_source(arguments)
     others = [arguments.marks] if arguments.marks else []
     paths = inputs.find(arguments.inputs, [arguments.output, *others])
     outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
-    data, options = _read(arguments, paths)
-    with _scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
+    data, options, _ = _read(arguments, paths)
+    with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         model = api.learn(data, **options).compute()
     if model.period.isnull().all():
         raise ValueError("There are no cycles to learn in this data. Point at one with --example.")
@@ -68,52 +73,85 @@ def _learn(arguments: argparse.Namespace) -> None:
             f"{readable(model.period.median(keep_attrs=True))}, {int(model.n_kinds.max())} kinds, "
             f"confidence {float(model.confidence.min()):.2f}"
         )
+    return 0
 
 
-def _detect(arguments: argparse.Namespace) -> None:
-    _check_flags(arguments)
+def _detect(arguments: argparse.Namespace) -> int:
+    paths = _checked_paths(arguments)
+    model = outputs.load(arguments.like) if arguments.like else None
+    data, options, parts = _read(arguments, paths, model)
+    find: Callable[..., xr.Dataset] = partial(api.detect, data, **options)
+    if arguments.state:
+        find = partial(from_state, **teaching.state_arguments(data, options, arguments))
+    old, step = None, appending.Step(find, True, np.zeros(0))
+    if arguments.append and model is not None:
+        whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+        old = appending.stored(arguments.output)
+        step = appending.next_step(old, find, whole, parts, model)
+
+    with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
+        result = appending.noted(_all_cycles(step.find, "max_cycles" in options), step, old)
+        found = reports.report(result, old, step.afresh, _figures(data, result, model, arguments))
+    _write(found, data, options.get("like"), arguments)
+
+    alarms = reports.new_alarms(found) if _checks(arguments) else []
+    if not arguments.quiet and not (arguments.append and _checks(arguments)):
+        print(messages.printable(summary(data, result) + reports.tally(found.result)))
+    for line in alarms:
+        print(messages.printable(line))
+    return ALARM if alarms and arguments.fail_on_alarm else 0
+
+
+def _checked_paths(arguments: argparse.Namespace) -> list[Path]:
+    """The inputs, if the outputs can be written without harm to them."""
     others = list(filter(None, [arguments.like, arguments.marks]))
     paths = inputs.find(arguments.inputs, [arguments.output, *others])
     replaces, sources = arguments.overwrite or arguments.append, paths + others
     if arguments.plot:
         require("matplotlib", "plot")
         outputs.check_target(arguments.plot, outputs.PICTURES, sources, replaces)
-    formats = outputs.STORES if arguments.append else (*outputs.STORES, ".csv")
-    outputs.check_target(arguments.output, formats, sources, replaces)
-    data, options = _read(arguments, paths)
-    find: Callable[..., xr.Dataset] = partial(api.detect, data, **options)
-    if arguments.state:
-        find = partial(from_state, **teaching.state_arguments(data, options, arguments))
-    if arguments.like:
-        model = outputs.load(arguments.like)
-        if not arguments.state_dim:  # The model knows the dimensions of its sensors.
-            state = model.typical.dims[model.period.ndim + 2 :] if "typical" in model else ()
-            options["state_dim"] = [dim for dim in state if dim in data.dims]
-        find = partial(api.detect, data, **options, like=model)
-        if arguments.append and arguments.output.exists():
-            find = partial(api.extend, outputs.load(arguments.output), data, like=model)
+    outputs.check_target(arguments.output, (*outputs.STORES, *outputs.TABLES), sources, replaces)
+    return paths
 
+
+def _checks(arguments: argparse.Namespace) -> bool:
+    return arguments.check or arguments.fail_on_alarm or arguments.false_alarms is not None
+
+
+def _figures(
+    data: xr.Dataset, result: xr.Dataset, model: xr.Dataset | None, arguments: argparse.Namespace
+) -> list[xr.Dataset]:
+    """What --summary and --check add."""
+    figures, sensors = [], data
+    if arguments.state:  # What gives the runs is no sensor of them.
+        given = teaching.state_names(arguments)
+        sensors = data.drop_vars(given) if set(sensor_names(data)) - set(given) else data
+    if arguments.summary:
+        figures.append(figures_of(data, result, part=arguments.per).compute())
+    if _checks(arguments):
+        rate = {} if arguments.false_alarms is None else {"false_alarms": arguments.false_alarms}
+        figures.append(check(sensors, result, baseline=model, **rate).compute())
+    return figures
+
+
+def _write(
+    found: reports.Report, data: xr.Dataset, like: Any, arguments: argparse.Namespace
+) -> None:
+    result, target = found.result, arguments.output
     with contextlib.ExitStack() as stack:
-        output = stack.enter_context(outputs.whole_or_absent(arguments.output))
-        picture = arguments.plot and stack.enter_context(outputs.whole_or_absent(arguments.plot))
-        with _scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
-            result = _all_cycles(find, "max_cycles" in options)
-            figures = (
-                [figures_of(data, result, part=arguments.per).compute()]
-                if arguments.summary
-                else []
-            )
-        if output.suffix.lower() == ".csv":
-            table = to_table(result, *figures, per=arguments.per)
-            write_csv(table.drop(columns="wait_length", errors="ignore"), output)
-        else:
-            outputs.write(result, output)
-        if picture:
+        output = stack.enter_context(outputs.whole_or_absent(target))
+        if arguments.plot:
             one = best_series(data, result) if result.status.size else None
-            like = model_of_best_series(model, result) if one and arguments.like else None
-            save_picture(picture, result, one, options.get("like", like))
-    if not arguments.quiet:
-        print(summary(data, result))
+            like = model_of_best_series(like, result) if one and arguments.like else like
+            picture = stack.enter_context(outputs.whole_or_absent(arguments.plot))
+            save_picture(picture, result, one, like)
+        if target.suffix.lower() in outputs.STORES:
+            outputs.write(result, output)
+            return
+        write_table(reports.table(found, arguments.per, target), output)
+        if arguments.append:  # It is put in place first, as the table follows from it.
+            state = outputs.whole_or_absent(appending.state_of(target), rights_of=target)
+            outputs.write(result, stack.enter_context(state))
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
@@ -125,10 +163,14 @@ def _check_flags(arguments: argparse.Namespace) -> None:
             raise ValueError(f"--{flag} needs --state VAR=VALUE.")
     if arguments.state and "=" not in arguments.state:
         raise ValueError(f"--state needs the value that means running, as in {arguments.state}=1.")
-    if arguments.per == "stage" and arguments.output.suffix.lower() != ".csv":
-        raise ValueError("--per stage chooses the rows of a table. End the output's name in .csv.")
-    if arguments.summary and arguments.output.suffix.lower() != ".csv":
-        raise ValueError("--summary adds columns to a table. End the output's name in .csv.")
+    tables = ", ".join(outputs.TABLES)
+    if arguments.output.suffix.lower() not in outputs.TABLES:
+        if arguments.per == "stage":
+            raise ValueError(
+                f"--per stage chooses the rows of a table. End the output in {tables}."
+            )
+        if arguments.summary:
+            raise ValueError(f"--summary adds columns to a table. End the output in {tables}.")
 
 
 def _check_one_source(arguments: argparse.Namespace) -> None:
@@ -139,20 +181,27 @@ def _check_one_source(arguments: argparse.Namespace) -> None:
         )
 
 
-def _read(arguments: argparse.Namespace, paths: list[Path]) -> tuple[xr.Dataset, dict[str, Any]]:
-    """The data, and the options for it."""
+def _read(
+    arguments: argparse.Namespace, paths: list[Path], model: xr.Dataset | None = None
+) -> tuple[xr.Dataset, dict[str, Any], dict[Path, xr.Dataset]]:
+    """The data, the options for it, and its part from each input."""
     options, table = detection_options(arguments), table_options(arguments)
     names = arguments.var
     if names and vars(arguments).get("state"):
         names = list(dict.fromkeys(names + teaching.state_names(arguments)))
-    data = inputs.open_inputs(paths, names, arguments.concat_dim, arguments.group, table)
+    parts = inputs.open_each(paths, names, arguments.group, table)
+    data = inputs.combined(parts, names, arguments.concat_dim, table.get("time"))
+    if model is not None:
+        data = data if names else teaching.known_sensors(data, model, paths[0], table.get("time"))
+        options["like"] = model
+        options["state_dim"] = arguments.state_dim or teaching.state_dims(data, model)
     if options.get("time") not in data.variables and not any(map(inputs.is_store, paths)):
         options.pop("time", None)  # It has become the table's time.
     if arguments.example:
         options["like"] = teaching.example(data, options, arguments.example)
     if arguments.marks:
         options["like"] = teaching.marks(data, options, arguments)
-    return data, options
+    return data, options, parts
 
 
 def _all_cycles(find: Callable[..., xr.Dataset], limited: bool) -> xr.Dataset:
@@ -168,41 +217,13 @@ def _all_cycles(find: Callable[..., xr.Dataset], limited: bool) -> xr.Dataset:
 
 
 @contextlib.contextmanager
-def _scheduler(address: str | None, show_progress: bool) -> Iterator[None]:
-    if address is None:
-        with ProgressBar(out=sys.stderr) if show_progress else contextlib.nullcontext():
-            yield
-        return
-    distributed = require("distributed", "distributed")
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise OSError(
-            f"Cannot reach a dask scheduler at {address!r}: {error}. Check the address."
-        ) from None
-    with client, dask.config.set(scheduler=_Watched(client).get if show_progress else client):
-        yield
-
-
-class _Watched:
-    """A cluster whose every computation shows a progress bar."""
-
-    def __init__(self, client: Any) -> None:
-        self.client, self.scheduler_info = client, client.scheduler_info
-
-    def get(self, graph: Any, keys: Any, **options: Any) -> Any:
-        futures = self.client.get(graph, keys, **options | {"sync": False})
-        with contextlib.redirect_stdout(sys.stderr):
-            require("distributed", "distributed").progress(futures, notebook=False)
-            print()
-        return self.client.gather(futures)
-
-
-@contextlib.contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
     """So that a job that is told to stop removes what it has half written."""
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
+            for name in ("SIGTERM", "SIGHUP"):
+                number = getattr(signal, name, None)
+                if number and signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+                    before = signal.signal(number, signal.default_int_handler)
+                    stack.callback(signal.signal, number, before)
         yield

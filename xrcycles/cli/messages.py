@@ -43,7 +43,7 @@ ADVICE = {
 def in_flags(message: str) -> str:
     for pattern, advice in ADVICE.items():
         message = re.sub(pattern, advice, message)  # type: ignore[call-overload]
-    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like", "stages"):
+    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like", "stages", "false_alarms"):
         flag = "--" + name.replace("_", "-")
         message = re.sub(rf"`{name}=?`", flag, message)
         message = re.sub(
@@ -51,6 +51,17 @@ def in_flags(message: str) -> str:
         )
         message = re.sub(rf"(?<![\w'-]){name}(?![\w'])", flag, message) if "_" in name else message
     return message
+
+
+def one_line(text: str) -> str:
+    """A user's names may hold line breaks, or codes that steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def printable(text: str) -> str:
+    """With escapes for what the output's code page lacks, as under Windows' Task Scheduler."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(kind: str, message: object) -> None:

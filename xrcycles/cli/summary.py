@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.analysis.carriers import CARRIES, lines_of, repetition
+from xrcycles.cli.messages import one_line
 from xrcycles.core.diagram.selection import Status
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import lay_out
@@ -34,7 +35,7 @@ def summary(data: xr.Dataset, result: xr.Dataset) -> str:
     if result.status.size and result.attrs["method"] not in GIVEN:
         own_data, own = best_series(data, result)
         lines += _sensors(data, own_data, own) + _hints(own)
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(map(one_line, lines))
 
 
 def best_series(data: xr.Dataset, result: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

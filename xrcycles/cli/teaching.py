@@ -1,16 +1,21 @@
-"""The flags that say which cycles are meant: an example, marks, or a controller's state."""
+"""The flags for which cycles are meant: a model, an example, marks, or a controller's state."""
 
 import argparse
+from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.model.stored import SENSOR
+from xrcycles.files.inputs import selected
 from xrcycles.files.tables.cells import STATES
 from xrcycles.files.tables.marks import open_marks
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.layout import listed, sensor_names
 from xrcycles.labelled.recording import read
+from xrcycles.labelled.sensors import as_text
 
 STATE_OPTIONS = (
     "dim",
@@ -24,6 +29,29 @@ LISTED = 12  # Of the values that a state takes.
 def marks(data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace) -> pd.DataFrame:
     clock = read(data, options.get("dim"), options.get("time"), options["state_dim"]).clock
     return open_marks(arguments.marks, clock, arguments.dayfirst)
+
+
+def known_sensors(data: xr.Dataset, model: xr.Dataset, path: Path, time: Any) -> xr.Dataset:
+    """The data with only the model's sensors, if it has any of those."""
+    labels = [as_text(label) for label in model[SENSOR].values] if SENSOR in model.dims else []
+    variables = f", {model.attrs.get('sensors', '')}, "
+    names = [
+        str(name)
+        for name in sensor_names(data)
+        if f", {name}, " in variables or any(f"{x}, ".startswith(f"{name}, ") for x in labels)
+    ]
+    data = selected(data, path, names, time)
+    for dim in state_dims(data, model):
+        if dim in data.indexes and dim in model.indexes:
+            known = data.indexes[dim].isin(model.indexes[dim])
+            data = data.isel({dim: known}) if known.any() and not known.all() else data
+    return data
+
+
+def state_dims(data: xr.Dataset, model: xr.Dataset) -> list[Hashable]:
+    """The model knows the dimensions of its sensors."""
+    state = model.typical.dims[model.period.ndim + 2 :] if "typical" in model else ()
+    return [dim for dim in state if dim in data.dims]
 
 
 def state_names(arguments: argparse.Namespace) -> list[str]:

@@ -100,7 +100,7 @@ def _cycles(
     any_cycles = cycles.n_cycles > 0
     confidence = np.where(omitted & any_cycles, outline.confidence, cycles.confidence)
     if not (settings.resumes or np.isnan(outline.likeness).all()):
-        confidence *= _recognition(cycles.likeness, outline.likeness)
+        confidence *= recognition(cycles.likeness, outline.likeness)
     return cycles._replace(
         confidence=confidence,
         inner_period=np.where(any_cycles, outline.inner_period, np.nan),
@@ -109,7 +109,7 @@ def _cycles(
     )
 
 
-def _recognition(likeness: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def recognition(likeness: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """For each row of runs: 1 if they are as alike as `usual`, down to 0 if they are another's."""
     tolerance = np.minimum(np.maximum(UNLIKE * (1 - usual), MIN_TOLERANCE), usual / 2)
     shortfall = usual - quantiles(likeness, [0.5])[0]

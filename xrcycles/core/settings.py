@@ -29,7 +29,12 @@ class Settings:
     max_pairs: int = 1024
     like: Literal["model", "marks", "example"] | None = None  # What the user gave as that.
     n_stays: int = 0  # The room for each cycle's stays in stages.
-    resumes: bool = False  # Whether the reference is the start of the first cycle wanted.
+    resumes: bool = False  # Whether the reference is the start of the first cycle wanted,
+    keeps_phase: bool = False  # and whether later ones then take its phase and not the model's.
+
+    @property
+    def turns_to_reference(self) -> bool:
+        return self.keeps_phase or not self.resumes
 
     @property
     def hold(self) -> bool:

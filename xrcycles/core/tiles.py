@@ -81,12 +81,6 @@ def choose_reference(
     if settings.method in (1, 2):
         return find_reference(batch, given, delay, int(dimension[0]), settings)
     time = reference_time(batch, given, delay, settings)
-    late = (batch.size > 0) & (batch.times[:, 0] > time + 2 * batch.pace.gap)
-    if settings.resumes and late.any():
-        raise ValueError(
-            "The newer data starts after the result's last cycle does, so the cycles between "
-            "cannot be told. Pass data from the start of that cycle on, or from earlier."
-        )
     return Reference(given.reference_state[:, None], time, delay)
 
 

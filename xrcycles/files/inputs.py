@@ -2,6 +2,7 @@
 
 import glob
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from xrcycles.files.stores import is_store, open_store
+from xrcycles.files.tables.layout import NoRowsError
 from xrcycles.files.tables.reading import open_table
 from xrcycles.labelled.cf import LINKS, NAMED, with_instances
 from xrcycles.labelled.clock import SECONDS, time_unit
@@ -42,21 +44,33 @@ def find(patterns: Sequence[str], spared: Sequence[Path] = ()) -> list[Path]:
     return list(paths.values())
 
 
-def open_inputs(
-    paths: Sequence[Path],
-    names: Sequence[str] | None,
-    along: str | None,
-    group: str | None,
-    table: Mapping[str, Any],
-) -> xr.Dataset:
-    """All inputs as one Dataset, with only the variables named, if any are.
+def open_each(
+    paths: Sequence[Path], names: Sequence[str] | None, group: str | None, table: Mapping[str, Any]
+) -> dict[Path, xr.Dataset]:
+    """Each input that has rows, with only the variables named, if any are.
 
     `table` has the keywords of `open_table`.
     """
-    parts = []
+    parts, empty = {}, []
     for path in paths:
-        data = open_store(path, group) if is_store(path) else open_table(path, **table)
-        parts.append(with_instances(_select(data, path, names, table.get("time"))))
+        try:
+            data = open_store(path, group) if is_store(path) else open_table(path, **table)
+            parts[path] = with_instances(selected(data, path, names, table.get("time")))
+        except NoRowsError as error:
+            empty.append((path, error))
+    if not parts:
+        raise empty[0][1]
+    for path, _ in empty:
+        warnings.warn(f"{path} has no rows yet, and is left out.", stacklevel=2)
+    filled = {path: part for path, part in parts.items() if all(part.sizes.values())}
+    return filled or parts
+
+
+def combined(
+    each: Mapping[Path, xr.Dataset], names: Sequence[str] | None, along: str | None, time: Any
+) -> xr.Dataset:
+    """All inputs as one Dataset."""
+    paths, parts = list(each), list(each.values())
     if len(parts) == 1 and along is None:
         return parts[0]
     parts = _in_one_unit(parts, paths)
@@ -67,7 +81,7 @@ def open_inputs(
             f"Cannot join the inputs: {str(error).splitlines()[0].rstrip('.')}. Name the dimension "
             "to join them along with --concat-dim; a new one makes each input a series of its own."
         ) from None
-    return _select(joined, paths[0], names, table.get("time"))
+    return selected(joined, paths[0], names, time)
 
 
 def _joined(parts: list[xr.Dataset], paths: Sequence[Path], along: str | None) -> xr.Dataset:
@@ -87,11 +101,11 @@ def _joined(parts: list[xr.Dataset], paths: Sequence[Path], along: str | None) -
     parts = [part.drop_vars(own, errors="ignore") for part in parts]
     if along is not None:
         return xr.concat(parts, along, "minimal", "minimal", "override", join="outer")
-    combined = xr.combine_by_coords(
+    merged = xr.combine_by_coords(
         parts, "no_conflicts", "minimal", "minimal", join="outer", combine_attrs="drop_conflicts"
     )
-    assert isinstance(combined, xr.Dataset)
-    return combined
+    assert isinstance(merged, xr.Dataset)
+    return merged
 
 
 def _in_one_unit(parts: list[xr.Dataset], paths: Sequence[Path]) -> list[xr.Dataset]:
@@ -119,7 +133,7 @@ def _in_one_unit(parts: list[xr.Dataset], paths: Sequence[Path]) -> list[xr.Data
     return parts
 
 
-def _select(data: xr.Dataset, path: Path, names: Sequence[str] | None, time: Any) -> xr.Dataset:
+def selected(data: xr.Dataset, path: Path, names: Sequence[str] | None, time: Any) -> xr.Dataset:
     if not names:
         return data
     for name in names:

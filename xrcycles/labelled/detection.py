@@ -40,7 +40,9 @@ def _checked(data: Data, method: Any, options: Mapping[str, Any]) -> Call:
     dim, time, state_dim = (options[name] for name in ("dim", "time", "state_dim"))
     recording = read(data, dim, time, state_dim, between_samples=method == "auto")
     settings = check_settings(method, options, recording)
-    check_limits(settings, recording)
+    check_limits(
+        settings, recording, all(options.get(name) is not None for name in ("epsilon", "delta"))
+    )
     return _call(recording, settings, options)
 
 
@@ -54,12 +56,13 @@ def detect(data: Data, method: Any, options: Mapping[str, Any]) -> xr.Dataset:
     return _detect(_checked(data, method, options), options)
 
 
-def resumed(recording: Recording, options: Mapping[str, Any], start: xr.Variable) -> xr.Dataset:
+def resumed(
+    recording: Recording, options: Mapping[str, Any], start: xr.Variable, keeps_phase: bool
+) -> xr.Dataset:
     """The cycles of a model, from the one that is known to start at these ticks."""
     options = DEFAULTS | dict(options)
-    call = _call(
-        recording, replace(check_settings("auto", options, recording), resumes=True), options
-    )
+    settings = check_settings("auto", options, recording)
+    call = _call(recording, replace(settings, resumes=True, keeps_phase=keeps_phase), options)
     given = call.given._replace(reference_stamp=recording.over_series(start))
     return _detect(call._replace(given=given), options)
 

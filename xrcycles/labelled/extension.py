@@ -10,10 +10,12 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.arrays import padded
-from xrcycles.core.diagram.selection import Status
+from xrcycles.core.conclusion import recognition
 from xrcycles.core.model.parts import CONTEXT_RUNS
 from xrcycles.labelled import detection, models, schema
+from xrcycles.labelled.additions import with_additions
 from xrcycles.labelled.clock import result_clock, ticks_in
+from xrcycles.labelled.continuity import check_continuable, checked_reach
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.joining import joined, last_cycle
@@ -29,14 +31,14 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
     result = check_result(result, *schema.VARIABLES)
     if not models.is_model(like):
         raise TypeError("extend needs a model as `like`. Make one with learn(), and store it.")
-    if not result.status.chunks and (result.status == Status.truncated).any():
-        raise ValueError("The result is truncated. Detect it again with a larger `max_cycles`.")
+    check_continuable(result, like)
     dim, time = where_time_is(newer, result, None, None)
     state = str(result.attrs.get("state_dim", "")).split(", ")
     state_dim = [name for name in newer.dims if str(name) in state]
     whole = read(newer, dim, time, state_dim)
     names = _check_names(result, like)
-    old = result.drop_vars(names.coords)
+    old = result[list(schema.entries(result))].drop_vars(names.coords, errors="ignore")
+    old = old.drop_vars([name for name in old.coords if {*OWN_DIMS} & {*old[name].dims}])
     staged = {} if names.stages is None else {"stage": "_stage", "stay": "_stay"}
     old = whole.matched(schema.restored(old.rename(staged), newer), "The result", OWN_DIMS)
     if set(old.status.dims) != set(whole.sizes) or old.status.size != result.status.size:
@@ -44,7 +46,8 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
             f"The newer data must have the result's series, along {listed(result.status.dims)}. "
             "Select the same ones in both."
         )
-    resume = _start_of_last_cycle(old, whole)
+    resume = start_of_last_cycle(old, whole)
+    resume = checked_reach(resume, old, whole)
     recording = _recent(whole, resume, like, state_dim)
 
     options = {"like": like, "max_cycles": max_cycles}
@@ -55,16 +58,49 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
     }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*{UNEXPLAINED}")  # It is said of the whole, below.
-        new = detection.resumed(recording, options, resume)
+        new = detection.resumed(recording, options, resume, "reference" in result.attrs)
     renamed = schema.renaming(whole.coords, whole.layout.series_dims, names.reserved)
     old = old.rename({name: own for name, own in renamed.items() if name in old.dims})
     old = old.rename({own: name for name, own in staged.items()})
     both = joined(old, new, int(result.attrs.get("max_pairs", new.sizes["pair"])))
-    both = both.assign_coords(new.coords).assign_attrs(result.attrs | VERSIONS)
+    both["confidence"] = _confidence(both, like, whole)
+    named = {name: new.attrs[name] for name in ("like", "model") if name in new.attrs}
+    both = both.assign_coords(new.coords).assign_attrs(result.attrs | named | VERSIONS)
     if both.recurrence_time.chunks:
-        return with_encoding(both, whole)
+        return with_additions(with_encoding(both, whole), result)
     warn_if_unexplained(both.unexplained.values)
-    return trimmed(both)
+    return with_additions(trimmed(both), result)
+
+
+def _confidence(result: xr.Dataset, model: xr.Dataset, recording: Recording) -> xr.Variable:
+    """The model's, as far as all the runs together are like those that it was learned from."""
+    each = models.opened(model, recording)
+    dims, likeness = result.status.dims, result.likeness.variable
+    apart = {dim: size for dim, size in zip(dims, each.shape, strict=False) if size != 1}
+    each = xr.Variable((*apart, "_one"), each.reshape(*apart.values(), 1))
+    found = xr.apply_ufunc(
+        _recognised,
+        each.chunk(-1) if likeness.chunks else each,
+        likeness.chunk({"cycle": -1}) if likeness.chunks else likeness,
+        input_core_dims=[["_one"], ["cycle"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    before = result.confidence.variable
+    return before.copy(data=found.where(result.n_cycles.variable > 0, before).transpose(*dims).data)
+
+
+def _recognised(each: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """`each` has the model, or None, of each series or of all."""
+    each, shape = (
+        np.broadcast_to(each[..., 0], likeness.shape[:-1]),
+        (-1, max(likeness.shape[-1], 1)),
+    )
+    known = [(model.confidence, model.likeness) if model else (0, 1) for model in each.flat]
+    confidence, usual = np.reshape(known, (-1, 2)).T
+    runs = padded(likeness, shape[1]).reshape(shape)
+    return (confidence * recognition(runs, usual)).reshape(each.shape)
 
 
 def _check_names(result: xr.Dataset, model: xr.Dataset) -> schema.Names:
@@ -79,7 +115,7 @@ def _check_names(result: xr.Dataset, model: xr.Dataset) -> schema.Names:
     return names
 
 
-def _start_of_last_cycle(result: xr.Dataset, recording: Recording) -> xr.Variable:
+def start_of_last_cycle(result: xr.Dataset, recording: Recording) -> xr.Variable:
     """In the recording's ticks; missing where a series has no cycle yet."""
     clock = recording.clock
     if clock.kind == "calendar":

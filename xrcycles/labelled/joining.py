@@ -13,6 +13,7 @@ from xrcycles.labelled.schema import Entry
 
 ENTRIES = schema.VARIABLES | schema.OF_STAGES
 OF_PAIRS = [name for name, entry in ENTRIES.items() if entry.along == "pair"]
+OF_RUNS = {name for name, entry in ENTRIES.items() if entry.along == "cycle"} - {"cycle_length"}
 
 
 def joined(old: xr.Dataset, new: xr.Dataset, max_pairs: int) -> xr.Dataset:
@@ -103,6 +104,10 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     new["recurrence_time"] = np.append(start, new["recurrence_time"][1:])
     index = new["recurrence_index"][: new["n_recurrences"]]
     new["recurrence_index"] = np.where(position < 0, -1, index - index[0] + position)
+    if new["n_cycles"] and np.isnan(new["likeness"][0]):  # The newer data lacks the last run.
+        new["recurrence_index"] = np.append(position, np.full(len(index) - 1, -1))
+        for name in OF_RUNS & new.keys():
+            new[name] = np.concatenate([old[name][..., kept : kept + 1], new[name][..., 1:]], -1)
     both = new | {
         name: np.concatenate([old[name][..., :kept], new[name]], axis=-1)
         for name in new
@@ -116,7 +121,6 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
             for name in ("status", "n_kinds", "inner_period", "outer_period", "rival_period")
         }
     both["period"] = _period(both["cycle_length"], both["run_length"])
-    both["confidence"] = old["confidence"]
     return both | _joined_tallies(old, new) | _joined_diagram(old, new, start)
 
 

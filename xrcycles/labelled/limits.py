@@ -5,12 +5,20 @@ from xrcycles.labelled.recording import Recording
 
 MEAN_TERMS = 10**11  # Samples squared times sensors: about half a minute for one series.
 EMBEDDING_DIM = 4096  # Each dimension is one more pass over the data.
+SENSORS = (
+    10_000  # Of a state that cycles are learned from: each takes about 5 ms for 1,000 samples.
+)
 ROOM = 10**7  # Cycles that any result may have room for; more, if it has the samples for them.
 LEAST_ROOM, SAMPLES_A_CYCLE = 4096, 16  # The default room of a lazy result.
 
 
-def check_limits(settings: Settings, recording: Recording) -> None:
+def check_limits(settings: Settings, recording: Recording, has_thresholds: bool) -> None:
     n, sensors = recording.values.shape[-2:]
+    if sensors > SENSORS and (settings.surrogate_needs_model or not has_thresholds):
+        raise ValueError(
+            f"A state of {sensors:,} sensors exceeds the limit of {SENSORS:,}. If they are series "
+            "of their own, as in a grid, omit `state_dim`. Else select or average some."
+        )
     if settings.method == 3 and settings.average == "mean" and n * n * sensors > MEAN_TERMS:
         raise ValueError(
             f"average='mean' takes time quadratic in the length, and is limited to "

@@ -73,6 +73,7 @@ def build(
         *(dim for dim in state_dims if dim not in (*coords.dims, *recording.data.dims)),
     ]
     gap = {"max_gap": clock.lengths(settings.max_gap)} if settings.max_gap else {}
+    variables = ", ".join(map(str, recording.layout.variables))
     stays: dict[str, Any] = {} if names.stages is None else {"most_stays": settings.n_stays}
     stays |= {"stages": found} if (found := schema.stages_attribute(settings)) else {}
     model = (
@@ -89,6 +90,7 @@ def build(
             kind=np.arange(sizes["kind"]), phase=(np.arange(SHAPE_PHASES) + 0.5) / SHAPE_PHASES
         )
         .assign_attrs(title=TITLE, interpolation=settings.interpolation, **gap, **stays)
+        .assign_attrs({"sensors": variables} if variables else {})
         .assign_attrs(version=__version__, format_version=MODEL_VERSION)
     )
     return model if isinstance(models, Array) else schema.without_spare_stages(model)
@@ -164,7 +166,7 @@ def read_parts(
     recording: Recording,
     read: Callable[[Mapping[str, np.ndarray]], Any],
 ) -> Any:
-    """Over (*series_dims or 1s, 1): what `read` makes of each series' parts, in the data's ticks."""
+    """Over (*series_dims or 1s, 1): what `read` makes of each series' parts, in ticks."""
     check_dims(model, parts)
     ticks = ticks_in(model.period.attrs.get("units"), recording.clock, "model")
     arrays = model[list(parts)]

@@ -20,6 +20,7 @@ from xrcycles.core.settings import DURATIONS, Settings
 from xrcycles.labelled import schema
 from xrcycles.labelled.clock import Clock, is_number
 from xrcycles.labelled.encoding import with_encoding
+from xrcycles.labelled.fingerprint import fingerprint
 from xrcycles.labelled.recording import Recording
 from xrcycles.labelled.schema import OF_STAGES, VARIABLES, Names
 
@@ -187,9 +188,16 @@ def provenance(
     """The call, in the types that NetCDF takes. Omitted options are left out."""
     attrs = asdict(settings)
     attrs |= {name: attrs[name] and recording.clock.lengths(attrs[name]) for name in DURATIONS}
-    attrs |= {"resumes": None, "n_stays": None, "stages": schema.stages_attribute(settings)}
+    attrs |= {
+        "resumes": None,
+        "keeps_phase": None,
+        "n_stays": None,
+        "stages": schema.stages_attribute(settings),
+    }
     attrs |= {"relative": int(settings.relative), "scale": settings.scale or "none"}
     attrs |= layout_attrs(recording)
+    if settings.like == "model":
+        attrs["model"] = fingerprint(options["like"])
     for name in ("epsilon", "delta", "reference"):
         value = options.get(name)
         if isinstance(value, xr.DataArray | xr.Dataset):

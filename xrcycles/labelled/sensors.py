@@ -36,10 +36,11 @@ def positions_among(recording: Recording, known: list[str], what: str) -> list[i
             return [0]
     if labels == known or (len(labels) == 1 and known == [""]):
         return list(range(len(known)))
-    if unknown := [label for label in labels if label not in known]:
+    position = {label: k for k, label in reversed(list(enumerate(known)))}
+    if unknown := [label for label in labels if label not in position]:
         raise ValueError(
             f"The {what} does not know the sensors {listed(unknown[:8])}. It has "
             f"{listed(known[:20])}. Rename them or leave them out, and name their dimension with "
             "`state_dim=`."
         )
-    return [known.index(label) for label in labels]
+    return [position[label] for label in labels]

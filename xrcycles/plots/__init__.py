@@ -1,6 +1,7 @@
 """Plots, which need the extra ``plot``. Each takes ``ax=`` and returns the artists it drew."""
 
+from xrcycles.plots.alarms import alarm, scores
 from xrcycles.plots.cycles import fleet, folded
 from xrcycles.plots.series import diagram, signal, surrogate
 
-__all__ = ["diagram", "fleet", "folded", "signal", "surrogate"]
+__all__ = ["alarm", "diagram", "fleet", "folded", "scores", "signal", "surrogate"]

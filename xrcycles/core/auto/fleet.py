@@ -61,7 +61,7 @@ def trace_each(
         if model is None:
             continue
         series, first = batch.side_by_side(rows, settings.hold), rows[0]
-        if not settings.resumes:
+        if settings.turns_to_reference:
             model, reference[first] = turned_to(series, model, reference[first])
         traced = trace(series, model, reference[first])
         outlines.append((rows, outline))

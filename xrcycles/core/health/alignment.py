@@ -1,7 +1,7 @@
 """The path of each run through the phases of a typical run, and what is left over along it.
 
 The phases are a chain, as in the model, and the path is that of dynamic time warping: it skips
-neither a phase nor a cell. It is found anew from the runs' edges, so it serves runs from any source.
+neither a phase nor a cell. It needs only the runs' edges, so it serves runs from any source.
 All sensors share one path, so none can be bent to fit by itself.
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 from xrcycles.core.arrays import quantiles
 from xrcycles.core.health import traits
 from xrcycles.core.health.alignment import Typical, align, typical_of
-from xrcycles.core.health.drift import beyond_drift, drift_rates
+from xrcycles.core.health.drift import HEADROOM, beyond_drift, drift_rates
 from xrcycles.core.health.profiles import MEAN, evenly, is_logged, mean_known, without_margins
 from xrcycles.core.health.runs import MIN_GOOD, Runs
 from xrcycles.core.health.traits import LEVEL, SCATTER, Band, Differences, Scales, Traits
@@ -150,7 +150,7 @@ def _measures(
 
 def _least_scales(drift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     of_traits = LEAST_SCALE * np.ones(len(drift))
-    of_traits[LEVEL] += drift
+    of_traits[LEVEL] += drift / HEADROOM
     of_timing = np.array([LEAST_FOR_RUN] + [LEAST_FOR_PART] * traits.SECTIONS)
     return of_traits, of_timing, np.array(LEAST_FOR_PART)
 

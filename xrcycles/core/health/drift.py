@@ -13,7 +13,7 @@ from xrcycles.core.jit import kernel, less, more, read_only
 MIN_RUNS = 8  # Fewer do not show a drift.
 AMBIENT = 0.9  # Of `Typical.wander`: the level varies between runs about as much as within one.
 SMOOTH = 0.5  # Successive levels differ by less than this share of the variance that chance gives.
-HEADROOM = 2.0  # Times the fast changes among the good runs.
+HEADROOM = 4.0  # Times the fast changes among the good runs.
 
 
 def drift_rates(levels: np.ndarray, number: np.ndarray, wander: np.ndarray) -> np.ndarray:

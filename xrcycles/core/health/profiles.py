@@ -48,7 +48,7 @@ class Profiler(NamedTuple):
     ) -> np.ndarray:
         """Over (series, run, number), from the stretch of time `within` alone."""
         out = np.zeros((*start.shape, self.width))
-        for row in np.flatnonzero(batch.size > 1):
+        for row in np.flatnonzero(batch.size > 1).tolist():
             out[row] = self.of_series(batch.series(row, self.hold), start[row], end[row], within)
         return out
 
@@ -60,7 +60,7 @@ class Profiler(NamedTuple):
         begin, stop = edges[:, :-1], edges[:, 1:]
         stop = begin + INSTANT * (stop - begin) if self.at_points else stop
 
-        middle = np.nan_to_num(series.low / 2.0 + series.high / 2.0, posinf=0, neginf=0)
+        middle = np.nan_to_num(series.low, posinf=0) / 2 + np.nan_to_num(series.high, neginf=0) / 2
         middle = read_only(middle.astype(float))  # It is taken off, so that squares stay exact.
         values = standard_if_small(series.values)
         sums, seen = integrate(

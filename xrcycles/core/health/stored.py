@@ -26,7 +26,7 @@ SIZES = {
     "statistic": 2,
 }
 PARTS = {
-    "good_count": Part("band.count", (), "good runs that the band is made from"),
+    "good_count": Part("band.n_runs", (), "good runs that the band is made from"),
     "good_length": Part("length", (), "usual length of a good run", True),
     "good_profile": Part("typical.profile", (CELL, *CHANNEL), "typical good run, with margins"),
     "good_weight": Part("typical.weight", (SENSOR,), "weight of the sensor in the alignment"),
@@ -63,14 +63,15 @@ def part_of(name: str, baseline: Baseline) -> np.ndarray:
     shapes = [(kind + 1, *values.shape) for kind, values in each.items()]
     out = np.full(np.max(shapes, axis=0) if each else (0,) * (len(PARTS[name].dims) + 1), np.nan)
     for kind, values in each.items():
-        out[(kind, *map(slice, values.shape))] = values
+        where: Any = (kind, *map(slice, values.shape))
+        out[where] = values
     return out
 
 
 def from_parts(parts: Mapping[str, np.ndarray], sensors: list[int], stages: np.ndarray) -> Baseline:
     """That of one series, for the sensors and the stages at these positions; -1 for a new stage."""
     given = ~np.isnan(parts["good_count"]) | ~np.isnan(parts["good_length"])
-    return {int(kind): _norm(parts, kind, sensors, stages) for kind in np.flatnonzero(given)}
+    return {kind: _norm(parts, kind, sensors, stages) for kind in np.flatnonzero(given).tolist()}
 
 
 def _norm(

@@ -1,7 +1,7 @@
 """From what a run leaves over along its path to five numbers for each sensor.
 
 level    The mean difference from the typical run.
-shape    The root mean square of what remains, in standard deviations of the good runs at each phase.
+shape    The root mean square of what remains, in the good runs' standard deviations.
 bump     The largest mean of that over a few neighbouring phases, which finds a brief fault.
 spread   How much more or less the sensor scatters within the cells.
 burst    The largest such difference over a few phases.
@@ -31,7 +31,7 @@ class Band(NamedTuple):
 
     mean: np.ndarray
     squares: np.ndarray  # The sum of the squared errors,
-    count: float  # over so many runs.
+    n_runs: float  # over so many runs.
 
 
 class Traits(NamedTuple):
@@ -102,9 +102,9 @@ def band_of(good: Differences) -> Band:
 
 def variance_of(band: Band, scales: Scales) -> np.ndarray:
     """Over (phase, channel, sensor), as a run that is not in the band is held against it."""
-    variance = np.pad(band.squares / (band.count - 1), [(1, 1), (0, 0), (0, 0)], "edge")
+    variance = np.pad(band.squares / (band.n_runs - 1), [(1, 1), (0, 0), (0, 0)], "edge")
     variance = (variance[:-2] + variance[1:-1] + variance[2:]) / 3
-    return variance + (POOLED + 2 / band.count) * variance.mean(axis=0) + scales.least_variance
+    return variance + (POOLED + 2 / band.n_runs) * variance.mean(axis=0) + scales.least_variance
 
 
 def traits_of(found: Differences, band: Band, scales: Scales, in_band: np.ndarray) -> Traits:
@@ -114,7 +114,7 @@ def traits_of(found: Differences, band: Band, scales: Scales, in_band: np.ndarra
     figures = np.zeros((count, 3, 2 * n_sensors))
     _standardise(
         read_only(rest), band.mean.reshape(n_phases, -1), variance.reshape(n_phases, -1),
-        read_only(np.nan_to_num(scales.least_variance, nan=1.0).reshape(n_phases, -1)), band.count,
+        read_only(np.nan_to_num(scales.least_variance, nan=1.0).reshape(n_phases, -1)), band.n_runs,
         read_only(in_band), int(WINDOW * n_phases / 2), np.empty((n_phases + 2, 2 * n_sensors)),
         figures,
     )  # fmt: skip

@@ -19,6 +19,7 @@ REASONS = ("shape", "level", "spread", "too_long", "too_short")
 SHAPE, LEVEL, SPREAD_OUT, TOO_LONG, TOO_SHORT = range(len(REASONS))
 OF_TRAIT = np.array([LEVEL, SHAPE, SHAPE, SPREAD_OUT, SPREAD_OUT])
 TAIL = 0.25  # The share of the good runs' scores to which the tail is fitted.
+SMOOTHING = 1.0  # In the logarithm of the rank.
 LIGHTEST_TAIL = 0.1  # The chance falls no faster than the score to the power of minus 1 over this.
 # A run whose duration is this many standard deviations off, and this share, has that as its reason.
 # It is stuck or was aborted, and whatever else differs may follow from that.
@@ -57,7 +58,8 @@ def judge(
 ) -> Verdicts:
     """A run of a kind without a norm is held against the kind that it is most like."""
     count = len(runs.kind)
-    out = Verdicts(*np.full((7, count), np.nan), np.full((count, runs.profiler.n_sensors), np.nan))
+    shapes = [(count,)] * (len(Verdicts._fields) - 1) + [(count, runs.profiler.n_sensors)]
+    out = Verdicts(*(np.full(shape, np.nan) for shape in shapes))
     strays = np.flatnonzero((runs.kind >= 0) & ~np.isin(runs.kind, list(norms)))
     for kind, norm in norms.items():
         of_kind = standings.get(kind) or standing_by(norm, runs, np.flatnonzero(runs.kind == kind))
@@ -105,15 +107,24 @@ def calibrating(norms: Baseline, kind: int, false_alarms: float) -> tuple[np.nda
 def chance_of(score: np.ndarray, good: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """Scores under 1 are all alike, as runs that repeat exactly have nothing but those."""
     (scores, ranks), count = (np.maximum(good[0], 1), good[1]), good[1][-1]
-    among = np.interp(score, scores[::-1], ranks[::-1], left=count + 1) / (count + 1)
+    among = np.interp(score, _smoothed(scores, ranks)[::-1], ranks[::-1], left=count + 1)
+    among /= count + 1
     last = min(ranks.searchsorted(max(TAIL * count, 3)), len(ranks) - 1)
     index = np.average(np.log(scores / scores[last])[:last], weights=np.diff(ranks[: last + 1]))
     beyond = (np.maximum(score / scores[0], 1)) ** (-1 / max(index, LIGHTEST_TAIL)) / (count + 1)
     return np.where(score > scores[0], beyond, np.where(score <= 1, 1, among))
 
 
+def _smoothed(scores: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Each score is averaged with those of nearby ranks, so a threshold owes less to chance."""
+    logs = np.log(ranks)
+    reach = np.minimum(np.minimum(logs / 2, logs[-1] - logs), SMOOTHING)
+    around = logs[:, None] + reach[:, None] * np.linspace(-1, 1, 17)
+    return np.exp(np.interp(around, logs, np.log(scores)).mean(axis=1))
+
+
 def is_overdue(norms: Baseline, kind: int, elapsed: float, false_alarms: float) -> bool:
-    """Whether a run that has taken so long gets an alarm for that alone, whatever its kind may be."""
+    """Whether a run that has taken so long gets an alarm for that alone, as any kind it may be."""
     chances = []
     for number in [kind] if kind in norms else norms:
         (centre, scale), length = norms[number].timing, norms[number].length

@@ -10,6 +10,7 @@ the run in progress are all read off one path through it, so they cannot disagre
               a `lesson` is the model with what it made of the data
 `calibration` the marks beside what is found: where the edges lie, and which marks are odd
 `graph`       what each state and each move costs; `viterbi` finds the cheapest path
+`stuck`       keeps a run that stands still in mid-course on the path
 `visits`      from a path to the runs on it; `timing` and `edges` time those between samples
 `tracing`     a model laid over a series: its runs, and its `surrogate`
 `stored`      a model as named arrays; `format_1` migrates those of the first format, whose

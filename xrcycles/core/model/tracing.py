@@ -12,6 +12,7 @@ from xrcycles.core.diagram.runs import SAME_START, Intervals, Runs
 from xrcycles.core.model import graph, timing, viterbi
 from xrcycles.core.model.parts import NO_STAGE, STILL, UNKNOWN, Model
 from xrcycles.core.model.shapes import kinds_by_shape
+from xrcycles.core.model.stuck import with_stuck_runs
 from xrcycles.core.model.surrogate import surrogate_of
 from xrcycles.core.model.visits import BROKEN, Visits, likeness_of, visits_of
 from xrcycles.core.model.viterbi import Densities, Path
@@ -133,6 +134,7 @@ def decode(series: Series, model: Model) -> Decoded:
     )
     moves = graph.transitions(layout, optional, dwell, model.continuous, gain, model.slowest)
     path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
+    path = with_stuck_runs(path, features, track.breaks, model)
     visits = visits_of(
         track, path, layout, dwell, optional, model.continuous, model.min_wait / model.width
     )

@@ -113,7 +113,7 @@ def _mean_cycle(
 
 
 def _drift(levels: np.ndarray) -> np.ndarray:
-    """Over (cycle, channel): the steady rise of a level, which would pass for a part of each cycle."""
+    """Over (cycle, channel): the steady rise of a level, which is no part of a cycle."""
     rise = np.diff(levels, axis=0)
     if len(rise) < MIN_DRIFTING:
         return np.zeros(levels.shape)
@@ -123,7 +123,9 @@ def _drift(levels: np.ndarray) -> np.ndarray:
 
 def _share_passed(cell: np.ndarray, cycle_first: np.ndarray) -> np.ndarray:
     """As a column: the usual cycles from the middle of its cycle to each of some cells."""
-    middles, _ = _group_means(cell[:, None], cycle_first.searchsorted(np.arange(len(cell)), "right"))
+    middles, _ = _group_means(
+        cell[:, None], cycle_first.searchsorted(np.arange(len(cell)), "right")
+    )
     usual = np.median(np.diff(middles[:, 0])) if len(middles) > 1 else np.inf
     return (cell[:, None] - middles.repeat(np.diff(cycle_first, append=len(cell)), axis=0)) / usual
 

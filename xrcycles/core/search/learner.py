@@ -51,8 +51,11 @@ def sensor_novelty(signal: Signal) -> np.ndarray:
     cells = Grid(signal, width, series.gap).sample(4 * NOVELTY_CELLS)
     changes = np.diff(cells.joined.reshape(series.members, 2, series.n_sensors, -1)[:, 0])
     changes /= np.linalg.norm(changes, axis=2, keepdims=True) + 1e-12
-    shared = (changes @ changes.swapaxes(1, 2)) ** 2 - 1 / changes.shape[2]
-    return 1 / np.maximum(shared.sum(axis=2), 1)
+    if series.n_sensors <= changes.shape[2]:
+        shared = ((changes @ changes.swapaxes(1, 2)) ** 2).sum(axis=2)
+    else:  # The same sums, without a matrix of sensors by sensors.
+        shared = (changes @ (changes.swapaxes(1, 2) @ changes) * changes).sum(axis=2)
+    return 1 / np.maximum(shared - series.n_sensors / changes.shape[2], 1)
 
 
 def _noise(signal: Signal) -> np.ndarray:

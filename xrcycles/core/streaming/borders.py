@@ -100,7 +100,7 @@ def pool(plan: Plan, loans: list[Loan]) -> Borders:
     order = np.lexsort((rows.position, rows.stamps))
     batch, settings = plan.batch(rows := rows.take(order)), plan.settings
     reference = choose_reference(batch, plan.given, plan.outline.extent, settings)
-    if plan.model and not settings.resumes and not np.isnan(reference.time[0]):
+    if plan.model and settings.turns_to_reference and not np.isnan(reference.time[0]):
         series = batch.series(0, settings.hold)._replace(even=False)
         model, time = turned_to(series, plan.model, reference.time[0])
         plan = plan._replace(learned=plan.learned._replace(model=model))

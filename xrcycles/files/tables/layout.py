@@ -47,6 +47,10 @@ def find_layout(text: Text, delimiter: str | None, header: int | None) -> Layout
     )
 
 
+class NoRowsError(ValueError):
+    """A file that a logger has only just begun."""
+
+
 class _Fit(NamedTuple):
     """How lines read with one delimiter."""
 
@@ -62,7 +66,7 @@ def _best_fit(lines: list[str], delimiter: str | None, first: int) -> _Fit:
     best = max(fit.score for fit in fits)
     if not best > 0:
         if sum(bool(line.strip()) for line in lines) < 2:
-            raise ValueError("It is empty, or has only a header. Export it again, with its rows.")
+            raise NoRowsError("It is empty, or has only a header. Export it again, with its rows.")
         raise ValueError("It has no rows of numbers. If it is a table, name its `delimiter=`.")
     # Commas read as decimal marks score a little higher, but the header knows better.
     fits = [fit for fit in fits if fit.score > 0.7 * best and _is_headed(lines, fit)] or fits

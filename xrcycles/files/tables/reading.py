@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.files.tables.frames import Table, read_table
+from xrcycles.files.tables.layout import NoRowsError
 from xrcycles.files.tables.times import Times, find_times
 from xrcycles.files.tables.variables import to_dataset
 from xrcycles.labelled import clock
@@ -86,7 +87,8 @@ def open_table(
         times = _times(table, time, time_unit, time_format, dayfirst)
         return to_dataset(table, times, tag, na_values)
     except (ValueError, LookupError, zipfile.BadZipFile) as error:
-        raise ValueError(f"Cannot read {path}: {str(error).strip()}") from None
+        sort = NoRowsError if isinstance(error, NoRowsError) else ValueError
+        raise sort(f"Cannot read {path}: {str(error).strip()}") from None
 
 
 def _times(

@@ -1,0 +1,91 @@
+"""Whether a result can be continued with a model and newer data."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xrcycles.core.diagram.selection import Status
+from xrcycles.core.samples.pace import is_missing
+from xrcycles.labelled.clock import result_clock
+from xrcycles.labelled.fingerprint import fingerprint
+from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.schema import GIVEN
+
+SLACK_STEPS = 20  # By so many mean steps the newer data may start too late.
+AGAIN = "Detect all cycles again with the model."
+
+
+def check_continuable(result: xr.Dataset, model: xr.Dataset) -> None:
+    method = result.attrs.get("method", "auto")
+    if method in (3, *GIVEN):
+        what = "lags of method 3" if method == 3 else f"runs that a {method} gave"
+        raise ValueError(f"This result holds the {what}, which no model continues. {AGAIN}")
+    if not result.status.chunks and (result.status == Status.truncated).any():
+        raise ValueError("The result is truncated. Detect it again with a larger `max_cycles`.")
+    room = result.sizes.get("recurrence", 0)
+    is_cut = not result.n_recurrences.chunks and (result.n_recurrences > room).any()
+    if is_cut or max(room - 1, 0) != result.sizes.get("cycle"):
+        raise ValueError(
+            "Some of the result's cycles were selected. Pass it whole, and select them afterwards."
+        )
+    theirs, ours = result.attrs.get("model"), fingerprint(model)
+    if method != "auto" or (theirs and ours and theirs != ours):
+        other = "another model" if method == "auto" else f"method {method}, and not with this model"
+        warnings.warn(
+            f"The result was found with {other}, so the newer cycles may start at another phase "
+            f"and have other kinds. Pass the model that it was found with. Or: {AGAIN}",
+            stacklevel=4,
+        )
+
+
+def checked_reach(resume: xr.Variable, result: xr.Dataset, recording: Recording) -> xr.Variable:
+    """`resume` has the ticks at which the last cycles start. If it is lazy, so is this check.
+
+    The newer data must begin before the result ends, and before a run under way began.
+    """
+    clock, stamps = recording.clock, recording.stamps
+    if not stamps.size:
+        return resume
+    ends: Any = recording.ends
+    if ends is None:
+        known = np.where(is_missing(stamps), np.nan, stamps)
+        ends = np.nanmin(known), np.nanmax(known)
+    counted = result_clock(result.recurrence_time.variable) if clock.kind == "calendar" else clock
+    since = counted.ticks_of(result.since.variable)
+    logged = (result.logged_time - result.settled_time).variable / clock.lengths(1.0)
+    return xr.apply_ufunc(
+        _reaching,
+        resume,
+        since,
+        result.running.variable,
+        logged,
+        *(xr.Variable((), end) for end in ends),
+        kwargs={"length": recording.length},
+        input_core_dims=[resume.dims] * 4 + [[], []],
+        output_core_dims=[resume.dims],
+        dask="parallelized",
+        output_dtypes=[resume.dtype],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+
+
+def _reaching(*arrays: np.ndarray, length: int) -> np.ndarray:
+    resume, since, running, logged, first, last = map(np.asarray, arrays)
+    begun = ~is_missing(resume)
+    start = first - SLACK_STEPS * (last - first) / length
+    lost = begun & running & (since < start)
+    overlaps = begun & (resume + np.nan_to_num(logged) >= start)
+    if begun.any() and not (overlaps & ~lost).any():
+        raise ValueError(
+            "The newer data starts after the result's last cycle does, so the cycles between "
+            "cannot be told. Pass data from the start of that cycle on, or from earlier."
+        )
+    if lost.any():
+        warnings.warn(
+            f"In {lost.sum()} series a run was under way that began before the newer data, so it "
+            "is not counted. Pass data from `since` on, or from earlier.",
+            stacklevel=2,
+        )
+    return resume
