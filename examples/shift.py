@@ -1,29 +1,28 @@
-"""A simulated shift with two products and stops: output, run and wait times, and worn cycles."""
+"""A shift report for two simulated presses: parts, duty cycle by the hour, and worn cycles."""
+
+import pandas as pd
 
 import xrcycles
 
-# The last fifteen cycles have added friction. With your own data: xrcycles.open_table("log.csv").
-sections = ["I.1", "I.1", "I.1", "III.1"]
-signal = xrcycles.datasets.injection_molding(sections=sections, rate=20, products=2, wait=20).signal
-result = signal.cycles.detect(state_dim="sensor")
+# One table for both presses, as a historian exports it. The last cycles of each have added
+# friction. With your own data: log = xrcycles.open_table("log.csv", by="machine").
+sections = ["I.1"] * 9 + ["III.1"]
+plant = xrcycles.datasets.injection_molding(2, sections=sections, rate=5, products=2, wait=25)
+table = plant.signal.to_series().unstack("sensor").dropna().reset_index()
+log = xrcycles.open_table(table, by="machine")
 
-cycles = result[["cycle_length", "run_length", "kind"]].to_pandas().dropna()
-cycles["wait"] = cycles.cycle_length - cycles.run_length
-figures = signal.cycles.summary(result).sel(sensor="melt_pressure")
-cycles["peak_pressure"] = figures["max"].to_pandas()
+model = log.isel(machine=0, drop=True).cycles.learn()
+result = log.cycles.detect(like=model)
+checked = log.cycles.check(result, baseline=slice(170))
+cycles = result.cycles.to_table(checked[["alarm", "reason", "worst_sensor"]])
 
-products = cycles.groupby("kind").agg(
-    parts=("kind", "size"),
-    run_s=("run_length", "median"),
-    wait_s=("wait", "mean"),
-    peak_bar=("peak_pressure", "median"),
-)
-products["parts_per_hour"] = products.parts / (cycles.cycle_length.sum() / 3600)
-print(products.round(1).to_string())
-print(f"The machine ran {cycles.run_length.sum() / cycles.cycle_length.sum():.0%} of the time.")
+shifts = result.cycles.rates("8h", offset="6h", by="kind").to_dataframe()
+shifts["run_minutes"] = shifts.pop("run_time") / 60
+shifts = shifts[["starts", "run_minutes", "duty_cycle"]].round(2)
+hours = result.cycles.rates("1h").duty_cycle.to_pandas().T.round(2)
+alarms = cycles[cycles.alarm].groupby(["machine", "worst_sensor"]).size().rename("alarms")
 
-# Each run is compared with the first 40 cycles' runs of its own product.
-deviation = signal.cycles.deviation(result, baseline=slice(40))
-cycles["deviation"], cycles["sensor"] = deviation.max("sensor"), deviation.idxmax("sensor")
-print("\nCycles that look worn:")
-print(cycles.query("deviation > 6")[["kind", "deviation", "sensor"]].round(1).to_string())
+with pd.ExcelWriter("shift.xlsx", engine="openpyxl") as book:
+    for name, sheet in {"Shifts": shifts, "Duty by the hour": hours, "Alarms": alarms}.items():
+        sheet.to_excel(book, sheet_name=name)
+        print(f"{name}\n{sheet.to_string()}\n")

@@ -10,6 +10,7 @@ from xrcycles.analysis.alarms import check
 from xrcycles.analysis.comparison import bottleneck, evaluate
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
+from xrcycles.analysis.rates import rates
 from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
 from xrcycles.api import detect, extend, learn, persistence, surrogate, trim
@@ -38,6 +39,7 @@ __all__ = [
     "phase",
     "plot",
     "plots",
+    "rates",
     "summary",
     "surrogate",
     "to_table",

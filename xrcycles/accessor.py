@@ -11,6 +11,7 @@ from xrcycles.analysis.alarms import check
 from xrcycles.analysis.comparison import bottleneck, evaluate
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.labels import label, phase
+from xrcycles.analysis.rates import rates
 from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
 from xrcycles.labelled.marks.states import from_state
@@ -44,6 +45,7 @@ class CyclesAccessor:
     trim = _delegate(api.trim)
     from_state = _delegate(from_state)
     to_table = _delegate(to_table)
+    rates = _delegate(rates)
     label = _delegate(label)
     phase = _delegate(phase)
     fold = _delegate(fold)

@@ -19,7 +19,7 @@ from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
 from tests.series import detect
 from tests.situations import SITUATIONS
-from xrcycles.core.auto import fleet, found
+from xrcycles.core.auto import found, sources
 from xrcycles.core.search import choice, confidence
 from xrcycles.core.search.learning import Found
 from xrcycles.datasets import injection_molding
@@ -84,7 +84,7 @@ def material():
 def f1_with(case, options, searched, candidate):
     """Of the result, had the search chosen this candidate."""
     chosen = [Found(searched.ranking._replace(best=candidate), searched.signal)]
-    with mock.patch.object(fleet, "search", return_value=iter(chosen)):
+    with mock.patch.object(sources, "search", return_value=iter(chosen)):
         return scores.matched(hardships.starts(detect(case.signal, **options)), case.truth).f1
 
 

@@ -72,7 +72,7 @@ def test_a_table_and_nested_cells_change_no_reading(hold):
 
 def test_features_are_haar_details():
     x, none = np.random.default_rng(0).normal(size=(1, 300)), np.zeros(300, bool)
-    cells = Cells(np.arange(300.0), x, None, none, none, 1.0, np.inf, 1.0)
+    cells = Cells(np.arange(300.0), x, None, none, none, 1.0, 1.0, np.inf, 1.0)
     gain = Gain(np.zeros(4, np.float32), np.full(4, 100 / 0.3, np.float32))
     found = features_with(gain, cells, 16).values * 100
     for row, scale in enumerate([1, 2, 4, 8]):

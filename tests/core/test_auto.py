@@ -50,6 +50,15 @@ def test_method_1_needs_no_period(name):
     assert situation.mistakes(situation.detect(method=1)) <= situation.slack
 
 
+def test_a_last_digit_that_flickers_is_no_cycle():
+    random = np.random.default_rng(0)
+    wander = np.cumsum(random.normal(0, 0.03, (5000, 1)), axis=0) + random.normal(0, 0.2, (5000, 1))
+    assert (
+        detect(xr.DataArray(wander.round().repeat(2, axis=1), dims=("time", "sensor"))).n_cycles
+        == 0
+    )
+
+
 def test_smooth_noise_has_no_cycles():
     values = [hardships.smooth_noise(np.random.default_rng(seed), (1000, 1)) for seed in range(60)]
     result = detect(xr.DataArray(values, dims=("machine", "time", "sensor")))

@@ -10,6 +10,9 @@ import pytest
 import xarray as xr
 
 from xrcycles.cli.command import main
+from xrcycles.labelled.cf import is_auxiliary
+from xrcycles.labelled.clock import read_clock
+from xrcycles.labelled.values import valid
 
 N = 240
 HOURS = pd.date_range("2021-03-01", periods=N, freq="h")
@@ -157,3 +160,26 @@ def test_a_model_calendar_has_dates():
     xr.Dataset({"heat": ("time", wave(12))}, {"time": time}).to_netcdf("in.nc")
     assert run(out="out.csv") == 0
     assert Path("out.csv").read_text().splitlines()[1].startswith("0,2031-")
+
+
+def test_the_valid_range_of_unsigned_values_in_a_classic_file(tmp_path):
+    counts = (30_000 + 20_000 * np.sin(np.arange(400) / 4)).astype("u2")
+    with netCDF4.Dataset(tmp_path / "log.nc", "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("time", 400)
+        variable = file.createVariable("counts", "i2", "time")
+        variable[:] = counts.view("i2")
+        variable.setncatts(
+            {"_Unsigned": "true", "valid_range": np.array([0, 45_000], "u2").view("i2")}
+        )
+    found = valid(xr.load_dataset(tmp_path / "log.nc").counts.variable)
+    np.testing.assert_array_equal(found, np.where(counts > 45_000, np.nan, counts))
+
+
+def test_the_zone_of_undecoded_times():
+    stamps = xr.Variable("time", [0.0, 60], {"units": "seconds since 2024-03-14 00:00:00 +01:00"})
+    assert read_clock(stamps, "time").ticks(np.datetime64("2024-03-13T23:01")) == 60
+
+
+@pytest.mark.parametrize("name", ["counterpressure", "counter_force", "part_counter"])
+def test_only_a_counter_is_left_out_as_one(name):
+    assert is_auxiliary(xr.Dataset({name: ("time", [1.0])}), name) == (name == "part_counter")

@@ -1,6 +1,8 @@
 """One small table, written in many ways."""
 
+import contextlib
 import gzip
+import re
 
 import numpy as np
 import pandas as pd
@@ -66,9 +68,17 @@ FORMS = {
 }
 
 
+def told(warning):
+    return pytest.warns(UserWarning, match=warning) if warning else contextlib.nullcontext()
+
+
+LEFT_OUT = {"footer": "no whole rows.*Total", "cut off": "no whole rows.*01:50:05"}
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_layouts(tmp_path, form):
-    assert_whole(read(tmp_path, FORMS[form]))
+    with told(LEFT_OUT.get(form)):
+        assert_whole(read(tmp_path, FORMS[form]))
 
 
 @pytest.mark.parametrize(
@@ -113,13 +123,15 @@ def test_an_order_of_day_and_month_is_not_guessed(tmp_path):
     assert read(tmp_path, rows, time="when", time_format="%d/%m/%Y %H:%M:%S").time.dt.month[0] == 3
 
 
-@pytest.mark.parametrize("word", ["unavailable", "#N/A", "OVER", "-9999", ""])
-def test_words_for_missing_values(tmp_path, word):
+@pytest.mark.parametrize(
+    "word", ["unavailable", "#N/A", "", "OVER", "-9999", "-7999", "999999", "9.9e+37"]
+)
+def test_words_and_codes_for_missing_values(tmp_path, word):
     rows = lines()
     rows[7] = rows[7].rpartition(",")[0] + "," + word
-    np.testing.assert_array_equal(
-        read(tmp_path, rows).flow, np.where(np.arange(40) == 6, np.nan, FLOW)
-    )
+    with told(word not in ("unavailable", "#N/A", "") and re.escape(word)):
+        flow = read(tmp_path, rows).flow
+    np.testing.assert_array_equal(flow, np.where(np.arange(40) == 6, np.nan, FLOW))
 
 
 def test_what_cannot_be_read_is_told(tmp_path):
@@ -171,6 +183,7 @@ def test_workbooks_parquet_and_gzip(tmp_path):
         assert_whole(open_table(tmp_path / name))
 
 
+@pytest.mark.filterwarnings("ignore:.*no whole rows")
 def test_a_long_file_and_the_size_limit(tmp_path, monkeypatch):
     expected = read(tmp_path, FORMS["footer"])
     monkeypatch.setattr(text, "HEAD_BYTES", 600)
@@ -230,7 +243,8 @@ def test_spaces_around_a_tag_make_no_other(tmp_path):
 def test_a_file_that_is_not_held_as_text(tmp_path, monkeypatch, form, end):
     monkeypatch.setattr(text, "HEAD_BYTES", 700)
     monkeypatch.setattr(text, "TAIL_BYTES", 500)
-    assert_whole(read(tmp_path, FORMS[form], end))
+    with told(LEFT_OUT.get(form)):
+        assert_whole(read(tmp_path, FORMS[form], end))
 
 
 def test_dates_without_leading_zeros(tmp_path):

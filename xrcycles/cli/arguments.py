@@ -60,6 +60,7 @@ LEARNING = (
 TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time_unit": (str, "of times that are numbers, such as ms; or of a row, such as 20ms"),
     "time_format": (str, "of the --time column, such as '%%d.%%m.%%Y %%H:%%M'"),
+    "by": (lambda text: False if text.lower() == "none" else text, "the machines' column, or none"),
     "tag": (lambda text: False if text.lower() == "none" else text, "a long table's, or none"),
     "delimiter": (str, "what parts the cells; tab, or ' ' for any run of spaces"),
     "decimal": (str, ". or ,"),
@@ -86,7 +87,7 @@ def parser() -> argparse.ArgumentParser:
         "--output",
         type=Path,
         required=True,
-        help="ends in .nc, .zarr, or .csv for a row per cycle",
+        help="ends in .nc or .zarr; or in .csv, .xlsx or .parquet for a row per cycle",
     )
     add(
         "--plot",
@@ -94,8 +95,8 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="also draw one series and the fleet, as .png, .svg or .pdf",
     )
-    add("--summary", action="store_true", help="add each sensor's figures to a .csv output")
-    add("--per", choices=("cycle", "stage"), default="cycle", help="what a row of a .csv output is")
+    add("--summary", action="store_true", help="add each sensor's figures to a table")
+    add("--per", choices=("cycle", "stage"), default="cycle", help="what a row of a table is")
     add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
     add("--append", action="store_true", help="with --like: add new cycles to the output")
     add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")

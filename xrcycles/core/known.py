@@ -86,6 +86,8 @@ def known_cycles(marks: Marks, log: Log, positions: np.ndarray, settings: Settin
         logged_time=(log.last - log.first) * known,
         settled_time=np.nan_to_num(last_cycle) * known,
         settled_unexplained=0 * known,
+        logged_before=time[:, : cycles.logged_before.shape[1]],
+        logged_after=((log.last - log.first)[:, None] - time)[:, : cycles.logged_after.shape[1]],
     )
     _fill_stays(cycles, marks, slot[1])
     return cycles

@@ -9,8 +9,9 @@ from typing import Any
 
 import xarray as xr
 
+from xrcycles.files.fleets import joined_tables
 from xrcycles.files.stores import is_store, open_store
-from xrcycles.files.tables.layout import NoRowsError
+from xrcycles.files.tables.errors import NoRowsError, NoTableError
 from xrcycles.files.tables.reading import open_table
 from xrcycles.labelled.cf import LINKS, NAMED, with_instances
 from xrcycles.labelled.clock import SECONDS, time_unit
@@ -18,8 +19,10 @@ from xrcycles.labelled.layout import TIME_COLUMNS, listed, sensor_names
 
 DATA_SUFFIXES = (
     ".nc", ".nc4", ".cdf", ".zarr", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet",
-    ".gz",
+    ".gz", ".bz2", ".xz", ".xls", ".ods", ".jsonl", ".ndjson", ".tdms", ".mf4", ".mdf", ".edf",
+    ".bdf", ".wav", ".flac",
 )  # fmt: skip
+LOCK_PREFIX = "~$"  # Of the file that Excel keeps beside an open workbook.
 
 
 def find(patterns: Sequence[str], spared: Sequence[Path] = ()) -> list[Path]:
@@ -36,7 +39,11 @@ def find(patterns: Sequence[str], spared: Sequence[Path] = ()) -> list[Path]:
                 if os.path.exists(pattern)
                 else sorted(map(Path, glob.glob(pattern, recursive=True)))
             )
-        found = found if found == [path] else [p for p in found if p.resolve() not in own]
+        found = (
+            found
+            if found == [path]
+            else [p for p in found if p.resolve() not in own and not p.name.startswith(LOCK_PREFIX)]
+        )
         if not found:
             raise FileNotFoundError(f"Nothing matches the input {pattern!r}. Check the path.")
         for name in found:
@@ -56,13 +63,17 @@ def open_each(
         try:
             data = open_store(path, group) if is_store(path) else open_table(path, **table)
             parts[path] = with_instances(selected(data, path, names, table.get("time")))
-        except NoRowsError as error:
+        except NoTableError as error:
             empty.append((path, error))
     if not parts:
         raise empty[0][1]
-    for path, _ in empty:
-        warnings.warn(f"{path} has no rows yet, and is left out.", stacklevel=2)
-    filled = {path: part for path, part in parts.items() if all(part.sizes.values())}
+    for path, fault in empty:
+        is_new = isinstance(fault, NoRowsError)
+        said = f"{path} has no rows yet, and is left out." if is_new else f"{fault} It is left out."
+        warnings.warn(said, stacklevel=2)
+    filled = {
+        path: part for path, part in parts.items() if any(x.size for x in part.data_vars.values())
+    }
     return filled or parts
 
 
@@ -75,7 +86,9 @@ def combined(
         return parts[0]
     parts = _in_one_unit(parts, paths)
     try:
-        joined = _joined(parts, paths, along)
+        are_tables = along in (None, "time") and not any(map(is_store, paths))
+        joined = joined_tables(parts, paths) if are_tables else None
+        joined = _joined(parts, paths, along) if joined is None else joined
     except ValueError as error:
         raise ValueError(
             f"Cannot join the inputs: {str(error).splitlines()[0].rstrip('.')}. Name the dimension "

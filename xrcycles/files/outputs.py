@@ -15,6 +15,7 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from xrcycles.extras import require
+from xrcycles.files import stores
 from xrcycles.files.stores import ZARR_MARKS
 from xrcycles.labelled.encoding import in_stored_units
 
@@ -132,15 +133,20 @@ def load(path: Path) -> xr.Dataset:
     )
     try:
         # Without a unit of its own, a date is read in nanoseconds, which end in the year 2262.
+        source: Any = (
+            path.read_bytes() if path.is_file() and stores.is_beyond_netcdf(path) else path
+        )
         return xr.load_dataset(
-            path, decode_times=xr.coders.CFDatetimeCoder(time_unit="ms"), **options
+            source, decode_times=xr.coders.CFDatetimeCoder(time_unit="ms"), **options
         )
     except (OSError, ValueError) as error:
-        raise OSError(f"Cannot read {path} as a NetCDF file or a Zarr store: {error}") from None
+        raise stores.unreadable(path, error) from None
 
 
 def write(result: xr.Dataset, path: Path) -> None:
     if path.suffix.lower() == ".zarr":
         in_stored_units(result).to_zarr(path, consolidated=False)
+    elif stores.is_beyond_netcdf(path):
+        path.write_bytes(in_stored_units(result).to_netcdf(engine="netcdf4"))
     else:
         in_stored_units(result).to_netcdf(path, engine="netcdf4")

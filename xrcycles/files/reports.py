@@ -33,7 +33,7 @@ def read_back(path: Path) -> pd.DataFrame:
     if path.suffix.lower() == ".parquet":
         return pd.read_parquet(path)
     if path.suffix.lower() == ".xlsx":
-        return pd.read_excel(path, dtype=object, keep_default_na=False)
+        return pd.read_excel(path, engine="openpyxl", dtype=object, keep_default_na=False)
     table = pd.read_csv(path, dtype=object, keep_default_na=False, encoding_errors="replace")
     return table.rename(columns=_plain).map(_plain)
 

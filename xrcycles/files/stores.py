@@ -1,5 +1,6 @@
 """NetCDF files and Zarr stores, opened lazily."""
 
+import sys
 import warnings
 import zipfile
 from pathlib import Path
@@ -36,7 +37,7 @@ def _zipped_root(path: Path) -> str | None:
 
 def open_store(path: Path, group: str | None = None) -> xr.Dataset:
     """A group of a file; by default those that have data."""
-    source: Any = path
+    source: Any = path.read_bytes() if path.is_file() and is_beyond_netcdf(path) else path
     options: dict[str, Any] = {"engine": "netcdf4"}
     if path.is_dir() or (root := _zipped_root(path)) is not None:
         zarr, options = require("zarr", "zarr"), {"engine": "zarr", "consolidated": False}
@@ -45,7 +46,7 @@ def open_store(path: Path, group: str | None = None) -> xr.Dataset:
     try:
         groups = xr.open_groups(source, decode_times=False, decode_timedelta=False, **options)
     except (OSError, ValueError) as error:
-        raise OSError(f"Cannot read {path} as a NetCDF file or a Zarr store: {error}") from None
+        raise unreadable(path, error) from None
     groups = {name.strip("/."): own for name, own in groups.items()}
     filled = [name for name, own in groups.items() if any(own[v].ndim for v in sensor_names(own))]
     if group is not None and group.strip("/") not in groups:
@@ -55,6 +56,22 @@ def open_store(path: Path, group: str | None = None) -> xr.Dataset:
     )
     parts = {name: _lazy(_decoded(_inheriting(name, groups)), path.is_dir()) for name in chosen}
     return parts[chosen[0]] if len(parts) == 1 else _together(parts)
+
+
+def unreadable(path: Path, error: Exception) -> OSError:
+    """HDF5 gives one error for a file that is damaged and for one that is locked."""
+    remedy = "Copy or write it again."
+    if "HDF error" in str(error) or isinstance(error, PermissionError):
+        remedy = (
+            "If a logger has it open, that holds a lock on it: wait until it is closed, or read a "
+            "copy. Otherwise it is damaged, or not yours to read."
+        )
+    return OSError(f"Cannot read {path} as a NetCDF file or a Zarr store: {error}. {remedy}")
+
+
+def is_beyond_netcdf(path: Path) -> bool:
+    """On Windows, netCDF4 cannot open a path that is not ASCII. Its bytes go through Python."""
+    return sys.platform == "win32" and not str(path.resolve()).isascii()
 
 
 def _inheriting(name: str, groups: dict[str, xr.Dataset]) -> xr.Dataset:

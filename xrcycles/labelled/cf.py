@@ -9,7 +9,9 @@ import xarray as xr
 NAMED = "named_as_sensor"  # In a variable's encoding: the user has asked for it.
 POSITION = re.compile(r"(?i)lat|lon|long|latitude|longitude")
 FLAG = re.compile(r"(?i)^qc_|_qc$|_flags?$|_quality_control$|^flag_")
-COUNTER = re.compile(r"(?i)counter|number of (obs|samples|records|points)|^(row|record|index)$")
+COUNTER = re.compile(
+    r"(?i)counter\W*(\[.*|\(.*)?$|number of (obs|samples|records|points)|^(row|record|index)$"
+)
 ABOUT_OTHERS = re.compile(r"status_flag|quality_flag|number_of_observations|standard_error")
 LINKS = {"instance_dimension", "sample_dimension", "cf_role", "compress", "grid_mapping_name"}
 MAX_PADDING, SMALL = 50, 10**7  # A ragged array may grow by this factor, or up to this size.

@@ -6,6 +6,7 @@ never converted to a common unit, since nanoseconds end in the year 2262.
 
 import datetime
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -17,9 +18,11 @@ import xarray as xr
 from xrcycles.core.samples.pace import NAT, is_missing
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+# An attribute of dates that are in UTC: the zone that their file had, in which tables show them.
+SOURCE_ZONE = "source_time_zone"
 YEAR = 365.25 * SECONDS["d"]
 SPELLINGS = {
-    "ns": "nanosecond nsec", "us": "microsecond usec µs", "ms": "millisecond msec",
+    "ns": "nanosecond nsec", "us": "microsecond usec µ µsec", "ms": "millisecond msec",
     "s": "second sec", "min": "minute", "h": "hour hr", "d": "day",
 }  # fmt: skip
 STANDARD_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
@@ -100,7 +103,8 @@ class Clock:
             raise TypeError(f"A time on this axis must be {wanted}, not {times.dtype}.")
         if kind not in "iuf":
             dates = times if kind == "M" else _parse_dates(times, None)
-            start = pd.Timestamp(str(self.since).split(" since ")[1]).tz_localize(None)
+            start = pd.Timestamp(str(self.since).split(" since ")[1])
+            start = start.tz_convert(None) if start.tz else start
             times = (
                 (dates - start.to_datetime64()) / np.timedelta64(1, "s") / SECONDS[str(self.unit)]
             )
@@ -178,6 +182,8 @@ def read_clock(stamps: xr.Variable, name: object, between_samples: bool = True) 
         unit = np.datetime_data(stamps.dtype)[0]
     zone = getattr(pd.Timestamp(first) if isinstance(first, str) else first, "tzinfo", None)
     attrs = {"time_zone": str(zone)} if zone else {}
+    if not zone and SOURCE_ZONE in stamps.attrs:
+        attrs = {"time_zone": "UTC", SOURCE_ZONE: str(stamps.attrs[SOURCE_ZONE])}
     fine = "ms" if unit == "s" else unit
     unit = fine if between_samples else unit
     return Clock(axis, fine, attrs, result_unit=unit, rounds=between_samples)
@@ -204,11 +210,16 @@ def ticks_in(unit: str | None, clock: Clock, what: str) -> float:
     return 1.0
 
 
+def shown_zone(attrs: Mapping[Any, Any]) -> str | None:
+    """The zone in which to show times with these attributes."""
+    return attrs.get(SOURCE_ZONE) or attrs.get("time_zone")
+
+
 def time_unit(word: str) -> str | None:
     """The key of `SECONDS` that a word spells."""
-    stem = word.lower().rstrip("s.")
+    stem = word.lower().replace("\u03bc", "µ").rstrip("s.")
     spelled = (key for key, names in SPELLINGS.items() if stem in names.split())
-    return word if word in SECONDS else next(spelled, None)
+    return word if word in SECONDS else next(spelled, None) if word != "µ" else None
 
 
 def _numeric_clock(stamps: xr.Variable, kind: Literal["integer", "float"]) -> Clock:

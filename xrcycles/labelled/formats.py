@@ -69,12 +69,11 @@ def _from_format_2(result: xr.Dataset) -> xr.Dataset:
     result = _with_room_for(result, NEW_IN_FORMAT_3)
     sizes = {dim: size for dim, size in result.cycle_length.sizes.items() if dim != "cycle"}
     types = {"time": result.recurrence_time.dtype, "length": float}
-    values = {
-        name: xr.Variable(
-            tuple(sizes), padding(tuple(sizes.values()), np.dtype(types.get(own.type, own.type)))
-        )
-        for name, own in NEW_IN_FORMAT_3.items()
-    }
+    values = {}
+    for name, entry in NEW_IN_FORMAT_3.items():
+        shape = sizes | {dim: result.sizes.get(dim, 0) for dim in entry.dims}
+        dtype = np.dtype(types.get(entry.type, entry.type))
+        values[name] = xr.Variable(tuple(shape), padding(tuple(shape.values()), dtype))
     return _with(result, NEW_IN_FORMAT_3, values)
 
 

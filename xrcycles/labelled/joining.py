@@ -113,6 +113,7 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
         for name in new
         if ENTRIES[name].along in ("recurrence", "cycle")
     }
+    both["logged_before"], both["logged_after"] = _joined_log(old, new, both, kept)
     both["n_recurrences"] = kept + new["n_recurrences"]
     both["n_cycles"] = old["n_cycles"] - 1 + new["n_cycles"]
     if both["n_cycles"] and not new["n_cycles"]:
@@ -122,6 +123,24 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
         }
     both["period"] = _period(both["cycle_length"], both["run_length"])
     return both | _joined_tallies(old, new) | _joined_diagram(old, new, start)
+
+
+def _joined_log(
+    old: dict[str, Any], new: dict[str, Any], both: dict[str, Any], kept: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The logged stretch in which the parts meet begins as the old says, and ends as the new."""
+    before, after = both["logged_before"], both["logged_after"]
+    earlier = old["logged_before"][kept] - old["logged_before"][:kept]
+    began_with_it = np.isclose(old["logged_after"][:kept] - earlier, old["logged_after"][kept])
+    after[:kept] = np.where(began_with_it, earlier + new["logged_after"][0], after[:kept])
+    later = new["logged_after"][0] - new["logged_after"]
+    ends_with_it = np.isclose(
+        later, np.append(0, np.nan_to_num(new["cycle_length"]).cumsum())[: len(later)]
+    )
+    before[kept:] = np.where(
+        ends_with_it, np.fmax(later + old["logged_before"][kept], before[kept:]), before[kept:]
+    )
+    return before, after
 
 
 def _joined_tallies(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def lay_out(
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise TypeError(
             f"Expected an xarray DataArray or Dataset, not {type(data).__name__}. Wrap an array "
-            "with xarray.DataArray(x, dims=...), or a table with df.to_xarray()."
+            "with xarray.DataArray(x, dims=...), or a table with xrcycles.open_table(df)."
         )
     state_dims = check_state_dims(data, state_dim)
     if isinstance(data, xr.Dataset):

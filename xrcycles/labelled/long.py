@@ -1,8 +1,6 @@
 """Long tables, which have a row for each time and tag, and so mix their sensors in one column."""
 
 import re
-import unicodedata
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +11,14 @@ TAG_NAME = re.compile(
     r"(?i)tag|name|sensor|variable|key|channel|metric|item|param|signal|measur|series|field|"
     r"entity|topic|device|machine|station|asset|node|(^|[\W_])id$|[a-z]Id$"
 )
+MACHINE_NAME = re.compile(
+    r"(?i)(^|[\W_])(machine|maschine|device|asset|equipment|anlage|battery|rig|engine|turbine|"
+    r"vehicle|robot|subject|patient|participant|host|station)"
+    r"[\W_]?(id|no|nr|num|number|name)?$"
+    r"|^(unit|cell|line|plant|site)[\W_]?(id|no|nr|num|number|name)$"
+)
 VALUE_NAME = re.compile(r"(?i)_?(val(ue)?|wert|valeur|valor|reading|state)")
 SAMPLE_ROWS = 20_000  # From each end of a table.
-MAX_CELLS = 5 * 10**8  # Of a pivoted table.
 
 
 class Long(NamedTuple):
@@ -52,7 +55,7 @@ def _alternates(
 ) -> bool:
     """Whether a column's `codes` take turns as tags do, and not as the states of a machine."""
     changes = np.mean(np.diff(codes) != 0)
-    if not (changes > 0.3 or _overlap(times, codes)):
+    if not (changes > 0.3 or overlap(times, codes)):
         return False
     if len(values) > 1:
         return is_named and is_text
@@ -64,53 +67,22 @@ def _value_columns(frame: pd.DataFrame) -> list[str]:
     numeric = [name for name in frame if frame[name].dtype.kind in "biuf" and frame[name].count()]
     if not numeric:  # Values of many sensors in one column may be mostly words.
         words = [name for name in frame if frame[name].dtype.kind not in "Mm"]
-        mixed = [name for name in words if pd.to_numeric(frame[name], "coerce").nunique() > 2]
-        return [name for name in named if name in mixed][:1] or mixed[:1]
-    return [name for name in named if name in numeric][:1] or numeric
+        mixed = [name for name in words if _count_numbers(frame[name]) > 2]
+        return [name for name in named if name in words][:1] or mixed
+    mixed = [name for name in named if name not in numeric and _count_numbers(frame[name]) > 2]
+    return [name for name in named if name in (*numeric, *mixed)][:1] or numeric
 
 
-def _overlap(times: pd.Index, codes: np.ndarray) -> bool:
+def _count_numbers(column: pd.Series) -> int:
+    """The different cells that begin as a number does, and are no date."""
+    cells = pd.Series(column.dropna().unique()[:1000]).astype(str)
+    return int(cells.str.fullmatch(r"\s*[-+]?[\d.,]*\d([eE][-+]?\d+)?( ?\D{1,7})?").sum())
+
+
+def overlap(times: pd.Index, codes: np.ndarray) -> bool:
     """Whether time goes back wherever the tag changes, as in a table sorted by tag."""
     changes = np.flatnonzero(np.diff(codes))
     return bool(np.mean(times[changes + 1] < times[changes]) > 0.8)
-
-
-def pivoted(frame: pd.DataFrame, long: Long) -> xr.Dataset:
-    """A variable for each tag; or, of several values, a dimension for the tags."""
-    frame = frame[frame[long.values].notna().any(axis=1) & frame[long.tag].notna()]
-    row, times = pd.factorize(frame.index, sort=True)
-    column, spellings = pd.factorize(frame[long.tag])
-    same, tags = pd.factorize(np.array([_name(tag) for tag in spellings], object))
-    column, names = same[column], list(tags)
-    if len(times) * len(tags) * len(long.values) > MAX_CELLS:
-        raise ValueError(
-            f"Its {len(tags):,} tags at {len(times):,} times would make over {MAX_CELLS:,} cells. "
-            "Export fewer tags or a shorter stretch."
-        )
-    wide = np.full((len(long.values), len(tags), len(times)), np.nan)
-    values = frame[long.values].to_numpy(float).T
-    wide[:, column, row] = values
-    if lost := np.sum((wide[:, column, row] != values) & ~np.isnan(values)):
-        warnings.warn(
-            f"{lost} values share a time and a tag with a later one, which is kept.", stacklevel=4
-        )
-    if len(long.values) == 1:
-        names = [f"{name}.1" if name == "time" else name for name in names]
-        return xr.Dataset(
-            {name: ("time", own) for name, own in zip(names, wide[0], strict=True)},
-            {"time": times.to_numpy()},
-        )
-    variables = {
-        name: ((long.tag, "time"), own) for name, own in zip(long.values, wide, strict=True)
-    }
-    return xr.Dataset(variables, {"time": times.to_numpy(), long.tag: np.array(names, object)})
-
-
-def _name(tag: object) -> str:
-    """Spaces around a tag, and other code points for the same letters, make no other tag."""
-    if isinstance(tag, float) and tag.is_integer():
-        return str(int(tag))
-    return unicodedata.normalize("NFC", str(tag)).strip()
 
 
 def refuse_long(data: xr.Dataset, dim: object, time: object) -> None:

@@ -14,7 +14,7 @@ import xarray as xr
 from xrcycles.chunked.graphs import lazily
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.clock import Clock, as_array, read_clock
-from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed
+from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed, sensor_names
 from xrcycles.labelled.values import numbers, unwrapped
 
 Labelled = TypeVar("Labelled", bound=xr.DataArray | xr.Dataset)
@@ -193,6 +193,9 @@ def where_time_is(
     """Unless they are given, the dimension and coordinate that the result was found on."""
     if dim is None and time is None and result.attrs.get("dim") in getattr(data, "dims", ()):
         names = data.variables if isinstance(data, xr.Dataset) else data.coords
+        sensors = sensor_names(data) if isinstance(data, xr.Dataset) else []
+        if sensors and not any(result.attrs["dim"] in data[name].dims for name in sensors):
+            return None, None  # The runs are those of a state with stamps of its own.
         time = result.attrs.get("time")
         return result.attrs["dim"], time if time in names else None
     return dim, time

@@ -59,6 +59,8 @@ NEW_IN_FORMAT_3 = {
     "time_left": Entry(None, "length", "time that the run under way usually still takes"),
     "unexplained": Entry(None, float, "share of the logged time that is neither run nor rest"),
     "logged_time": Entry(None, "length", "time outside outages"),
+    "logged_before": Entry("recurrence", "length", "logged time back to an outage or the start"),
+    "logged_after": Entry("recurrence", "length", "logged time on to an outage or the end"),
     "settled_time": Entry(None, "length", "logged time before the last cycle"),
     "settled_unexplained": Entry(None, "length", "unexplained time before the last cycle"),
 }

@@ -81,6 +81,9 @@ def _stated_range(variable: xr.Variable) -> tuple[float, float]:
         if limit.dtype.kind not in "iuf":
             continue
         end = limit[0]
+        if str(variable.encoding.get("_Unsigned", attrs.get("_Unsigned"))).lower() == "true":
+            is_stored = limit.dtype.kind == "i" and limit.dtype.itemsize == stored.itemsize
+            end = limit.view(f"u{stored.itemsize}")[0] if is_stored else end
         if (scale, offset) != (1, 0) and limit.dtype.kind == stored.kind != "f":
             # A limit of the stored type is packed. Half a count beyond it allows for rounding.
             end = (end + side - 0.5) * scale + offset
@@ -93,6 +96,8 @@ def _written_range(variable: xr.Variable) -> tuple[float, float]:
     """All but NetCDF's fill of records never written, which lies at one end of its type's range."""
     (stored, scale, offset), encoding = _storage(variable), variable.encoding
     fill: Any = netCDF4.default_fillvals.get(stored.str[1:])
+    if "_Unsigned" in encoding:  # The fill of the signed type lies amid its values.
+        return UNLIMITED
     if "source" not in encoding or "_FillValue" in encoding or stored.itemsize == 1 or not fill:
         return UNLIMITED
     edge = (fill * 0.99 if stored.kind == "f" else fill - np.sign(fill) / 2) * scale + offset

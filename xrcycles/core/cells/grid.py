@@ -23,6 +23,7 @@ class Cells:
     breaks: np.ndarray  # Whether an outage, or the start of an excerpt, comes before.
     cuts: np.ndarray  # Whether the start of an excerpt does.
     width: float
+    step: float  # Between the samples.
     gap: float  # A longer step between samples is an outage.
     share: float  # Of all cells of the series.
     members: int = 1
@@ -126,6 +127,7 @@ class Grid:
             breaks,
             cuts,
             self.width,
+            self.signal.series.step,
             self.gap,
             share,
             members,

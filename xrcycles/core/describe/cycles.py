@@ -111,12 +111,35 @@ def _with_tallies(
     with np.errstate(invalid="ignore"):
         share = np.minimum(unexplained / logged, 1)
     known = np.where(logged > 0, 1, np.nan)
+    before, after = _logged_around(
+        places.time[:, : cycles.logged_before.shape[1]], traced.intervals
+    )
     return cycles._replace(
+        logged_before=before,
+        logged_after=after,
         unexplained=share,
         logged_time=logged * known,
         settled_time=settled * known,
         settled_unexplained=settled_unexplained * known,
     )
+
+
+def _logged_around(times: np.ndarray, intervals: Intervals) -> tuple[np.ndarray, np.ndarray]:
+    """How far the unbroken stretch of the log reaches before and after each time."""
+    before, after = np.full((2, *times.shape), np.nan)
+    for row in np.flatnonzero(count_known(times)):
+        begin, end, is_unexplained = (field[row] for field in intervals)
+        logged = np.flatnonzero(~is_unexplained & (begin == begin))
+        if not len(logged):
+            continue
+        logged = logged[np.argsort(begin[logged])]
+        begin, end = begin[logged], np.maximum.accumulate(end[logged])
+        # The pieces of a long series each have a part of a stretch.
+        opens = np.append(True, begin[1:] > end[:-1])
+        begin, end = begin[opens], end[np.roll(opens, -1)]
+        stretch = ((end[:-1] + begin[1:]) / 2).searchsorted(times[row])
+        before[row], after[row] = times[row] - begin[stretch], end[stretch] - times[row]
+    return before.clip(0), after.clip(0)
 
 
 def by_stage(*stays: np.ndarray, n_stages: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -60,6 +60,8 @@ class Cycles(NamedTuple):
     logged_time: np.ndarray
     settled_time: np.ndarray
     settled_unexplained: np.ndarray
+    logged_before: np.ndarray  # Over (series, recurrence), as is the next.
+    logged_after: np.ndarray
     stay_stage: np.ndarray  # Over (series, stay, cycle), as are the next three.
     stay_stamp: np.ndarray
     stay_shift: np.ndarray
@@ -140,6 +142,8 @@ def cycles_between(
         kind=-np.isnan(lengths).astype(np.int8),
         likeness=np.full(lengths.shape, np.nan),
         n_kinds=np.minimum(n_cycles, 1),
+        logged_before=np.full(found.time[:, : room + 1].shape, np.nan),
+        logged_after=np.full(found.time[:, : room + 1].shape, np.nan),
         **unknown_of_runs(lengths.shape, settings.n_stays, found.stamp.dtype),
     )
 

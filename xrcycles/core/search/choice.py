@@ -18,6 +18,8 @@ from xrcycles.core.settings import Settings
 SCALES = (1 / 64, 0.7)  # In cycles: the details that count towards a candidate's coverage.
 SAME_LEVEL = 1.4  # Candidates whose numbers of cycles are within this factor are one level,
 AGREEING = 1.2  # and within this one they support each other.
+# A template of so few samples, at lengths that vary this much, fits any flicker of a last digit.
+FEW_SAMPLES, ERRATIC = 6, 0.6
 FAR_MORE = 1.65  # Times the coverage: with less than this, another candidate takes nothing from it.
 
 
@@ -138,7 +140,10 @@ def is_final(fit: Candidate) -> bool:
 
 
 def is_real(fit: Candidate) -> bool:
-    return fit.verdict.evidence > MIN_EVIDENCE
+    if not fit.verdict.evidence > MIN_EVIDENCE:
+        return False
+    is_flicker = fit.period < FEW_SAMPLES * fit.cells.step and fit.spread > ERRATIC
+    return not is_flicker or fit.returns_clearly
 
 
 def traits(fit: Candidate, real: list[Candidate]) -> Traits:

@@ -115,7 +115,7 @@ def make_plan(job: Job, given: Given, surveys: list[Survey]) -> Plan:
     settings = job.settings
     live = [index for index, found in enumerate(surveys) if len(found.first)]
     live.sort(key=lambda index: surveys[index].first[-1])
-    origin = surveys[live[len(live) // 2]].last[:1] if live else np.zeros(1, surveys[0].last.dtype)
+    origin = origins(surveys[live[len(live) // 2] if live else 0].last[None, : min(len(live), 1)])
     first, last = (
         [elapsed(getattr(surveys[index], end)[None], origin)[0] for index in live]
         for end in ("first", "last")

@@ -1,6 +1,11 @@
 """Tables as loggers and spreadsheets write them. pandas parses; this package does the guessing.
 
-`text` decodes a file, `layout` finds its delimiter, header and rows, and `frames` parses them.
-`cells` turns text into numbers; `dates`, `units` and `times` find the time of each row; `variables`
-makes the Dataset; and `reading` puts these together.
+`containers`   the format of a file, and what an archive or a workbook holds
+`text`         decodes a file; `layout` and `header` find its delimiter, names and rows
+`frames`       parses those, with `mending` for odd rows; `standards` reads formats of other shapes
+`cells`        text as numbers; `quantities` their units, and codes for missing ones
+`times`        the time of each row, from `dates`, `spellings`, `fixed` and `units`
+`variables`    makes the Dataset; `pivot` splits rows by tag and machine, and `joining` joins them
+`instruments`  files that hold channels and no rows
+`reading`      puts these together; `marks` does so for a table of runs
 """

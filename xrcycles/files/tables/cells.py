@@ -9,6 +9,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from xrcycles.files.tables.quantities import in_one_unit
+from xrcycles.files.tables.spellings import HALF, SPACE
+
 SPACES = " "  # As a delimiter: any run of them.
 MISSING = {
     "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "unavailable",
@@ -16,13 +19,13 @@ MISSING = {
     "----", "\u2013", "\u2014", "#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "<na>",
 }  # fmt: skip
 STATES = {"true": 1, "false": 0, "on": 1, "off": 0, "yes": 1, "no": 0}
-SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 GROUPS = " '\u00a0\u202f\u2009\u2019"  # Besides points and commas, these may part thousands.
 
 _DIGITS = rf"(?:\d{{1,3}}(?:[.,{GROUPS}]\d{{3}})+|\d+)"
 _UNIT = r"(?:\s?[%°€$]\w?|\s[^\W\d][\w/²³]{0,6})"
 NUMBER = re.compile(
-    rf"[-+]?(?:(?:{_DIGITS}(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?)){_UNIT}?"
+    rf"(?:[-+] ?)?(?:(?:{_DIGITS}(?:[.,]\d*)?|[.,]\d+)"
+    rf"(?:[eEdD][-+]?\d+)?|(?i:inf(?:inity)?)){_UNIT}?"
 )
 STAMP = re.compile(
     r"(?:[^\W\d]{2,9}\.?,?\s+){0,2}"  # A weekday, a month.
@@ -30,7 +33,7 @@ STAMP = re.compile(
     r"|\d+:\d\d|\d{8}[-T_ ]\d{4}|\d{4}[-/]\d\d\b"
     r"|\d{1,2}(?:st|nd|rd|th)?,? \d{4}|\d{1,2}(?:st|nd|rd|th|\.) [^\W\d]{3,9},? \d{4}"
     r"|\d{4}\D\d{1,2}\D\d{1,2}|\d+ days?,? \d+:)"
-    r"(?:[-+/.:_T \d]|, |(?<=:\d\d),\d+(?![\d.,])|[^\W\d]{1,4}\b)*"
+    r"(?:[-+/.:_T \d]|, |(?<=:\d\d)[,;]\d+(?![\d.,])|[^\W\d]{1,4}\b)*"
 )
 NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 PLAIN_COMMA = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # A decimal comma, or thousands.
@@ -52,6 +55,7 @@ def kind_of(cell: str) -> str:
         return "missing"
     if NUMBER.fullmatch(_plain_number(cell)) or cell.lower() in STATES:
         return "number"
+    cell = HALF.sub("", re.sub(SPACE, " ", cell)).replace("  ", " ")
     return "stamp" if len(cell) < 48 and STAMP.fullmatch(cell) else "text"
 
 
@@ -86,11 +90,15 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
 
 
 def to_numbers(column: pd.Series, decimal: str, always: bool = False) -> pd.Series | None:
-    """The column as floats; None if it is text, unless `always`. Words in it are missing values."""
+    """The column as floats; None if it is text, unless `always`. Words in it are missing values.
+
+    A unit that its cells have is in the attribute `units`.
+    """
     if column.dtype.kind in "biuf":
         return column if isinstance(column.dtype, np.dtype) else column.astype(float)
     if column.dtype.kind in "Mm":
         return None
+    column = column.astype(object) if isinstance(column.dtype, pd.CategoricalDtype) else column
     head = column.dropna().iloc[:: len(column) // 2000 + 1].astype(str)
     if (
         not always
@@ -104,28 +112,33 @@ def to_numbers(column: pd.Series, decimal: str, always: bool = False) -> pd.Seri
     text = cells[is_text].astype(str).str.strip()
     known = ~text.str.lower().isin(MISSING)
     values = pd.to_numeric(cells.mask(is_text), errors="coerce").astype(float)
-    values[text.index[known]] = _parsed(text[known], decimal)
-    failed = text[known & values[is_text].isna()]
     counts = np.bincount(codes[codes >= 0], minlength=len(cells))
+    parsed, units = _parsed(text[known], decimal)
+    values[parsed.index], unit = in_one_unit(parsed, units, counts[parsed.index])
+    failed = text[known & values[is_text].isna()]
     good, bad = counts[values.notna()].sum(), counts[failed.index].sum()
     if not always and bad > good and not (len(failed) <= 2 < values.count()):
         return None
-    if not always and len(garbled := failed[failed.str.contains(r"\d")]):
+    if not always and bad:
         warnings.warn(
-            f"{counts[garbled.index].sum()} cells of {column.name!r} are no numbers and count as "
-            f"missing, such as {garbled.iloc[0]!r}.",
+            f"{bad} cells of {column.name!r} are no numbers{unit and f' in {unit}'} and count as "
+            f"missing, such as {failed.iloc[0]!r}.",
             stacklevel=2,
         )
-    return pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)
+    numbers = pd.Series(np.append(values, np.nan)[codes], column.index, name=column.name)
+    numbers.attrs = {"units": unit} if unit else {}
+    return numbers
 
 
-def _parsed(text: pd.Series, decimal: str) -> pd.Series:
+def _parsed(text: pd.Series, decimal: str) -> tuple[pd.Series, pd.Series]:
+    """The number of each cell, and the unit after it."""
     states = text.str.lower().map(STATES).astype(float)
     if states.nunique() < 2 and states.isna().any():  # Among other values, a lone word is a remark.
         states[:] = np.nan
     text = text.map(_plain_number).astype(str)
     text = text.where(text.map(NUMBER.fullmatch).notna(), "").astype(str)
-    text = text.str.replace(f"{_UNIT}$|[{GROUPS}]", "", regex=True)
+    units = text.astype(object).str.extract(f"({_UNIT})$")[0].fillna("").str.strip()
+    text = text.astype(object).str.replace(f"{_UNIT}$|[{GROUPS}]", "", regex=True).astype(str)
     if decimal == ",":
         # A file may still have decimal points in a column without commas.
         dotted = text[text.str.contains(".", regex=False)]
@@ -133,14 +146,4 @@ def _parsed(text: pd.Series, decimal: str) -> pd.Series:
         if grouped.all() and (text.str.contains(",").any() or len(dotted) < len(text)):
             text = text.str.replace(".", "", regex=False)
     text = text.str.replace(",", "." if decimal == "," else "").str.replace("[dD]", "e", regex=True)
-    return pd.to_numeric(text, errors="coerce").astype(float).fillna(states)
-
-
-def without_sentinels(values: np.ndarray, codes: Iterable[float]) -> np.ndarray:
-    """Values less the `codes` for missing, and less a usual one that lies far below all others."""
-    codes = list(codes)
-    if values.dtype.kind in "if" and len(values):
-        lowest = np.fmin.reduce(values)
-        if lowest in SENTINELS and not ((values > lowest) & (values < 0.8 * lowest)).any():
-            codes.append(lowest)
-    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+    return pd.to_numeric(text, errors="coerce").astype(float).fillna(states), units

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xrcycles.files.tables.fixed import of_one_width
 from xrcycles.labelled.clock import ISO_ZONE
 
 ISO = re.compile(r"\s*\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?\s*")
-CLOCK = r"\d{1,6}:\d\d?(?::\d\d?)?(?:[.,:]\d+)?"
+CLOCK = r"\d{1,6}:\d\d?(?::\d\d?)?(?:[.,:;]\d+)?"
+DAYS = r"^(\d+) days?,? +"  # Before the clock of a duration.
 SUFFIX = r"(?:\s*[AaPp]\.?[Mm]\b\.?)?(?:\s*(?:Z\b|UTC|GMT)?(?:\s*[+-]\d\d:?\d\d\b)?)?"
 # A stamp without colons, such as 2019-12-03-09-01-24 or 20191203T090124.
 RUN_ON = (
@@ -26,6 +28,7 @@ MONTHS = (
     "jan ene gen", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aoû ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic",
 )  # fmt: skip
+MIDNIGHT = np.timedelta64(0, "us")
 ORDERS = ("ymd", "dmy", "mdy")
 CONTINUOUS = 10  # Across midnight, a step is at most this many times the longer ones within a day.
 SMOOTHER = 3  # Without such a midnight, an order must make the steps this much more even.
@@ -61,16 +64,23 @@ def iso_dates(text: pd.Series) -> np.ndarray | None:
 
 
 def cut_stamps(text: pd.Series) -> Stamps:
+    if fixed := of_one_width(text):
+        return Stamps(*fixed)
     text = text.str.strip()
     some = text.dropna().iloc[:: len(text) // 50 + 1]
     if not some.str.contains(":").any() and some.str.match(RUN_ON).any():
         text = text.str.replace(RUN_ON, r"\1 \2:\3:\4", regex=True).str.rstrip(":")
+    if some.str.match(DAYS).any():
+        days = text.str.extract(DAYS)[0].astype(float).fillna(0).to_numpy(int).astype("m8[D]")
+        stamps = _cut(text.str.replace(DAYS, "", regex=True))
+        return stamps if stamps.clock is None else stamps._replace(clock=stamps.clock + days)
     if halves := _date_then_clock(text, some):
         # Each half has far fewer different values than there are rows.
         (day, days), (time, times) = map(pd.factorize, halves)
         first, second = _cut(pd.Series(days)), _cut(pd.Series(times))
         if first.clock is None and second.clock is not None and not second.dates:
-            clock = np.append(second.clock, np.timedelta64("NaT", "us"))[time]
+            clock = np.where(np.asarray(times == "", bool), MIDNIGHT, second.clock)
+            clock = np.append(clock, np.timedelta64("NaT", "us"))[time]
             return Stamps(np.append(first.codes, -1)[day], first.dates, clock)
     return _cut(text)
 
@@ -91,7 +101,12 @@ def _cut(text: pd.Series) -> Stamps:
     clock = text.str.replace(timed, r"\1", regex=True).where(text.str.contains(r"\d:\d"))
     codes, dates = pd.factorize(text.str.replace(CLOCK + SUFFIX, " ", regex=True))
     has_date = any(re.search(r"\d", date) for date in dates)
-    return Stamps(codes, list(dates) if has_date else None, _times_of_day(clock))
+    if not has_date:
+        _check_words(list(dates), np.zeros(len(dates)))
+    times = _times_of_day(clock)
+    if has_date and times is not None:  # Midnight may be written as its date alone.
+        times = np.where(clock.isna(), MIDNIGHT, times)
+    return Stamps(codes, list(dates) if has_date else None, times)
 
 
 def _times_of_day(text: pd.Series) -> np.ndarray | None:
@@ -103,11 +118,14 @@ def _times_of_day(text: pd.Series) -> np.ndarray | None:
     clock = pd.to_datetime("1970-01-01T" + cells, format="ISO8601", utc=True, errors="coerce")
     spans = (clock.dt.tz_localize(None) - pd.Timestamp(0)).to_numpy().astype("m8[ns]")
     odd = np.isnat(spans) | ~cells.str.match(r"\d\d:\d\d(:|$|Z|[+-])").to_numpy(bool)
-    pattern = r"(\d+):(\d+)(?::(\d+))?(?:[.,:](\d+))?\s*([AaPp])?[^-+]*(?:([+-])(\d\d):?(\d\d))?"
+    pattern = r"(\d+):(\d+)(?::(\d+))?(?:([.,:;]\d+))?\s*([AaPp])?[^-+]*(?:([+-])(\d\d):?(\d\d))?"
     part = cells[odd].str.extract(pattern)
     hour, minute, second, zone_hour, zone_minute = (part[k].astype(float) for k in (0, 1, 2, 6, 7))
     hour = hour.where(part[4].isna(), hour % 12 + 12 * part[4].isin(["P", "p"]))
-    fraction = ("0." + part[3].fillna("0")).astype(float)
+    digits = part[3].fillna(".0").str.slice(1)
+    if digits.str.len().max() == 3:  # After a colon or a semicolon they count milliseconds.
+        digits = digits.mask(part[3].str.match("[:;]", na=False), digits.str.zfill(3))
+    fraction = ("0." + digits).astype(float)
     # Two fields with a fraction are minutes and seconds.
     short = second.isna() & part[3].notna()
     seconds = (hour * 60 + minute) * np.where(short, 1, 60) + second.fillna(0) + fraction
@@ -128,17 +146,31 @@ def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None
     if max(valid.values()) < 0.5 * rows.sum():
         return None
     days = {order: own for order, own in days.items() if valid[order] == max(valid.values())}
+    _check_words(stamps.dates, next(iter(days.values())))
     stated = re.search(r"(?i)\b(d+\W+m+\W+y+|m+\W+d+\W+y+|y+\W+m+\W+d+)\b", name)
     wanted = stated and "".join(dict.fromkeys(re.findall("[dmy]", stated[0].lower())))
     if dayfirst is not None:
         wanted = "dmy" if dayfirst else "mdy"
-    clock = np.timedelta64(0, "us") if stamps.clock is None else stamps.clock.astype("m8[us]")
+    clock = MIDNIGHT if stamps.clock is None else stamps.clock.astype("m8[us]", copy=False)
     times = {
-        order: own[stamps.codes] + clock
+        order: own.astype("M8[us]")[stamps.codes] + clock
         for order, own in days.items()
         if order == wanted or wanted not in days
     }
     return times[_best_order(times, days, stamps)]
+
+
+def _check_words(texts: list[str], days: np.ndarray) -> None:
+    """A weekday or a month follows from the date. A word that changes within a day says more."""
+    words: dict[object, tuple[list[str], str]] = {}
+    for text, day in zip(texts, days.tolist(), strict=False):
+        found = re.findall(r"[^\W\d_]{2,}", text.lower())
+        earlier, example = words.setdefault(day, (found, text))
+        if day is not None and found and earlier and found != earlier:
+            raise ValueError(
+                f"Cannot tell what {' '.join(text.split())!r} means beside "
+                f"{' '.join(example.split())!r}. Give the `time_format=`, or export ISO 8601 times."
+            )
 
 
 def _best_order(times: dict[str, np.ndarray], days: dict[str, np.ndarray], stamps: Stamps) -> str:

@@ -1,8 +1,11 @@
 """The cells of a table, from text, a workbook or Parquet, as a DataFrame with named columns."""
 
+import io
 import itertools
 import re
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from xrcycles.extras import require
-from xrcycles.files.tables import cells, text
+from xrcycles.files.tables import cells, mending, text
+from xrcycles.files.tables.containers import damage_told, sheet_as_text
 from xrcycles.files.tables.layout import Layout, find_layout
+from xrcycles.files.tables.standards import read_standard
 from xrcycles.files.tables.units import stated_step, unit_in
-from xrcycles.labelled import clock
-from xrcycles.labelled.layout import listed
 
-MAX_WORKBOOK_BYTES = 2**27  # Workbooks are compressed, and a hundred times slower than text.
 MAX_PARQUET_BYTES = 2 * text.MAX_BYTES  # As floats.
+SETTINGS_ROWS = 50  # An instrument may write its settings beside up to so many samples.
+MARKED_CELLS = 2000  # Of a column that is left as text, so many with a comma are looked at.
 
 
 class Table(NamedTuple):
@@ -25,105 +29,157 @@ class Table(NamedTuple):
     units: dict[str, str]
     decimal: str = "."
     step: float | None = None  # The seconds between rows, if the file states them.
+    tag: str | None = None  # The column with the tags, if the format is long.
 
 
-def read_table(
-    path: Path,
-    delimiter: str | None,
-    decimal: str | None,
-    header: int | None,
-    encoding: str | None,
-    sheet: str | None,
-    missing: set[str] = cells.MISSING,
-) -> Table:
-    """The format is told from the file's first bytes, whatever its name."""
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"PAR1":
-        return _from_parquet(path)
-    if magic == b"PK\x03\x04":
-        return _from_text(_sheet_as_text(path, sheet), "\t", decimal, header, missing)
-    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    return _from_text(text.from_file(path, encoding), delimiter, decimal, header, missing)
+class Dialect(NamedTuple):
+    """The options of `open_table` that say how text is written."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: int | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: frozenset[str] = frozenset(cells.MISSING)
 
 
-def _from_parquet(path: Path) -> Table:
-    about = require("pyarrow.parquet", "parquet").read_metadata(path)
-    text.check_size(8 * about.num_rows * about.num_columns, MAX_PARQUET_BYTES)
-    frame = pd.read_parquet(path)
-    frame = frame.reset_index(drop=frame.index.names == [None] and frame.index.dtype.kind != "M")
-    frame.columns = _unique([str(name) for name in frame.columns], frame.shape[1])
+def read_table(path: Path, found: str, dialect: Dialect) -> Table:
+    """`found` is the file's format."""
+    if found == "parquet":
+        parquet = require("pyarrow.parquet", "parquet")
+        with damage_told("Parquet file", (Exception,)):
+            about = parquet.read_metadata(path)
+        text.check_size(8 * about.num_rows * about.num_columns, MAX_PARQUET_BYTES)
+        with damage_told("Parquet file", (Exception,)):
+            return from_frame(pd.read_parquet(path))
+    if found in ("xlsx", "xls"):
+        return _from_text(
+            sheet_as_text(path, found, dialect.sheet), dialect._replace(delimiter="\t")
+        )
+    source = text.from_file(path, dialect.encoding)
+    if dialect.header is None and (standard := read_standard(source)):
+        return from_frame(standard[0])._replace(tag=standard[1])
+    is_tab = dialect.delimiter in ("\\t", "tab")
+    return _from_text(source, dialect._replace(delimiter="\t") if is_tab else dialect)
+
+
+def from_frame(frame: pd.DataFrame) -> Table:
+    """An index is a column too, unless it only numbers the rows."""
+    index = frame.index
+    if index.names == [None] and index.dtype.kind in "Mmf":
+        frame = frame.rename_axis("time" if "time" not in frame else "index")
+    names = [
+        ", ".join(filter(None, map(str, x))) if isinstance(x, tuple) else str(x) for x in frame
+    ]
+    frame = frame.set_axis(_unique(names, frame.shape[1]), axis=1)
+    drops = frame.index.names == [None] or set(frame.index.names) <= set(frame)
+    frame = frame.reset_index(drop=drops).rename(columns=str).infer_objects()
     return Table(frame, {name: unit_in(name) for name in frame})
 
 
-def _sheet_as_text(path: Path, sheet: str | None) -> text.Text:
-    require("openpyxl", "excel")
-    text.check_size(path.stat().st_size, MAX_WORKBOOK_BYTES)
-    with path.open("rb") as file:
-        sheets = pd.read_excel(file, None, header=None, engine="openpyxl", na_filter=False)
-    sizes = {name: sum(map(clock.is_number, own.values.flat)) for name, own in sheets.items()}
-    large = [name for name in sheets if 2 * sizes[name] >= max(sizes.values()) > 0] or list(sheets)
-    if (sheet is None and len(large) > 1) or sheet not in (None, *sheets):
-        raise ValueError(
-            f"Choose one of its sheets with `sheet=`: {listed(sheets if sheet else large)}."
-        )
-    frame = sheets[sheet or large[0]].replace(r"[\t\r\n]+", " ", regex=True)
-    return text.from_string(frame.to_csv(sep="\t", header=False, index=False))
-
-
-def _from_text(
-    source: text.Text,
-    delimiter: str | None,
-    decimal: str | None,
-    header: int | None,
-    missing: set[str],
-) -> Table:
-    layout = find_layout(source, delimiter, header)
-    decimal = decimal or cells.decimal_mark(
-        (cell for row in layout.rows for cell in row), layout.delimiter
-    )
+def _from_text(source: text.Text, dialect: Dialect) -> Table:
+    layout = find_layout(source, dialect.delimiter, dialect.header)
+    first = [cell for row in layout.rows for cell in row]
+    decimal = dialect.decimal or cells.decimal_mark(first, layout.delimiter)
     names = _unique(layout.names, layout.width)
-    frame = _rows(source, layout, names, decimal, missing)
+    frame = _rows(source, layout, names, decimal, dialect.missing)
+    if not dialect.decimal and decimal == "." and (later := _cells_with_commas(frame)):
+        decimal = cells.decimal_mark(first + later, layout.delimiter)
+        frame = frame if decimal == "." else _rows(source, layout, names, decimal, dialect.missing)
+
     units = dict(zip(names, (unit.strip("[]() ") for unit in layout.units), strict=False))
-    units = {name: unit_in(name) or units.get(name, "").strip("-") for name in names}
+    units = {name: unit_in(name) or units.get(name, "").strip("-") for name in frame}
     # A delimiter at the end of each line, or a note beside the header, makes no column.
     unused = [
         name
         for k, name in enumerate(names)
         if (k >= len(layout.kinds) or not any(layout.names[k : k + 1])) and frame[name].isna().all()
     ]
-    return Table(frame.drop(columns=unused), units, decimal, stated_step(layout.preamble))
+    frame, settings = _without_settings(frame.drop(columns=unused), layout)
+    return Table(frame, units, decimal, stated_step(layout.preamble + settings))
+
+
+def _cells_with_commas(frame: pd.DataFrame) -> list[str]:
+    """Numbers that were not read, as the first rows did not show that commas are decimal marks."""
+    found: list[str] = []
+    for name in (name for name in frame if frame[name].dtype.kind not in "biuf"):
+        if cells.kind_of(str(frame[name].iloc[0])) != "stamp":
+            column = frame[name].dropna().astype(str)
+            found += column[column.str.contains(",", regex=False)].iloc[:MARKED_CELLS].tolist()
+    return found
+
+
+def _without_settings(frame: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame, list[list[str]]]:
+    """Names and values in the first columns of only the first rows; and those as rows."""
+    if any(layout.names) or len(frame) < 2 * SETTINGS_ROWS or frame.iloc[:, 0].dtype.kind in "biuf":
+        return frame, []
+    sparse = list(itertools.takewhile(lambda x: frame[x].iloc[SETTINGS_ROWS:].isna().all(), frame))
+    settings = frame[sparse].dropna(how="all").fillna("").astype(str).to_numpy().tolist()
+    return frame.drop(columns=sparse), settings
 
 
 def _rows(
-    source: text.Text, layout: Layout, names: list[str], decimal: str, missing: set[str]
+    source: text.Text, layout: Layout, names: list[str], decimal: str, missing: frozenset[str]
 ) -> pd.DataFrame:
     aligned = layout.delimiter == cells.SPACES
     words = {form(word) for word in missing for form in (str, str.upper, str.title)}
     options = {"names": names, "header": None, "index_col": False}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        try:
-            frame = source.read_csv(
-                layout.start,
-                sep=r"\s+" if aligned else layout.delimiter,
-                decimal=decimal if decimal != layout.delimiter else ".",
-                skipinitialspace=True,
-                na_values=words - {""} if aligned else words,
-                keep_default_na=False,
-                **options,
-            )
-        except pd.errors.ParserWarning:
-            raise ValueError(
-                "A row has more cells than the others. Check its `delimiter=`."
-            ) from None
-    frame = frame.iloc[: len(frame) - layout.footer]
+    parsing = {
+        "sep": r"\s+" if aligned else layout.delimiter,
+        "decimal": decimal if decimal != layout.delimiter else ".",
+        "skipinitialspace": True,
+        "na_values": words - {""} if aligned else words,
+        "keep_default_na": False,
+    }
+    frame = _parsed(partial(source.read_csv, layout.start, **parsing, **options))
+    if frame is None or _has_headers(frame, layout):
+        frame = _mended(source, layout, parsing | options)
+    frame = frame.iloc[: len(frame) - len(layout.footer)]
+    if dropped := [row for row in layout.footer if re.search(r"\d", "".join(row))]:
+        warnings.warn(
+            f"Its last {len(layout.footer)} lines are no whole rows and are left out, such as "
+            f"{' '.join(dropped[0])[:60]!r}.",
+            stacklevel=2,
+        )
     last = frame[names[len(layout.kinds) - 1]]
     if aligned and last.dtype.kind not in "iuf":
         short = (last == "") & frame.iloc[:, 1:2].ne("").all(axis=1)
         frame = _fixed_width(source, layout, names, options) if short.any() else frame
     return frame.replace("", np.nan) if aligned else frame
+
+
+def _parsed(read: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:
+    """None if a row has too many cells."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        try:
+            return read()
+        except (pd.errors.ParserWarning, pd.errors.ParserError):
+            return None
+
+
+def _has_headers(frame: pd.DataFrame, layout: Layout) -> bool:
+    """Whether a column of numbers has one of the header's names among its cells."""
+    names = [name for name in layout.names if name]
+    columns = (frame.iloc[:, k] for k, kind in enumerate(layout.kinds) if kind == "number")
+    return any(x.dtype.kind not in "biuf" and x.isin(names).any() for x in columns)
+
+
+def _mended(source: text.Text, layout: Layout, options: dict) -> pd.DataFrame:
+    parts = []
+    with source.open(layout.start) as stream:
+        for names, lines in mending.sections(stream, layout):
+            names = _unique(names, max(len(names), layout.width if names == layout.names else 0))
+            rows = io.StringIO("".join(lines))
+            if (part := _parsed(partial(pd.read_csv, rows, **options | {"names": names}))) is None:
+                raise ValueError(
+                    "A quote is never closed, or its rows differ in length. Check its `delimiter=`."
+                )
+            parts.append(part)
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True).reindex(
+        columns=list(dict.fromkeys(name for part in parts for name in part))
+    )
 
 
 def _fixed_width(
@@ -144,7 +200,7 @@ def _fixed_width(
     with source.open(layout.start) as stream:
         columns = list(itertools.pairwise(ends))
         frame = pd.read_fwf(stream, colspecs=columns, **options | {"names": names[: len(spans)]})
-    return frame.iloc[: len(frame) - layout.footer].reindex(columns=names)
+    return frame.iloc[: len(frame) - len(layout.footer)].reindex(columns=names)
 
 
 def _unique(names: list[str], count: int) -> list[str]:

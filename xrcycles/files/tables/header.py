@@ -3,6 +3,7 @@
 import re
 
 from xrcycles.files.tables.cells import SPACES, kind_of, split
+from xrcycles.files.tables.units import STEP
 
 HEADER_ROWS = 4  # Names, units, and remarks.
 COMMENT = "#~%!"  # Marks that a header may start with.
@@ -16,6 +17,8 @@ def read_header(
     lines: list[str], delimiter: str, kinds: list[str], header: int | None, whole_numbers: bool
 ) -> tuple[list[str], list[str]]:
     """The names and the units of columns of these `kinds`. `header` is as in `open_table`."""
+    if header is None and (paired := _paired_names(lines, delimiter, len(kinds))):
+        return paired
     above = [] if header == 0 else _rows_above(lines, delimiter, kinds, header, whole_numbers)
     if not above:
         return ([] if header == 0 else _numbered_names(lines, len(kinds))), []
@@ -90,6 +93,23 @@ def _heading(line: str, delimiter: str, kinds: list[str]) -> list[str]:
                 return [*cells[: stamps[1]], "", *cells[stamps[1] :]]
         return []
     return row
+
+
+def _paired_names(
+    lines: list[str], delimiter: str, count: int
+) -> tuple[list[str], list[str]] | None:
+    """Each sensor has a column of times and one of values, under rows such as "Name;a;Name;b"."""
+    about = {}
+    for line in lines:
+        row = split(line, delimiter)[: count - count % 2]
+        if len(row) == count - count % 2 > 0 and len(set(row[::2])) == 1:
+            about[row[0].lower()] = row[1::2]
+    if "name" not in about or (count < 4 and not any(map(STEP.search, about))):
+        return None
+    units = [unit.replace("(None)", "").partition(" (")[0] for unit in about.get("unit", [])]
+    return [x for name in about["name"] for x in (f"{name} time", name)], [
+        x for unit in units for x in ("", unit)
+    ]
 
 
 def _numbered_names(lines: list[str], count: int) -> list[str]:

@@ -10,6 +10,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from xrcycles.files.tables.cells import SPACES, kind_of, split
+from xrcycles.files.tables.errors import NoRowsError, NoTableError
 from xrcycles.files.tables.header import read_header
 from xrcycles.files.tables.text import Text
 
@@ -28,7 +29,7 @@ class Layout(NamedTuple):
     names: list[str]  # Empty where the file gives none.
     units: list[str]
     preamble: list[list[str]]  # All rows before the body.
-    footer: int  # The lines after the body that are not blank.
+    footer: list[list[str]]  # The lines after the body that are not blank.
     width: int  # The most cells in any line seen.
 
 
@@ -42,13 +43,8 @@ def find_layout(text: Text, delimiter: str | None, header: int | None) -> Layout
     names, units = read_header(lines[:start], delimiter, kinds, header, whole)
     tail = [split(line, delimiter) for line in _unbroken(text.tail) if line.strip()]
     width = max(map(len, [*body, names, *tail[-SAMPLE_ROWS // 10 :]]))
-    return Layout(
-        delimiter, start, body, kinds, names, units, rows[:start], _footer(tail, kinds), width
-    )
-
-
-class NoRowsError(ValueError):
-    """A file that a logger has only just begun."""
+    footer = tail[len(tail) - _footer(tail, kinds) :]
+    return Layout(delimiter, start, body, kinds, names, units, rows[:start], footer, width)
 
 
 class _Fit(NamedTuple):
@@ -67,7 +63,7 @@ def _best_fit(lines: list[str], delimiter: str | None, first: int) -> _Fit:
     if not best > 0:
         if sum(bool(line.strip()) for line in lines) < 2:
             raise NoRowsError("It is empty, or has only a header. Export it again, with its rows.")
-        raise ValueError("It has no rows of numbers. If it is a table, name its `delimiter=`.")
+        raise NoTableError("It has no rows of numbers. If it is a table, name its `delimiter=`.")
     # Commas read as decimal marks score a little higher, but the header knows better.
     fits = [fit for fit in fits if fit.score > 0.7 * best and _is_headed(lines, fit)] or fits
     best = max(fit.score for fit in fits)

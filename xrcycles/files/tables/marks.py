@@ -1,13 +1,13 @@
 """A file of marks, as a spreadsheet may have left it."""
 
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from xrcycles.files.tables.cells import kind_of, to_numbers
-from xrcycles.files.tables.frames import read_table
+from xrcycles.files.tables.containers import unpacked
+from xrcycles.files.tables.frames import Dialect, read_table
 from xrcycles.files.tables.times import find_times
 from xrcycles.labelled.clock import Clock
 from xrcycles.labelled.marks.owners import OWN_COLUMNS
@@ -20,7 +20,10 @@ def open_marks(path: Path, clock: Clock, dayfirst: bool | None) -> pd.DataFrame:
         raise FileNotFoundError(f"There is no file of marks {path}. Check the path.")
     try:
         # A word such as "unknown" is a name here, and no missing value.
-        frame, _, decimal, _ = read_table(path, None, None, 1, None, None, missing={""})
+        with unpacked(path) as (file, found):
+            frame, _, decimal, *_ = read_table(
+                file, found, Dialect(header=1, missing=frozenset([""]))
+            )
         frame = frame.rename(
             columns={name: name.lower() for name in frame if name.lower() in OWN_COLUMNS}
         )
@@ -33,10 +36,10 @@ def open_marks(path: Path, clock: Clock, dayfirst: bool | None) -> pd.DataFrame:
             times
             and len(frame)
             and (clock.kind == "date" or clock.since)
-            and "time_zone" not in clock.attrs
+            and clock.attrs.get("time_zone", "UTC") == "UTC"
         ):
             frame = _with_dates(frame, times, decimal, dayfirst)
-    except (ValueError, LookupError, zipfile.BadZipFile) as error:
+    except (ValueError, LookupError) as error:
         raise ValueError(f"Cannot read {path}: {str(error).strip()}") from None
     return frame
 

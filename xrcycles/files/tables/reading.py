@@ -1,25 +1,41 @@
-"""`open_table`: a file of rows as a Dataset."""
+"""`open_table`: a file of rows, or a DataFrame, as a Dataset."""
 
+import contextlib
 import os
-import zipfile
-from collections.abc import Sequence
+import re
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.files.tables.frames import Table, read_table
-from xrcycles.files.tables.layout import NoRowsError
-from xrcycles.files.tables.times import Times, find_times
-from xrcycles.files.tables.variables import to_dataset
+from xrcycles.files.tables.containers import unpacked
+from xrcycles.files.tables.errors import NoRowsError, NoTableError
+from xrcycles.files.tables.frames import Dialect, Table, from_frame, read_table
+from xrcycles.files.tables.instruments import READERS, read_instrument
+from xrcycles.files.tables.joining import on_one_axis
+from xrcycles.files.tables.times import TIME_NAME, Times, find_times, holds_stamps
+from xrcycles.files.tables.variables import Split, to_dataset
 from xrcycles.labelled import clock
 from xrcycles.labelled.layout import listed
 
 
+class Timing(NamedTuple):
+    """The options of `open_table` that say where the times are."""
+
+    time: str | Sequence[str] | None
+    unit: str | None
+    form: str | None
+    dayfirst: bool | None
+
+
 def open_table(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
+    by: str | bool | None = None,
     time: str | Sequence[str] | None = None,
     time_unit: str | None = None,
     time_format: str | None = None,
@@ -32,14 +48,18 @@ def open_table(
     sheet: str | None = None,
     na_values: Sequence[float | str] = (),
 ) -> xr.Dataset:
-    """Read a table of sensor data: CSV, TSV or aligned text, xlsx, or Parquet.
+    """Read a table of sensor data, or an instrument's file.
 
     Whatever is omitted is told from the file. Where it cannot be, the error names the keyword.
 
     Parameters
     ----------
     path
-        Text may be gzipped. xlsx needs the extra ``excel``, and Parquet ``parquet``.
+        A DataFrame; or CSV, TSV, aligned text, JSON Lines, a workbook, Parquet, TDMS, MDF, EDF or
+        WAV, compressed or not. Each format but text needs an extra, which the error names.
+    by
+        The column that says which machine a row is from; False for none. By default one that is
+        named so, such as ``machine`` or ``device_id``.
     time
         The column with the times, or several that hold its parts. Nameless columns are called
         ``column_1`` and so on.
@@ -68,7 +88,8 @@ def open_table(
     xarray.Dataset
         A variable for each column, along ``time``, with its ``units`` where the file gives them.
         ``time`` is datetime64 if the file has dates, else seconds if it has a clock or a unit.
-        Row counters and further clocks are coordinates.
+        Row counters and further clocks are coordinates, and text stays text. Machines lie along a
+        dimension `by`; if each has its own stamps, ``time`` is over that and ``sample``.
 
     Examples
     --------
@@ -79,16 +100,85 @@ def open_table(
     >>> table.time.values, table["Force [kN]"].values
     (array([0.  , 0.25, 0.5 ]), array([1.5 ,  nan, 2.25]))
     """
-    path = Path(path)
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal={decimal!r} is not valid. Give '.' or ','.")
+    timing, split = Timing(time, time_unit, time_format, dayfirst), Split(tag, by)
+    if isinstance(path, pd.DataFrame):
+        with _named("the DataFrame"):
+            if path.empty:
+                raise NoRowsError("It is empty.")
+            table = from_frame(path)._replace(decimal=decimal or ".")
+            return _dataset(table, timing, split, na_values)
+    with _named(str(path)), unpacked(Path(path)) as (file, found):
+        if found in READERS:
+            return read_instrument(file, found)
+        table = read_table(file, found, Dialect(delimiter, decimal, header, encoding, sheet))
+        return _dataset(table, timing, split, na_values)
+
+
+@contextlib.contextmanager
+def _named(source: str) -> Iterator[None]:
+    """Errors and warnings get the name of their source. Each warning is given once."""
     try:
-        table = read_table(path, delimiter, decimal, header, encoding, sheet)
-        times = _times(table, time, time_unit, time_format, dayfirst)
-        return to_dataset(table, times, tag, na_values)
-    except (ValueError, LookupError, zipfile.BadZipFile) as error:
-        sort = NoRowsError if isinstance(error, NoRowsError) else ValueError
-        raise sort(f"Cannot read {path}: {str(error).strip()}") from None
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    except (ValueError, LookupError) as error:
+        sort = type(error) if isinstance(error, NoTableError) else ValueError
+        raise sort(f"Cannot read {source}: {str(error).strip()}") from None
+    for category, message in dict.fromkeys((x.category, str(x.message)) for x in caught):
+        warnings.warn(f"In {source}: {message}", category, stacklevel=4)
+
+
+def _dataset(table: Table, timing: Timing, split: Split, na_values: Sequence) -> xr.Dataset:
+    if not timing.time and not any(split) and (parts := _on_their_clocks(table, timing)):
+        plain = Split(False, False)
+        each = [to_dataset(part, times, plain, na_values) for part, times in parts]
+        data = on_one_axis(each)
+        data.time.attrs = each[0].time.attrs
+        return data
+    return to_dataset(table, _times(table, *timing), split, na_values)
+
+
+def _on_their_clocks(table: Table, timing: Timing) -> list[tuple[Table, Times]]:
+    """Groups of as many columns that each begin with a clock which only goes forward; or none."""
+    frame, names = table.frame, list(table.frame)
+    stem = re.sub(r"\.\d+$", "", names[0]) if names else ""
+    clocks = [
+        position
+        for position, name in enumerate(names)
+        if TIME_NAME.search(name)
+        or name.startswith(f"{stem}.")
+        or name == stem
+        or holds_stamps(frame[name])
+    ]
+    size = clocks[1] if len(clocks) > 1 else 0
+    if size < 2 or len(names) % size or clocks != list(range(0, len(names), size)):
+        return []
+    parts = []
+    for first in clocks:
+        part = table._replace(frame=frame[names[first : first + size]].dropna(how="all"))
+        try:
+            times = _times(part, names[first], *timing[1:])
+        except ValueError:
+            return []
+        if not times or not pd.Index(times.values).dropna().is_monotonic_increasing:
+            return []
+        parts.append((part, times))
+    kinds = {(times.values.dtype.kind == "M", times.unit) for _, times in parts}
+    return parts if len(kinds) == 1 and _named_alike(names, size) else []
+
+
+def _named_alike(names: list[str], size: int) -> bool:
+    """Whether the clocks differ only by a number, or by words that their sensors have too."""
+
+    def words(name: str) -> set[str]:
+        return set(re.findall(r"[^\W\d_]+", name.lower()))
+
+    groups = (names[first : first + size] for first in range(0, len(names), size))
+    rests = [(words(clock), words(" ".join(sensors))) for clock, *sensors in groups]
+    common = set.intersection(*(of_clock for of_clock, _ in rests))
+    return all(of_clock - common <= of_sensors for of_clock, of_sensors in rests)
 
 
 def _times(
@@ -109,9 +199,13 @@ def _times(
         found = pd.to_datetime(joined, format=form, utc=True, errors="coerce").dt.tz_localize(None)
         if found.isna().all():
             raise ValueError(f"{joined.iloc[0]!r} does not fit the `time_format` {form!r}.")
-        return Times(found.to_numpy(), names)
+        return Times(found.to_numpy(), names, zone="UTC" if "%z" in form.lower() else None)
     own = clock.time_unit(unit or "")
-    units = table.units | dict.fromkeys(names, own) if own else table.units
+    units = (
+        table.units | dict.fromkeys(names or filter(TIME_NAME.search, frame), own)
+        if own
+        else table.units
+    )
     times = find_times(
         frame[names] if names else frame, units, table.decimal, dayfirst, bool(names)
     )
@@ -124,8 +218,16 @@ def _times(
     step = table.step
     if unit:
         step = clock.Clock("date", "s").duration(f"1{own}" if own else unit, "time_unit")
+    if step and times and not unit and (scale := _unit_by_step(times.values, step)):
+        return Times(times.values * scale, times.columns, "s")
     counts = not times or (np.diff(times.values) == 1).all()
     if step and (unit or counts):
         values = times.values if times else np.arange(len(frame))
         return Times(values * step, times.columns if times else [], "s")
     return times
+
+
+def _unit_by_step(values: np.ndarray, step: float) -> float | None:
+    """The seconds in the unit of times, if in some unit they advance by the stated step."""
+    usual = np.nanmedian(np.diff(values)) if len(values) > 1 else np.nan
+    return next((x for x in clock.SECONDS.values() if abs(usual * x / step - 1) < 0.01), None)

@@ -2,7 +2,6 @@
 
 import codecs
 import contextlib
-import gzip
 import io
 import re
 import warnings
@@ -12,9 +11,11 @@ from typing import IO, Any, NamedTuple
 import charset_normalizer
 import pandas as pd
 
+from xrcycles.files.tables.errors import NoTableError
+
 MAX_BYTES = 4 * 2**30  # Of text. A table is read whole, and takes two or three times its size.
 HEAD_BYTES, TAIL_BYTES = 2**18, 2**14  # That the layout is guessed from.
-STRAY_ZEROS = 8  # More among the first 1,024 bytes make a file binary.
+CONTROLS, STRAY_CONTROLS = rb"[\0-\x08\x0e-\x19\x1c-\x1f]", 8  # In 1,024 bytes of text.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
@@ -32,20 +33,23 @@ class Text(NamedTuple):
     tail: list[str]
     source: Path | str  # The file, or the text itself.
     encoding: str = "utf-8"
+    is_guess: bool = False  # Whether the head says nothing of the encoding.
 
     def open(self, skip: int) -> IO[str]:
         """A stream of the lines from number `skip` on."""
         if isinstance(self.source, str):
             stream: IO[str] = io.StringIO(self.source)
         else:
-            stream = self.source.open(encoding=self.encoding, errors="replace")
+            encoding = _later_encoding(self.source) if self.is_guess else self.encoding
+            stream = self.source.open(encoding=encoding, errors="replace")
         for _ in range(skip):
             stream.readline()
         return stream
 
     def read_csv(self, skip: int, **options: Any) -> pd.DataFrame:
         """The lines from number `skip` on. pandas is twice as fast on a file that it opens."""
-        whole_lines = not any(line.count('"') % 2 for line in self.head[:skip])
+        # pandas counts a blank line wrongly if it ends in a lone carriage return.
+        whole_lines = all(line and not line.count('"') % 2 for line in self.head[:skip])
         if isinstance(self.source, Path) and self.encoding.startswith("utf-8") and whole_lines:
             with contextlib.suppress(UnicodeDecodeError):
                 return pd.read_csv(self.source, skiprows=skip, compression=None, **options)
@@ -68,16 +72,12 @@ def from_file(path: Path, encoding: str | None) -> Text:
         head = file.read(HEAD_BYTES)
         file.seek(max(size - TAIL_BYTES, 0))
         tail = file.read()
-    if head.startswith(b"\x1f\x8b"):
-        with gzip.open(path) as packed:
-            check_size(len(whole := packed.read(MAX_BYTES + 1)), MAX_BYTES)
-        return from_string(whole.decode(encoding or _encoding(path, whole[:HEAD_BYTES]), "replace"))
-    encoding = encoding or _encoding(path, head)
+    is_guess, encoding = not encoding and head.isascii(), encoding or _encoding(head)
     start = head.decode(encoding, "replace")
-    if size <= HEAD_BYTES or b"\0" in head + tail or "\ufeff" in start:
+    if size <= HEAD_BYTES or b"\0" in head + tail or b"\r\r\n" in head or "\ufeff" in start:
         return from_string(path.read_bytes().decode(encoding, "replace"))
     lines = (_plain(part).split("\n") for part in (start, tail.decode(encoding, "replace")))
-    return Text(next(lines)[:-1], next(lines)[1:], path, encoding)
+    return Text(next(lines)[:-1], next(lines)[1:], path, encoding, is_guess)
 
 
 def check_size(size: int, limit: int) -> None:
@@ -90,19 +90,33 @@ def check_size(size: int, limit: int) -> None:
 
 def _plain(text: str) -> str:
     """With one kind of line end, and without the marks that joined or unfinished files have."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
 
 
-def _encoding(path: Path, head: bytes) -> str:
+def _later_encoding(path: Path) -> str:
+    """That of the first lines beyond ASCII, wherever in the file they are."""
+    with path.open("rb") as file:
+        while block := file.read(HEAD_BYTES) + file.readline():
+            if not block.isascii():
+                return _encoding(block.replace(b"\0", b"") + b"\n\n\n")
+    return "utf-8"
+
+
+def _encoding(head: bytes) -> str:
     for mark, name in MARKS.items():
         if head.startswith(mark):
             return name
     for name, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if zeros.count(0) > 0.8 * len(zeros) > 0 and head.count(0) < 0.6 * len(head):
             return name
-    if head.rstrip(b"\0")[:1024].count(0) > STRAY_ZEROS:
-        raise ValueError("It is no text, xlsx or Parquet. If it is text, name its `encoding=`.")
+    if len(re.findall(CONTROLS, head.rstrip(b"\0")[:1024])) > STRAY_CONTROLS or head.startswith(
+        b"%PDF"
+    ):
+        raise NoTableError(
+            "It is not a table, but a binary file of another kind. Export it as CSV from the "
+            "program that made it."
+        )
     beyond_ascii = re.findall(r"[^\0-\x7f]", head[:-3].decode("utf-8", "surrogateescape"))
     invalid = sum("\udc80" <= own <= "\udcff" for own in beyond_ascii)
     if 2 * invalid <= len(beyond_ascii):  # A stray byte is no other encoding.
@@ -117,7 +131,7 @@ def _encoding(path: Path, head: bytes) -> str:
     best = charset_normalizer.from_bytes(foreign, cp_isolation=pages).best()
     name = best.encoding if best else "latin-1"
     warnings.warn(
-        f"{path} is read as {name}, which is a guess. If its names look wrong, give `encoding=`.",
+        f"It is read as {name}, which is a guess. If its names look wrong, give `encoding=`.",
         stacklevel=5,
     )
     return name

@@ -1,6 +1,8 @@
 """The time of each row: from dates if the table has any, else from a clock, else as it is."""
 
+import itertools
 import re
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,7 +11,9 @@ import pandas as pd
 
 from xrcycles.files.tables import dates
 from xrcycles.files.tables.cells import kind_of, to_numbers
+from xrcycles.files.tables.spellings import respelled, zone_of
 from xrcycles.labelled.clock import SECONDS, time_unit
+from xrcycles.labelled.layout import listed
 
 TIME_NAME = re.compile(
     r"(?i)time|date|stamp|epoch|elapsed|zeit|datum|temps|tiempo|tempo|fecha|^(t|ts|utc|unix)(?![a-z])"
@@ -17,12 +21,16 @@ TIME_NAME = re.compile(
 )
 PARTS = {
     "year": "year|yr|yyyy|yy|jahr", "month": "month|mon|mo|mm|monat", "day": "day|dd|dy|tag",
-    "doy": "doy|dayofyear|jday|julianday|yday", "hour": "hour|hr|hh|hhmm|stunde",
+    "doy": "doy|dayofyear|jday|julianday|yday|jd|dayno",
+    "hour": "hour|hr|hh|hhmm|hrmin|hourminute|hrmn|stunde",
     "minute": "minute|min|mn|mm|mi", "second": "second|sec|ss",
 }  # fmt: skip
 EPOCH_SECONDS = (6e8, 4.1e9)  # From 1989 to 2099.
 SERIAL_DAYS = (25_000, 73_000)  # A spreadsheet's, from 1968 to 2099.
 DIGITS = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")  # A date, and perhaps a time.
+MILLISECONDS = re.compile(r"(?i)milli(tm|s|sec(ond)?s?)?|ms(ec)?")
+FINE = 0.8  # Dates that change in this share of the rows need no finer clock,
+FINER = 1.2  # and others none that changes less than this many times as often.
 ORDERLY = 0.9  # This share of the steps of a time column go one way.
 
 
@@ -30,58 +38,121 @@ class Times(NamedTuple):
     values: np.ndarray
     columns: list[str]  # That they were read from.
     unit: str = ""  # Of numbers.
+    zone: str | None = None  # That the dates had. They are in UTC then.
 
 
 def find_times(
     table: pd.DataFrame, units: dict[str, str], decimal: str, dayfirst: bool | None, named: bool
 ) -> Times | None:
-    """If the columns were `named` as the time by the user, they need not look like it."""
-    stamps = [name for name in table if _holds_stamps(table[name])]
-    found = [_from_stamps(table, stamps, dayfirst), _from_parts(table, decimal)]
-    whole = [own for own in found if own and own.values.dtype.kind == "M"]
-    if whole and not _is_coarse(whole[0].values):
-        return whole[0]
+    """Of several clocks, the finest that is never set back; of those as fine, one with dates.
+
+    If the columns were `named` as the time by the user, they need not look like it.
+    """
+    stamps, clocks = [name for name in table if holds_stamps(table[name])], []
+    for found in itertools.chain(
+        _from_stamps(table, stamps, dayfirst), _from_parts(table, decimal)
+    ):
+        found = _with_milliseconds(found, table)
+        if found.values.dtype.kind == "M" and _fineness(found.values) > FINE:
+            return found
+        clocks.append(found)
     numeric = list(_from_numbers(table.drop(columns=stamps), units, decimal, named))
-    numeric += [own for own in found if own and own.values.dtype.kind != "M"]
-    timed = [own for own in numeric if own.unit or own.values.dtype.kind == "M"]
-    # Of several clocks, dates are best, and then the one that is never set back.
-    timed.sort(key=lambda own: (own.values.dtype.kind != "M", _steps_back(own.values), -_span(own)))
-    return next(iter(timed + whole + numeric), None)
+    moving = [x for x in clocks + numeric if _fineness(x.values) > 0]
+    timed = [x for x in moving if x.unit or x.values.dtype.kind == "M"]
+    if not timed:
+        if clocks and not named and len(table) > 1 and not moving:
+            warnings.warn(
+                f"{listed(clocks[0].columns)} never changes, so the rows are counted.", stacklevel=2
+            )
+        return next(iter(moving + clocks * (named or len(table) < 2)), None)
+
+    dated = max((x for x in timed if x.values.dtype.kind == "M"), key=_rank, default=None)
+    finest = max(timed, key=_rank)
+    if dated is None or _fineness(finest.values) < FINER * _fineness(dated.values):
+        return dated or finest
+    return _anchored(finest, dated)
 
 
-def _holds_stamps(column: pd.Series) -> bool:
+def _rank(times: Times) -> tuple[float, ...]:
+    return -_steps_back(times.values), round(_fineness(times.values), 1), _span(times)
+
+
+def _fineness(values: np.ndarray) -> float:
+    """The share of the rows whose time is not that of the row before."""
+    known = values[~missing] if (missing := pd.isna(values)).any() else values
+    return np.count_nonzero(known[1:] != known[:-1]) / max(len(known) - 1, 1)
+
+
+def _anchored(fine: Times, coarse: Times) -> Times:
+    """Seconds as dates, if they agree with the `coarse` ones as far as those can tell."""
+    if fine.values.dtype.kind == "M":
+        return fine
+    starts = coarse.values - _microseconds(fine.values, 1e6)
+    starts, steps = starts[~np.isnat(starts)], abs(np.diff(coarse.values))
+    resolution = np.median(steps[steps > np.timedelta64(0, "us")])
+    if len(starts) and np.ptp(starts) <= 2 * resolution:
+        return coarse._replace(
+            values=starts.max() + _microseconds(fine.values, 1e6),
+            columns=coarse.columns + fine.columns,
+        )
+    return fine if _is_coarse(coarse.values) or not _steps_back(fine.values) else coarse
+
+
+def _with_milliseconds(times: Times, table: pd.DataFrame) -> Times:
+    """Stamps in whole seconds may have the rest in a column of its own."""
+    for name in filter(MILLISECONDS.fullmatch, table):
+        column, is_date = table[name], times.values.dtype.kind == "M"
+        if (
+            column.dtype.kind in "iuf"
+            and name not in times.columns
+            and column.between(0, 999).mean() > 0.99
+        ):
+            some = times.values[:1000]
+            if (some == (some.astype("M8[s]") if is_date else some.round())).all():
+                rest = (
+                    _microseconds(column.to_numpy(float), 1e3)
+                    if is_date
+                    else column.to_numpy() / 1e3
+                )
+                return times._replace(values=times.values + rest, columns=[*times.columns, name])
+    return times
+
+
+def holds_stamps(column: pd.Series) -> bool:
     if column.dtype.kind in "biufMm":
         return column.dtype.kind in "Mm"
     cells = column.iloc[:: len(column) // 50 + 1].dropna()
     return 2 * sum(kind_of(str(cell)) == "stamp" for cell in cells) > len(cells)
 
 
-def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -> Times | None:
-    """The first column of dates with times; else a date and a time of day; else either."""
-    days, clocks = [], []
+def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -> Iterator[Times]:
+    """Dates with times; then dates, each with a time of day if there is one; then those."""
+    days, clocks, zones = [], [], {}
     for name in names:
         column = table[name]
         if column.dtype.kind == "m":
             clocks.append((name, column.to_numpy()))
             continue
         if column.dtype.kind == "M":
-            column = column.dt.tz_convert(None) if column.dt.tz else column
-            if _is_coarse(column.to_numpy()) and len(names) > 1:
-                column = column.astype(str)
-            else:
-                return Times(column.to_numpy(), [name])
-        column, used = _with_half_day(table, name, column.astype("string"))
+            zone = str(column.dt.tz) if column.dt.tz else None
+            column = column.dt.tz_convert(None) if zone else column
+            if not (_is_coarse(column.to_numpy()) and len(names) > 1):
+                yield Times(column.to_numpy(), [name], zone=zone)
+                continue
+        column, used = _with_half_day(table, name, respelled(column.astype("string")))
+        zones[name] = zone_of(column)
         if (
             column.iloc[:50].str.contains(r"\d:\d\d").any()
             and (iso := dates.iso_dates(column)) is not None
         ):
             if not (len(names) > 1 and _is_coarse(iso)):
-                return Times(iso, used)
+                yield Times(iso, used, zone=zones[name])
+                continue
             column = column.str.slice(0, 10)
         stamps = dates.cut_stamps(column)
         if stamps.dates and stamps.clock is not None:
             if (values := dates.dated(stamps, name, dayfirst)) is not None:
-                return Times(values, used)
+                yield Times(values, used, zone=zones[name])
         elif stamps.dates:
             days.append((name, stamps))
         elif stamps.clock is not None:
@@ -95,9 +166,9 @@ def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -
         )
         stamps = stamps._replace(clock=beside[0][1]) if beside else stamps
         if (values := dates.dated(stamps, name, dayfirst)) is not None:
-            return Times(values, [name, *(own[0] for own in beside[:1])])
-    seconds = [Times(_past_midnight(clock), [name], "s") for name, clock in clocks]
-    return min(seconds, key=lambda own: _steps_back(own.values), default=None)
+            used = [name, *(own[0] for own in beside[:1])]
+            yield Times(values, used, zone=zones.get(used[-1]))
+    yield from (Times(_past_midnight(clock), [name], "s") for name, clock in clocks)
 
 
 def _with_half_day(
@@ -135,20 +206,25 @@ def _past_midnight(clock: np.ndarray) -> np.ndarray:
     return seconds
 
 
-def _from_parts(table: pd.DataFrame, decimal: str) -> Times | None:
+def _from_parts(table: pd.DataFrame, decimal: str) -> Iterator[Times]:
     """Year, month, day and so on, each in a column."""
     left, used = list(table), {}
     for part, pattern in PARTS.items():
         spelled = (
             name
             for name in left
-            if re.fullmatch(pattern, re.sub(r"\(.*|[\W_]|\.\d+$", "", name.lower()))
+            if re.fullmatch(pattern, re.sub(r"\(.*|_rtm$|[\W_]|\.\d+$", "", name.lower()))
         )
         if (name := next(spelled, None)) is not None and (part != "doy" or "day" not in used):
             left.remove(name)
             used[part] = name
     if "year" not in used or not {"month", "doy", "day"} & set(used):
-        return None
+        return
+    if "hour" not in used and (digits := next(_digit_clocks(table[left]), None)):
+        used["hour"], table = (
+            digits[0],
+            table.assign(**{digits[0]: digits[1] / np.timedelta64(1, "h")}),
+        )
     if "hour" not in used:  # Then these are minima, or the like.
         used = {part: name for part, name in used.items() if part not in ("minute", "second")}
     number = {
@@ -162,7 +238,7 @@ def _from_parts(table: pd.DataFrame, decimal: str) -> Times | None:
     days = number.get("day", number.get("doy", 1)) - 1
     seconds = ((days * 24 + hour) * 60 + number.get("minute", 0)) * 60 + number.get("second", 0)
     start = np.nan_to_num(months).astype(np.int64).astype("M8[M]")
-    return Times(start + _microseconds(seconds + 0 * months, 1e6), list(used.values()))
+    yield Times(start + _microseconds(seconds + 0 * months, 1e6), list(used.values()))
 
 
 def _from_numbers(
@@ -170,7 +246,8 @@ def _from_numbers(
 ) -> Iterator[Times]:
     for position, name in enumerate(table):
         unit, called = _time_unit(name, units), named or bool(TIME_NAME.search(name))
-        column = to_numbers(table[name], decimal) if called or unit or position < 2 else None
+        with warnings.catch_warnings(action="ignore"):  # It may be no time, and is read again.
+            column = to_numbers(table[name], decimal) if called or unit or position < 2 else None
         nameless = re.fullmatch(r"column_\d+|(?i:x)", name)
         if column is None or column.dtype.kind == "b" or not (called or nameless or position == 0):
             continue
@@ -198,19 +275,33 @@ def _time_unit(name: str, units: dict[str, str]) -> str | None:
 def _dates_in_numbers(column: pd.Series, name: str, unit: str | None) -> np.ndarray | None:
     """From digits such as 20240131, from a count since 1970, or from a spreadsheet's days."""
     values, low, high = column.to_numpy(), column.min(), column.max()
-    if np.isfinite(low) and DIGITS.fullmatch(str(int(low))) and not (column % 1 > 0).any():
+    if (
+        not unit
+        and np.isfinite(low)
+        and DIGITS.fullmatch(str(int(low)))
+        and not (column % 1 > 0).any()
+    ):
         found = dates.dated(dates.cut_stamps(column.astype("Int64").astype("string")), name, None)
         if found is not None and np.isnat(found).sum() == column.isna().sum():
             return found
-    for scale in (1, 1e3, 1e6, 1e9):
+    for scale in [round(1 / SECONDS[unit], 9)] if unit else (1, 1e3, 1e6, 1e9):
         if EPOCH_SECONDS[0] < low / scale < high / scale < EPOCH_SECONDS[1]:
             if scale == 1e9 and values.dtype.kind == "i":
                 return values.astype("M8[ns]")
             return np.datetime64(0, "us") + _microseconds(values, 1e6 / scale)
-    dated = re.search("(?i)dat[eu]|stamp", name) and not unit
-    if dated and SERIAL_DAYS[0] < low < high < SERIAL_DAYS[1]:
+    in_range = not unit and SERIAL_DAYS[0] < low < high < SERIAL_DAYS[1]
+    if in_range and (re.search("(?i)dat[eu]|stamp", name) or _are_whole_seconds(values)):
         return np.datetime64("1899-12-30") + _microseconds(np.round(values * 864e5), 1e3)
     return None
+
+
+def _are_whole_seconds(days: np.ndarray) -> bool:
+    """Whether numbers are round as seconds if they count days, and are not round as they are."""
+    some = days[~np.isnan(days)][:1000]
+    return bool(
+        abs(some * 86400 - np.round(some * 86400)).max() < 0.01 < np.std(some * 1e4 % 1)
+        and not np.allclose(some.round(6), some, 0, 1e-9)
+    )
 
 
 def _microseconds(values: np.ndarray, factor: float) -> np.ndarray:

@@ -5,7 +5,7 @@ import re
 from xrcycles.labelled.clock import SECONDS, time_unit
 
 STEP = re.compile(
-    r"(?i)(delta.?[xt]|dt|increment|(sampl\w*|time|log\w*).?(interval|period|step))\b"
+    r"(?i)(delta.?[xt]|dt|increment|(sampl\w*|time|log\w*).?(interval|period|step)|sample.?time)\b"
 )
 RATE = re.compile(r"(?i)(sampl\w*.?(rate|freq\w*)|fs)\b")
 QUANTITY = re.compile(r"[^\d]{0,12}?(\d+[.,]?\d*(?:[eE][-+]?\d+)?)\s*(\w*)\W*")

@@ -3,70 +3,165 @@
 import re
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.files.tables import cells
+from xrcycles.files.tables import cells, pivot
 from xrcycles.files.tables.frames import Table
+from xrcycles.files.tables.joining import EVENTS, as_fleet
+from xrcycles.files.tables.quantities import without_codes
 from xrcycles.files.tables.times import Times
+from xrcycles.labelled.clock import SECONDS, SOURCE_ZONE
 from xrcycles.labelled.layout import listed
-from xrcycles.labelled.long import find_tag, pivoted
+from xrcycles.labelled.long import MACHINE_NAME, Long, find_tag
 
-CLOCK_NAME = re.compile(r"(?i)time|zeit|elapsed|^t-")
-HEAD_ROWS = 1000  # That tell what a column is.
+CLOCK_NAME = re.compile(r"(?i)time|zeit|elapsed|epoch|stamp|date|^t-")
+SAMPLED_ROWS = 1000  # That tell what a column is, from all over the table.
 FAR_STEPS = 100  # A first row this many steps before time 0 is a logger's placeholder.
+SMALL_FLEET = 10**6  # Up to so many stamps in all, series that were not asked for share one clock.
 
 
-def to_dataset(
-    table: Table, times: Times | None, tag: str | bool | None, na_values: Sequence
-) -> xr.Dataset:
+class Split(NamedTuple):
+    """The options that say which rows are of which sensor and machine."""
+
+    tag: str | bool | None
+    by: str | bool | None
+
+
+def to_dataset(table: Table, times: Times | None, split: Split, na_values: Sequence) -> xr.Dataset:
     frame = table.frame.drop(columns=times.columns if times else [])
-    if words := [own for own in na_values if isinstance(own, str)]:
+    if unknown := [name for name in split if isinstance(name, str) and name not in frame]:
+        raise ValueError(f"It has no column {unknown[0]!r}. Valid are: {listed(frame)}.")
+    if words := [x for x in na_values if isinstance(x, str)]:
         frame = frame.mask(frame.isin(words))
     frame.index = pd.Index(times.values if times else np.arange(len(frame)))
-    numbers = {name: cells.to_numbers(frame[name], table.decimal) for name in frame}
-    frame = frame.assign(**{name: own for name, own in numbers.items() if own is not None})
-    frame = _timed_rows(frame, times)
+    frame = _timed_rows(frame, table, times)
 
-    named = tag if isinstance(tag, str) else None
-    if named and named not in frame:
-        raise ValueError(f"It has no column {tag!r}. Valid are: {listed(frame)}.")
-    long = find_tag(frame, named) if times and tag is not False else None
-    if long:
-        values = {
-            name: cells.to_numbers(frame[name], table.decimal, always=True) for name in long.values
-        }
-        data = pivoted(frame.assign(**values), long)
+    with warnings.catch_warnings(action="ignore"):  # It is yet to be told what they are.
+        by, long = _machines_and_tags(
+            _with_numbers(frame, table.decimal)[0],
+            times is not None,
+            table.tag or split.tag,
+            split.by,
+        )
+    units = table.units
+    if not long:
+        frame, found = _with_numbers(frame, table.decimal, but=by)
+        units = units | found
+    if split.by in (None, True) and not by and split.tag is not False:
+        pivot.warn_if_merged(
+            frame.drop(columns=long.values if long else []), long.tag if long else None
+        )
+
+    unit = "s" if times and times.values.dtype.kind == "M" else times.unit if times else ""
+    if by is None:
+        data = _series(frame, long, table.decimal, unit)
     else:
-        data = _wide(frame)
-    codes = [float(own) for own in na_values if re.fullmatch(cells.NUMBER, str(own))]
+        each = {}
+        for label, rows in pivot.by_label(frame, by):
+            each[label] = _series(
+                rows if times else rows.reset_index(drop=True), long, table.decimal, unit
+            )
+        data = as_fleet(_alike(each), by, 0 if split.by else SMALL_FLEET)
+
+    codes = [float(x) for x in na_values if re.fullmatch(cells.NUMBER, str(x))]
     for name, variable in data.data_vars.items():
-        if variable.dtype.kind in "iuf":
-            flat = cells.without_sentinels(variable.values.ravel(), codes)
-            variable.values = flat.reshape(variable.shape)
-        variable.attrs = {"units": unit} if (unit := table.units.get(str(name))) else {}
-    data.time.attrs = {"units": times.unit} if times and times.unit else {}
+        variable.values = without_codes(variable.values, codes, name)
+        stated = variable.attrs.get("units") or units.get(str(name))
+        variable.attrs = {"units": stated} if stated else {}
+    for axis in filter(data.coords.__contains__, ("time", EVENTS)):
+        data[axis].attrs = {"units": times.unit} if times and times.unit else {}
+        data[axis].attrs |= {SOURCE_ZONE: times.zone} if times and times.zone else {}
     return data
 
 
-def _timed_rows(frame: pd.DataFrame, times: Times | None) -> pd.DataFrame:
-    """The rows that have a time, oldest first."""
+def _with_numbers(
+    frame: pd.DataFrame, decimal: str, but: str | None = None
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The frame with numbers for the text that spells them, and the units that such cells had."""
+    texts = [
+        name
+        for name in frame
+        if name != but
+        and not (isinstance(frame[name].dtype, np.dtype) and frame[name].dtype.kind in "biuf")
+    ]
+    found = {name: x for name in texts if (x := cells.to_numbers(frame[name], decimal)) is not None}
+    units = {name: x.attrs["units"] for name, x in found.items() if x.attrs}
+    return frame.assign(**{name: x.to_numpy() for name, x in found.items()}), units
+
+
+def _machines_and_tags(
+    frame: pd.DataFrame, is_timed: bool, tag: str | bool | None, by: str | bool | None
+) -> tuple[str | None, Long | None]:
+    """The column that tells series apart, and that of a long table's sensors."""
+    named = tag if isinstance(tag, str) else None
+    guessed = by is None or by is True
+    machines = by if isinstance(by, str) else None
+    if guessed and tag is not False:
+        machines = pivot.find_machines(frame.drop(columns=named or []))
+    one = frame
+    if machines:
+        one = frame[frame[machines] == frame[machines].mode()[0]].drop(columns=machines)
+    long = find_tag(one, named) if is_timed and tag is not False else None
+    if long and len(long.values) != 1:  # With several values, its tags are series.
+        machines, long = machines or (None if by is False else long.tag), None
+    return machines, long
+
+
+def _series(frame: pd.DataFrame, long: Long | None, decimal: str, unit: str) -> xr.Dataset:
+    if long:
+        of_one = [x for x in filter(MACHINE_NAME.search, frame) if frame[x].nunique() == 1]
+        machine = {name: frame[name].dropna().iloc[0] for name in of_one if name != long.tag}
+        return pivot.pivoted(frame, long, decimal).assign_coords(machine)
+    t = frame.index.to_numpy()
+    frame = frame.iloc[::-1] if np.sum(t[1:] < t[:-1]) > 9 * np.sum(t[1:] > t[:-1]) else frame
+    data = xr.Dataset(coords={"time": frame.index.to_numpy()})
+    for name in frame:
+        values = frame[name].to_numpy()
+        if values.dtype.kind not in "biufMm":
+            values = frame[name].astype("string").str.strip().to_numpy(object, na_value="")
+        is_clock = frame.shape[1] > 1 and _counts_or_clocks(name, values, data.time.values, unit)
+        (data.coords if is_clock else data)[f"{name}.1" if name == "time" else name] = (
+            "time",
+            values,
+        )
+    return data
+
+
+def _alike(each: dict[object, xr.Dataset]) -> dict[object, xr.Dataset]:
+    """A column is a clock only if it is one for all machines, and text if it is text for any."""
+    sensors = {name for part in each.values() for name in part.data_vars}
+    texts = {name for part in each.values() for name in part if part[name].dtype == object}
+    for label, part in each.items():
+        part = part.reset_coords([name for name in part.coords if name in sensors])
+        for name in texts & {name for name in part if part[name].dtype != object}:
+            words = ["" if x != x else f"{x:.15g}" for x in part[name].values.tolist()]
+            part[name] = part[name].dims, np.array(words, object)
+        each[label] = part
+    return each
+
+
+def _timed_rows(frame: pd.DataFrame, table: Table, times: Times | None) -> pd.DataFrame:
+    """The rows that have a time."""
     if not times:
         frame = frame.loc[: frame.last_valid_index()]
     elif frame.index.hasnans:
-        lost = frame[frame.index.isna()].select_dtypes("number").notna().any(axis=1).sum()
-        if lost:
-            warnings.warn(f"{lost} rows have values but no time, and are left out.", stacklevel=4)
+        lost = table.frame[frame.index.isna()].dropna(how="all")
+        if len(lost):
+            first = " ".join(lost.iloc[0].dropna().astype(str))[:60]
+            warnings.warn(
+                f"{len(lost)} rows have no time and are left out, such as {first!r}.", stacklevel=4
+            )
         frame = frame[frame.index.notna()]
     if not len(frame):
         raise ValueError("It has no rows with a time. Name the column with `time=`.")
-    t = frame.index.to_numpy()
-    if times and times.unit and _starts_far_before_zero(t):
+    if times and times.unit and _starts_far_before_zero(frame.index.to_numpy()):
         warnings.warn("The first row lies far before time 0, and is left out.", stacklevel=4)
-        frame, t = frame.iloc[1:], t[1:]
-    return frame.iloc[::-1] if np.sum(t[1:] < t[:-1]) > 9 * np.sum(t[1:] > t[:-1]) else frame
+        frame = frame.iloc[1:]
+    return frame
 
 
 def _starts_far_before_zero(t: np.ndarray) -> bool:
@@ -75,22 +170,26 @@ def _starts_far_before_zero(t: np.ndarray) -> bool:
     return bool(t[1] - t[0] > FAR_STEPS * np.median(np.diff(t)) > 0)
 
 
-def _wide(frame: pd.DataFrame) -> xr.Dataset:
-    data = xr.Dataset(coords={"time": frame.index.to_numpy()})
-    for name in frame:
-        values = frame[name].to_numpy()
-        if values.dtype.kind not in "biufMm":
-            values = frame[name].to_numpy(object, na_value="")
-        place = data.coords if frame.shape[1] > 1 and _counts_or_clocks(name, values) else data
-        place[f"{name}.1" if name == "time" else name] = "time", values
-    return data
-
-
-def _counts_or_clocks(name: str, values: np.ndarray) -> bool:
+def _counts_or_clocks(name: str, values: np.ndarray, times: np.ndarray, unit: str) -> bool:
     """Whether a column numbers the rows, or is a further clock."""
     if values.dtype.kind not in "iuf" or len(values) < 4:
         return values.dtype.kind in "Mm"
-    steps = np.diff(values[:HEAD_ROWS].astype(float))
+    rows = np.arange(0, len(values) - 1, len(values) // SAMPLED_ROWS + 1)
+    some = values[rows].astype(float)
+    steps = values[rows + 1] - some
     if CLOCK_NAME.search(name) and np.mean(steps >= 0) > 0.9 and np.mean(steps > 0) > 0.45:
         return True
-    return bool(abs(steps[0]) == 1 == np.mean(steps == steps[0]) and np.ptp(np.diff(values)) == 0)
+    if abs(steps[0]) == 1 == np.mean(steps == steps[0]) and np.ptp(np.diff(values)) == 0:
+        return True
+    return _keeps_time(some, times[rows], unit)
+
+
+def _keeps_time(values: np.ndarray, times: np.ndarray, unit: str) -> bool:
+    """Whether values advance as the times do, in some unit of time."""
+    elapsed = times - times[0]
+    elapsed = (
+        elapsed / np.timedelta64(1, "s") if elapsed.dtype.kind == "m" else elapsed.astype(float)
+    )
+    passed, span = values - values[0], np.ptp(elapsed)
+    scales = SECONDS.values() if unit else [1]
+    return span > 0 and any(abs(passed * scale - elapsed).max() < 1e-3 * span for scale in scales)

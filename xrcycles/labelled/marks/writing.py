@@ -10,7 +10,7 @@ import xarray as xr
 
 from xrcycles.core.model.parts import NO_STAGE
 from xrcycles.core.samples.pace import NAT, is_missing
-from xrcycles.labelled.clock import EPOCH, Clock, result_clock
+from xrcycles.labelled.clock import EPOCH, Clock, result_clock, shown_zone
 from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.owners import series_labels
@@ -58,7 +58,7 @@ def to_table(
     """
     if per not in ("cycle", "stage"):
         raise ValueError(f"per={per!r} is unknown. Valid are: 'cycle', 'stage'.")
-    result = _in_memory(result)
+    result = in_memory(result)
     rows, columns = _per_cycle(result) if per == "cycle" else _per_stay(check_stages(result), False)
     for own in figures:
         columns += _figure_columns(own, result, rows)
@@ -67,13 +67,13 @@ def to_table(
 
 def as_marks(result: xr.Dataset) -> pd.DataFrame:
     """The runs of a result, with a row for any time in them that is in no stage."""
-    result = _in_memory(result)
+    result = in_memory(result)
     names = Names.of(result)
     table = _frame((_per_cycle(result) if names.stages is None else _per_stay(result, True))[1])
     return table.drop(columns="kind") if names.kinds is None and (result.kind <= 0).all() else table
 
 
-def _in_memory(result: xr.Dataset) -> xr.Dataset:
+def in_memory(result: xr.Dataset) -> xr.Dataset:
     result = check_result(result, "recurrence_time", "cycle_length", "status")
     result = trimmed(result) if result.cycle_length.chunks else result
     if max(result.sizes.get("recurrence", 0) - 1, 0) != result.sizes.get("cycle"):
@@ -170,7 +170,7 @@ def _later(clock: Clock, start: np.ndarray, length: np.ndarray, limit: np.ndarra
 def _readable(values: np.ndarray, attrs: dict[Any, Any]) -> Any:
     """Dates in their zone, times on a model calendar as dates, and flags as their meanings."""
     if values.dtype.kind == "M" and "time_zone" in attrs:
-        return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(attrs["time_zone"]).array
+        return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(shown_zone(attrs)).array
     if "flag_meanings" in attrs and "flag_values" in attrs:
         meanings = zip(np.ravel(attrs["flag_values"]), attrs["flag_meanings"].split(), strict=True)
         return pd.Series(values).map({flag: own.replace("_", " ") for flag, own in meanings}).array

@@ -1,0 +1,141 @@
+"""What sort of file this is, by its first bytes; and what a workbook or an archive holds."""
+
+import bz2
+import contextlib
+import datetime
+import gzip
+import lzma
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from xrcycles.extras import require
+from xrcycles.files.tables import text
+from xrcycles.files.tables.errors import NoTableError
+from xrcycles.labelled import clock
+from xrcycles.labelled.layout import listed
+
+MAX_WORKBOOK_BYTES = 2**27  # Workbooks are compressed, and a hundred times slower than text.
+MAX_DEPTH = 2  # Of archives within archives.
+MARKS = {
+    b"PAR1": "parquet", b"TDSm": "tdms", b"MDF     ": "mdf", b"UnFinMF ": "mdf",
+    b"\xd0\xcf\x11\xe0": "xls", b"PK\x03\x04": "zip", b"\x1f\x8b": "gzip", b"\xfd7zXZ": "xz",
+    b"BZh91AY": "bzip2", b"fLaC": "sound", b"RF64": "sound", b"\xffBIOSEMI": "bdf",
+}  # fmt: skip
+OPENERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}
+DAMAGE = (
+    EOFError,
+    OSError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    RuntimeError,
+)
+
+
+def format_of(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(256)
+    if head.startswith((b"RIFF", b"RIFX")) and head[8:12] == b"WAVE":
+        return "sound"
+    if (
+        head.startswith(b"0       ")
+        and head[170:171] == head[178:179] == b"."
+        and b"\n" not in head
+    ):
+        return "edf"
+    found = next((name for mark, name in MARKS.items() if head.startswith(mark)), "text")
+    if found != "zip":
+        return found
+    with damage_told("zip file"), zipfile.ZipFile(path) as archive:
+        names = set(archive.namelist())
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    return "xls" if {"xl/workbook.bin", "content.xml"} & names else "zip"
+
+
+@contextlib.contextmanager
+def damage_told(what: str, errors: tuple[type[Exception], ...] = DAMAGE) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, MemoryError, Warning):
+        raise
+    except errors as error:
+        raise NoTableError(
+            f"It is a {what} that is damaged, cut off or protected ({error}). Copy or export it "
+            "again."
+        ) from None
+
+
+@contextlib.contextmanager
+def unpacked(path: Path, depth: int = 0) -> Iterator[tuple[Path, str]]:
+    """The file itself, or what it is a compressed copy of; and the format of that."""
+    found = format_of(path)
+    if found not in ("zip", *OPENERS):
+        yield path, found
+        return
+    if depth == MAX_DEPTH:
+        raise NoTableError("It holds archives within archives. Unpack it first.")
+    with tempfile.TemporaryDirectory(prefix="xrcycles-") as folder:
+        inner = Path(folder, path.name)
+        with damage_told(f"{found} file"), _stream(path, found) as packed, inner.open("wb") as file:
+            while block := packed.read(2**24):
+                text.check_size(file.tell() + len(block), text.MAX_BYTES)
+                file.write(block)
+        with unpacked(inner, depth + 1) as innermost:
+            yield innermost
+
+
+@contextlib.contextmanager
+def _stream(path: Path, found: str) -> Iterator[IO[bytes]]:
+    if found != "zip":
+        with OPENERS[found](path) as stream:
+            yield stream
+        return
+    with zipfile.ZipFile(path) as archive:
+        files = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir()
+            and not any(x.startswith((".", "__MACOSX")) for x in member.filename.split("/"))
+        ]
+        tables = [
+            x for x in files if not Path(x.filename).stem.lower().startswith(("readme", "licen"))
+        ]
+        if len(tables) != 1:
+            raise ValueError(
+                f"It must hold one table, and has {listed(x.filename for x in files[:8])}. Unpack "
+                "it, and pass the files that you mean."
+            )
+        with archive.open(tables[0]) as stream:
+            yield stream
+
+
+def sheet_as_text(path: Path, found: str, sheet: str | None) -> text.Text:
+    engine = "openpyxl" if found == "xlsx" else "calamine"
+    require(*(("openpyxl", "excel") if found == "xlsx" else ("python_calamine", "xls")))
+    text.check_size(path.stat().st_size, MAX_WORKBOOK_BYTES)
+    with damage_told("workbook", (Exception,)), path.open("rb") as file:
+        sheets = pd.read_excel(file, None, header=None, engine=engine, na_filter=False)
+    sizes = {name: sum(map(clock.is_number, cells.values.flat)) for name, cells in sheets.items()}
+    large = [name for name in sheets if 2 * sizes[name] >= max(sizes.values()) > 0] or list(sheets)
+    if (sheet is None and len(large) > 1) or sheet not in (None, *sheets):
+        raise ValueError(
+            f"Choose one of its sheets with `sheet=`: {listed(sheets if sheet else large)}."
+        )
+    frame = sheets[sheet or large[0]].astype(object).map(_cell_as_text)
+    return text.from_string(frame.to_csv(sep="\t", header=False, index=False))
+
+
+def _cell_as_text(cell: Any) -> Any:
+    """A duration is written in hours, minutes and seconds, however many days it has."""
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return " ".join(cell.replace("\t", " ").splitlines()) if isinstance(cell, str) else cell
