@@ -6,7 +6,7 @@ QUICK = tests/test_import.py tests/cli/test_command.py tests/files tests/labelle
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test oldest bounds lint docs bench clean
+.PHONY: demo test oldest bounds lint lint-js docs bench clean
 
 demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py demo
@@ -29,6 +29,10 @@ lint: $(VENV)/with-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# It needs Node.js.
+lint-js: build/js/installed
+	build/js/node_modules/.bin/eslint -c build/js/eslint.config.mjs xrcycles/page/assets
+
 docs: $(VENV)/with-dev
 	$(BIN)/sphinx-build -q -W docs build/docs
 
@@ -38,6 +42,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.baseline
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.tables
+	$(BIN)/python -m tests.benchmarks.page
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.teaching
 	$(BIN)/python -m tests.benchmarks.alarms
@@ -47,6 +52,11 @@ bench: $(VENV)/with-bench
 clean:
 	rm -rf build demo
 	find xrcycles -name __pycache__ -prune -exec rm -rf {} +
+
+build/js/installed: .ci/eslint.config.mjs
+	npm install --silent --no-audit --no-fund --prefix $(@D) eslint@9 @eslint/js@9 globals@16
+	cp $< $(@D)
+	touch $@
 
 build/oldest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)

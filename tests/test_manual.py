@@ -17,7 +17,7 @@ PRINTED = {
     "demo": r"\n0 +45 +45 +1\.0",
     "fleet_zarr": r"Lowest F1: (1\.0|0\.97)",
     "gridded_field": r"172 of 192 cells(.|\n)*period: 0\.\d%",
-    "shift": r"\n0 +43 +2[23]\.\d(.|\n)*\n1 +32 +2[67]\.\d(.|\n)*\n60 (.*\n){14}74 .*torque\n$",
+    "shift": r" 0 +11[45] +5[01]\.(.|\n)*\n0 +injection_torque +8\n +plastification_torque +7",
     "table_2": r"Simulated(.|\n)*\nall .* 0\.000\d\n",
     "wear": r"plastification_torque +plastification friction(.|\n)*injection_torque +injection",
 }

@@ -97,3 +97,27 @@ def test_a_fleet_without_cycles_says_so():
     ax = plt.subplots()[1]
     plots.fleet(detect(xr.zeros_like(fleet(2))), ax=ax)
     assert [text.get_text() for text in ax.texts] == ["no cycles"]
+
+
+def test_held_values_are_drawn_as_steps():
+    data = xr.DataArray(np.tile([0.0, 1.0], 12), {"time": np.cumsum(np.tile([10, 30], 12))})
+    line = plots.signal(data, detect(data, 1, interpolation="previous"))[0]
+    assert line.get_drawstyle() == "steps-post"
+
+
+def test_the_panels_of_a_figure_have_one_unit_of_time():
+    seconds = ("time", np.arange(4000) * 5.0, {"units": "s"})
+    data = xr.DataArray(np.sin(np.arange(4000) / 5), {"time": seconds})
+    drawn = data.cycles.plot(detect(data))
+    labels = {drawn[name][0].axes.get_xlabel() for name in ("signal", "surrogate", "close_up")}
+    assert labels == {"time [h]"}
+
+
+def test_a_warm_up_does_not_wash_out_the_heat_map():
+    values = xr.DataArray(
+        np.random.default_rng(0).uniform(1, 2, (5, 100)), dims=("sensor", "cycle")
+    )
+    values[:, :15] = 300
+    (image,) = plots.fleet(values)
+    assert 2 <= image.get_clim()[1] < 8
+    assert image.colorbar.extend == "max"

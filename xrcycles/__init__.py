@@ -18,6 +18,7 @@ from xrcycles.files.tables.reading import open_table
 from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.marks.tables import from_table
 from xrcycles.labelled.marks.writing import to_table
+from xrcycles.page.review import review
 from xrcycles.plots.overview import plot
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "plot",
     "plots",
     "rates",
+    "review",
     "summary",
     "surrogate",
     "to_table",

@@ -16,6 +16,7 @@ from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
 from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.marks.writing import to_table
+from xrcycles.page.review import review
 from xrcycles.plots.overview import plot
 
 
@@ -55,3 +56,4 @@ class CyclesAccessor:
     evaluate = _delegate(evaluate)
     bottleneck = _delegate(bottleneck)
     plot = _delegate(plot)
+    review = _delegate(review)

@@ -59,7 +59,7 @@ def middle_cycles(result: xr.Dataset, count: int) -> xr.Dataset:
 def stretch_of(line: Line, result: xr.Dataset) -> xr.DataArray:
     """The samples from the result's first recurrence to its last, in memory."""
     index = result.recurrence_index.values
-    if result.attrs.get("method") in GIVEN:  # Its positions, if any, may be on other stamps.
+    if result.attrs.get("method") in GIVEN or (index < 0).any():  # Its positions do not serve.
         recording = cut(line.values, result, line.dim, line.time, as_state=True).recording
         ticks, stamps = (
             recording.clock.ticks(result.recurrence_time.dropna("recurrence")),

@@ -12,6 +12,7 @@ from xrcycles.labelled.marks.writing import in_memory
 from xrcycles.labelled.schema import Names, length_attrs
 
 MOST_ENTRIES = 10**8  # Of one variable.
+JUST_BEGUN = 0.005  # Of the period: a run that has lasted no longer at the end has not started.
 MEANINGS = {
     "starts": "runs that start in the bin",
     "run_time": "time in runs",
@@ -135,11 +136,9 @@ def _spans(
     if np.isnan(times).all() and not one.running:  # It has waited throughout.
         logged = np.array([[since], [since + float(one.logged_time)]])
     logged = _merged(logged[:, ~np.isnan(logged).any(axis=0)])
-    if (
-        one.running
-        and logged.size
-        and since >= runs[1].max(initial=-np.inf) - 1e-6 * float(np.nan_to_num(one.period))
-    ):
+    slack = JUST_BEGUN * float(np.nan_to_num(one.period))
+    is_later = since >= runs[1].max(initial=-np.inf) - slack
+    if one.running and is_later and since + slack < logged.max(initial=-np.inf):
         runs, kind = (
             np.column_stack([runs, [since, logged[1, -1]]]),
             np.append(kind, one.running_kind),

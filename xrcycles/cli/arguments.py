@@ -1,6 +1,9 @@
-"""The flags of `xrcycles detect` and `xrcycles learn`."""
+"""The flags of `xrcycles detect`, `review` and `learn`."""
 
 import argparse
+import os
+import shlex
+import subprocess
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -56,6 +59,17 @@ LEARNING = (
     "min_wait",
     "interpolation",
 )
+KEPT_WITH_MARKS = (
+    "var",
+    "group",
+    "concat_dim",
+    "state_dim",
+    "dim",
+    "time",
+    "max_gap",
+    "min_wait",
+    "interpolation",
+)
 # Those of open_table().
 TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time_unit": (str, "of times that are numbers, such as ms; or of a row, such as 20ms"),
@@ -97,8 +111,35 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--summary", action="store_true", help="add each sensor's figures to a table")
     add("--per", choices=("cycle", "stage"), default="cycle", help="what a row of a table is")
-    add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
     add("--append", action="store_true", help="with --like: add new cycles to the output")
+    _add_finding(detect)
+
+    review = _command(
+        commands, "review", "Write a page to look at the cycles, and to mark some.", tuple(OPTIONS)
+    )
+    review.set_defaults(plot=None, summary=False, per="cycle", append=False)
+    add = review.add_argument
+    add("-o", "--output", type=Path, required=True, help="ends in .html")
+    add("--details", type=int, default=5, metavar="N", help="draw the N most doubtful series (5)")
+    add("--series", action="append", metavar="LABEL", help="draw this series; repeat it for more")
+    add(
+        "--stretch",
+        nargs=2,
+        type=_number_or_text,
+        metavar=("START", "END"),
+        help="draw only this, at full detail",
+    )
+    _add_finding(review)
+
+    learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
+    learn.add_argument("-o", "--output", type=Path, required=True, help="ends in .nc or .zarr")
+    return main
+
+
+def _add_finding(detect: argparse.ArgumentParser) -> None:
+    """The flags of the commands that find cycles."""
+    add = detect.add_argument
+    add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
     add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")
     add = detect.add_argument_group(
         "alarms", "Compare each run with the good ones: the model's, or else most of the input's."
@@ -110,10 +151,6 @@ def parser() -> argparse.ArgumentParser:
     add("--state", metavar="VAR=VALUE", help="a run is under way while the variable has this value")
     add("--kind", metavar="VAR", help="the variable that names each run's kind")
     add("--stage", metavar="VAR", help="the variable that names the stages")
-
-    learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
-    learn.add_argument("-o", "--output", type=Path, required=True, help="ends in .nc or .zarr")
-    return main
 
 
 def _command(
@@ -182,10 +219,26 @@ def detection_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = {
         name: value for name, value in vars(arguments).items() if name in (*OPTIONS, "stages")
     }
-    relative = {"relative": not arguments.absolute} if arguments.command == "detect" else {}
+    relative = {"relative": not arguments.absolute} if arguments.command != "learn" else {}
     return options | {"state_dim": arguments.state_dim} | relative
 
 
 def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
     wanted = (*TABLE_OPTIONS, "time", "dayfirst")
     return {name: value for name, value in vars(arguments).items() if name in wanted}
+
+
+def command_with_marks(arguments: argparse.Namespace) -> str:
+    """The `detect` that reads the same inputs in the same way, and is taught by marks.csv."""
+    words, given = ["xrcycles", "detect", *arguments.inputs], vars(arguments)
+    for name in (*TABLE_OPTIONS, *KEPT_WITH_MARKS):
+        value = given.get(name)
+        if name == "na_values" and value:
+            value = ",".join(value)
+        for each in value if isinstance(value, list) else [] if value is None else [value]:
+            flag, text = "--" + name.replace("_", "-"), "none" if each is False else str(each)
+            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    if arguments.dayfirst is not None:
+        words.append("--day-first" if arguments.dayfirst else "--month-first")
+    words += ["--marks", "marks.csv", "-o", "cycles.csv"]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

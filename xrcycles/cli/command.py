@@ -18,7 +18,7 @@ from xrcycles import api
 from xrcycles.analysis.alarms import check
 from xrcycles.analysis.summary import summary as figures_of
 from xrcycles.cli import appending, messages, reports, teaching
-from xrcycles.cli.arguments import detection_options, parser, table_options
+from xrcycles.cli.arguments import command_with_marks, detection_options, parser, table_options
 from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import best_series, model_of_best_series, summary
 from xrcycles.core.diagram.selection import Status
@@ -31,6 +31,7 @@ from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.models import without_padding
 from xrcycles.labelled.recording import read
 from xrcycles.labelled.results import TRUNCATED
+from xrcycles.page.review import Choice, page_of
 from xrcycles.plots.overview import save_picture
 
 ALARM = 3  # The exit status with --fail-on-alarm.
@@ -45,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command == "learn":
                 return _learn(arguments)
             _check_flags(arguments)
+            if arguments.command == "review":
+                return _review(arguments)
             with outputs.locked(arguments.output) if arguments.append else contextlib.nullcontext():
                 return _detect(arguments)
     except KeyboardInterrupt:
@@ -77,12 +80,10 @@ def _learn(arguments: argparse.Namespace) -> int:
 
 
 def _detect(arguments: argparse.Namespace) -> int:
-    paths = _checked_paths(arguments)
+    paths = _checked_paths(arguments, (*outputs.STORES, *outputs.TABLES))
     model = outputs.load(arguments.like) if arguments.like else None
     data, options, parts = _read(arguments, paths, model)
-    find: Callable[..., xr.Dataset] = partial(api.detect, data, **options)
-    if arguments.state:
-        find = partial(from_state, **teaching.state_arguments(data, options, arguments))
+    find = _finder(data, options, arguments)
     old, step = None, appending.Step(find, True, np.zeros(0))
     if arguments.append and model is not None:
         whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
@@ -102,7 +103,34 @@ def _detect(arguments: argparse.Namespace) -> int:
     return ALARM if alarms and arguments.fail_on_alarm else 0
 
 
-def _checked_paths(arguments: argparse.Namespace) -> list[Path]:
+def _review(arguments: argparse.Namespace) -> int:
+    require("bokeh", "review")
+    paths = _checked_paths(arguments, (".html", ".htm"))
+    model = outputs.load(arguments.like) if arguments.like else None
+    data, options, _ = _read(arguments, paths, model)
+    marks = options["like"] if arguments.marks else None
+    choice = Choice(arguments.details, arguments.series, arguments.stretch)
+    with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
+        result = _all_cycles(_finder(data, options, arguments), "max_cycles" in options)
+        checked = next(iter(_figures(data, result, model, arguments)), None)
+        page = page_of(data, result, checked, marks, choice, command_with_marks(arguments))
+    with outputs.whole_or_absent(arguments.output) as output:
+        output.write_text(page, encoding="utf-8")
+    if not arguments.quiet:
+        print(messages.printable(f"{summary(data, result)}\nOpen {arguments.output} in a browser."))
+    has_alarms = checked is not None and bool(checked.alarm.any() or checked.overdue.any())
+    return ALARM if has_alarms and arguments.fail_on_alarm else 0
+
+
+def _finder(
+    data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace
+) -> Callable[..., xr.Dataset]:
+    if arguments.state:
+        return partial(from_state, **teaching.state_arguments(data, options, arguments))
+    return partial(api.detect, data, **options)
+
+
+def _checked_paths(arguments: argparse.Namespace, endings: Sequence[str]) -> list[Path]:
     """The inputs, if the outputs can be written without harm to them."""
     others = list(filter(None, [arguments.like, arguments.marks]))
     paths = inputs.find(arguments.inputs, [arguments.output, *others])
@@ -110,7 +138,7 @@ def _checked_paths(arguments: argparse.Namespace) -> list[Path]:
     if arguments.plot:
         require("matplotlib", "plot")
         outputs.check_target(arguments.plot, outputs.PICTURES, sources, replaces)
-    outputs.check_target(arguments.output, (*outputs.STORES, *outputs.TABLES), sources, replaces)
+    outputs.check_target(arguments.output, endings, sources, replaces)
     return paths
 
 

@@ -43,7 +43,15 @@ ADVICE = {
 def in_flags(message: str) -> str:
     for pattern, advice in ADVICE.items():
         message = re.sub(pattern, advice, message)  # type: ignore[call-overload]
-    for name in (*OPTIONS, *TABLE_OPTIONS, "state_dim", "like", "stages", "false_alarms"):
+    for name in (
+        *OPTIONS,
+        *TABLE_OPTIONS,
+        "state_dim",
+        "like",
+        "stages",
+        "false_alarms",
+        "details",
+    ):
         flag = "--" + name.replace("_", "-")
         message = re.sub(rf"`{name}=?`", flag, message)
         message = re.sub(

@@ -13,6 +13,7 @@ from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import lay_out
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.recording import selected_like, where_time_is
+from xrcycles.labelled.results import period_between
 from xrcycles.labelled.schema import GIVEN, Names
 from xrcycles.labelled.trimming import trimmed
 
@@ -110,13 +111,14 @@ def _hints(own: xr.Dataset) -> list[str]:
     hints = []
     for name, flag in (("inner_period", "--max-period"), ("outer_period", "--min-period")):
         if own[name].notnull():
-            between = np.sqrt(float(own[name]) * float(own.period))
+            between = period_between(float(own.period), float(own[name]))
             hints.append(
-                f"It also repeats every {readable(own[name])}; for that, pass {flag} {between:.3g}"
+                f"It also repeats every {readable(own[name])}; for that, pass {flag} {between}"
             )
     unsure = own.confidence < SURE and own.status <= Status.no_cycles
     if (hints or unsure) and own.attrs["method"] == "auto" and "like" not in own.attrs:
         hints.append(
-            "To say which cycle you mean, point at one: --example START END, or --marks FILE"
+            "To say which cycle you mean, point at one with --example START END, or mark some "
+            "on the page that 'xrcycles review' writes"
         )
     return hints

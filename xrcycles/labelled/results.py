@@ -147,11 +147,16 @@ def warn_if_unexplained(shares: np.ndarray) -> None:
         )
 
 
+def period_between(ours: float, other: float) -> str:
+    """A limit that parts two levels, as one would type it."""
+    return f"{float(f'{np.sqrt(ours * other):.3g}'):.12g}"
+
+
 def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) -> None:
     if not (close := rival > 0).any():
         return
     ours, other = period[close].flat[0], rival[close].flat[0]
-    limit = f"{'max' if other < ours else 'min'}_period={np.sqrt(ours * other):.3g}"
+    limit = f"{'max' if other < ours else 'min'}_period={period_between(ours, other)}"
     which = f"In {close.sum()} series two" if close.size > 1 else "Two"
     periods = f"the period is {ours:.3g}, and may be {other:.3g} {unit or ''}".rstrip()
     warnings.warn(

@@ -34,8 +34,8 @@ def on_axis(clock: Clock, ticks: np.ndarray) -> np.ndarray:
     return clock.lengths(ticks + shift) if clock.kind == "span" else clock.times(ticks, shift)
 
 
-def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9) -> None:
-    """Label the axis with up to so many ticks, in a unit that suits what is drawn."""
+def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9, like: Any = None) -> None:
+    """Label the axis with up to so many ticks, in a unit that suits it, or the axes `like`."""
     unit = clock.since or clock.length_unit
     if clock.kind == "date":
         dates = require("matplotlib.dates", "plot")
@@ -44,7 +44,7 @@ def label_time(ax: Any, clock: Clock, name: object, ticks: int = 9) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         ax.set_xlabel(with_unit(name, "UTC" if "time_zone" in clock.attrs else None))
         return
-    (unit, scale), zero = _unit_for(ax, unit), 0.0
+    (unit, scale), zero = _unit_for(like or ax, unit), 0.0
     if clock.kind == "calendar" and unit == "years":
         first = cftime.num2date(clock.origin, EPOCH, clock.attrs["calendar"])
         days = DAYS_A_YEAR.get(clock.attrs["calendar"], 365.2425)

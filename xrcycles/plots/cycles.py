@@ -13,6 +13,7 @@ from xrcycles.labelled.layout import listed
 from xrcycles.plots.axes import axes, caption, named_ticks, names_along
 
 NAMES_AN_INCH = 4.5  # That fit one below the other.
+FAR_OUT = 4  # Times the range of most values.
 MOST_CYCLES = 2000  # Of more, this many evenly chosen ones are overlaid.
 
 
@@ -85,9 +86,20 @@ def fleet(values: xr.Dataset | xr.DataArray, *, ax: Any = None) -> list[Any]:
         ax.set_ylabel(caption(values, "value"))
         return ax.plot(numbers, rows.ravel(), ".-", linewidth=0.7)
     extent = (numbers[0] - 0.5, numbers[-1] + 0.5, len(rows) - 0.5, -0.5)
-    image = ax.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
+    low, high = _colour_limits(rows[np.isfinite(rows)])
+    beyond = ("neither", "min", "max", "both")[int((rows < low).any() + 2 * (rows > high).any())]
+    image = ax.imshow(
+        rows, aspect="auto", interpolation="nearest", extent=extent, vmin=low, vmax=high
+    )
     most = max(int(ax.get_window_extent().height / ax.figure.dpi * NAMES_AN_INCH), 2)
     named_ticks(ax.yaxis, np.arange(len(rows)), names_along(values, values.dims[:-1]), most)
     ax.set_ylabel(", ".join(map(str, values.dims[:-1])))
-    ax.figure.colorbar(image, ax=ax, label=caption(values, "value"))
+    ax.figure.colorbar(image, ax=ax, label=caption(values, "value"), extend=beyond)
     return [image]
+
+
+def _colour_limits(values: np.ndarray) -> tuple[float, float]:
+    """Values far beyond most, as in a warm-up, get the last colour and do not stretch the scale."""
+    lower, upper = np.quantile(values, [0.1, 0.75])
+    reach = FAR_OUT * (upper - lower) or np.inf
+    return max(values.min(), lower - reach), min(values.max(), upper + reach)

@@ -77,7 +77,7 @@ def plot(
     name_bands(whole, result)
     if others:
         best = [line for line in lines if any(line is own for own in best[:CLOSE_SENSORS])]
-        artists["close_up"] = _close_up(others[0], best, result)
+        artists["close_up"] = _close_up(others[0], best, result, whole)
         artists["typical"] = _typical(others[1], best, result)
     return artists
 
@@ -89,7 +89,7 @@ def _five_axes(figure: Any) -> list[Any]:
     return [found[name] for name in "abcde"]
 
 
-def _close_up(ax: Any, lines: list[Line], result: xr.Dataset) -> list[Any]:
+def _close_up(ax: Any, lines: list[Line], result: xr.Dataset, whole: Any) -> list[Any]:
     """A few cycles that take no unusual time; without cycles, a twentieth of the series."""
     if result.n_cycles:
         lengths = np.nan_to_num(result.cycle_length.values, nan=np.inf)
@@ -108,7 +108,7 @@ def _close_up(ax: Any, lines: list[Line], result: xr.Dataset) -> list[Any]:
         lines = [line._replace(values=line.values.isel({line.dim: part})) for line in lines]
         result = result.isel(recurrence=slice(0))
     ax.set_title("Up close", loc="left", fontsize="medium")
-    return draw_lines(ax, lines, result, len(lines), ticks=5)
+    return draw_lines(ax, lines, result, len(lines), ticks=5, like=whole)
 
 
 def _typical(ax: Any, lines: list[Line], result: xr.Dataset) -> list[Any]:

@@ -81,13 +81,18 @@ def chosen_lines(data: Data, result: xr.Dataset) -> tuple[list[Line], list[Line]
 
 
 def draw_lines(
-    ax: Any, lines: list[Line], result: xr.Dataset, count: int, ticks: int = 9
+    ax: Any, lines: list[Line], result: xr.Dataset, count: int, ticks: int = 9, like: Any = None
 ) -> list[Any]:
-    """The sensors one above the other, of `count` in all, and the cycles."""
+    """The sensors one above the other, of `count` in all, and the cycles.
+
+    Times are labelled in the unit that the axes `like` have, if those are given.
+    """
     artists = []
+    style = "steps-post" if result.attrs.get("interpolation") == "previous" else "default"
     for row, line in enumerate(lines):
         x, y, recording = _outline(line.values, result, line.dim, line.time)
-        artists += ax.plot(x, in_band(y, row) if len(lines) > 1 else y, color=LINE, linewidth=0.7)
+        y = in_band(y, row) if len(lines) > 1 else y
+        artists += ax.plot(x, y, color=LINE, linewidth=0.7, drawstyle=style)
     if len(lines) > 1:
         name_rows(ax, [line.name for line in lines])
         ax.set_ylabel(f"{len(lines)} of {count} sensors" if len(lines) < count else "")
@@ -110,7 +115,7 @@ def draw_lines(
         ax.vlines(at, 0, top, transform=transform, color=MARK, linewidth=0.8, alpha=alpha, zorder=1)
     )
     ax.margins(x=0)
-    label_time(ax, clock, recording.layout.time or recording.layout.dim, ticks)
+    label_time(ax, clock, recording.layout.time or recording.layout.dim, ticks, like)
     return artists
 
 

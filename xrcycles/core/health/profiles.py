@@ -10,6 +10,7 @@ from xrcycles.core.samples.sampling import Batch, Series
 
 MEAN, SPREAD = range(2)  # The channels.
 MARGIN = 1 / 8  # Of a run. What lies there shows whether its edges were put a little early or late.
+UNSURE = 1 / 20  # Of a run, at each end.
 INSTANT = 1e-3  # Of a cell.
 BLOCK_VALUES = 2**21  # Of the profiles that are held at a time.
 
@@ -87,7 +88,12 @@ class Profiler(NamedTuple):
         seen, profiles = self._split(numbers)
         profiles = profiles.copy()
         profiles[:, :, SPREAD] = np.sqrt(abs(profiles[:, :, SPREAD]))
-        profiles[~(seen[..., 0] > 0)] = np.nan
+        logged, margin = seen[..., 0] > 0, margin_of(self.n_phases)
+        # With nothing logged beyond it, an edge is timed less well, so its cells say little.
+        unsure = margin + int(UNSURE * self.n_phases)
+        for side in (logged, logged[:, ::-1]) if margin > 1 else ():
+            side[:, :unsure] &= side[:, margin // 2 - 1, None] | side[:, :1]
+        profiles[~logged] = np.nan
         return profiles
 
     def _split(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
