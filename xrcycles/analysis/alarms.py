@@ -18,6 +18,7 @@ from xrcycles.core.health.runs import Runs
 from xrcycles.core.health.stored import N_PHASES
 from xrcycles.core.health.verdicts import REASONS, Baseline, Verdicts
 from xrcycles.core.samples.pace import is_missing
+from xrcycles.core.wording import option
 from xrcycles.labelled.clock import is_number
 from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.layout import check_state_dims
@@ -103,8 +104,8 @@ def check(
     """
     if not (is_number(false_alarms) and 0 < false_alarms < 1):
         raise ValueError(
-            f"false_alarms={false_alarms!r} is not valid. Give a share between 0 and 1, such as "
-            "0.01 for one good run in a hundred."
+            f"{option('false_alarms', false_alarms)} is not valid. Give a share between 0 and 1, "
+            "such as 0.01 for one good run in a hundred."
         )
     cuts = cut(data, result, dim, time, as_state=check_state_dims(data, state_dim) or True)
     return _labelled(reports(cuts, result, baseline, false_alarms), cuts, result, false_alarms)

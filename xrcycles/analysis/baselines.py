@@ -18,6 +18,7 @@ from xrcycles.core.health.runs import Runs
 from xrcycles.core.health.stored import N_PHASES, PARTS
 from xrcycles.core.health.verdicts import Baseline, learn_baseline
 from xrcycles.core.model.parts import MAX_KINDS
+from xrcycles.core.wording import option
 from xrcycles.labelled import detection, models
 from xrcycles.labelled.formats import check_version
 from xrcycles.labelled.layout import Data, Dims
@@ -87,8 +88,8 @@ def of_model(model: xr.Dataset, cuts: Cuts) -> tuple[Any, np.ndarray]:
     check_version(model, "model", models.MODEL_VERSION)
     if not PARTS.keys() & model.variables.keys():
         raise ValueError(
-            "This model has no baseline, as an earlier release of xrcycles made it. Learn it again "
-            "from good data; with the old model as `like=` it keeps its cycles."
+            "This model has no baseline, as an earlier release of xrcycles made it. Learn it "
+            f"again from good data; with the old model as {option('like')} it keeps its cycles."
         )
     theirs = Names.of(model)
     parts = {"period": ()} | {

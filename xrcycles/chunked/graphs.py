@@ -91,8 +91,7 @@ def lazily(function: Callable[[Any], np.ndarray], source: Any, chunks: Any, dtyp
 
     A task takes its own slice of a NumPy array along, or all of what only stands for one.
     """
-    stands_for = getattr(getattr(source, "_data", None), "array", source)
-    stage = Stage("stamps", (function, stands_for, chunks))
+    stage = Stage("stamps", (function, source, chunks))
     for index, where in boxes(chunks).items():
         own = (source[where], ...) if isinstance(source, np.ndarray) else (source, where)
         stage.add(index, partial(_of_slice, function, *own))

@@ -17,6 +17,7 @@ from xrcycles.core import pipeline, tiles
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming import borders
 from xrcycles.core.streaming.survey import LAG_PERIODS
+from xrcycles.core.wording import option
 
 LONGEST_TRANSFORM = 10**7  # Samples; a process that transforms one such sensor takes about 2 GB.
 
@@ -32,12 +33,14 @@ def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: flo
         return Stream(stamps, values, given, settings).lags_by_sensor()
     longest = LONGEST_TRANSFORM // LAG_PERIODS
     if not settings.max_period or settings.max_period * length > longest * (span or np.inf):
-        remedy = f"Pass a max_period of at most {longest:,} steps, or use method 2 or 'auto'"
+        remedy = (
+            f"Pass a {option('max_period')} of at most {longest:,} steps, or use method 2 or 'auto'"
+        )
         _refuse_transform(length, remedy)
     warnings.warn(
-        f"On {length:,} samples method 3 works block by block, with lags up to {LAG_PERIODS} "
-        "times max_period: it gives the period, but only the first recurrences. Method 2 and "
-        "'auto' give them all.",
+        f"On {length:,} samples method 3 works block by block, with lags up to {LAG_PERIODS} times "
+        f"{option('max_period')}: it gives the period, but only the first recurrences. Method 2 "
+        "and 'auto' give them all.",
         stacklevel=4,
     )
     return Stream(stamps, values, given, settings).lags_by_piece()

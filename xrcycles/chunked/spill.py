@@ -24,6 +24,7 @@ from dask.array import Array
 
 from xrcycles.chunked import folders
 from xrcycles.chunked.graphs import Stage, block_indices
+from xrcycles.core.wording import dask_setting
 
 Box = tuple[slice, ...]
 # The type, shape and order of an array. Parsing them from a header, as `np.load` does, can crash on
@@ -101,7 +102,8 @@ class Keeper:
         except OSError as error:
             raise OSError(
                 f"Cannot put chunks aside in {folder or tempfile.gettempdir()}: {error}. Set "
-                "dask's `temporary-directory` to an existing folder with room for the data."
+                f"{dask_setting('temporary-directory')} to an existing folder with room for the "
+                "data."
             ) from error
         return kept
 

@@ -169,6 +169,7 @@ def _command(
     )
     add("--overwrite", action="store_true", help="replace what is written, if it exists")
     add("-q", "--quiet", action="store_true", help="show no progress and no summary")
+    add("--traceback", action="store_true", help="show where an error arose, for a bug report")
 
     group = command.add_argument_group("detection", "Whatever is omitted comes from the data.")
     group.add_argument(

@@ -5,6 +5,7 @@ import contextlib
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -22,6 +23,7 @@ from xrcycles.cli.arguments import command_with_marks, detection_options, parser
 from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import best_series, model_of_best_series, summary
 from xrcycles.core.diagram.selection import Status
+from xrcycles.core.wording import for_the_command
 from xrcycles.extras import require
 from xrcycles.files import inputs, outputs
 from xrcycles.files.reports import write_table
@@ -42,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     notice = contextlib.nullcontext() if arguments.quiet else messages.compile_notice()
     try:
-        with messages.one_line_warnings(), _termination_as_interrupt(), notice:
+        with for_the_command(), messages.one_line_warnings(), _termination_as_interrupt(), notice:
             if arguments.command == "learn":
                 return _learn(arguments)
             _check_flags(arguments)
@@ -54,6 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         messages.say("error", "Interrupted.")
         return INTERRUPTED
     except Exception as error:
+        if arguments.traceback:
+            traceback.print_exc()
         messages.say("error", str(error) or type(error).__name__)
         return 1
 

@@ -86,16 +86,6 @@ def lower_quantile(values: np.ndarray, share: float) -> float:
     return float(known[int(share * len(known))])
 
 
-def median(values: np.ndarray) -> np.ndarray:
-    """`np.median` along the first axis, of values without NaN."""
-    ranked = np.sort(values, axis=0)
-    return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
-
-
-def clip(values: np.ndarray, low: float | np.ndarray, high: float | np.ndarray) -> np.ndarray:
-    return np.minimum(np.maximum(values, low), high)
-
-
 def running_total(values: np.ndarray) -> np.ndarray:
     """The sums of none, of the first, of the first two, and so on along the last axis."""
     totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import clip, quantiles
+from xrcycles.core.arrays import quantiles
 from xrcycles.core.describe.cycles import Traced, with_runs
 from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
@@ -114,4 +114,4 @@ def recognition(likeness: np.ndarray, usual: np.ndarray) -> np.ndarray:
     tolerance = np.minimum(np.maximum(UNLIKE * (1 - usual), MIN_TOLERANCE), usual / 2)
     shortfall = usual - quantiles(likeness, [0.5])[0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(np.isnan(shortfall), 1, clip(2 - 2 * shortfall / tolerance, 0, 1))
+        return np.where(np.isnan(shortfall), 1, np.clip(2 - 2 * shortfall / tolerance, 0, 1))

@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.core.samples.pace import NAT, is_missing
+from xrcycles.core.wording import either, option
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # An attribute of dates that are in UTC: the zone that their file had, in which tables show them.
@@ -75,13 +76,15 @@ class Clock:
             seconds = _seconds(value)
             if not np.isnan(seconds) and self.unit not in SECONDS:
                 raise ValueError(
-                    f"{name}={value!r} has a unit, but the time axis has no known one. Give a "
+                    f"{option(name, value)} has a unit, but the time axis has no known one. "
+                    "Give a "
                     "number in the axis' own unit, or set the time coordinate's `units` attribute."
                 )
             ticks = seconds / SECONDS.get(self.unit or "", 1)
         if not ticks > 0 or (ticks == np.inf and name not in ("max_gap", "max_period")):
             raise ValueError(
-                f"{name}={value!r} is not a positive duration. Valid are a timedelta, a string "
+                f"{option(name, value)} is not a positive duration. Valid are a timedelta, "
+                "a string "
                 f"such as '500ms', or a number in {self.length_unit or 'units of the axis'}."
             )
         return float(f"{ticks:.15g}")  # So that "100ms" and 0.1 are the same.
@@ -174,8 +177,8 @@ def read_clock(stamps: xr.Variable, name: object, between_samples: bool = True) 
     else:
         raise TypeError(
             f"The time coordinate {name!r} holds {stamps.dtype if first is None else repr(first)}, "
-            "which is no time. Valid are dates, timedeltas, numbers and ISO 8601 strings; convert "
-            "other text with pandas.to_datetime(..., format=...)."
+            "which is no time. Valid are dates, timedeltas, numbers and ISO 8601 strings; "
+            f"{either('convert other text with pandas.to_datetime', 'name another with --time')}."
         )
     unit = getattr(stamps.dtype, "unit", "us")
     if kind in "Mm" and first is None:
@@ -306,8 +309,8 @@ def _parse_dates(times: np.ndarray, zone: str | None) -> np.ndarray:
         dates = pd.to_datetime(flat, format="ISO8601", utc=True).dt.tz_localize(None)
     except (ValueError, TypeError) as error:
         raise ValueError(
-            f"A time is not a date in ISO 8601 form: {str(error).splitlines()[0]} Convert it with "
-            "pandas.to_datetime(..., format=..., errors='coerce')."
+            f"A time is not a date in ISO 8601 form: {str(error).splitlines()[0]} "
+            f"{either('Convert it with pandas.to_datetime', 'Name another with --time')}."
         ) from None
     aware = flat[dates.notna()].astype(str).str.contains(ISO_ZONE)
     if aware.any() and not (zone and aware.all()):

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.samples.pace import is_missing
+from xrcycles.core.wording import option
 from xrcycles.labelled.clock import result_clock
 from xrcycles.labelled.fingerprint import fingerprint
 from xrcycles.labelled.recording import Recording
@@ -23,7 +24,9 @@ def check_continuable(result: xr.Dataset, model: xr.Dataset) -> None:
         what = "lags of method 3" if method == 3 else f"runs that a {method} gave"
         raise ValueError(f"This result holds the {what}, which no model continues. {AGAIN}")
     if not result.status.chunks and (result.status == Status.truncated).any():
-        raise ValueError("The result is truncated. Detect it again with a larger `max_cycles`.")
+        raise ValueError(
+            f"The result is truncated. Detect it again with a larger {option('max_cycles')}."
+        )
     room = result.sizes.get("recurrence", 0)
     is_cut = not result.n_recurrences.chunks and (result.n_recurrences > room).any()
     if is_cut or max(room - 1, 0) != result.sizes.get("cycle"):

@@ -11,6 +11,7 @@ import xarray as xr
 from xrcycles.chunked import plans
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.tiles import lags_of
+from xrcycles.core.wording import call, either
 from xrcycles.labelled import models, results, schema
 from xrcycles.labelled.layout import Data
 from xrcycles.labelled.like import Like, resolved
@@ -80,8 +81,8 @@ def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
         learned = plans.learn(recording.stamps, recording.values, given, settings)
     if not recording.lazy and not any(learned.flat):
         raise ValueError(
-            "There are no cycles to learn in this data. Point at one with `like=`, or see why "
-            "with detect() and its plot."
+            "There are no cycles to learn in this data. Point at one with "
+            f"{either('`like=`', '--example')}, or see why with {call('detect')} and its plot."
         )
     return models.build(learned, recording, settings, like.names, like.room)
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xrcycles._version import __version__
 from xrcycles.core.arrays import padding
+from xrcycles.core.wording import call
 from xrcycles.labelled.clock import is_number
 from xrcycles.labelled.schema import (
     FORMAT_VERSION,
@@ -34,7 +35,9 @@ def check_version(stored: xr.Dataset, what: str, newest: int) -> None:
 def check_result(result: Any, *needed: str) -> xr.Dataset:
     """Make sure that this is a result that this release can read, and give it today's format."""
     if not isinstance(result, xr.Dataset):
-        raise TypeError(f"Expected the Dataset that detect() returns, not {type(result).__name__}.")
+        raise TypeError(
+            f"Expected the Dataset that {call('detect')} returns, not {type(result).__name__}."
+        )
     check_version(result, "result", FORMAT_VERSION)
     if "cycle_length" in result and "run_length" not in result.data_vars:
         result = _from_format_1(result)
@@ -42,8 +45,8 @@ def check_result(result: Any, *needed: str) -> xr.Dataset:
         result = _from_format_2(result)
     if missing := [name for name in needed if name not in result]:
         raise ValueError(
-            f"This Dataset has no {missing[0]!r}, so it is not a whole result. Pass what detect() "
-            "returned."
+            f"This Dataset has no {missing[0]!r}, so it is not a whole result. Pass what "
+            f"{call('detect')} returned."
         )
     return result
 

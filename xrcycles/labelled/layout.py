@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xrcycles.core.wording import either, option
 from xrcycles.labelled.cf import is_auxiliary, with_instances
 from xrcycles.labelled.clock import first_known, looks_like_date
 from xrcycles.labelled.long import refuse_long
@@ -46,20 +47,23 @@ def lay_out(
         data = _on_one_axis(data)
     columns = _columns(data)
     if time is not None and time not in columns:
-        raise ValueError(f"time={time!r} is not a coordinate. Valid are: {listed(columns)}.")
+        raise ValueError(
+            f"{option('time', time)} is not a coordinate. Valid are: {listed(columns)}."
+        )
     free = [name for name in data.dims if name not in state_dims]
     if dim is None:
         dim = _find_dim(data, free) if time is None else _dim_of(data, time, free)
     if dim not in free:
-        problem = "is also a state_dim" if dim in state_dims else "is not a dimension"
-        raise ValueError(f"dim={dim!r} {problem}. Valid are: {listed(free)}.")
+        problem = f"is also a {option('state_dim')}" if dim in state_dims else "is not a dimension"
+        raise ValueError(f"{option('dim', dim)} {problem}. Valid are: {listed(free)}.")
     time = _find_time(data, dim) if time is None else time
     if time is not None and (
         dim not in columns[time].dims or set(state_dims) & set(columns[time].dims)
     ):
         raise ValueError(
-            f"time={time!r} lies along {listed(columns[time].dims)}, but must lie along {dim!r} "
-            "and along no state_dim. Name another coordinate, or put the sensors on one clock."
+            f"{option('time', time)} lies along {listed(columns[time].dims)}, but must lie along "
+            f"{dim!r} and along no {option('state_dim')}. Name another coordinate, or put the "
+            "sensors on one clock."
         )
 
     variables: tuple[Hashable, ...] = ()
@@ -70,7 +74,8 @@ def lay_out(
         if not variables:
             raise ValueError(
                 f"No numeric variable lies along {dim!r}; there are {listed(data.data_vars)}. "
-                "Convert text with .astype(float), or name another `dim`."
+                f"{either('Convert text with .astype(float), or name', 'Name')} another with "
+                f"{option('dim')}."
             )
         sensors = tuple(name for name in variables if not is_auxiliary(data, name)) or variables
         variables, auxiliary = sensors, tuple(name for name in variables if name not in sensors)
@@ -92,7 +97,8 @@ def _check_related(data: xr.Dataset, names: tuple[Hashable, ...], used: set[Hash
         raise ValueError(
             f"{widest!r} lies along {listed(sorted(own[widest], key=str))} and {other!r} along "
             f"{listed(sorted(own[other], key=str))}, so it is unclear what one series is. Select "
-            "the variables that belong together, or name the sensors' dimensions with `state_dim=`."
+            f"the variables that belong together{either('', ' with --var')}, or name the sensors' "
+            f"dimensions with {option('state_dim')}."
         )
 
 
@@ -111,7 +117,7 @@ def check_state_dims(data: Data, state_dim: Dims) -> tuple[Hashable, ...]:
     for name in names:
         if name not in data.dims:
             raise ValueError(
-                f"state_dim={name!r} is not a dimension. Valid are: {listed(data.dims)}."
+                f"{option('state_dim', name)} is not a dimension. Valid are: {listed(data.dims)}."
             )
     return names
 
@@ -156,7 +162,8 @@ def _on_one_axis(data: xr.Dataset) -> xr.Dataset:
         if not data.indexes[dim].is_unique:
             raise ValueError(
                 f"The variables lie on different time axes, and {dim!r} repeats stamps, so they "
-                f"cannot be joined. Use .drop_duplicates({dim!r}), or choose one axis with `dim`."
+                f"cannot be joined. Use .drop_duplicates({dim!r}), or choose one axis with "
+                f"{option('dim')}."
             )
         sensors[name] = data[name].reset_coords(drop=True)
         if dim != common:

@@ -17,6 +17,7 @@ from xrcycles.core.model.parts import NO_STAGE
 from xrcycles.core.model.stored import PADDED, room_for
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.settings import Settings
+from xrcycles.core.wording import call, option
 from xrcycles.labelled import models
 from xrcycles.labelled.clock import ticks_in
 from xrcycles.labelled.formats import is_result
@@ -57,7 +58,8 @@ def resolved(like: Any, recording: Recording, settings: Settings) -> Like:
         found = _of_model(like, recording)
         if settings.stages and found.names.stages is None:
             raise ValueError(
-                "This model has no stages. Pass `stages=` to learn(), not with a model."
+                f"This model has no stages. Pass {option('stages')} to {call('learn')}, not with a "
+                "model."
             )
         return found
     if settings.like == "marks":
@@ -97,7 +99,9 @@ def _of_marks(table: pd.DataFrame, recording: Recording, settings: Settings) -> 
     owner, series = owners_in(table, recording)
     marks, rows, names = read_marks(table, recording.clock, owner)
     if settings.stages and names.stages is not None:
-        raise ValueError("The marks have stages already. Omit `stages=`, or their column `stage`.")
+        raise ValueError(
+            f"The marks have stages already. Omit {option('stages')}, or their column `stage`."
+        )
     marked = Marked(marks, rows, recording.clock.describe)
     routes = routes_of(marks.thinned())
     n_stays = int(np.bincount(routes.kind, routes.stage != NO_STAGE).max())

@@ -1,6 +1,7 @@
 """Options that would take absurd memory or time are refused before any work is done."""
 
 from xrcycles.core.settings import Settings
+from xrcycles.core.wording import either, option
 from xrcycles.labelled.recording import Recording
 
 MEAN_TERMS = 10**11  # Samples squared times sensors: about half a minute for one series.
@@ -17,23 +18,23 @@ def check_limits(settings: Settings, recording: Recording, has_thresholds: bool)
     if sensors > SENSORS and (settings.surrogate_needs_model or not has_thresholds):
         raise ValueError(
             f"A state of {sensors:,} sensors exceeds the limit of {SENSORS:,}. If they are series "
-            "of their own, as in a grid, omit `state_dim`. Else select or average some."
+            f"of their own, as in a grid, omit {option('state_dim')}. Else select or average some."
         )
     if settings.method == 3 and settings.average == "mean" and n * n * sensors > MEAN_TERMS:
         raise ValueError(
-            f"average='mean' takes time quadratic in the length, and is limited to "
-            f"{int((MEAN_TERMS / sensors) ** 0.5):,} samples of {sensors} sensors; this has "
-            f"{n:,}. Use average='rms', or coarsen the data."
+            f"{option('average', 'mean')} takes time quadratic in the length, and is limited to "
+            f"{int((MEAN_TERMS / sensors) ** 0.5):,} samples of {sensors} sensors; this has {n:,}. "
+            f"Use {option('average', 'rms')}, or coarsen the data."
         )
     if (settings.embedding_dim or 0) > EMBEDDING_DIM:
         raise ValueError(
-            f"embedding_dim={settings.embedding_dim:,} exceeds the limit of {EMBEDDING_DIM:,}. "
-            "Use fewer dimensions with a longer delay, or omit both."
+            f"{option('embedding_dim', settings.embedding_dim)} exceeds the limit of "
+            f"{EMBEDDING_DIM:,}. Use fewer dimensions with a longer delay, or omit both."
         )
     if (settings.max_cycles or 0) > max(ROOM, n):
         raise ValueError(
-            f"max_cycles={settings.max_cycles:,} exceeds the limit of {max(ROOM, n):,}, and "
-            f"{n:,} samples hold at most {n // 2:,} cycles. Pass no more than that, or omit it."
+            f"{option('max_cycles', settings.max_cycles)} exceeds the limit of {max(ROOM, n):,}, "
+            f"and {n:,} samples hold at most {n // 2:,} cycles. Pass no more than that, or omit it."
         )
     # Fewer samples are too short whatever the options, which the status says.
     if n < 3:
@@ -41,12 +42,12 @@ def check_limits(settings: Settings, recording: Recording, has_thresholds: bool)
     steps = (settings.embedding_dim or 2) - 1
     if settings.delay is None and steps >= n:
         raise ValueError(
-            f"embedding_dim={steps + 1:,} makes a window longer than the recording's {n:,} "
-            "samples. Use fewer dimensions, or omit it."
+            f"{option('embedding_dim', steps + 1)} makes a window longer than the recording's "
+            f"{n:,} samples. Use fewer dimensions, or omit it."
         )
     needs = {
-        "The window, delay times (embedding_dim - 1),": steps * (settings.delay or 0),
-        "min_period": settings.min_period,
+        f"The window, delay times ({option('embedding_dim')} - 1),": steps * (settings.delay or 0),
+        either("min_period", "--min-period"): settings.min_period,
     }
     for name, needed in needs.items():
         if needed and recording.span and needed > recording.span:

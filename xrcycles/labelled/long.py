@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.wording import either
+
 TAG_NAME = re.compile(
     r"(?i)tag|name|sensor|variable|key|channel|metric|item|param|signal|measur|series|field|"
     r"entity|topic|device|machine|station|asset|node|(^|[\W_])id$|[a-z]Id$"
@@ -108,8 +110,12 @@ def refuse_long(data: xr.Dataset, dim: object, time: object) -> None:
     for name in columns:  # Lazy values are not computed: only that they are numbers matters.
         frame[name] = 0.0 if data[name].chunks else np.asarray(data.variables[name][rows].values)
     if (long := find_tag(frame)) and (frame.index.has_duplicates or len(long.values) == 1):
+        remedy = either(
+            f"Read it with xrcycles.open_table, which pivots it, or use df.pivot(index={time!r}, "
+            f"columns={long.tag!r}). If that is no tag, drop it.",
+            "Pass it as a CSV or Parquet file, which is pivoted.",
+        )
         raise ValueError(
             f"This is a long table: {long.tag!r} says which sensor or machine each row is from. "
-            f"Read it with xrcycles.open_table, which pivots it, or use df.pivot(index={time!r}, "
-            f"columns={long.tag!r}). If that is no tag, drop it."
+            + remedy
         )

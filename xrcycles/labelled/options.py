@@ -9,6 +9,7 @@ import xarray as xr
 
 from xrcycles.core.samples.pace import NAT, is_missing
 from xrcycles.core.settings import DURATIONS, Given, Settings
+from xrcycles.core.wording import either, option
 from xrcycles.labelled.clock import is_number, ticks_in
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.like import sort_of
@@ -37,13 +38,13 @@ READ_BY = {
 
 def check_method(method: Any) -> Any:
     if not isinstance(method, str | int | np.integer) or method is True or method not in METHODS:
-        raise ValueError(f"method={method!r} is unknown. Valid are: {listed(METHODS)}.")
+        raise ValueError(f"{option('method', method)} is unknown. Valid are: {listed(METHODS)}.")
     return METHODS[method]
 
 
 def check_count(value: Any, name: str) -> int:
     if not (is_number(value) and 1 <= value < np.inf and value == int(value)):
-        raise ValueError(f"{name}={value!r} is not valid. Give a whole number of at least 1.")
+        raise ValueError(f"{option(name, value)} is not valid. Give a whole number of at least 1.")
     return int(value)
 
 
@@ -54,7 +55,9 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
         checked["scale"] = Settings.scale
     for name, value in checked.items():
         if name in CHOICES and (np.ndim(value) or value not in CHOICES[name]):
-            raise ValueError(f"{name}={value!r} is unknown. Valid are: {listed(CHOICES[name])}.")
+            raise ValueError(
+                f"{option(name, value)} is unknown. Valid are: {listed(CHOICES[name])}."
+            )
         if name in DURATIONS and value is not None:
             checked[name] = recording.clock.duration(value, name)
         if name in COUNTS and (value is not None or name == "max_pairs"):
@@ -64,20 +67,22 @@ def check_settings(method: Any, options: Mapping[str, Any], recording: Recording
         np.inf if isinstance(checked["norm"], str) and checked["norm"] == "inf" else checked["norm"]
     )
     if not (is_number(norm) and norm >= 1):
-        raise ValueError(f"norm={norm!r} is not valid. Give a number of at least 1, or inf.")
+        raise ValueError(
+            f"{option('norm', norm)} is not valid. Give a number of at least 1, or inf."
+        )
     checked["norm"] = float(norm)
     if (checked["min_period"] or 0) > (checked["max_period"] or np.inf):
         raise ValueError(
-            f"min_period={options['min_period']!r} exceeds max_period={options['max_period']!r}. "
-            "Swap them."
+            f"{option('min_period', options['min_period'])} exceeds "
+            f"{option('max_period', options['max_period'])}. Swap them."
         )
     for name, methods in READ_BY.items():
         value = checked.get(name, options.get(name))
         given = value is not None if name == "reference" else value != getattr(Settings, name)
         if given and method not in methods:
             warnings.warn(
-                f"{name} has no effect with method={method!r}; the methods that use it are: "
-                f"{listed(methods)}.",
+                f"{either(name, option(name))} has no effect with {option('method', method)}; the "
+                f"methods that use it are: {listed(methods)}.",
                 stacklevel=5,
             )
             checked.pop(name, None)
@@ -89,7 +94,8 @@ def _check_stages(stages: Any) -> bool | int:
         return bool(stages)
     if not (is_number(stages) and 1 <= stages <= MOST_STAGES and stages == int(stages)):
         raise ValueError(
-            f"stages={stages!r} is not valid. Give True, or their number from 1 to {MOST_STAGES}."
+            f"{option('stages', stages)} is not valid. Give True, or their number from 1 to "
+            f"{MOST_STAGES}."
         )
     return int(stages)
 
@@ -101,7 +107,10 @@ def _check_like(
     if like is None:
         return None
     if method != "auto":
-        raise ValueError(f"like needs method='auto', not {method!r}. Omit one of the two.")
+        raise ValueError(
+            f"{option('like')} needs {option('method', 'auto')}, not {method!r}. Omit one of the "
+            "two."
+        )
     if (sort := sort_of(like)) != "model":
         return sort
     if checked["interpolation"] == Settings.interpolation:
@@ -142,10 +151,11 @@ def _threshold(value: Any, name: str, relative: bool, recording: Recording) -> A
         known = array if isinstance(array, np.ndarray) else np.zeros(0)
         if not ((known < 0) | (relative & (known > 1) & (known < np.inf))).any():
             return array
-    shown = f"{name} has a value that" if is_array else f"{name}={value!r}"
+    shown = f"{name} has a value that" if is_array else option(name, value)
+    what = either("a number, or a DataArray of numbers over the series", "a number")
     raise ValueError(
-        f"{shown} is not valid. Give a number, or a DataArray of numbers over the series: from 0 "
-        "to 1 as a fraction of the surrogate's range, or from 0 up with relative=False."
+        f"{shown} is not valid. Give {what}: from 0 to 1 as a fraction of the surrogate's range, "
+        f"or from 0 up with {either('relative=False', '--absolute')}."
     )
 
 
@@ -190,8 +200,8 @@ def _reference_stamp(reference: Any, recording: Recording) -> Any:
         raise ValueError(f"reference is not a time on this axis. {error}") from None
     if ticks.ndim != len(dims) or (not dims and is_missing(ticks)):
         raise ValueError(
-            f"reference={reference!r} is not valid. Give one time, a DataArray of times over the "
-            "series, or a state as a DataArray."
+            f"{option('reference', reference)} is not valid. Give one time, a DataArray of times "
+            "over the series, or a state as a DataArray."
         )
     known, ends = ticks[~is_missing(ticks)], recording.ends
     if ends and len(outside := known[(known < ends[0]) | (known > ends[1])]):

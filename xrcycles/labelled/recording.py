@@ -146,8 +146,12 @@ def read(
 
 def _held(times: xr.Variable) -> Any:
     """The stamps as an array, unless they are a range or on disk, and so take no memory yet."""
-    is_range = isinstance(getattr(times._data, "array", None), pd.RangeIndex)
-    return as_array(times) if times._in_memory and not is_range else times
+    if isinstance(times, xr.IndexVariable):
+        return times if isinstance(times.to_index(), pd.RangeIndex) else as_array(times)
+    # Two looks at an array in memory see the same bytes, and two reads of a file do not.
+    corner = (slice(1),) * times.ndim
+    in_memory = np.shares_memory(times[corner].values, times[corner].values)
+    return as_array(times) if in_memory else times
 
 
 def _repeats_seconds(times: xr.Variable) -> bool:

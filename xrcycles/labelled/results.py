@@ -17,6 +17,7 @@ from xrcycles.core.describe.cycles import by_stage
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import DURATIONS, Settings
+from xrcycles.core.wording import either, option
 from xrcycles.labelled import schema
 from xrcycles.labelled.clock import Clock, is_number
 from xrcycles.labelled.encoding import with_encoding
@@ -131,8 +132,8 @@ def _variable(
 def warn_if_truncated(status: np.ndarray, n_recurrences: np.ndarray) -> None:
     if (truncated := status == Status.truncated).any():
         warnings.warn(
-            f"{truncated.sum()} series have {TRUNCATED}, and the status 'truncated'. "
-            f"Pass max_cycles={n_recurrences.max() - 1} or more.",
+            f"{truncated.sum()} series have {TRUNCATED}, and the status 'truncated'. Pass "
+            f"{option('max_cycles', n_recurrences.max() - 1)} or more.",
             stacklevel=2,
         )
 
@@ -141,8 +142,9 @@ def warn_if_unexplained(shares: np.ndarray) -> None:
     if (high := shares[shares > MOST_UNEXPLAINED]).size:
         which = f"In {high.size} series, up to " if shares.size > 1 else ""
         warnings.warn(
-            f"{which}{high.max():.0%} of the logged time {UNEXPLAINED}; see `unexplained`. "
-            "If that is work of another kind, mark a run of it and pass the marks as `like=`.",
+            f"{which}{high.max():.0%} of the logged time {UNEXPLAINED}; see `unexplained`. If that "
+            "is work of another kind, mark a run of it and pass the marks "
+            f"{either('as `like=`', 'with --marks')}.",
             stacklevel=2,
         )
 
@@ -156,12 +158,13 @@ def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) ->
     if not (close := rival > 0).any():
         return
     ours, other = period[close].flat[0], rival[close].flat[0]
-    limit = f"{'max' if other < ours else 'min'}_period={period_between(ours, other)}"
+    limit = f"{'max' if other < ours else 'min'}_period"
+    limit = option(limit, float(period_between(ours, other)))
     which = f"In {close.sum()} series two" if close.size > 1 else "Two"
     periods = f"the period is {ours:.3g}, and may be {other:.3g} {unit or ''}".rstrip()
     warnings.warn(
-        f"{which} {RIVALLED}: {periods}; see `rival_period`. For that one, pass {limit}, or mark "
-        "a run and pass `like=`.",
+        f"{which} {RIVALLED}: {periods}; see `rival_period`. For that one, pass {limit}, or mark a "
+        f"run and pass {either('`like=`', '--marks')}.",
         stacklevel=2,
     )
 

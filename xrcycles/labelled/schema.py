@@ -8,6 +8,7 @@ import xarray as xr
 
 from xrcycles.chunked.graphs import regular
 from xrcycles.core.settings import Settings
+from xrcycles.core.wording import either
 from xrcycles.labelled.clock import Clock
 
 FORMAT_VERSION = 3
@@ -109,7 +110,8 @@ def check_stages(result: xr.Dataset) -> xr.Dataset:
     if Names.of(result).stages is None:
         raise ValueError(
             "This result has no stages. Give the marks the columns `stage` and `cycle`, pass "
-            "`stages=True` to detect(), or pass `stage=` to from_state()."
+            f"{either('`stages=True` to detect()', '--stages')}, or pass "
+            f"{either('`stage=` to from_state()', '--stage with --state')}."
         )
     return result
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xrcycles.core.wording import option
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.recording import Recording
 
@@ -41,6 +42,6 @@ def positions_among(recording: Recording, known: list[str], what: str) -> list[i
         raise ValueError(
             f"The {what} does not know the sensors {listed(unknown[:8])}. It has "
             f"{listed(known[:20])}. Rename them or leave them out, and name their dimension with "
-            "`state_dim=`."
+            f"{option('state_dim')}."
         )
     return [position[label] for label in labels]

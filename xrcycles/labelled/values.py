@@ -1,5 +1,6 @@
 """Sensor values as plain numbers, whatever they were stored as."""
 
+import sys
 import warnings
 from collections.abc import Hashable
 from operator import attrgetter
@@ -9,6 +10,10 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.array import Array
+from dask.array.utils import meta_from_array
+
+from xrcycles.core.wording import either
 
 PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned"}
 UNLIMITED = (-np.inf, np.inf)
@@ -22,11 +27,16 @@ def is_numeric(variable: xr.Variable) -> bool:
     return pd.api.types.infer_dtype(variable.values.ravel()) in NUMERIC_OBJECTS
 
 
+def _empty_sample(variable: xr.Variable) -> Any:
+    """An array of the type that holds the values, for which none of them is read or computed."""
+    data = variable.data if variable.chunks else variable[(slice(0),) * variable.ndim].data
+    return meta_from_array(data) if isinstance(data, Array) else data
+
+
 def unwrapped(variable: xr.Variable) -> xr.Variable:
     """Without pint's wrapper, and with CF packing and fill values decoded."""
-    data: Any = variable._data  # Not `.data`, which would load what is on disk.
-    sample: Any = data if hasattr(data, "magnitude") else getattr(data, "_meta", None)
-    if hasattr(sample, "magnitude"):
+    if "pint" in sys.modules and hasattr(sample := _empty_sample(variable), "magnitude"):
+        data: Any = variable.data
         plain = (
             data.magnitude
             if hasattr(data, "magnitude")
@@ -111,12 +121,14 @@ def _within(values: np.ndarray, low: float, high: float, dtype: np.dtype) -> np.
 def numbers(variable: xr.Variable, name: Hashable) -> xr.Variable:
     """Real numbers, in a NumPy or dask array."""
     what = "The data" if name is None else f"The variable {name!r}"
+    others = "Choose others with --var."
     if variable.dtype.kind == "c":
-        raise TypeError(f"{what} is complex. Pass its abs(), or .real and .imag as two sensors.")
+        remedy = either("Pass its abs(), or .real and .imag as two sensors.", others)
+        raise TypeError(f"{what} is complex. {remedy}")
     if not is_numeric(variable):
+        remedy = either("Convert it with .astype(float), or select numeric data.", others)
         raise TypeError(
-            f"{what} holds text, dates or objects ({variable.dtype}), not numbers. "
-            "Convert it with .astype(float), or select numeric data."
+            f"{what} holds text, dates or objects ({variable.dtype}), not numbers. {remedy}"
         )
     variable = valid(unwrapped(variable))
     if variable.dtype == object or not isinstance(variable.dtype, np.dtype):

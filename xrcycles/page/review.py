@@ -210,7 +210,8 @@ def _fleet(
     some = f", of which the table has {len(rows):,}" * (len(rows) < len(order))
     note = (
         f"{len(order):,} series with {int(result.n_cycles.sum()):,} cycles{some}, the most "
-        f"doubtful first. {len(drawn)} are drawn: choose one by its row. For others, pass {options}."
+        f"doubtful first. {len(drawn)} are drawn: choose one by its row. "
+        f"For others, pass {options}."
     )
     return {"note": note, "rows": rows}
 

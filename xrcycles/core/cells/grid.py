@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xrcycles.core.arrays import clip, running_total
+from xrcycles.core.arrays import running_total
 from xrcycles.core.cells.signal import Reading, Signal
 
 EXCERPTS = 8  # A long series is learned from this many evenly spread excerpts.
@@ -136,7 +136,7 @@ class Grid:
     def clip(self, times: np.ndarray, centres: np.ndarray) -> np.ndarray:
         """Keep each time within the segment of the cell with that centre."""
         segment = self.segment_of(centres) if len(self.first) > 1 else 0
-        return clip(times, self.first[segment], self.last[segment])
+        return np.clip(times, self.first[segment], self.last[segment])
 
     def segment_of(self, centres: np.ndarray) -> np.ndarray:
         """The number of outages before the cells with these centres."""
@@ -146,4 +146,6 @@ class Grid:
         """The number of the cell nearest to a time, or to each of several."""
         segment = np.maximum(self.first.searchsorted(time, side="right") - 1, 0)
         index = np.round((time - self.anchor) / self.width - self._skipped[segment])
-        return clip(index, self._offsets[segment], self._offsets[segment + 1] - 1).astype(np.int64)
+        return np.clip(index, self._offsets[segment], self._offsets[segment + 1] - 1).astype(
+            np.int64
+        )

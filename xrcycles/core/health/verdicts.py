@@ -14,6 +14,7 @@ from xrcycles.core.health import traits
 from xrcycles.core.health.baseline import DURATION_WEIGHT, Norm, Standing, fit, standing_by
 from xrcycles.core.health.profiles import MEAN, SPREAD
 from xrcycles.core.health.runs import MIN_GOOD, Runs
+from xrcycles.core.wording import option
 
 REASONS = ("shape", "level", "spread", "too_long", "too_short")
 SHAPE, LEVEL, SPREAD_OUT, TOO_LONG, TOO_SHORT = range(len(REASONS))
@@ -83,13 +84,14 @@ def warn_if_few(norms: Baseline, false_alarms: float) -> None:
     if not norms:
         warnings.warn(
             f"The {TOO_FEW}: no kind has {MIN_GOOD} of them, so nothing was checked. "
-            f"false_alarms={false_alarms:g} needs {needed:,}.",
+            f"{option('false_alarms', false_alarms)} needs {needed:,}.",
             stacklevel=2,
         )
     elif count < needed:
         warnings.warn(
-            f"{count:,} {TOO_FEW} for false_alarms={false_alarms:g}, which needs {needed:,}. The "
-            "threshold is extrapolated from their scores, so the rate of false alarms may differ.",
+            f"{count:,} {TOO_FEW} for {option('false_alarms', false_alarms)}, which needs "
+            f"{needed:,}. The threshold is extrapolated from their scores, so the rate of false "
+            "alarms may differ.",
             stacklevel=2,
         )
 

@@ -23,6 +23,7 @@ from xrcycles.core.model.parts import (
     Model,
     Stays,
 )
+from xrcycles.core.wording import call
 
 STATE, FEATURE, SENSOR, STAY, EDGE = (
     f"model_{dim}" for dim in ("state", "feature", "sensor", "stay", "edge")
@@ -87,7 +88,8 @@ FIXED_SIZES = {FEATURE: len(FEATURES), "phase": SHAPE_PHASES, "model_point": POI
 
 def damaged(fault: str) -> ValueError:
     return ValueError(
-        f"This model is damaged: {fault}. Pass it whole, as learn() returned it, or learn it again."
+        f"This model is damaged: {fault}. Pass it whole, as {call('learn')} returned it, or learn "
+        "it again."
     )
 
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from xrcycles.core.arrays import lower_quantile, median
+from xrcycles.core.arrays import lower_quantile
 from xrcycles.core.cells.grid import Cells, Grid
 from xrcycles.core.diagram.cliff import MIN_SCORE
 from xrcycles.core.diagram.selection import TYPICAL
@@ -85,7 +85,7 @@ class Candidate:
     @cached_property
     def extent(self) -> float:
         """The usual length of a cycle, but for a long wait."""
-        return extent(float(median(self._sorted)), self.template.phases * self.cells.width)
+        return extent(float(np.median(self._sorted)), self.template.phases * self.cells.width)
 
     @cached_property
     def _logs(self) -> np.ndarray:
@@ -97,7 +97,7 @@ class Candidate:
         logs, lag = self._logs, STARTS if self.followed else 1
         if len(logs) < 5 * lag:
             return 0.0
-        near, far = (median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
+        near, far = (np.median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
         return min(max(float(near - far), 0), 0.5)
 
     @cached_property

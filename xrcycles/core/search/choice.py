@@ -41,18 +41,18 @@ class Traits(NamedTuple):
 
 
 WEIGHTS = Traits(
-    coverage=3.15,
-    rate=0.66,
-    evidence=0.67,
-    support=0.11,
-    cliff=1.54,
-    multiple=-5.45,
-    spread=3.52,
-    strain=-6.22,
-    alternation=-6.19,
-    lone=-4.43,
-    few=-3.73,
-    shortfall=-1.31,
+    coverage=2.43,
+    rate=0.52,
+    evidence=0.57,
+    support=0.28,
+    cliff=2.2,
+    multiple=-5.42,
+    spread=3.51,
+    strain=-5.71,
+    alternation=-5.61,
+    lone=-4.78,
+    few=-3.4,
+    shortfall=-2.0,
 )
 
 # The search ends at a candidate with one of these sets of bounds: the least evidence, the most that

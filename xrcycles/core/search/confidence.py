@@ -23,7 +23,7 @@ class Grounds(NamedTuple):
     disagreement: float  # The root of the share of the search's cycles that the model misses.
 
 
-WEIGHTS = Grounds(constant=2.33, margin=0.09, evidence=0.1, spread=-3.47, disagreement=-6.17)
+WEIGHTS = Grounds(constant=3.01, margin=0.07, evidence=0.03, spread=-3.53, disagreement=-5.47)
 
 
 def grounds_of(ranking: Ranking, agreement: float) -> Grounds:

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import clip
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.search import prediction
 from xrcycles.core.search.features import GAIN_CYCLES
@@ -72,7 +71,7 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         longest = min(max(phases, len(path) / cycles) * COARSEST, len(path) / 4)
         r2, *figures = compare_octaves(values, predicted, moving, GAIN_CYCLES * phases, longest)
         scale = 2.0 ** np.arange(len(r2))[:, None]
-        resolved = clip(scale * (2 * cells.width / learner.resolution) - 1, 0, 1)
+        resolved = np.clip(scale * (2 * cells.width / learner.resolution) - 1, 0, 1)
         octaves = Octaves(np.minimum(r2, MAX_R2), figures[0], figures[1], scale, resolved)
 
         saved = _saved(octaves, len(path), cycles)
@@ -95,7 +94,7 @@ def _saved(octaves: Octaves, n_cells: int, n_cycles: float) -> np.ndarray:
     r2, overlap, _, scale, resolved = octaves
     details = n_cells / 2 / scale * (scale <= 0.75 * n_cells / n_cycles)
     # Neighbouring octaves of white noise share half of their variance, smooth ones nearly all.
-    independent = resolved * details * clip(2 - 2 * overlap, (r2 > EXACT_R2) * EXACT_SHARE, 1)
+    independent = resolved * details * np.clip(2 - 2 * overlap, (r2 > EXACT_R2) * EXACT_SHARE, 1)
     charge = (1 + np.log1p(n_cycles * r2 / (1 - r2))) / n_cycles
     return np.maximum(-0.5 * independent * (np.log1p(-r2) + charge), 0).sum(axis=0)
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from xrcycles.core.arrays import clip, median
 from xrcycles.core.jit import kernel, less, more, signed
 
 SIZE_TOLERANCE, MAX_SIZE = 0.3, 12  # A cycle's own size is fitted between these departures.
@@ -40,10 +39,10 @@ def resize(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> int:
         np.add.reduceat(np.einsum("ij,ij->j", centred, x), starts) for x in (values, predicted)
     )
     size = np.divide(
-        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * median(squares) + 1e-20
+        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * np.median(squares) + 1e-20
     )
-    usual = median(size)
-    size = clip(size, usual / MAX_SIZE, usual * MAX_SIZE)
+    usual = np.median(size)
+    size = np.clip(size, usual / MAX_SIZE, usual * MAX_SIZE)
     size = np.where(abs(size - usual) > SIZE_TOLERANCE * abs(usual), size, usual)
     predicted *= size.repeat(lengths)
     return int(np.count_nonzero(size != usual))

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import clip
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.search.features import Features, Gain, scale_count
 from xrcycles.core.search.viterbi import Costs, best_path
@@ -109,7 +108,7 @@ def average(
     between = visits @ (mean * mean) / total
     # A mean of few cycles holds part of their noise, and so fits them better than it should.
     cycles = max(total / phases, 1.5)
-    explained = clip(1 - (1 - between / variance) * (cycles / (cycles - 1)), 0, MAX_EXPLAINED)
+    explained = np.clip(1 - (1 - between / variance) * (cycles / (cycles - 1)), 0, MAX_EXPLAINED)
     mean *= np.sqrt(np.minimum(explained * variance / (between + 1e-9), 1))
 
     stay = np.minimum(np.log((cells + 3) / (cells - visits + 1)), 1)

@@ -24,6 +24,7 @@ from xrcycles.core.samples.scaling import Extent, merge_extents, pick_rows, sens
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
 from xrcycles.core.surrogates.reference import embedding
+from xrcycles.core.wording import dask_setting
 
 EXCERPTS = 8  # Stretches kept at full resolution, to learn short cycles from.
 OVERVIEW_GROUPS = 32  # The overview shows cycles of at least this many groups of rows.
@@ -153,7 +154,8 @@ def _check_overlap(first: list[np.ndarray], last: list[np.ndarray]) -> None:
     if spans and np.sum(np.diff(spans)) > OVERLAP * np.ptp(spans):
         raise ValueError(
             "The rows of a series too long for one block are shuffled across its chunks, so it "
-            "cannot be streamed. Store it sorted by time, or raise dask's `array.chunk-size`."
+            "cannot be streamed. Store it sorted by time, or raise "
+            f"{dask_setting('array.chunk-size')}."
         )
 
 

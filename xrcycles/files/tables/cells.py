@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables.quantities import in_one_unit
 from xrcycles.files.tables.spellings import HALF, SPACE
 
@@ -85,7 +86,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
         return ","  # Thousands would have smaller numbers among them.
     raise ValueError(
         f"Cannot tell whether {commas[0]!r} has a decimal comma or a separator of thousands. Pass "
-        "`decimal=','` or `decimal='.'`."
+        f"{option('decimal', ',')} or {option('decimal', '.')}."
     )
 
 

@@ -14,6 +14,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from xrcycles.core.wording import option
 from xrcycles.extras import require
 from xrcycles.files.tables import text
 from xrcycles.files.tables.errors import NoTableError
@@ -127,7 +128,8 @@ def sheet_as_text(path: Path, found: str, sheet: str | None) -> text.Text:
     large = [name for name in sheets if 2 * sizes[name] >= max(sizes.values()) > 0] or list(sheets)
     if (sheet is None and len(large) > 1) or sheet not in (None, *sheets):
         raise ValueError(
-            f"Choose one of its sheets with `sheet=`: {listed(sheets if sheet else large)}."
+            f"Choose one of its sheets with {option('sheet')}: "
+            f"{listed(sheets if sheet else large)}."
         )
     frame = sheets[sheet or large[0]].astype(object).map(_cell_as_text)
     return text.from_string(frame.to_csv(sep="\t", header=False, index=False))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xrcycles.core.wording import either, option
 from xrcycles.files.tables.fixed import of_one_width
 from xrcycles.labelled.clock import ISO_ZONE
 
@@ -169,7 +170,8 @@ def _check_words(texts: list[str], days: np.ndarray) -> None:
         if day is not None and found and earlier and found != earlier:
             raise ValueError(
                 f"Cannot tell what {' '.join(text.split())!r} means beside "
-                f"{' '.join(example.split())!r}. Give the `time_format=`, or export ISO 8601 times."
+                f"{' '.join(example.split())!r}. Give the {option('time_format')}, or export ISO "
+                "8601 times."
             )
 
 
@@ -193,7 +195,8 @@ def _best_order(times: dict[str, np.ndarray], days: dict[str, np.ndarray], stamp
         return orders[0]
     raise ValueError(
         f"Cannot tell whether {example!r} has the day or the month first, and the steps between "
-        "the rows fit both. Pass `dayfirst=True` or `dayfirst=False`."
+        f"the rows fit both. Pass {either('`dayfirst=True`', '--day-first')} or "
+        f"{either('`dayfirst=False`', '--month-first')}."
     )
 
 

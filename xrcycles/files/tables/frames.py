@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from xrcycles.core.wording import option
 from xrcycles.extras import require
 from xrcycles.files.tables import cells, mending, text
 from xrcycles.files.tables.containers import damage_told, sheet_as_text
@@ -174,7 +175,8 @@ def _mended(source: text.Text, layout: Layout, options: dict) -> pd.DataFrame:
             rows = io.StringIO("".join(lines))
             if (part := _parsed(partial(pd.read_csv, rows, **options | {"names": names}))) is None:
                 raise ValueError(
-                    "A quote is never closed, or its rows differ in length. Check its `delimiter=`."
+                    "A quote is never closed, or its rows differ in length. Check its "
+                    f"{option('delimiter')}."
                 )
             parts.append(part)
     return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True).reindex(
@@ -194,7 +196,7 @@ def _fixed_width(
     if len(spans) != len(layout.kinds):
         raise ValueError(
             "Some rows lack cells, and the columns are not aligned, so it cannot be told which. "
-            "Write a word such as NA in empty cells, or name the `delimiter=`."
+            f"Write a word such as NA in empty cells, or name the {option('delimiter')}."
         )
     ends = [0, *(end for _, end in spans[:-1]), None]
     with source.open(layout.start) as stream:

@@ -2,6 +2,7 @@
 
 import re
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables.cells import SPACES, kind_of, split
 from xrcycles.files.tables.units import STEP
 
@@ -71,7 +72,7 @@ def _too_few_names(row: list[str], needed: int, delimiter: str, whole_numbers: b
     if delimiter == "," and whole_numbers and needed <= 2 * len(row):
         raise ValueError(
             f"Its rows have {needed} cells and its header {len(row)} names, as with decimal commas "
-            "that are not quoted. Export it with semicolons, or pass `header=0`."
+            f"that are not quoted. Export it with semicolons, or pass {option('header', 0)}."
         )
     return ["", *row] if len(row) == needed - 1 else row  # R leaves its row names unnamed.
 

@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables.cells import SPACES, kind_of, split
 from xrcycles.files.tables.errors import NoRowsError, NoTableError
 from xrcycles.files.tables.header import read_header
@@ -63,7 +64,9 @@ def _best_fit(lines: list[str], delimiter: str | None, first: int) -> _Fit:
     if not best > 0:
         if sum(bool(line.strip()) for line in lines) < 2:
             raise NoRowsError("It is empty, or has only a header. Export it again, with its rows.")
-        raise NoTableError("It has no rows of numbers. If it is a table, name its `delimiter=`.")
+        raise NoTableError(
+            f"It has no rows of numbers. If it is a table, name its {option('delimiter')}."
+        )
     # Commas read as decimal marks score a little higher, but the header knows better.
     fits = [fit for fit in fits if fit.score > 0.7 * best and _is_headed(lines, fit)] or fits
     best = max(fit.score for fit in fits)

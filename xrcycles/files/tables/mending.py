@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables.cells import kind_of, split
 from xrcycles.files.tables.layout import Layout
 
@@ -46,8 +47,9 @@ def sections(lines: Iterable[str], layout: Layout) -> Iterator[tuple[list[str], 
     yield names, rows
     if too_long:
         warnings.warn(
-            f"{len(too_long):,} rows have more cells than others, such as line {too_long[0]:,}. "
-            "A remark at a row's end is left out, and else the row. Check the `delimiter=`.",
+            f"{len(too_long):,} rows have more cells than others, such as line {too_long[0]:,}. A "
+            f"remark at a row's end is left out, and else the row. "
+            f"Check the {option('delimiter')}.",
             stacklevel=2,
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables import cells
 from xrcycles.files.tables.joining import EVENTS, check_cells
 from xrcycles.files.tables.spellings import SPACE
@@ -70,7 +71,7 @@ def _aligned(columns: dict[str, pd.Series], blank: float) -> Iterator[tuple[str,
     if lost:
         warnings.warn(
             f"{lost} values share a time and a tag with a later one, which is kept. If they are of "
-            "several machines, name their column with `by=`.",
+            f"several machines, name their column with {option('by')}.",
             stacklevel=2,
         )
 
@@ -137,7 +138,7 @@ def warn_if_merged(frame: pd.DataFrame, tag: str | None) -> None:
         if (in_blocks and overlap(times, codes)) or (is_text and _separates(keys, codes)):
             warnings.warn(
                 f"The times repeat for each {name!r}. If that tells machines apart, pass "
-                f"by={name!r}: they are read as one series now.",
+                f"{option('by', name)}: they are read as one series now.",
                 stacklevel=2,
             )
             return

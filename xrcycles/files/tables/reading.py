@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables.containers import unpacked
 from xrcycles.files.tables.errors import NoRowsError, NoTableError
 from xrcycles.files.tables.frames import Dialect, Table, from_frame, read_table
@@ -101,7 +102,7 @@ def open_table(
     (array([0.  , 0.25, 0.5 ]), array([1.5 ,  nan, 2.25]))
     """
     if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal={decimal!r} is not valid. Give '.' or ','.")
+        raise ValueError(f"{option('decimal', decimal)} is not valid. Give '.' or ','.")
     timing, split = Timing(time, time_unit, time_format, dayfirst), Split(tag, by)
     if isinstance(path, pd.DataFrame):
         with _named("the DataFrame"):
@@ -193,12 +194,16 @@ def _times(
         raise ValueError(f"It has no column {unknown[0]!r}. Valid are: {listed(frame)}.")
     if form:
         if not names:
-            raise ValueError("A `time_format` needs the column that it is for, as `time=`.")
+            raise ValueError(
+                f"A {option('time_format')} needs the column that it is for, as {option('time')}."
+            )
         first, *others = (frame[name].astype("string") for name in names)
         joined = first.str.cat(others, sep=" ") if others else first
         found = pd.to_datetime(joined, format=form, utc=True, errors="coerce").dt.tz_localize(None)
         if found.isna().all():
-            raise ValueError(f"{joined.iloc[0]!r} does not fit the `time_format` {form!r}.")
+            raise ValueError(
+                f"{joined.iloc[0]!r} does not fit the {option('time_format')} {form!r}."
+            )
         return Times(found.to_numpy(), names, zone="UTC" if "%z" in form.lower() else None)
     own = clock.time_unit(unit or "")
     units = (
@@ -211,7 +216,7 @@ def _times(
     )
     if names and not times:
         raise ValueError(
-            f"{listed(names)} holds no times that can be read. Give its `time_format=`."
+            f"{listed(names)} holds no times that can be read. Give its {option('time_format')}."
         )
     if times and (times.unit or times.values.dtype.kind == "M"):
         return times

@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 import charset_normalizer
 import pandas as pd
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables.errors import NoTableError
 
 MAX_BYTES = 4 * 2**30  # Of text. A table is read whole, and takes two or three times its size.
@@ -131,7 +132,8 @@ def _encoding(head: bytes) -> str:
     best = charset_normalizer.from_bytes(foreign, cp_isolation=pages).best()
     name = best.encoding if best else "latin-1"
     warnings.warn(
-        f"It is read as {name}, which is a guess. If its names look wrong, give `encoding=`.",
+        f"It is read as {name}, which is a guess. If its names look wrong, give "
+        f"{option('encoding')}.",
         stacklevel=5,
     )
     return name

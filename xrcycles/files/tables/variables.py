@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.wording import option
 from xrcycles.files.tables import cells, pivot
 from xrcycles.files.tables.frames import Table
 from xrcycles.files.tables.joining import EVENTS, as_fleet
@@ -157,7 +158,7 @@ def _timed_rows(frame: pd.DataFrame, table: Table, times: Times | None) -> pd.Da
             )
         frame = frame[frame.index.notna()]
     if not len(frame):
-        raise ValueError("It has no rows with a time. Name the column with `time=`.")
+        raise ValueError(f"It has no rows with a time. Name the column with {option('time')}.")
     if times and times.unit and _starts_far_before_zero(frame.index.to_numpy()):
         warnings.warn("The first row lies far before time 0, and is left out.", stacklevel=4)
         frame = frame.iloc[1:]

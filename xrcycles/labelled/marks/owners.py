@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.core.samples.pace import is_missing
+from xrcycles.core.wording import option
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.reading import name_of
 from xrcycles.labelled.marks.times import is_blank, refusal, ticks_of
@@ -56,7 +57,7 @@ def owners_in(
         raise ValueError(
             f"The marks do not say which series they are of, from row {table.index[0]} on. Add a "
             f"column {listed(open_dims)} with its label; or if that tells sensors apart, pass it "
-            "as `state_dim=`."
+            f"as {option('state_dim')}."
         )
     along = [labelled.get(dim, index[k] if index else 0) for k, dim in enumerate(recording.sizes)]
     indices = np.reshape(np.broadcast_arrays(np.zeros(len(table), int), *along), (-1, len(table)))

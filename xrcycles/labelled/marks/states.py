@@ -83,7 +83,10 @@ def from_state(
     if lazy:
         settings = replace(settings, max_cycles=lazy_room(settings, recording))
         block = partial(_cycles_of_block, shortest, clock.tick_dtype, settings)
-        found, names = states.map_blocks(block, meta=states._meta), Names()
+        found, names = (
+            states.map_blocks(block, meta=np.empty((0,) * states.ndim, states.dtype)),
+            Names(),
+        )
     else:
         named = (
             None if own is None else _names_along(own, what, recording)

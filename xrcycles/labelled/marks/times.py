@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xrcycles.core.samples.pace import NAT
+from xrcycles.core.wording import either
 from xrcycles.labelled.clock import SECONDS, Clock
 
 EXACT_FLOATS = 2**50  # Up to here, floats hold whole numbers and the fractions between them.
@@ -46,9 +47,12 @@ def lengths_of(column: pd.Series, clock: Clock) -> np.ndarray:
 def _fault_of_time(clock: Clock) -> str:
     wanted = WANTED.get(clock.kind, "a number")
     if zone := clock.attrs.get("time_zone"):
-        wanted += f" with a zone, as the data is in {zone}; use .dt.tz_localize()"
+        wanted += f" with a zone, as the data is in {zone}{either('; use .dt.tz_localize()', '')}"
     elif clock.kind == "date":
-        wanted += " without a zone; convert it with pandas.to_datetime() or .dt.tz_convert(None)"
+        wanted += (
+            " without a "
+            f"zone{either('; convert it with pandas.to_datetime() or .dt.tz_convert(None)', '')}"
+        )
     return f"which is not on the data's clock. That takes {wanted}."
 
 
