@@ -1,10 +1,11 @@
 """Slow, obviously right twins of the kernels."""
 
-import gudhi
 import numpy as np
+import pytest
 
 
 def gudhi_diagram(values):
+    gudhi = pytest.importorskip("gudhi")
     complex_ = gudhi.CubicalComplex(vertices=np.asarray(values, float))
     return sorted(pair for _, pair in complex_.persistence(min_persistence=0))
 

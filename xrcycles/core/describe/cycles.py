@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import count_known, padded, take_rows
+from xrcycles.core.arrays import count_known, padded, search_rows, take_rows, with_column
 from xrcycles.core.diagram.minima import Places
 from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import Cycles, typical_length
@@ -126,20 +126,16 @@ def _with_tallies(
 
 def _logged_around(times: np.ndarray, intervals: Intervals) -> tuple[np.ndarray, np.ndarray]:
     """How far the unbroken stretch of the log reaches before and after each time."""
-    before, after = np.full((2, *times.shape), np.nan)
-    for row in np.flatnonzero(count_known(times)):
-        begin, end, is_unexplained = (field[row] for field in intervals)
-        logged = np.flatnonzero(~is_unexplained & (begin == begin))
-        if not len(logged):
-            continue
-        logged = logged[np.argsort(begin[logged])]
-        begin, end = begin[logged], np.maximum.accumulate(end[logged])
-        # The pieces of a long series each have a part of a stretch.
-        opens = np.append(True, begin[1:] > end[:-1])
-        begin, end = begin[opens], end[np.roll(opens, -1)]
-        stretch = ((end[:-1] + begin[1:]) / 2).searchsorted(times[row])
-        before[row], after[row] = times[row] - begin[stretch], end[stretch] - times[row]
-    return before.clip(0), after.clip(0)
+    begin = with_column(np.where(intervals.unexplained, np.nan, intervals.begin), np.nan)
+    order = np.argsort(begin, axis=1)
+    end = np.where(np.isnan(begin), np.nan, with_column(intervals.end, np.nan))
+    begin, end = take_rows(begin, order), np.maximum.accumulate(take_rows(end, order), axis=1)
+    # The pieces of a long series each have a part of a stretch.
+    goes_on = begin[:, 1:] <= end[:, :-1]
+    begin[:, 1:][goes_on] = end[:, :-1][goes_on] = np.nan
+    begin, end = np.sort(begin, axis=1), np.sort(end, axis=1)
+    stretch = search_rows((end[:, :-1] + begin[:, 1:]) / 2, times, "left")
+    return (times - take_rows(begin, stretch)).clip(0), (take_rows(end, stretch) - times).clip(0)
 
 
 def by_stage(*stays: np.ndarray, n_stages: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
