@@ -5,7 +5,9 @@ two groups with the least gap between them are merged, again and again, until ev
 continuum, such as wear or a changing pace, has no gap, so it ends as one kind.
 """
 
+import math
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
@@ -16,9 +18,7 @@ from xrcycles.core.model.marks import Marks
 MAX_KINDS = 8
 NO_KIND = -1
 POINTS = 48  # At which a run is read.
-BUMPS = (
-    10  # Its shape is their means under this many smooth bumps, which a moved edge hardly changes.
-)
+BUMPS = 10  # Its shape is their means under smooth bumps, which a moved edge hardly changes.
 QUANTILES = np.linspace(0.02, 0.98, 7)  # Its levels, which no change of pace within it changes.
 DISTRUSTED = 0.3  # The weight of a sensor that does not repeat in the usual runs.
 PLAIN = 0.28  # Kinds differ by this share of their size, over all sensors, or of their duration.
@@ -29,6 +29,14 @@ PIECES = 20  # The most groups to begin with.
 GAP = (4.2, 4.0)
 RARE, RARE_GAP = 0.15, 4.0  # Below this share of the runs a kind needs more, up to this many.
 LEAST_SHARE = 0.01  # Of the runs, and at least two, make a kind.
+
+
+class _Group(NamedTuple):
+    rows: np.ndarray
+    mean: np.ndarray
+    errors: np.ndarray  # Of each row from the mean,
+    squares: np.ndarray  # their squares,
+    scatter: np.ndarray  # and the sum of those over the rows.
 
 
 def kinds_of(signal: Signal, runs: Marks, waits: Marks, trust: np.ndarray) -> np.ndarray:
@@ -116,54 +124,77 @@ def _around_activity(
 
 def _merged(points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray) -> list[np.ndarray]:
     """Groups of rows, of which every two have a gap between them."""
-    groups = dict(enumerate(pieces))
-    gaps = {
-        (a, b): _gap(points[groups[a]], points[groups[b]], weight, len(points))
-        for a, b in combinations(groups, 2)
-    }
+    groups = {number: _group(points, rows) for number, rows in enumerate(pieces)}
+    if _are_alike(np.array([group.mean for group in groups.values()]), weight):
+        return [np.arange(len(points))]
+    pairs = combinations(groups, 2)
+    gaps = {(a, b): _gap(groups[a], groups[b], weight, len(points)) for a, b in pairs}
     while gaps and min(gaps.values()) < 1:
         a, b = min(gaps, key=gaps.__getitem__)
-        groups[a] = np.sort(np.append(groups[a], groups.pop(b)))
+        groups[a] = _group(points, np.sort(np.append(groups[a].rows, groups.pop(b).rows)))
         gaps = {
-            (c, d): _gap(points[groups[c]], points[groups[d]], weight, len(points))
-            if a in (c, d)
-            else gap
+            (c, d): _gap(groups[c], groups[d], weight, len(points)) if a in (c, d) else gap
             for (c, d), gap in gaps.items()
             if b not in (c, d)
         }
-    return list(groups.values())
+    return [group.rows for group in groups.values()]
 
 
-def _gap(first: np.ndarray, second: np.ndarray, weight: np.ndarray, count: int) -> float:
+def _group(points: np.ndarray, rows: np.ndarray) -> _Group:
+    mean = points[rows].mean(axis=0)
+    errors = points[rows] - mean
+    return _Group(rows, mean, errors, errors**2, (errors**2).sum(axis=0))
+
+
+def _sizes(points: np.ndarray, sensors: int) -> np.ndarray:
+    """The length of each sensor's part of the points, over (..., sensor)."""
+    return np.sqrt((points[..., :-1].reshape(*points.shape[:-1], sensors, -1) ** 2).sum(axis=-1))
+
+
+def _plainness(differ: np.ndarray, size: np.ndarray, weight: np.ndarray) -> float:
+    """At least 1 where runs of this `size` that `differ` so much are plainly unlike."""
+    shares, counts = differ / np.maximum(size, weight / 2 + 1e-9), weight**4 + 1e-12
+    return math.sqrt(shares**2 @ counts / counts.sum()) / PLAIN
+
+
+def _are_alike(means: np.ndarray, weight: np.ndarray) -> bool:
+    """Whether no groups made of the pieces with these means can be two kinds, whatever the gap."""
+    centre, sensors = means.mean(axis=0), len(weight)
+    widest = _sizes(means[:, None] - means, sensors).max(axis=(0, 1))
+    least = _sizes(centre, sensors) - _sizes(means - centre, sensors).max(axis=0)
+    return 2 * _plainness(widest, least, weight) < 1 and np.ptp(means[:, -1]) < PLAIN
+
+
+def _gap(first: _Group, second: _Group, weight: np.ndarray, count: int) -> float:
     """How far two groups among `count` points stand apart: at least 1 if they are two kinds."""
-    means = first.mean(axis=0), second.mean(axis=0)
-    way = means[1] - means[0]
-    differ, *sizes = (
-        np.linalg.norm(point[:-1].reshape(len(weight), -1), axis=1) for point in (way, *means)
-    )
-    shares = differ / np.maximum(np.maximum(*sizes), weight / 2 + 1e-9)
-    plainness = np.sqrt(np.average(shares**2, weights=weight**4 + 1e-12))
-    plainness /= PLAIN
+    way = second.mean - first.mean
+    differ, *sizes = _sizes(np.array([way, first.mean, second.mean]), len(weight))
+    plainness = _plainness(differ, np.maximum(*sizes), weight)
 
-    # Each run is placed along the line between the means that the others have without it.
-    errors = first - means[0], second - means[1]
-    variance = sum((error**2).sum(axis=0) for error in errors) / max(
-        len(first) + len(second) - 2, 1
+    runs = len(first.rows), len(second.rows)
+    variance = (first.scatter + second.scatter) / max(sum(runs) - 2, 1)
+    precision = 1 / (variance + variance.sum() / len(variance) + 1e-9)
+    (low, low_spread), (high, high_spread) = (
+        _place(group, side * way, precision) for side, group in ((-1, first), (1, second))
     )
-    precision = 1 / (variance + np.mean(variance) + 1e-9)
-    places = []
-    for side, error in zip((-1, 1), errors, strict=True):
-        others = max(len(error) - 1, 1)
-        line = way - side * error / others
-        along = (line * precision * (error * (1 + 1 / others) + side * line / 2)).sum(axis=1)
-        places.append(along / np.sqrt((line * precision) ** 2 @ np.ones(len(way)) + 1e-20))
-    spreads = [
-        1.25 * abs(place - np.median(place)).sum() / max(len(place) - 1, 1) for place in places
-    ]
-    if min(map(len, places)) == 1:
-        spreads = [max(spreads)] * 2
-    distance = (np.median(places[1]) - np.median(places[0])) / (np.mean(spreads) + 1e-9)
-    fewer = min(len(first), len(second))
-    needed = GAP[0] + GAP[1] / np.sqrt(fewer) + RARE_GAP * max(1 - fewer / count / RARE, 0)
-    gap = distance / needed
-    return float(min(max(plainness * np.clip(gap / WIDE, 1, 2), abs(way[-1]) / PLAIN), gap))
+    fewer = min(runs)
+    spread = max(low_spread, high_spread) if fewer == 1 else (low_spread + high_spread) / 2
+    needed = GAP[0] + GAP[1] / math.sqrt(fewer) + RARE_GAP * max(1 - fewer / count / RARE, 0)
+    gap = (low + high) / (spread + 1e-9) / needed
+    return min(max(plainness * min(max(gap / WIDE, 1), 2), abs(way[-1]) / PLAIN), gap)
+
+
+def _place(group: _Group, way: np.ndarray, precision: np.ndarray) -> tuple[float, float]:
+    """How far a group lies beyond the middle of the `way` that leads to it, and its spread there.
+
+    Each run is placed along the line between the means that the others have without it. That line
+    is `way - share * error`, and the sums below are its products, multiplied out.
+    """
+    share = 1 / max(len(group.rows) - 1, 1)
+    errors, squares, weighted = group.errors, group.squares, way * precision
+    along = way @ weighted / 2 + errors @ weighted - (share + share**2 / 2) * (squares @ precision)
+    length = weighted @ weighted - 2 * share * (errors @ (weighted * precision))
+    length += share**2 * (squares @ precision**2)
+    places = np.sort(along / np.sqrt(np.maximum(length, 0) + 1e-20))
+    middle = (places[(len(places) - 1) // 2] + places[len(places) // 2]) / 2
+    return float(middle), float(1.25 * share * abs(places - middle).sum())

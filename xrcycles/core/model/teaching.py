@@ -174,7 +174,8 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     ]
     values = np.concatenate([sampled_rows(series.values) for series in stretches]).astype(float)
     middle, reach = set_fences(values)
-    peaks = np.array([np.fmax.reduce(abs(rows - middle), axis=0) for rows in inside])
+    lows, highs = np.array([_extremes(rows) for rows in inside]).swapaxes(0, 1)
+    peaks = np.fmax(highs - middle, middle - lows)
     reach = np.fmax(reach, 2 * quantiles(peaks[None], [0.5])[0, 0])
 
     values = (
@@ -189,6 +190,10 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     spread = np.sqrt(np.sum((values - mean) ** 2, axis=0, where=believed) / count)
     varies = spread > 64 * np.spacing(abs(middle) + abs(mean))
     return Fences(middle, reach), np.divide(1, spread, where=varies, out=np.zeros(len(spread)))
+
+
+def _extremes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.fmin.reduce(rows, axis=0), np.fmax.reduce(rows, axis=0)
 
 
 def _read(
