@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, less, summing_kernel
+from xrcycles.core.jit import kernel, less, unsigned
 
 MAX_ADVANCE = 4  # States in one cell, so a run may be four times as fast as its chain.
 FREEDOM = 4.0  # Of Student's t, whose heavy tails keep one odd sensor from deciding.
@@ -80,8 +80,7 @@ def densities(
 def cell_costs(features: np.ndarray, emitted: Densities) -> np.ndarray:
     """The cost of each cell in each state, over (cell, state). A NaN feature costs nothing."""
     costs = np.empty((len(features), len(emitted.bias)), np.float32)
-    product = np.empty(len(emitted.bias), np.float32)
-    _add_costs(features, *emitted, product, product.view(np.int32), costs)
+    _costs(features, tuple(emitted), _workspace(emitted), costs)
     return costs
 
 
@@ -99,8 +98,7 @@ def decode(
     came_by, hub = np.empty((length, states), np.int8), np.empty(length, np.int64)
     tokens, scratch = np.zeros((2, states)), np.full(states + MAX_ADVANCE, np.inf)
 
-    costs, product = np.empty((COST_CELLS, states), np.float32), np.empty(states, np.float32)
-    room = costs, product, product.view(np.int32), scratch
+    room = np.empty((COST_CELLS, states), np.float32), _workspace(emitted), scratch
 
     def forward(block: slice) -> None:
         arguments = features[block], breaks[block], tuple(emitted), tuple(moves), tokens
@@ -121,51 +119,55 @@ def decode(
     return path
 
 
-@summing_kernel
-def _add_costs(
-    features: np.ndarray,
-    mean: np.ndarray,
-    precision: np.ndarray,
-    offset: np.ndarray,
-    cap: np.ndarray,
-    bias: np.ndarray,
-    broad: np.ndarray,
-    columns: np.ndarray,
-    weight: float,
-    product: np.ndarray,
-    bits: np.ndarray,
-    costs: np.ndarray,
-) -> None:
+def _workspace(emitted: Densities) -> tuple[np.ndarray, ...]:
+    """What `_costs` works in. The last axis holds the cells, along which its loops vectorise."""
+    product, total = np.empty((2, COST_CELLS), np.float32)
+    columns = np.zeros((3, len(emitted.columns), COST_CELLS), np.float32)
+    base = emitted.bias + emitted.offset.sum(axis=0, dtype=float).astype(np.float32)
+    return *columns, base, total, product, product.view(np.int32)
+
+
+@kernel
+def _costs(features: np.ndarray, emitted: Any, workspace: Any, costs: np.ndarray) -> None:
     """`bits` is a view of `product`, through which its logarithm is read to within 0.006."""
-    one, states = np.float32(1), len(bias)
-    per_octave = np.float32(weight * np.log(2))
-    for cell in range(len(features)):
-        cost = costs[cell]
-        for state in range(states):
-            cost[state] = bias[state]
-        for first in range(0, len(mean), FACTORS):
-            for state in range(states):
-                product[state] = one
-            for feature in range(first, less(first + FACTORS, len(mean))):
-                value = features[cell, columns[feature]]
-                if value != value:
-                    continue
-                centre, scale, base = mean[feature], precision[feature], offset[feature]
-                anywhere, most = (
-                    one + (value - broad[0, feature]) ** 2 * broad[1, feature],
-                    cap[feature],
-                )
-                for state in range(states):
-                    apart = value - centre[state]
-                    factor = one + apart * apart * scale[state]
-                    product[state] *= less(
-                        less(factor, anywhere * most[state]), np.float32(MAX_FACTOR)
-                    )
-                    cost[state] += base[state]
-            for state in range(states):
-                octaves = np.float32(np.int32(bits[state] - 0x3F800000)) * np.float32(2**-23)
-                part = np.float32(np.int32(bits[state] & 0x7FFFFF)) * np.float32(2**-23)
-                cost[state] += per_octave * (octaves + np.float32(0.3466) * part * (one - part))
+    mean, precision, offset, cap, _, broad, columns, weight = emitted
+    values, anywhere, limit, base, total, product, bits = workspace
+    one, per_octave = np.float32(1), np.float32(weight * np.log(2))
+    for start in range(0, len(features), COST_CELLS):
+        count = less(COST_CELLS, len(features) - start)
+        for cell in range(count):
+            cost = costs[start + cell]
+            for state in range(len(base)):
+                cost[state] = base[state]
+            for feature in range(len(columns)):
+                value = values[feature, cell] = features[start + cell, columns[feature]]
+                apart = value - broad[0, feature]
+                anywhere[feature, cell] = one + apart * apart * broad[1, feature]
+                limit[feature, cell] = MAX_FACTOR
+                if value != value:  # Its factor is NaN, for which `less` gives the limit.
+                    limit[feature, cell] = one
+                    for state in range(len(base)):
+                        cost[state] -= offset[feature, state]
+
+        for state in range(len(base)):
+            for cell in range(COST_CELLS):
+                total[cell] = 0
+            for first in range(0, len(columns), FACTORS):
+                for cell in range(COST_CELLS):
+                    product[cell] = one
+                for feature in range(first, less(first + FACTORS, len(columns))):
+                    at = unsigned(feature)
+                    centre, scale, most = mean[at, state], precision[at, state], cap[at, state]
+                    for cell in range(COST_CELLS):
+                        apart = values[at, cell] - centre
+                        factor = less(one + apart * apart * scale, anywhere[at, cell] * most)
+                        product[cell] *= less(factor, limit[at, cell])
+                for cell in range(COST_CELLS):
+                    octaves = np.float32(np.int32(bits[cell] - 0x3F800000)) * np.float32(2**-23)
+                    part = np.float32(np.int32(bits[cell] & 0x7FFFFF)) * np.float32(2**-23)
+                    total[cell] += octaves + np.float32(0.3466) * part * (one - part)
+            for cell in range(count):
+                costs[start + cell, state] += per_octave * total[cell]
 
 
 @kernel
@@ -180,10 +182,10 @@ def _forward_in_turns(
     hub: np.ndarray,
 ) -> None:
     """The costs of a few cells, and then the moves through them."""
-    costs, product, bits, scratch = room
+    costs, workspace, scratch = room
     for first in range(0, len(features), COST_CELLS):
         stop = less(first + COST_CELLS, len(features))
-        _add_costs(features[first:stop], *emitted, product, bits, costs)  # type: ignore[call-arg]
+        _costs(features[first:stop], emitted, workspace, costs)
         outputs = came_by[first:stop], hub[first:stop]
         _forward(costs[: stop - first], breaks[first:stop], *moves, tokens, scratch, *outputs)  # type: ignore[call-arg]
 
