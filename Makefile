@@ -1,4 +1,5 @@
 PYTHON ?= python3
+NEWEST ?= python3.15
 VENV ?= .venv
 BIN = $(VENV)/bin
 QUICK = tests/test_import.py tests/cli/test_command.py tests/files tests/labelled/test_storage.py \
@@ -6,7 +7,7 @@ QUICK = tests/test_import.py tests/cli/test_command.py tests/files tests/labelle
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test oldest bounds lint lint-js docs bench clean
+.PHONY: demo test oldest newest bounds lint lint-js docs bench clean
 
 demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py demo
@@ -16,8 +17,13 @@ test: $(VENV)/with-dev
 
 # The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
 oldest: build/oldest/installed
-	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -n 2 \
+	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -o cache_dir=build/oldest/pytest \
 		-W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32' $(QUICK)
+
+# The same on the newest Python that numba supports, with the extras that have a build for it.
+newest: build/newest/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q -o cache_dir=build/newest/pytest \
+		$(QUICK)
 
 # With a cache of its own: numba's does not tell checked kernels from unchecked ones.
 bounds: $(VENV)/with-dev
@@ -65,7 +71,13 @@ build/oldest/installed: pyproject.toml
 	$(@D)/bin/pip install -q --no-compile -r $(@D)/bounds.txt -e '.[all,test]'
 	touch $@
 
+build/newest/installed: pyproject.toml
+	$(NEWEST) -m venv --clear $(@D)
+	$(@D)/bin/pip install -q --no-compile -e '.[plot,review,distributed,excel,parquet,xls,tdms,edf,sound]' \
+		hypothesis pint pytest xlwt
+	touch $@
+
 $(VENV)/with-plot $(VENV)/with-dev $(VENV)/with-bench: $(VENV)/with-%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e '.[$*]'
+	$(BIN)/pip install -q --no-compile -e '.[$*]'
 	touch $@

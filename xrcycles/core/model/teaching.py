@@ -20,6 +20,7 @@ from xrcycles.core.model.parts import SHAPE_PHASES, Model, Stays
 from xrcycles.core.model.tracing import READ_RUNS
 from xrcycles.core.model.visits import Visits, likeness_of, visits_of
 from xrcycles.core.samples.sampling import Series
+from xrcycles.core.samples.scaling import measure_extent
 from xrcycles.core.settings import Settings
 
 RUN_CELLS = 60  # In a run of the usual kind,
@@ -174,8 +175,9 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     ]
     values = np.concatenate([sampled_rows(series.values) for series in stretches]).astype(float)
     middle, reach = set_fences(values)
-    lows, highs = np.array([_extremes(rows) for rows in inside]).swapaxes(0, 1)
-    peaks = np.fmax(highs - middle, middle - lows)
+    extents = [measure_extent(rows[None], np.array([len(rows)])) for rows in inside]
+    peaks = np.concatenate([np.fmax(each.high - middle, middle - each.low) for each in extents])
+    peaks[np.isinf(peaks)] = np.nan  # A sensor has no value in that run.
     reach = np.fmax(reach, 2 * quantiles(peaks[None], [0.5])[0, 0])
 
     values = (
@@ -190,10 +192,6 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     spread = np.sqrt(np.sum((values - mean) ** 2, axis=0, where=believed) / count)
     varies = spread > 64 * np.spacing(abs(middle) + abs(mean))
     return Fences(middle, reach), np.divide(1, spread, where=varies, out=np.zeros(len(spread)))
-
-
-def _extremes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.fmin.reduce(rows, axis=0), np.fmax.reduce(rows, axis=0)
 
 
 def _read(

@@ -144,13 +144,16 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     return [replace(fit, run_samples=samples, again=again) for fit in _of_returns(learner, returns)]
 
 
+def template_period(returns: Returns) -> float:
+    """That of a brisk cycle, since a path can wait but can hurry only so much."""
+    return min(sum(returns.brisk), MAX_ADVANCE * lower_quantile(returns.lengths, 0.03))
+
+
 def _of_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     lengths, cliff = returns.lengths, returns.cliff
     if not len(lengths):
         return []
-    # The template is that of a brisk cycle, since a path can wait but can hurry only so much.
-    period = min(sum(returns.brisk), MAX_ADVANCE * lower_quantile(lengths, 0.03))
-    period = max(period, MIN_SAMPLES * learner.signal.series.step)
+    period = max(template_period(returns), MIN_SAMPLES * learner.signal.series.step)
     cells, phases = read_cells(learner._replace(bridges=False), period, lengths.mean())
     path = path_through(cells, returns, phases)
     if not (during := entering(path, phases)).any():

@@ -15,7 +15,7 @@ from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.learner import Learner, budget_of, learners
 from xrcycles.core.search.periods import Period, propose_periods
-from xrcycles.core.search.returns import propose_returns
+from xrcycles.core.search.returns import Returns, propose_returns
 from xrcycles.core.search.steps import without_steps
 from xrcycles.core.search.template import extent
 from xrcycles.core.settings import Settings
@@ -27,6 +27,8 @@ WEAK = 0.15  # Of the same. A period with less is seldom the cycle, but may be a
 STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak periods
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
+ERRATIC = 3  # Such returns are on average this many brisk cycles apart.
+FINEST_RETURNS = 512  # Beside a whole cycle, returns are sought on no more cells than this to it.
 FEW_STEPS = 24  # So few irregular cycles may be mere steps, if an oscillation beneath them
 STEADY = 0.1  # A wider spread of the log lengths is irregular.
 PERVASIVE = 0.7  # takes in this share of what else happens.
@@ -122,14 +124,30 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
     if not _strong_periods(found, settings):
         for period in faint:
             found += candidates.from_period(learner, period.length, STIFF)
-    returns = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget)
+    finest = min(_whole_periods(found, settings), default=0) / FINEST_RETURNS
+    returns = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget, finest)
     spaced = (
         (proposal, proposal.lengths.mean() if len(proposal.lengths) else np.nan)
         for proposal in returns
     )
     for proposal in _first(spaced, RETURNS, settings):
-        found += candidates.from_returns(learner, proposal)
+        if not _is_hopeless(proposal, found, settings):
+            found += candidates.from_returns(learner, proposal)
     return found
+
+
+def _is_hopeless(returns: Returns, found: list[Candidate], settings: Settings) -> bool:
+    """Erratic returns of a few sensors, which take the longest to fit, beat no whole cycle."""
+    if returns.of_whole_state or not len(returns.lengths):
+        return False
+    is_erratic = returns.lengths.mean() > ERRATIC * candidates.template_period(returns)
+    return is_erratic and bool(_whole_periods(found, settings))
+
+
+def _whole_periods(found: list[Candidate], settings: Settings) -> list[float]:
+    """Of the strong cycles that take in all that happens."""
+    whole = [fit for fit in found if fit.completeness > choice.FINAL_COMPLETENESS]
+    return _strong_periods(whole, settings)
 
 
 def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period, bool]]:

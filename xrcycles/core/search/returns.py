@@ -86,10 +86,15 @@ class _Scan(NamedTuple):
     promise: np.ndarray  # 0 where there is no cliff.
 
 
-def propose_returns(learner: Learner, budget: int) -> Iterator[Returns]:
-    """One for each number of cycles, best cliff first, from at most `budget` cells each."""
+def propose_returns(learner: Learner, budget: int, finest: float) -> Iterator[Returns]:
+    """One for each number of cycles, best cliff first, from at most `budget` cells each.
+
+    No cells are narrower than `finest`.
+    """
     found: list[tuple[float, float, _Scan, tuple[int, ...]]] = []
     signal, width = learner.signal, learner.signal.series.step
+    while width < finest:
+        width *= SMOOTHING
     while 4 * MIN_CELLS * width <= signal.covered:
         scan = _scan(Grid(signal, width, signal.series.gap).sample(budget), learner)
         at = np.nonzero(scan.promise)
