@@ -48,7 +48,8 @@ def detect(
     """Cut each series into its cycles.
 
     A duration is a timedelta, a string such as ``"500ms"``, or a number: seconds on a date-like
-    axis, and the axis' own unit otherwise.
+    axis, and the axis' own unit otherwise. The first parameters serve every method; each of the
+    other parameters names the methods that use it.
 
     Parameters
     ----------
@@ -66,13 +67,24 @@ def detect(
         The coordinate with the timestamps, which may vary by series. By default that of `dim`.
     state_dim
         The dimension, or dimensions, along which sensors form one state vector.
+    min_period, max_period
+        What is known of the cycle length. They choose among nested cycles.
+    max_gap
+        A longer step between samples is an outage. By default it comes from the steps.
+    interpolation
+        ``"previous"`` is for sensors that report only on change.
+    max_cycles
+        The cycles that the result has room for. In memory there is no limit by default.
+    max_pairs
+        The points of the persistence diagram to keep.
     epsilon, delta
         A minimum is a recurrence if ``birth < epsilon`` and ``death - birth > delta``. Numbers,
         or DataArrays over the series. By default, and where NaN, they come from the data.
     relative
         Whether the thresholds are fractions of the surrogate's range, or in its units.
-    scale
-        Methods 1 to 3 divide each sensor by its range, standard deviation or interquartile range.
+
+    Other Parameters
+    ----------------
     reference
         Methods 1 and 2: the time whose state is returned to, or that state. By default the first
         valid sample. ``"auto"``: a time whose phase the boundaries take.
@@ -85,23 +97,15 @@ def detect(
     min_wait
         ``"auto"``: a shorter pause is part of the run, and a longer one is a wait. By default a
         wait is a pause whose length varies.
+    scale
+        Methods 1 to 3 divide each sensor by its range, standard deviation or interquartile range.
+    norm
+        Methods 1 and 2: the p of the distance, from 1 to ``inf``.
     delay, embedding_dim
         Method 2 compares `embedding_dim` states, each `delay` after the last. By default they
         span half a cycle.
-    norm
-        Methods 1 and 2: the p of the distance, from 1 to ``inf``.
     average
         Method 3: how distances are averaged over time. ``"mean"`` takes quadratic time.
-    min_period, max_period
-        What is known of the cycle length. They choose among nested cycles.
-    max_gap
-        A longer step between samples is an outage. By default it comes from the steps.
-    interpolation
-        ``"previous"`` is for sensors that report only on change.
-    max_cycles
-        The cycles that the result has room for. In memory there is no limit by default.
-    max_pairs
-        The points of the persistence diagram to keep.
 
     Returns
     -------
