@@ -32,9 +32,7 @@ def test_any_series_gives_a_consistent_result(seed):
     options |= {"max_gap": random.choice([None, None, 0.5, 4, np.inf])}
     options |= {"epsilon": 0.5, "delta": 0.2} if random.integers(2) else {}
     with warnings.catch_warnings(), dask.config.set({"array.chunk-size": max(data.nbytes // 3, 8)}):
-        warnings.filterwarnings(
-            "ignore", "Rows far|.*(neither a run|levels of cycles|too few)"
-        )
+        warnings.filterwarnings("ignore", "Rows far|.*(neither a run|levels of cycles|too few)")
         result = data.cycles.detect(method, **options)
         pieces = data.chunk(time=max(data.sizes["time"] // 3, 1))
         streamed = pieces.cycles.detect(method, max_cycles=10**4, **options).cycles.trim()

@@ -62,6 +62,7 @@ FINAL_COMPLETENESS = 0.98
 DECISIVE = 8.0  # In log odds: no margin is taken to be wider.
 CLOSE = 1.5  # With less, two levels are both possible,
 RIVALLING = 4.0  # and with less than this, the rival is fitted again as the best one is.
+STAND_INS = 2
 OTHER_LEVEL = 0.4  # Another level has this share of the cycle's coverage,
 OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
@@ -123,9 +124,16 @@ def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]
 
 
 def _refitted(fit: Candidate, real: list[Candidate]) -> float:
-    """How much more salient a candidate is on other cells; -inf if its level is not found there."""
-    again = [other for other in fit.again() if is_real(other) and _near(other, fit, SAME_LEVEL)]
-    return max((salience(other, real) for other in again), default=-np.inf) - salience(fit, real)
+    """How much more salient a candidate is on other cells; -inf if its level is not found there.
+
+    Its own seed may fail there by chance. Then the next best of its level stands in for it.
+    """
+    level = [other for other in real if other is not fit and _near(other, fit, AGREEING)]
+    for seed in [fit, *sorted(level, key=lambda other: -salience(other, real))[:STAND_INS]]:
+        again = [new for new in seed.again() if is_real(new) and _near(new, fit, SAME_LEVEL)]
+        if again:
+            return max(salience(new, real) for new in again) - salience(fit, real)
+    return -np.inf
 
 
 def is_final(fit: Candidate) -> bool:
