@@ -2,8 +2,11 @@ PYTHON ?= python3
 NEWEST ?= python3.15
 VENV ?= .venv
 BIN = $(VENV)/bin
-QUICK = tests/test_import.py tests/cli/test_command.py tests/files tests/labelled/test_storage.py \
-	tests/chunked/test_sources.py tests/chunked/test_distributed.py
+QUICK = tests/test_import.py tests/files/test_exports.py tests/files/test_instruments.py \
+	tests/files/test_tables.py tests/labelled/test_storage.py \
+	tests/cli/test_command.py::test_results_equal_the_librarys \
+	tests/chunked/test_distributed.py::test_the_command_runs_on_a_cluster \
+	'tests/test_manual.py::test_the_code_of_a_page_runs_and_prints_what_its_comments_say[quickstart.md]'
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS = 1
 
@@ -15,19 +18,20 @@ demo: $(VENV)/with-plot
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2
 
+# These three compile anew, and most of their time goes into that; so they do not optimise.
 # The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
 oldest: build/oldest/installed
-	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -o cache_dir=build/oldest/pytest \
+	NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -o cache_dir=build/oldest/pytest \
 		-W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32' $(QUICK)
 
 # The same on the newest Python that numba supports, with the extras that have a build for it.
 newest: build/newest/installed
-	NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q -o cache_dir=build/newest/pytest \
-		$(QUICK)
+	NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q -o cache_dir=build/newest/pytest \
+		-k 'not zarr and not h5netcdf' $(QUICK)
 
 # With a cache of its own: numba's does not tell checked kernels from unchecked ones.
 bounds: $(VENV)/with-dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

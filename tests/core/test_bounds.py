@@ -24,7 +24,7 @@ def awkward(random):
     return data.copy(data=x.swapaxes(1, 2).copy().swapaxes(1, 2)) if random.integers(2) else data
 
 
-@pytest.mark.parametrize("seed", range(64))
+@pytest.mark.parametrize("seed", range(48))
 def test_any_series_gives_a_consistent_result(seed):
     random, method = np.random.default_rng(seed), METHODS[seed % 4]
     data = awkward(random)

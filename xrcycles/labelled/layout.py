@@ -54,7 +54,7 @@ def lay_out(
     if dim is None:
         dim = _find_dim(data, free) if time is None else _dim_of(data, time, free)
     if dim not in free:
-        problem = f"is also a {option('state_dim')}" if dim in state_dims else "is not a dimension"
+        problem = "is also a state_dim" if dim in state_dims else "is not a dimension"
         raise ValueError(f"{option('dim', dim)} {problem}. Valid are: {listed(free)}.")
     time = _find_time(data, dim) if time is None else time
     if time is not None and (

@@ -245,7 +245,7 @@ def _runs(decoded: Decoded, model: Model, times: Times, likeness: np.ndarray) ->
 
     member, stop = track.series[visits.start], track.limits(visits.start)[1]
     runs_on = np.append((end[:-1] == start[1:]) & (member[:-1] == member[1:]), False)[: len(end)]
-    rests = ended & ~runs_on & ~(model.continuous and model.phase != 0)
+    rests = ended & ~runs_on & (not model.continuous or model.phase == 0)
     under_way = ~ended & np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
     time_left = np.where(under_way, _cells_left(decoded, model) * model.width, np.nan)
     stage, stay_start, stay_end = _stay_table(model, visits, times)

@@ -63,6 +63,7 @@ DECISIVE = 8.0  # In log odds: no margin is taken to be wider.
 CLOSE = 1.5  # With less, two levels are both possible,
 RIVALLING = 4.0  # and with less than this, the rival is fitted again as the best one is.
 STAND_INS = 2
+TIE, SAME_CYCLES = 0.5, 1.02  # In log odds; and as a factor between numbers of cycles.
 OTHER_LEVEL = 0.4  # Another level has this share of the cycle's coverage,
 OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
@@ -100,6 +101,7 @@ def rank(
         return Ranking(attempt) if attempt else None
 
     best, rival, margin = _leading(real)
+    best = _closest_fit(best, real)
     again = _refitted(best, real)
     second_margin = margin + again if again > -np.inf else -DECISIVE
     if rival and margin < RIVALLING:
@@ -121,6 +123,16 @@ def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]
         ):
             return best, rival, top - standing
     return best, None, DECISIVE
+
+
+def _closest_fit(best: Candidate, real: list[Candidate]) -> Candidate:
+    """Of templates that find the same cycles and are as salient, the evidence tells the best."""
+    if not best.followed:
+        return best
+    least = salience(best, real) - TIE
+    same = (fit for fit in real if fit.followed and _near(fit, best, SAME_CYCLES))
+    tied = (fit for fit in same if salience(fit, real) > least)
+    return max(tied, key=lambda fit: fit.verdict.evidence)
 
 
 def _refitted(fit: Candidate, real: list[Candidate]) -> float:

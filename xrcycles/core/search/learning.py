@@ -28,6 +28,7 @@ STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak per
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
 ERRATIC = 3  # Such returns are on average this many brisk cycles apart.
+EVEN, OFTEN = 0.35, 12  # A whole cycle has a narrower spread, and more cycles.
 FINEST_RETURNS = 512  # Beside a whole cycle, returns are sought on no more cells than this to it.
 FEW_STEPS = 24  # So few irregular cycles may be mere steps, if an oscillation beneath them
 STEADY = 0.1  # A wider spread of the log lengths is irregular.
@@ -145,8 +146,9 @@ def _is_hopeless(returns: Returns, found: list[Candidate], settings: Settings) -
 
 
 def _whole_periods(found: list[Candidate], settings: Settings) -> list[float]:
-    """Of the strong cycles that take in all that happens."""
-    whole = [fit for fit in found if fit.completeness > choice.FINAL_COMPLETENESS]
+    """Of the strong cycles that come often and fairly evenly, and take in all that happens."""
+    even = [fit for fit in found if fit.spread < EVEN and fit.verdict.n_cycles > OFTEN]
+    whole = [fit for fit in even if fit.completeness > choice.FINAL_COMPLETENESS]
     return _strong_periods(whole, settings)
 
 

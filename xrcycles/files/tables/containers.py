@@ -69,8 +69,7 @@ def damage_told(what: str, errors: tuple[type[Exception], ...] = DAMAGE) -> Iter
         raise
     except errors as error:
         raise NoTableError(
-            f"It is a {what} that is damaged, cut off or protected ({error}). Copy or export it "
-            "again."
+            f"This {what} is damaged, cut off or protected ({error}). Copy or export it again."
         ) from None
 
 
