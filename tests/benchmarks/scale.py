@@ -1,5 +1,6 @@
 """Data larger than memory: `python -m tests.benchmarks.scale`. It needs 8 GB of temporary disk."""
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -19,7 +20,7 @@ from tests.benchmarks.report import row, table
 from xrcycles.datasets.machine import SENSORS
 
 GIVEN = {"epsilon": 0.15, "delta": 0.5}  # A low epsilon tells the rest from the other stages.
-OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, "auto": {}, "model": {}}
+OPTIONS = {1: GIVEN, "auto": {}, "model": {}}
 SCHEDULERS = ("threads", "synchronous", "processes", "client")
 STEP = np.timedelta64(10, "ms")
 CHUNK = 200_000  # Samples of one machine in a chunk, or of all machines in a file.
@@ -109,27 +110,20 @@ def in_a_new_process(*arguments):
         return fresh.submit(detected, *arguments).result()
 
 
-def measure(name, *shapes):
+def measure(name, shape, forms, schedulers=("threads",)):
     """Every form and scheduler must give the same cycles."""
-    runs = [(form, method, "threads") for form in FORMS for method in OPTIONS]
-    runs += [("a variable a sensor", "auto", own) for own in SCHEDULERS[1:]]
-    figures, sizes = {run: [] for run in runs}, []
-    for shape in shapes:
-        with tempfile.TemporaryDirectory() as text:
-            write(signal := simulated(*shape), folder := Path(text))
-            sizes.append(f"{signal.nbytes / 1e9:.2g}")
-            first = {}
-            for run in runs:
-                seconds, peak, lengths = in_a_new_process(folder, *run)
-                np.testing.assert_allclose(lengths, first.setdefault(run[1], lengths), rtol=1e-6)
-                figures[run].append((seconds, peak / 1e9))
-    table(f"{name} of {' and '.join(sizes)} GB: peak GB (seconds)", "source", *OPTIONS)
-    for form in FORMS:
-        both = (figures[form, method, "threads"] for method in OPTIONS)
-        row(form, *(", ".join(f"{peak:.2f} ({s:.0f})" for s, peak in own) for own in both))
-    table(f'{name}, a variable a sensor, "auto": seconds', *SCHEDULERS)
-    both = (figures["a variable a sensor", "auto", own] for own in SCHEDULERS)
-    row(*(", ".join(f"{seconds:.0f}" for seconds, _ in own) for own in both))
+    with tempfile.TemporaryDirectory() as text:
+        write(signal := simulated(*shape), folder := Path(text))
+        title = f"{name} of {signal.nbytes / 1e9:.2g} GB: peak GB (seconds)"
+        table(title, "source", "scheduler", *OPTIONS)
+        first = {}
+        for form, scheduler in itertools.product(forms, schedulers):
+            cells = []
+            for method in OPTIONS:
+                seconds, peak, lengths = in_a_new_process(folder, form, method, scheduler)
+                np.testing.assert_allclose(lengths, first.setdefault(method, lengths), rtol=1e-6)
+                cells.append(f"{peak / 1e9:.2f} ({seconds:.0f})")
+            row(form, scheduler, *cells)
 
 
 def graphs():
@@ -151,5 +145,6 @@ def graphs():
 if __name__ == "__main__":
     multiprocessing.get_context("forkserver").Pool(1).terminate()  # Start its server while small.
     graphs()
-    measure("One series", (1, 1_600_000), (1, 16_000_000))
-    measure("A fleet", (8, 200_000), (80, 200_000))
+    measure("One series", (1, 1_600_000), ["a variable a sensor"], SCHEDULERS)
+    measure("One series", (1, 16_000_000), FORMS)
+    measure("A fleet", (80, 200_000), ["a variable a sensor", "a file a day"])

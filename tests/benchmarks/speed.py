@@ -1,7 +1,8 @@
-"""Speed, as ratios within one run: `python -m tests.benchmarks.speed`."""
+"""Speed, as ratios within one run: `python -m tests.benchmarks.speed [FOLDER]`."""
 
 import timeit
 import tracemalloc
+import warnings
 from functools import partial
 
 import dask
@@ -10,15 +11,15 @@ import scipy.fft
 import xarray as xr
 
 import xrcycles
-from tests.benchmarks import peers
+from tests.benchmarks import peers, scores
 from tests.benchmarks.report import fastest, row, table
 from tests.situations import ecg
 from xrcycles.datasets import injection_molding
 
 GIVEN = {"epsilon": 0.3, "delta": 0.5}
 OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, 3: GIVEN, "auto": {}}
-GRID_CELLS = 100_000
-NOISE_CELLS = 500
+GRID_CELLS = 20_000
+LEARNED_CELLS = 200  # Where each series is learned from in turn.
 
 
 def machine(n):
@@ -127,6 +128,18 @@ def heartbeats():
     row(ours / theirs, round(ours * 1e3))
 
 
+def real_recordings():
+    table("Real recordings, seconds", "group", "number", "least", "median", "most", "slowest")
+    for group in ("", "labelled", "heartbeats"):
+        cases = {name: scores.case_of(one) for name, one in scores.recordings(group).items()}
+        seconds = {
+            name: fastest(call(case.signal, "auto"), repeats=1)[0] for name, case in cases.items()
+        }
+        if seconds:
+            spread = np.quantile(list(seconds.values()), [0, 0.5, 1])
+            row(group or "plain", len(seconds), *spread, max(seconds, key=seconds.get))
+
+
 def many_series():
     random = np.random.default_rng(0)
     waves = np.sin(np.arange(1000) / random.uniform(9, 11, (GRID_CELLS, 1)))
@@ -135,8 +148,8 @@ def many_series():
     )
     calls = {f"{method}, thresholds given": call(grid, method) for method in (3, 1, 2)}
     calls["like=model"] = partial(xrcycles.detect, grid, like=xrcycles.learn(grid[0]))
-    calls |= {method: partial(xrcycles.detect, grid, method) for method in OPTIONS}
-    calls["auto, on noise"] = partial(xrcycles.detect, grid[:NOISE_CELLS] - waves[:NOISE_CELLS])
+    calls |= {method: partial(xrcycles.detect, grid[:LEARNED_CELLS], method) for method in OPTIONS}
+    calls["auto, on noise"] = partial(xrcycles.detect, (grid - waves)[:LEARNED_CELLS])
     table(
         "Many series of 1,000 samples", "method", "series", "seconds", "ms each", "times the first"
     )
@@ -160,10 +173,12 @@ def threads(data):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     data = machine(10**6)
     one_series(data)
     two_products()
     heartbeats()
+    real_recordings()
     persistence()
     threads(data)
     growth(data)
