@@ -32,13 +32,14 @@ def with_example(recording):
 
 
 def as_recorded(recordings):
-    columns = "auto", "confidence", "with an example", 1, 2, 3, "principal component", "LoCoMotif"
-    table("F1 on the recordings", "recording", *columns)
+    columns = "auto", "confidence", "with an example", 1, 2, 3
+    table("F1 on the recordings", "recording", *columns, "find_peaks", "LoCoMotif", "stumpy")
     figures = []
     for name, recording in recordings.items():
         (f1, result), case = scores.scored(recording), scores.case_of(recording)
         methods = [scores.scored(recording, method)[0] for method in (1, 2, 3)]
         theirs = peers.principal_peaks(case.t, case.x), peers.motif_starts(case)
+        theirs += (peers.matching_starts(case),)
         theirs = [np.nan if own is None else scores.f1(recording, own) for own in theirs]
         figures.append([f1, float(result.confidence), with_example(recording), *methods, *theirs])
         row(name, *(f"{figure:.2f}" for figure in figures[-1]))

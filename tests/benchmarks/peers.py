@@ -1,11 +1,14 @@
 """What one would write without xrcycles, and other libraries that do a part of its job."""
 
+import warnings
+
 import gudhi.sklearn.cubical_persistence
 import numpy as np
 import pandas as pd
 import scipy.fft
 import scipy.signal
 import sleepecg
+import stumpy
 from locomotif import locomotif
 
 MOTIF_SAMPLES = 8000
@@ -61,19 +64,41 @@ def r_peaks(t, lead):
     return t[sleepecg.detect_heartbeats(lead, 1 / np.median(np.diff(t)))]
 
 
-def motif_starts(case):
-    """The starts of LoCoMotif's best motif set, told the true period to within a factor of two.
+def _coarse(case):
+    """Give standardised means over a twentieth of a period, and their step.
 
-    It takes even steps and quadratic memory, so it gets means over a twentieth of a period, and
-    None is returned if those are too many.
+    Motif finders take even steps and quadratic time, so the means are None if they are too many.
     """
     step = max(case.period / 20, np.median(np.diff(case.t)))
     count = int(np.ptp(case.t) / step) + 1
     if count > MOTIF_SAMPLES:
-        return None
+        return None, step
     table = pd.DataFrame(case.x).groupby(((case.t - case.t[0]) / step).astype(int)).mean()
     x = table.reindex(range(count)).interpolate(limit_direction="both").fillna(0).to_numpy()
-    x = np.ascontiguousarray((x - x.mean(axis=0)) / (x.std(axis=0) + 1e-12))
+    return np.ascontiguousarray((x - x.mean(axis=0)) / (x.std(axis=0) + 1e-12)), step
+
+
+def matching_starts(case):
+    """Where stumpy finds the best motif of the first principal component, told the true period."""
+    x, step = _coarse(case)
+    if x is None:
+        return None
+    component = np.linalg.svd(x, full_matrices=False)[0][:, 0].copy()
+    window = max(round(case.period / step), 3)
+    # At the distance allowed, a match has a correlation of 0.5.
+    with warnings.catch_warnings(action="ignore"):
+        motif = np.argmin(stumpy.stump(component, window).P_)
+        matches = stumpy.match(
+            component[motif : motif + window], component, max_distance=np.sqrt(window)
+        )
+    return case.t[0] + step * np.sort(matches[:, 1].astype(float))
+
+
+def motif_starts(case):
+    """The starts of LoCoMotif's best motif set, told the true period to within a factor of two."""
+    x, step = _coarse(case)
+    if x is None:
+        return None
     usual = case.period / step
     sets = locomotif.apply_locomotif(x, int(usual / 2), int(2 * usual), nb=1)
     return case.t[0] + step * np.sort([start for start, _ in sets[0][1]] if sets else [])

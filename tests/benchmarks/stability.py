@@ -14,7 +14,7 @@ SAME_F1, SAME_RUNS = 0.95, 1.2
 CHANGES = {
     "the first 3 % dropped": lambda data, _: data[round(0.03 * len(data)) :],
     "the last 5 % dropped": lambda data, _: data[: round(0.95 * len(data))],
-    "1 % of noise": lambda data, noise: data + 0.01 * data.std("time") * noise,
+    "1 % of noise": lambda data, noise: data + 0.01 * data.copy(data=noise) * data.std("time"),
     "the sensors reversed": lambda data, _: data[:, ::-1],
     "a constant sensor": lambda data, _: data.pad(sensor=(0, 1), constant_values=7.0),
     "other units and offsets": lambda data, _: 1000 * data + 100 * data.std("time"),
