@@ -18,20 +18,20 @@ demo: $(VENV)/with-plot
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2
 
-# These three compile anew, and most of their time goes into that; so they do not optimise.
+# These three compile anew, and most of their time goes into that; so they optimise little.
 # The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
 oldest: build/oldest/installed
-	NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -o cache_dir=build/oldest/pytest \
+	NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -o cache_dir=build/oldest/pytest \
 		-W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32' $(QUICK)
 
 # The same on the newest Python that numba supports, with the extras that have a build for it.
 newest: build/newest/installed
-	NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q -o cache_dir=build/newest/pytest \
+	NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q -o cache_dir=build/newest/pytest \
 		-k 'not zarr and not h5netcdf' $(QUICK)
 
 # With a cache of its own: numba's does not tell checked kernels from unchecked ones.
 bounds: $(VENV)/with-dev
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=0 NUMBA_CACHE_DIR=$(CURDIR)/build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/bounds $(BIN)/pytest -q tests/core/test_bounds.py
 
 lint: $(VENV)/with-dev
 	$(BIN)/ruff check .

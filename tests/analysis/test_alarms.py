@@ -234,3 +234,15 @@ def test_the_plot_shows_a_fault_outside_the_band(spoil, outside):
     assert abs(sum(not band.get_paths()[0].contains_point(xy) for xy in samples) - outside) <= 2
     drawn = sum(len(artist.get_xdata()) for artist in plots.scores(checked, result))
     assert drawn == 120
+
+
+def test_a_run_that_the_start_of_the_log_cuts_a_little_is_no_alarm():
+    simulate = xrcycles.datasets.injection_molding
+    model = simulate(sections=["I.1"] * 6, rate=10).signal.cycles.learn(state_dim="sensor")
+    for seed in (1, 2, 3):
+        today = simulate(sections="I.1", rate=10, seed=seed).signal[1:]
+        result = today.cycles.detect(state_dim="sensor", like=model)
+        assert result.recurrence_time[0] == today.time[0]
+        assert not today.cycles.check(result, baseline=model).alarm[0]
+        faulty = today.where(today.time > result.recurrence_time[1].values, today * 1.1)
+        assert faulty.cycles.check(result, baseline=model).alarm[0]

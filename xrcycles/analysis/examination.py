@@ -16,6 +16,7 @@ from xrcycles.core.health.profiles import Profiler
 from xrcycles.core.health.runs import Runs
 from xrcycles.core.samples.sampling import Series, batches
 from xrcycles.core.settings import Settings
+from xrcycles.labelled.schema import GIVEN
 
 ALL_TIME = np.array([-np.inf, np.inf])
 
@@ -60,16 +61,18 @@ def _field_of_block(take: Callable[[Any], Any], shape: tuple[int, ...], objects:
     return out
 
 
-def _table(cuts: Cuts) -> tuple[Any, Any, Any]:
-    """Each cycle's kind, and the ticks that its run and each of its stages take."""
+def _table(cuts: Cuts) -> tuple[Any, Any, Any, Any]:
+    """Each cycle's kind, the ticks of its run and its stages, and whether the log opens with it."""
     result, tick = cuts.result, cuts.recording.clock.lengths(1.0)
     kind = result["_kind"].where(result.cycle_length.notnull(), -1).variable
     stages = xr.Variable(("_cycle", "_stage"), np.empty((cuts.n_cycles, 0)))
     stages = result["_stage_length"].variable.fillna(0) if "_stage_length" in result else stages
+    opens_log = (result["_logged_before"].variable == 0) & (result.attrs.get("method") not in GIVEN)
     return (
         cuts.recording.over_series(kind, "_cycle"),
         cuts.recording.over_series(result["_run"].variable / tick, "_cycle"),
         cuts.recording.over_series(stages / tick, "_cycle", "_stage"),
+        cuts.recording.over_series(opens_log, "_recurrence"),
     )
 
 
@@ -78,11 +81,12 @@ def _as_tuple(*rows: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _call(function: Callable[..., Any], profiler: Profiler, read: Callable, *rows: Any) -> Any:
-    kind, length, stage_length, *others = rows
-    count = (
-        np.flatnonzero(kind >= 0).max(initial=-1) + 1
-    )  # Without the spare room of a lazy result.
-    table = kind[:count].astype(int), length[:count], stage_length[:count]
+    kind, length, stage_length, opens_log, *others = rows
+    # A lazy result has spare room.
+    count = np.flatnonzero(kind >= 0).max(initial=-1) + 1
+    # A log that opens with most of its runs is started by them.
+    is_cut = opens_log[:count] & (2 * opens_log[:count].sum() <= count)
+    table = kind[:count].astype(int), length[:count], stage_length[:count], is_cut
     return function(Runs(profiler, read, np.arange(count), *table), *others) if count else None
 
 

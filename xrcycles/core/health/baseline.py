@@ -20,9 +20,11 @@ LEAST_FOR_RUN, LEAST_FOR_PART = 0.005, 0.015
 DURATION_WEIGHT = 2.0
 CLIPPED = 8.0  # Standard deviations. A good run that is farther out widens the scale no further.
 SUSPECT = 6.0  # Where most runs are good, one is left out of the baseline if it is this far out.
-RANKS = (
-    128  # Of the good runs' scores, so many are kept: all the highest, and ever fewer of the rest.
-)
+# So many of the good runs' scores are kept: all the highest, and ever fewer of the rest.
+RANKS = 128
+# A run that lacks its first moment is shorter, and all its cells lie a little later in it. So it
+# may be this many times as far out.
+CUT_ALLOWANCE = 4.0
 
 
 class Usual(NamedTuple):
@@ -96,7 +98,7 @@ def fit(
         members &= farthest <= _limit(farthest[members])
 
     usual, z = zip(*map(_left_out, measures, [members] * 3, least), strict=True)
-    standing = _standing(cycles, z, every)
+    standing = _standing(runs, cycles, z, every)
     scores = np.sort(standing.score[members])[::-1]
     ranks = _kept_ranks(len(scores))
     norm = Norm(
@@ -114,7 +116,7 @@ def standing_by(norm: Norm, runs: Runs, cycles: np.ndarray) -> Standing:
         np.nan_to_num((x - centre) / scale)
         for x, (centre, scale) in zip(measures, usual, strict=True)
     ]
-    return _standing(cycles, z, every)
+    return _standing(runs, cycles, z, every)
 
 
 def _with_others(
@@ -155,8 +157,10 @@ def _least_scales(drift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return of_traits, of_timing, np.array(LEAST_FOR_PART)
 
 
-def _standing(cycles: np.ndarray, z: Sequence[np.ndarray], found: Traits) -> Standing:
+def _standing(runs: Runs, cycles: np.ndarray, z: Sequence[np.ndarray], found: Traits) -> Standing:
     """A level or a spread may be off either way. A shape cannot be too much like the others."""
+    allowance = np.where(runs.is_cut[cycles], CUT_ALLOWANCE, 1)
+    z = [(part.T / allowance).T for part in z]
     two_sided = np.isin(np.arange(len(traits.TRAITS)), (LEVEL, SCATTER))[:, None]
     return Standing(cycles, np.where(two_sided, abs(z[0]), z[0].clip(0)), z[1], z[2], found)
 

@@ -21,15 +21,15 @@ class Runs(NamedTuple):
     kind: np.ndarray  # -1 where there is no cycle.
     length: np.ndarray
     stage_length: np.ndarray  # (cycle, stage); 0 for a stage that was skipped.
+    is_cut: np.ndarray  # Whether the log may have begun a moment after the run did.
 
     @classmethod
     def of_folded(cls, profiler: Profiler, folded: np.ndarray) -> "Runs":
         """From values over (cycle, phase, sensor). They are of one kind."""
         profiles, count = with_margins(folded), len(folded)
         kind, length = np.where(is_logged(profiles), 0, -1), np.full(count, np.nan)
-        return cls(
-            profiler, profiles.__getitem__, np.arange(count), kind, length, np.empty((count, 0))
-        )
+        table = np.arange(count), kind, length, np.empty((count, 0)), np.zeros(count, bool)
+        return cls(profiler, profiles.__getitem__, *table)
 
     @classmethod
     def pooled(cls, each: Sequence["Runs"]) -> "Runs":
