@@ -17,6 +17,9 @@ from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.rough import rough_runs
 from xrcycles.core.settings import Settings
 
+IN_TURN, FEWEST_TURNS = 0.9, 8  # The share of the runs that change the kind, and of how many.
+BUSY = 0.8  # Of the period: runs this long have hardly a wait.
+
 
 def learn_found(
     series: Series, signal: Signal, ranking: Ranking, reference: float, settings: Settings
@@ -33,7 +36,18 @@ def learn_found(
     lesson = with_further_kinds(series, lesson, settings)
     if lesson.model.continuous and (phase := turned_to(series, lesson.model, reference)[0].phase):
         lesson = _taught_at(series, lesson, phase % 1, settings)
+    if _kinds_take_turns(lesson) and not ranking.is_close:
+        ranking = ranking._replace(second_margin=0.0, rival_period=2 * lesson.model.period)
     return with_levels(lesson, ranking, confidence_of(ranking, agreed, lesson.unexplained))
+
+
+def _kinds_take_turns(lesson: Lesson) -> bool:
+    """Whether two kinds alternate with hardly a wait. They may be the halves of one cycle."""
+    model, kind = lesson.model, lesson.found.kind
+    if model.n_kinds != 2 or len(kind) < FEWEST_TURNS:
+        return False
+    is_busy = model.run_length.mean() > BUSY * model.period
+    return bool(is_busy and np.mean(kind[1:] != kind[:-1]) > IN_TURN)
 
 
 def _taught_at(series: Series, lesson: Lesson, phase: float, settings: Settings) -> Lesson:

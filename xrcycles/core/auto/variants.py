@@ -8,7 +8,7 @@ stiffer, or which have one kind.
 import numpy as np
 
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.describe.kinds import kinds_of
+from xrcycles.core.describe.kinds import NO_KIND, kinds_of
 from xrcycles.core.model.lesson import Lesson
 from xrcycles.core.model.marks import Waiting
 from xrcycles.core.model.teaching import teach
@@ -20,6 +20,7 @@ AGREES = 0.985  # An agreement that ends the trying.
 STIFF, RIGID = 4, 24  # How many times more timing counts in those variants.
 BETTER = 0.003  # By how much a stiffer variant must agree better,
 KINDS_WORTH = 0.03  # and one that gives up the kinds.
+DRAWN = 0.5  # A kind may draw in this many runs of other kinds for each of its own.
 UNLIKE = 0.15  # An ordinary run has a likeness within this of the usual.
 MISTAKES = 0.15  # The search errs in no more than this share of its runs.
 
@@ -54,9 +55,33 @@ def closest_variant(
 
     sorted_runs = timed._replace(runs=timed.runs._replace(kind=kind))
     with_kinds = closest(tried(sorted_runs, 1), sorted_runs, STIFF)
+    if (merged := _without_blurred_kinds(sorted_runs, with_kinds[0])) is not None:
+        if merged.runs.kind.max() == 0:
+            return closest(plain, rough, STIFF, RIGID)
+        with_kinds = closest(tried(merged, 1), merged, STIFF)
     if with_kinds[1] < 1 - KINDS_WORTH:
         plain = closest(plain, rough, STIFF, RIGID)
     return plain if plain[1] > with_kinds[1] + KINDS_WORTH else with_kinds
+
+
+def _without_blurred_kinds(rough: Rough, lesson: Lesson) -> Rough | None:
+    """None if the model keeps the kinds apart.
+
+    A kind that draws in many runs of the others has no gap from them. It was only the far end of a
+    continuum, and its own runs are left without a kind.
+    """
+    runs, found = rough.runs, lesson.found
+    meant = np.append(runs.kind, NO_KIND)[runs.holding(found.middle)]
+    taken, drawn = (
+        np.bincount(found.kind[rows], minlength=runs.kind.max() + 1)
+        for rows in (meant == found.kind, (meant != found.kind) & (meant != NO_KIND))
+    )
+    is_kept = drawn <= DRAWN * taken + 1
+    is_kept[0] = True
+    if is_kept.all():
+        return None
+    number = np.append(np.where(is_kept, is_kept.cumsum() - 1, NO_KIND), NO_KIND)
+    return rough._replace(runs=runs._replace(kind=number[runs.kind]))
 
 
 def _timed_by(rough: Rough, lesson: Lesson) -> Rough:

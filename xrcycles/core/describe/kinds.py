@@ -48,8 +48,9 @@ def kinds_of(signal: Signal, runs: Marks, waits: Marks, trust: np.ndarray) -> np
     pieces = fcluster(ward(points), min(PIECES, count // 2), "maxclust")
     groups = _merged(points, [np.flatnonzero(pieces == k) for k in np.unique(pieces)], sensors)
 
-    groups.sort(key=lambda rows: (-len(rows), rows[0]))
     kind, fewest = np.full(count, NO_KIND), max(2, LEAST_SHARE * count)
+    groups = _with_strays_together(points, groups, fewest, sensors)
+    groups.sort(key=lambda rows: (-len(rows), rows[0]))
     for number, rows in enumerate(groups[:MAX_KINDS]):
         if len(rows) >= fewest or not number:
             kind[rows] = number
@@ -138,6 +139,19 @@ def _merged(points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray) ->
             if b not in (c, d)
         }
     return [group.rows for group in groups.values()]
+
+
+def _with_strays_together(
+    points: np.ndarray, groups: list[np.ndarray], fewest: float, weight: np.ndarray
+) -> list[np.ndarray]:
+    """Lone runs have no spread, so any two seem to have a gap. They may yet be one loose kind."""
+    kinds = [rows for rows in groups if len(rows) >= fewest]
+    strays = np.setdiff1d(np.arange(len(points)), np.concatenate([np.zeros(0, int), *kinds]))
+    if len(strays) <= fewest:
+        return groups
+    together = _group(points, strays)
+    gaps = (_gap(together, _group(points, rows), weight, len(points)) for rows in kinds)
+    return [*kinds, strays] if min(gaps, default=1) >= 1 else groups
 
 
 def _group(points: np.ndarray, rows: np.ndarray) -> _Group:

@@ -21,9 +21,8 @@ from xrcycles.core.surrogates import Surrogate
 
 READ_RUNS = 2  # Of a long step between samples, this many runs' worth is read at each end.
 SLACK = 1.0  # In cells: an edge this far outside the data is at its end.
-FULL_LENGTH = (
-    0.95  # Of the usual: a run this long is whole, though the data shows no rest beside it.
-)
+# Of the usual length: a run of which the data has this much is whole, with no rest beside it.
+FULL_LENGTH = 0.95
 STEADY = 0.02  # Cycles whose lengths are all within this share tell when an earlier one began.
 NUDGE = 0.05  # Of a run: a reference this near to its start is where runs start.
 TOUCHING = 1.5  # In cells: a shorter wait is none.
@@ -190,7 +189,8 @@ def _whole_ends(
     track, visits, slack = decoded.track, decoded.visits, SLACK * model.width
     first, stop = track.limits(visits.start)
     is_last = np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
-    full = end - start >= FULL_LENGTH * model.run_length[visits.kind]
+    logged = end - np.maximum(start, track.first[first])
+    full = logged >= FULL_LENGTH * model.run_length[visits.kind]
     last = decoded.last_levels[track.series[first]]
     levels = np.concatenate(
         [decoded.features[first, LEVEL], decoded.features[stop - 1, LEVEL], last]

@@ -11,11 +11,14 @@ import numpy as np
 
 from xrcycles.core.search.course import Course
 from xrcycles.core.search.joints import Pieces, joints, varies
-from xrcycles.core.search.pauses import Pauses
+from xrcycles.core.search.pauses import Pauses, flat_share, is_blurred
 from xrcycles.core.settings import Settings
 
 MIN_WAIT = 0.03  # Of the usual cycle.
-TIMER = 0.4  # A machine that stands for this share of each cycle waits, however steadily.
+# A machine that stands for the first share of each cycle waits, however steadily, if its mean cycle
+# is flat there. With the second it need not be.
+TIMER, LONG_TIMER = 0.37, 0.6
+WIDELY = 0.18  # Of its length: a pause whose edges are blurred must vary by this much to be a wait.
 STOP = 0.75  # In cycles: among runs that follow each other, a pause this much longer is a wait.
 INNER_MARGIN = 1.3  # A pause this many times the usual one within a run is still within it.
 BRIEF_WAIT = 0.7  # Times the short waits: any pause as long as that is one too.
@@ -129,9 +132,13 @@ def are_waits(course: Course, gaps: Gaps, settings: Settings) -> bool:
         return False
     if len(gaps.waits) < FEW_WAITS and wait > LONG_WAIT * cycle:
         return True
-    is_told = settings.min_wait or course.cells.sleeps(len(gaps.peaks))
+    if settings.min_wait or course.cells.sleeps(len(gaps.peaks)):
+        return True
     resolution = max(1.2 * course.width, course.grid.signal.series.step / 2)
-    return bool(is_told or wait > TIMER * cycle or varies(gaps.waits, gaps.cycles, resolution))
+    if is_blurred(course):
+        return varies(gaps.waits, gaps.cycles, max(resolution, WIDELY * wait))
+    has_timer = wait > LONG_TIMER * cycle or min(wait / cycle, flat_share(course)) > TIMER
+    return bool(has_timer or varies(gaps.waits, gaps.cycles, resolution))
 
 
 def between_waits(course: Course, pauses: Pauses, gaps: Gaps, min_wait: float | None) -> Extents:

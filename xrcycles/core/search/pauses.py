@@ -11,13 +11,13 @@ from xrcycles.core.search.course import Course
 # turning point of a wave it is half.
 RADII, FLAT = (0.24, 0.06, 0.015), 0.64
 MIN_REST, LONG_REST = 0.04, 0.22  # Of a cycle. A long one need not be flat; a sine's has 0.16.
+BLURRED = 0.22  # Of a cycle: the most that lies near a plain rest, and is not in it.
 SLOW = 0.6  # Of the usual speed: a brief rest is slower.
 ACTIVE = 0.08  # Of that width: a phase farther from the rest is no pause, though noise hide it,
 HELD = 4  # unless it lasts for more cells than this.
 STEADY_SHARE = 0.1  # Of its length: what a rest counts for, besides how much that varies.
-RIVAL = (
-    0.4  # Of rests that count for this share of the best, the lowest is the machine switched off.
-)
+# Of rests that count for this share of the best, the lowest is the machine switched off.
+RIVAL = 0.4
 
 TOLERANCE = 2.6  # Times the departure that a channel stays within for 80 % of the rest.
 STRICT_TOLERANCE = 8.0  # At most, times that for half of it. Normal noise needs 5.
@@ -41,9 +41,8 @@ class Pauses(NamedTuple):
 def rest_of(course: Course) -> np.ndarray:
     """The phases of the flat stretch in the mean cycle whose length varies most, in their order."""
     phases, shape = course.phases, course.shape * course.weight
-    apart = np.linalg.norm(shape[:, None] - shape, axis=2)
-    share = np.bincount(course.turned % phases, minlength=phases) / len(course.turned)
-    wide, near, narrow = (_stretches(apart <= radius * apart.max()) for radius in RADII)
+    apart, share = _distances_and_shares(course)
+    wide, near, narrow = (_stretches(apart <= radius) for radius in RADII)
     is_flat = (near @ share >= FLAT * (wide @ share)) | (narrow @ share >= FLAT * (near @ share))
     # A path may hold one phase while the series moves on, which would pass for a brief rest.
     speed, time = _speeds(course), near @ share
@@ -64,6 +63,30 @@ def rest_of(course: Course) -> np.ndarray:
     lowest = np.argmin(np.where(rivals, shape.sum(axis=1), np.inf))
     inside = near[np.argmax(merit * near[lowest])]
     return (np.argmax(inside & ~np.roll(inside, 1)) + np.arange(inside.sum())) % phases
+
+
+def is_blurred(course: Course) -> bool:
+    """Whether much of the mean cycle is nearly at rest, as between the waves of a heartbeat.
+
+    Noise then decides where a pause begins and ends.
+    """
+    apart, share = _distances_and_shares(course)
+    at_rest = _stretches(apart <= RADII[1]) @ share
+    return bool((apart[at_rest.argmax()] <= RADII[0]) @ share - at_rest.max() > BLURRED)
+
+
+def flat_share(course: Course) -> float:
+    """The share of the time that the mean cycle's longest flat stretch takes."""
+    apart, share = _distances_and_shares(course)
+    return float((_stretches(apart <= RADII[1] / 2) @ share).max())
+
+
+def _distances_and_shares(course: Course) -> tuple[np.ndarray, np.ndarray]:
+    """Give the distances between the phases, of which the widest is 1, and their shares of time."""
+    shape = course.shape * course.weight
+    apart = np.linalg.norm(shape[:, None] - shape, axis=2)
+    share = np.bincount(course.turned % course.phases, minlength=course.phases) / len(course.turned)
+    return apart / (apart.max() + 1e-300), share
 
 
 def _speeds(course: Course) -> np.ndarray:
