@@ -75,10 +75,12 @@ def _scaled(track: Track, raw: np.ndarray, size: np.ndarray, floor: np.ndarray) 
     """The features take the place of the `raw` ones."""
     least = np.where(floor > 0, floor, np.nan).astype(np.float32)
     raw[:, LEVEL] *= least[LEVEL]
-    raw[:, SLOPE] = np.arcsinh(raw[:, SLOPE] / least[SLOPE])
+    # NumPy vectorises `log` on every processor, and `arcsinh` and `log1p` on few.
+    slope = raw[:, SLOPE] / least[SLOPE]
+    raw[:, SLOPE] = np.copysign(np.log(abs(slope) + np.sqrt(slope * slope + 1)), slope)
     relative = raw[:, RELATIVE] / np.maximum(size, least[RELATIVE])
     raw[:, RELATIVE] = np.clip(relative, -MAX_SIZES, MAX_SIZES)
-    raw[:, SPREAD] = np.log1p(raw[:, SPREAD] / least[SPREAD])
+    raw[:, SPREAD] = np.log(1 + raw[:, SPREAD] / least[SPREAD])
     if track.silent.any():
         raw.swapaxes(1, 2)[track.silent] = np.nan
     return raw

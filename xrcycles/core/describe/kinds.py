@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
 
+from xrcycles.core.arrays import quantiles
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.model.marks import Marks
 
@@ -23,6 +24,7 @@ QUANTILES = np.linspace(0.02, 0.98, 7)  # Its levels, which no change of pace wi
 DISTRUSTED = 0.3  # The weight of a sensor that does not repeat in the usual runs.
 PLAIN = 0.28  # Kinds differ by this share of their size, over all sensors, or of their duration.
 WIDE = 2.0  # Where the gap is wider than this, as little as half of that difference will do.
+ALIKE = 0.8  # Groups that differ by less than this share of that half are one, whatever the gap.
 PIECES = 20  # The most groups to begin with.
 # The means of two kinds are this many standard deviations apart: the first, and the second over the
 # root of the smaller one's runs. The halves of an even continuum are 3.5 apart.
@@ -73,7 +75,7 @@ def _points(
     phase = (np.arange(POINTS) + 0.5) / POINTS
     bumps = np.exp(-((BUMPS * phase - 0.5 - np.arange(BUMPS)[:, None]) ** 2))
     shape = np.tensordot(bumps / bumps.sum(axis=1, keepdims=True), channels, (1, 1))
-    levels = np.quantile(channels, QUANTILES, axis=1)
+    levels = quantiles(channels, QUANTILES.tolist())
     points = np.concatenate([shape, levels]).transpose(1, 3, 0, 2).reshape(count, len(trust), -1)
     size = np.sqrt((points**2).sum(axis=2).mean(axis=0))
     weight = np.maximum(trust, DISTRUSTED) * (size > 1e-3)
@@ -125,9 +127,8 @@ def _around_activity(
 
 def _merged(points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray) -> list[np.ndarray]:
     """Groups of rows, of which every two have a gap between them."""
+    pieces = _alike_joined(points, pieces, weight)
     groups = {number: _group(points, rows) for number, rows in enumerate(pieces)}
-    if _are_alike(np.array([group.mean for group in groups.values()]), weight):
-        return [np.arange(len(points))]
     pairs = combinations(groups, 2)
     gaps = {(a, b): _gap(groups[a], groups[b], weight, len(points)) for a, b in pairs}
     while gaps and min(gaps.values()) < 1:
@@ -165,25 +166,37 @@ def _sizes(points: np.ndarray, sensors: int) -> np.ndarray:
     return np.sqrt((points[..., :-1].reshape(*points.shape[:-1], sensors, -1) ** 2).sum(axis=-1))
 
 
-def _plainness(differ: np.ndarray, size: np.ndarray, weight: np.ndarray) -> float:
-    """At least 1 where runs of this `size` that `differ` so much are plainly unlike."""
-    shares, counts = differ / np.maximum(size, weight / 2 + 1e-9), weight**4 + 1e-12
-    return math.sqrt(shares**2 @ counts / counts.sum()) / PLAIN
+def _plainness(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """At least 1 where two means, over (..., coordinate), are plainly unlike in their sensors."""
+    differ, *sizes = (_sizes(point, len(weight)) for point in (second - first, first, second))
+    shares, counts = differ / np.maximum(np.maximum(*sizes), weight / 2 + 1e-9), weight**4 + 1e-12
+    return np.sqrt(shares**2 @ counts / counts.sum()) / PLAIN
 
 
-def _are_alike(means: np.ndarray, weight: np.ndarray) -> bool:
-    """Whether no groups made of the pieces with these means can be two kinds, whatever the gap."""
-    centre, sensors = means.mean(axis=0), len(weight)
-    widest = _sizes(means[:, None] - means, sensors).max(axis=(0, 1))
-    least = _sizes(centre, sensors) - _sizes(means - centre, sensors).max(axis=0)
-    return 2 * _plainness(widest, least, weight) < 1 and np.ptp(means[:, -1]) < PLAIN
+def _alike_joined(
+    points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray
+) -> list[np.ndarray]:
+    """Join the pieces that no gap could make two kinds, the nearest first. That needs only means."""
+
+    def unlikeness(mean: np.ndarray) -> np.ndarray:
+        in_duration = abs(means[:, -1] - mean[..., -1]) / PLAIN
+        return np.maximum(2 * _plainness(mean, means, weight), in_duration)
+
+    pieces, means = list(pieces), np.array([points[rows].mean(axis=0) for rows in pieces])
+    apart, is_left = unlikeness(means[:, None]), np.ones(len(pieces), bool)
+    np.fill_diagonal(apart, np.inf)
+    while apart.min() < ALIKE:
+        a, b = np.unravel_index(apart.argmin(), apart.shape)
+        means[a] = np.average(means[[a, b]], axis=0, weights=[len(pieces[a]), len(pieces[b])])
+        pieces[a], is_left[b] = np.sort(np.append(pieces[a], pieces[b])), False
+        apart[a] = apart[:, a] = np.where(is_left, unlikeness(means[a]), np.inf)
+        apart[a, a] = apart[b] = apart[:, b] = np.inf
+    return [rows for rows, left in zip(pieces, is_left, strict=True) if left]
 
 
 def _gap(first: _Group, second: _Group, weight: np.ndarray, count: int) -> float:
     """How far two groups among `count` points stand apart: at least 1 if they are two kinds."""
-    way = second.mean - first.mean
-    differ, *sizes = _sizes(np.array([way, first.mean, second.mean]), len(weight))
-    plainness = _plainness(differ, np.maximum(*sizes), weight)
+    way, plainness = second.mean - first.mean, float(_plainness(first.mean, second.mean, weight))
 
     runs = len(first.rows), len(second.rows)
     variance = (first.scatter + second.scatter) / max(sum(runs) - 2, 1)

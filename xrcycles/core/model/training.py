@@ -98,20 +98,21 @@ def _finding_waits(teacher: _Teacher) -> Fit:
 
 
 def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Fit:
-    """Only the known waits teach the states for waiting, and no run in them teaches a chain."""
+    """Only the known waits teach the states for waiting, and no run in them teaches a chain.
+
+    The marks are many here, so two rounds are enough.
+    """
     track = teacher.track
     idle = covered(waiting.waits, len(track.times)) & (teacher.marked == UNASSIGNED)
     guess = np.where(idle, waits.LINGERING, UNASSIGNED)
     if not waiting.continuous:
         beside = waits.beside(track, *cell_range(teacher.runs), teacher.span)
         guess = np.where(idle & (beside >= 0), beside, guess)
-    fit, taught = _round(teacher, guess, DOUBTS[1], waiting.continuous)
+    _, taught = _round(teacher, guess, DOUBTS[1], waiting.continuous)
 
-    for doubt in DOUBTS[2:]:
-        states = np.where((taught.state < FIRST_CHAIN) & ~idle, UNASSIGNED, taught.state)
-        wrong = waits.passes_within(taught, teacher.layout, idle) | (idle & (states < FIRST_WAIT))
-        fit, taught = _round(teacher, np.where(wrong, guess, states), doubt, waiting.continuous)
-    return fit
+    states = np.where((taught.state < FIRST_CHAIN) & ~idle, UNASSIGNED, taught.state)
+    wrong = waits.passes_within(taught, teacher.layout, idle) | (idle & (states < FIRST_WAIT))
+    return _round(teacher, np.where(wrong, guess, states), DOUBTS[-1], waiting.continuous)[0]
 
 
 def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:

@@ -221,18 +221,18 @@ def _forward(
             if totals[state] + leaving[state] < at_hub:
                 at_hub, hub[cell] = totals[state] + leaving[state], state
         for state in range(states):
-            before[state] = totals[state]
-            totals[state] = arriving[state] + (0.0 if fresh else at_hub)
-            move[state] = ENTERED
+            before[state] = np.inf if fresh else totals[state]
 
-        for step in range(0 if fresh else MAX_ADVANCE + 1):
-            behind, toll = scratch[MAX_ADVANCE - step :], advance[step]
-            for state in range(states):
-                late = (step == 0) & (held[state] >= patience[state])
-                total = behind[state] + toll[state] + (overstay if late else 0.0)
-                move[state] = step if total < totals[state] else move[state]
-                totals[state] = less(total, totals[state])
-        for jump in range(0 if fresh else len(jumps)):
+        at_hub = 0.0 if fresh else at_hub
+        for state in range(states):
+            best, way = arriving[state] + at_hub, ENTERED
+            extra = overstay if held[state] >= patience[state] else 0.0
+            for step in range(MAX_ADVANCE + 1):
+                total = scratch[unsigned(state + MAX_ADVANCE - step)] + advance[step, state]
+                total += extra if step == 0 else 0.0
+                best, way = less(total, best), step if total < best else way
+            totals[state], move[state] = best, way
+        for jump in range(len(jumps)):
             total, state = before[jumps[jump, 0]] + jump_cost[jump], jumps[jump, 1]
             if total < totals[state]:
                 totals[state], move[state] = total, JUMPED + jump - _first_jump(jumps, jump)

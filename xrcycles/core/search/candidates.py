@@ -93,12 +93,17 @@ class Candidate:
 
     @cached_property
     def alternation(self) -> float:
-        """How much more a log length differs from the next one than from the one after that."""
+        """How much more a log length differs from the next one than from the one after that.
+
+        Where two lengths come in no order, the medians may differ by chance. The means do not.
+        """
         logs, lag = self._logs, STARTS if self.followed else 1
         if len(logs) < 5 * lag:
             return 0.0
-        near, far = (np.median(abs(logs[k:] - logs[:-k])) for k in (lag, 2 * lag))
-        return min(max(float(near - far), 0), 0.5)
+        near, far = (abs(logs[k:] - logs[:-k]) for k in (lag, 2 * lag))
+        excess = near[:-lag] - far
+        beyond_chance = excess.mean() - excess.std() * math.sqrt(lag / len(excess))
+        return min(max(float(min(np.median(near) - np.median(far), 2 * beyond_chance)), 0), 0.5)
 
     @cached_property
     def spread(self) -> float:

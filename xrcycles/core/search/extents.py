@@ -200,21 +200,29 @@ def in_turn(course: Course, pauses: Pauses, phase: float) -> Extents:
 def _are_cycles(course: Course, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """Whether the course follows each stretch, and it resembles the mean cycle."""
     firsts, afters = ((at / course.parts).round().astype(int) for at in (start, stop))
+    if not len(firsts):
+        return np.zeros(0, bool)
     values = course.cells.values.T * course.weight
     expected = (course.shape * course.weight)[course.turned % course.phases]
-    alike = np.array(
-        [_correlation(values[a:b], expected[a:b]) for a, b in zip(firsts, afters, strict=True)]
-    )
-    if not len(alike):
-        return np.zeros(0, bool)
+    alike = _correlations(values, expected, firsts, afters)
     is_faint = np.median(alike) < FAINT
     paused = np.append(0, course.paused.cumsum())
     is_followed = paused[afters] - paused[firsts] < (afters - firsts) / 2
     return is_followed & (is_faint | (alike > np.median(alike) - UNLIKE))
 
 
-def _correlation(values: np.ndarray, expected: np.ndarray) -> float:
-    if len(values) < 2:
-        return 0.0
-    x, y = (values - values.mean(axis=0)).ravel(), (expected - expected.mean(axis=0)).ravel()
-    return float(x @ y / np.sqrt((x @ x) * (y @ y) + 1e-20))
+def _correlations(
+    x: np.ndarray, y: np.ndarray, firsts: np.ndarray, afters: np.ndarray
+) -> np.ndarray:
+    """Of two arrays over (cell, channel), in each stretch, with each channel's mean taken off."""
+
+    def sums(values: np.ndarray) -> np.ndarray:
+        limits = np.column_stack([firsts, afters]).ravel()
+        return np.add.reduceat(np.concatenate([values, values[:1]]), limits, dtype=float)[::2]
+
+    count, of_x, of_y = np.maximum(afters - firsts, 1), sums(x), sums(y)
+    xy, xx, yy = (
+        sums(np.einsum("ij,ij->i", a, b, dtype=float)) - (of_a * of_b).sum(axis=1) / count
+        for a, b, of_a, of_b in ((x, y, of_x, of_y), (x, x, of_x, of_x), (y, y, of_y, of_y))
+    )
+    return np.where(count > 1, xy / np.sqrt(abs(xx * yy) + 1e-20), 0)
