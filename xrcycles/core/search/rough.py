@@ -15,9 +15,8 @@ from xrcycles.core.search.phase import starting_phase
 from xrcycles.core.settings import Settings
 
 LACKING = 0.2  # If no pause follows this share of the runs, the machine may rest in several states.
-EVENER = (
-    0.7  # So it may if its runs then differ in length by less than this share of what they did.
-)
+# So it may if its runs then differ in length by less than this share of what they did.
+EVENER = 0.7
 MOSTLY_STILL = 0.5  # Of the time between two runs. With less, it is unknown work and no wait.
 
 
@@ -57,8 +56,9 @@ def rough_runs(
     if len(rest) and gaps and (gaps.lacking > LACKING or gaps.parts_runs.mean() > 1 - LACKING):
         loose = pauses_of(course, rest, loosely=True)
         others = extents.gaps_of(course, loose, rest, settings)
-        if others and (gaps.lacking > LACKING or others.unevenness < EVENER * gaps.unevenness):
-            pauses, gaps = loose, others
+        if others and others.lacking <= max(gaps.lacking, LACKING):
+            is_better = gaps.lacking > LACKING or others.unevenness < EVENER * gaps.unevenness
+            pauses, gaps = (loose, others) if is_better else (pauses, gaps)
 
     if gaps and extents.are_waits(course, gaps, settings):
         runs = extents.between_waits(course, pauses, gaps, settings.min_wait)
