@@ -9,6 +9,8 @@ QUICK = tests/test_import.py tests/files/test_exports.py tests/files/test_instru
 	'tests/test_manual.py::test_the_code_of_a_page_runs_and_prints_what_its_comments_say[quickstart.md]'
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS = 1
+# pip compiles no bytecode here, so the first import must store it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test oldest newest bounds lint lint-js docs bench clean
 

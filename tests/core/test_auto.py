@@ -44,6 +44,13 @@ def test_situations(name):
         assert situation.mistakes(result) <= situation.slack + (name == "any_speed-100")
 
 
+@doubts_allowed
+@pytest.mark.parametrize("seed", [6, 9, 14])
+def test_two_depths_in_no_order_are_not_taken_in_pairs(seed):
+    situation = SITUATIONS["dives-3"](np.random.default_rng(seed))
+    assert situation.mistakes(situation.detect()) <= situation.slack
+
+
 @pytest.mark.parametrize("name", ["runs_with_waits-300", "thermostat-0.5", "done_bit-0.8"])
 def test_method_1_needs_no_period(name):
     situation = SITUATIONS[name](np.random.default_rng(0))

@@ -10,6 +10,7 @@ import xarray as xr
 import xrcycles
 from tests.batches import RECIPES, assert_found, mixer, press, switched, whole_runs
 from tests.series import detect
+from tests.situations import done_bit, ecg
 
 seeded = pytest.mark.parametrize("random", range(2), indirect=True)
 
@@ -175,3 +176,27 @@ def test_close_levels_are_named_with_the_way_to_the_other():
     name, value = re.search(r"pass (\w+)=([\d.]+)", message).groups()
     other = detect(data, **{name: float(value)})
     np.testing.assert_allclose(other.period, result.rival_period, rtol=0.05)
+
+
+@pytest.mark.parametrize("noise", [0, 0.02, 0.05])
+def test_the_quiet_between_steady_heartbeats_is_no_wait_at_any_noise(random, noise):
+    beats = ecg(random, random.normal(0.9, 0.03, 60))
+    result = detect(beats.signal + random.normal(0, noise, beats.signal.shape))
+    assert beats.mistakes(result) == 0
+    np.testing.assert_array_equal(result.run_length, result.cycle_length)
+
+
+def test_a_run_of_few_samples_at_the_very_start_may_be_cut(random):
+    pulses = done_bit(random)
+    np.testing.assert_allclose(pulses.detect().recurrence_time[:-1], pulses.edges[1:-1], atol=1)
+
+
+def test_two_kinds_in_strict_turn_name_their_pair_as_a_rival(random):
+    phase = np.arange(40) / 40
+    stroke, mark = np.sin(np.pi * phase) ** 2, np.sin(2 * np.pi * phase)
+    values = np.column_stack([np.tile(stroke, 60), np.outer(np.arange(60) % 2, mark).ravel()])
+    data = xr.DataArray(random.normal(values, 0.02), dims=("time", "sensor"))
+    with pytest.warns(UserWarning, match="Two levels"):
+        result = detect(data, max_period=60)
+    assert (result.n_kinds, round(float(result.rival_period))) == (2, 80)
+    assert result.confidence < 0.7

@@ -96,6 +96,12 @@ def test_look_mark_save_and_detect(tab):
     visit(tab, "again.html")
     pd.testing.assert_frame_equal(save(tab), saved)
 
+    # The stages' names are drawn only where they have room.
+    names = "review.editor.timeline.part('marks').data.stage.filter(Boolean).length"
+    assert tab.evaluate(names) < len(saved)
+    zoom(tab, at(0), at(stages.end[len(saved)]))
+    tab.wait_for_function(f"() => {names} === {len(saved)}")
+
 
 def test_take_adjust_delete_undo_and_the_warning_on_leaving(tab):
     log, stages = mixer(batches=12)

@@ -243,7 +243,7 @@ def readable(length: xr.DataArray) -> str:
     if unit == "s":
         unit, seconds = fitting_unit(value)
         value /= seconds
-    return f"{value:.4g} {unit}".strip()
+    return f"{float(f'{value:.4g}'):.12g} {unit}".strip()
 
 
 def fitting_unit(seconds: float) -> tuple[str, float]:

@@ -19,7 +19,7 @@ from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import DURATIONS, Settings
 from xrcycles.core.wording import either, option
 from xrcycles.labelled import schema
-from xrcycles.labelled.clock import Clock, is_number
+from xrcycles.labelled.clock import Clock, is_number, readable
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.fingerprint import fingerprint
 from xrcycles.labelled.recording import Recording
@@ -161,7 +161,8 @@ def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) ->
     limit = f"{'max' if other < ours else 'min'}_period"
     limit = option(limit, float(period_between(ours, other)))
     which = f"In {close.sum()} series two" if close.size > 1 else "Two"
-    periods = f"the period is {ours:.3g}, and may be {other:.3g} {unit or ''}".rstrip()
+    ours, other = (readable(xr.DataArray(x, attrs={"units": unit or ""})) for x in (ours, other))
+    periods = f"the period is {ours}, and may be {other}"
     warnings.warn(
         f"{which} {RIVALLED}: {periods}; see `rival_period`. For that one, pass {limit}, or mark a "
         f"run and pass {either('`like=`', '--marks')}.",

@@ -176,7 +176,7 @@ def _plainness(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> np.
 def _alike_joined(
     points: np.ndarray, pieces: list[np.ndarray], weight: np.ndarray
 ) -> list[np.ndarray]:
-    """Join the pieces that no gap could make two kinds, the nearest first. That needs only means."""
+    """Join the pieces that no gap could make two kinds, the nearest first, by their means."""
 
     def unlikeness(mean: np.ndarray) -> np.ndarray:
         in_duration = abs(means[:, -1] - mean[..., -1]) / PLAIN

@@ -136,7 +136,7 @@ def are_waits(course: Course, gaps: Gaps, settings: Settings) -> bool:
         return True
     resolution = max(1.2 * course.width, course.grid.signal.series.step / 2)
     if is_blurred(course):
-        return varies(gaps.waits, gaps.cycles, max(resolution, WIDELY * wait))
+        return varies(gaps.waits, gaps.cycles, resolution, WIDELY)
     has_timer = wait > LONG_TIMER * cycle or min(wait / cycle, flat_share(course)) > TIMER
     return bool(has_timer or varies(gaps.waits, gaps.cycles, resolution))
 

@@ -21,13 +21,15 @@ MOST_PIECES = 8  # with more pieces than this.
 SAME_LENGTH = 1.3  # Two pieces that together last no longer than this many runs are one.
 
 
-def varies(waits: np.ndarray, cycles: np.ndarray, resolution: float) -> bool:
-    """Whether pauses vary from one to the next, and their cycles with them.
+def varies(
+    waits: np.ndarray, cycles: np.ndarray, resolution: float, share: float = VARYING
+) -> bool:
+    """Whether pauses vary by this share from one to the next, and their cycles with them.
 
     Noise only moves the edges of a pause, and another recipe changes it once.
     """
     jitter, of_cycles = (np.median(abs(np.diff(lengths))) for lengths in (waits, cycles))
-    if jitter <= max(VARYING * np.median(waits), resolution) or of_cycles <= jitter / 2:
+    if jitter <= max(share * np.median(waits), resolution) or of_cycles <= jitter / 2:
         return False
     return not _has_few_lengths(waits, resolution)
 

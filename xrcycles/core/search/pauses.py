@@ -71,8 +71,10 @@ def is_blurred(course: Course) -> bool:
     Noise then decides where a pause begins and ends.
     """
     apart, share = _distances_and_shares(course)
-    at_rest = _stretches(apart <= RADII[1]) @ share
-    return bool((apart[at_rest.argmax()] <= RADII[0]) @ share - at_rest.max() > BLURRED)
+    unbroken = _stretches(apart <= RADII[1]) @ share
+    from_rest = apart[unbroken.argmax()]
+    at_rest = max(unbroken.max(), (from_rest <= RADII[2]) @ share)  # A run may pause there too.
+    return bool((from_rest <= RADII[0]) @ share - at_rest > BLURRED)
 
 
 def flat_share(course: Course) -> float:

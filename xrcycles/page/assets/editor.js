@@ -4,6 +4,7 @@
 
 const GRIP = 7; // Pixels from an edge within which a drag moves it.
 const NARROWEST = 3; // Pixels of a mark, or of a stage.
+const NAMED = 0.012; // Of the view: a narrower mark or stage has no room for its name.
 const HINTS = {
   move: "Drag to move, and scroll to zoom. Click a run to choose it.",
   mark: "Drag over a run to mark it as the kind named above. Drag an edge to move it. Click a found run to choose it.",
@@ -30,6 +31,7 @@ class Editor {
   /** Turn to a series. */
   open(series, timeline) {
     Object.assign(this, { series, timeline, mark: null, run: null, drag: null });
+    timeline.onMove = () => this.drawBoxes();
     this.setMode();
     this.draw();
   }
@@ -143,12 +145,14 @@ class Editor {
   }
 
   drawBoxes() {
+    const { view } = this.timeline;
+    const hasRoom = (start, end) => end - start > NAMED * (view.end - view.start);
     const boxes = this.marks.of(this.series).flatMap((mark) =>
       mark.stages.map((stage, k) => ({
         start: mark.edges[k],
         end: mark.edges[k + 1],
-        kind: k ? "" : mark.kind,
-        stage,
+        kind: !k && hasRoom(mark.edges[0], mark.edges.at(-1)) ? mark.kind : "",
+        stage: hasRoom(mark.edges[k], mark.edges[k + 1]) ? stage : "",
         width: mark === this.mark ? 2.5 : 1,
       })),
     );

@@ -52,6 +52,7 @@ class Timeline {
         requestAnimationFrame(() => {
           isDue = false;
           this.part("lines").data = this.points(this.view.start, this.view.end);
+          this.onMove?.();
         });
       }
     };
