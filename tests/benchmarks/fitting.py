@@ -26,9 +26,9 @@ from xrcycles.datasets import injection_molding
 
 SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
 NEARLY = 0.06  # A candidate whose F1 is this much below the best counts 1/e as much.
-CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.02, 0.02  # The penalties on squared weights.
+CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.01, 0.02  # The penalties on squared weights.
 HOPELESS = (0.4, 3.3)  # Times the true number of cycles. The pieces of a run may yet be joined.
-MERITS = ("support", "cliff")  # These never count against a fit.
+SIMULATED = 2  # Times what a recording counts: these have exact labels, and few seeds.
 MEANT = ("gestures", "conveyor_b")  # Their level is a matter of meaning, which no fit can know.
 # Recordings of one source are left out together. Others go by the first word of their name.
 SAME_SOURCE = {
@@ -126,7 +126,8 @@ def importance(samples):
     """A source counts by the root of its number of series."""
     sources = [sample.source for sample in samples]
     counts = np.array([sources.count(source) for source in sources])
-    return 1 / np.sqrt(counts)
+    is_simulated = [source.startswith("simulated") for source in sources]
+    return np.where(is_simulated, SIMULATED, 1) / np.sqrt(counts)
 
 
 def fit_choice(samples):
@@ -146,8 +147,7 @@ def fit_choice(samples):
         penalty = CHOICE_RIDGE * weights @ weights
         return weight @ np.log(total / good) + penalty, slope @ traits + 2 * CHOICE_RIDGE * weights
 
-    bounds = [(0 if name in MERITS else None, None) for name in choice.Traits._fields]
-    return scipy.optimize.minimize(loss, np.zeros(traits.shape[1]), jac=True, bounds=bounds).x
+    return scipy.optimize.minimize(loss, np.zeros(traits.shape[1]), jac=True, method="L-BFGS-B").x
 
 
 def chosen_f1(sample, weights):

@@ -17,7 +17,7 @@ from xrcycles.core.settings import Settings
 
 SCALES = (1 / 64, 0.7)  # In cycles: the details that count towards a candidate's coverage.
 SAME_LEVEL = 1.4  # Candidates whose numbers of cycles are within this factor are one level,
-AGREEING = 1.2  # and within this one they support each other.
+AGREEING = 1.2  # and within this one they may stand in for each other.
 # A template of so few samples, at lengths that vary this much, fits any flicker of a last digit.
 FEW_SAMPLES, ERRATIC = 6, 0.6
 FAR_MORE = 1.65  # Times the coverage: with less than this, another candidate takes nothing from it.
@@ -29,7 +29,6 @@ class Traits(NamedTuple):
     coverage: float = 0
     rate: float = 0  # Of two levels that explain as much, the shorter is meant.
     evidence: float = 0
-    support: float = 0  # The number of candidates that agree with it.
     cliff: float = 0  # Returns to rest that the diagram sets apart are cycles of any shape.
     multiple: float = 0  # It is only a shorter cycle several times over.
     spread: float = 0  # Of the cycles' lengths, unless a cliff vouches for them.
@@ -41,18 +40,17 @@ class Traits(NamedTuple):
 
 
 WEIGHTS = Traits(
-    coverage=2.43,
-    rate=0.52,
-    evidence=0.57,
-    support=0.28,
-    cliff=2.2,
-    multiple=-5.42,
-    spread=3.51,
-    strain=-5.71,
-    alternation=-5.61,
-    lone=-4.78,
-    few=-3.4,
-    shortfall=-2.0,
+    coverage=3.22,
+    rate=0.86,
+    evidence=0.6,
+    cliff=2.58,
+    multiple=-6.72,
+    spread=5.03,
+    strain=-7.48,
+    alternation=-10.11,
+    lone=-6.8,
+    few=-5.44,
+    shortfall=-2.69,
 )
 
 # The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
@@ -63,7 +61,7 @@ DECISIVE = 8.0  # In log odds: no margin is taken to be wider.
 CLOSE = 1.5  # With less, two levels are both possible,
 RIVALLING = 4.0  # and with less than this, the rival is fitted again as the best one is.
 STAND_INS = 2
-TIE, SAME_CYCLES = 0.5, 1.02  # In log odds; and as a factor between numbers of cycles.
+TIE, SAME_CYCLES = 0.7, 1.02  # In log odds; and as a factor between numbers of cycles.
 OTHER_LEVEL = 0.4  # Another level has this share of the cycle's coverage,
 OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle does at its scales.
 
@@ -173,7 +171,6 @@ def traits(fit: Candidate, real: list[Candidate]) -> Traits:
         coverage=math.log(coverage(fit)),
         rate=math.log(fit.rate),
         evidence=math.log(max(fit.verdict.evidence, 1)),
-        support=math.log(max(sum(_near(fit, other, AGREEING) for other in real), 1)),
         cliff=cliff * purity**0.5,
         multiple=fit.multiple,
         spread=min(fit.spread * (1 - cliff * purity), 1),

@@ -23,7 +23,7 @@ class Grounds(NamedTuple):
     disagreement: float  # The root of the share of the search's cycles that the model misses.
 
 
-WEIGHTS = Grounds(constant=3.01, margin=0.07, evidence=0.03, spread=-3.53, disagreement=-5.47)
+WEIGHTS = Grounds(constant=2.4, margin=0.16, evidence=0.05, spread=-3.23, disagreement=-7.76)
 
 
 def grounds_of(ranking: Ranking, agreement: float) -> Grounds:
