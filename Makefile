@@ -27,9 +27,10 @@ oldest: build/oldest/installed
 		-W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32' $(QUICK)
 
 # The same on the newest Python that numba supports, with the extras that have a build for it.
+# It does the work of `bounds` too, which saves compiling once more.
 newest: build/newest/installed
-	NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q -o cache_dir=build/newest/pytest \
-		-k 'not zarr and not h5netcdf' $(QUICK)
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q \
+		-o cache_dir=build/newest/pytest -k 'not zarr and not h5netcdf' $(QUICK) tests/core/test_bounds.py
 
 # With a cache of its own: numba's does not tell checked kernels from unchecked ones.
 bounds: $(VENV)/with-dev

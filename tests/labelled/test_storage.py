@@ -1,3 +1,4 @@
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,8 @@ def test_a_stored_result_of_format_1_opens_whole():
     ):
         xr.testing.assert_allclose(use(data, stored), use(data, fresh))
     assert data[0].cycles.plot(stored)["signal"]
-    assert xrcycles.bottleneck(stored, fresh).max() < 1e-9
+    if find_spec("gudhi"):
+        assert xrcycles.bottleneck(stored, fresh).max() < 1e-9
     longer = fleet(3, 900)
     model = longer.cycles.learn(state_dim="sensor")
     with pytest.warns(UserWarning, match="found with method 1"):

@@ -147,12 +147,12 @@ def bottleneck(result_a: xr.Dataset, result_b: xr.Dataset) -> xr.DataArray:
     >>> round(float(xrcycles.bottleneck(a, b)), 6)
     1.0
     """
-    require("gudhi", "bottleneck", "On ARM, or on Python 3.15, that lacks it: see conda-forge.")
     inputs = [
         (check_result(result, "birth", "death")[name].rename(pair=dim), dim)
         for result, dim in ((result_a, "_a"), (result_b, "_b"))
         for name in ("birth", "death")
     ]
+    require("gudhi", "bottleneck", "On ARM, or on Python 3.15, that lacks it: see conda-forge.")
     return _each_series(_bottleneck, 1, *inputs).rename("bottleneck")
 
 
