@@ -38,4 +38,4 @@ def test_a_steady_cycle_in_white_noise_takes_few_fits(period, noise):
     with mock.patch.object(candidates, "fitted", wraps=candidates.fitted) as fitted:
         result = detect(xr.DataArray(x, dims="time"))
     assert float(result.period) == pytest.approx(period, rel=0.01)
-    assert fitted.call_count <= 5  # The period, maybe its half, its double, and a second opinion.
+    assert fitted.call_count <= 3  # The period, maybe its half, and its double.

@@ -31,6 +31,7 @@ LEAST_SCORE = 5  # Returns with a lower cliff are only the seed of a template.
 SHIFT, LATER = 0.4, 0.04  # A second opinion has cells this far aside, and lacks this share of them.
 STARTS = 4  # The lengths of a path's cycles are measured from this many phases.
 LONE_SAMPLES = 4  # Runs or rests of no more may be dropouts, glitches or flicker.
+SCALES = (1 / 64, 0.7)  # In cycles: the details that count towards a candidate's coverage.
 REGULAR = 0.8  # With this share of cycles near the period, a template times them best,
 MAX_SPREAD = 0.6  # unless the others are far slower than it can follow.
 
@@ -86,6 +87,19 @@ class Candidate:
     def extent(self) -> float:
         """The usual length of a cycle, but for a long wait."""
         return extent(float(np.median(self._sorted)), self.template.phases * self.cells.width)
+
+    @cached_property
+    def coverage(self) -> float:
+        return self.coverage_at(self)
+
+    def coverage_at(self, level: "Candidate") -> float:
+        """The octaves that it explains at the scales of a level."""
+        finest, coarsest = (level.extent * share for share in SCALES)
+        # On this axis its octave k reaches from k to k + 1.
+        low = math.log2(max(finest, level.cells.width) / self.cells.width)
+        high = math.log2(coarsest / self.cells.width) + 0.5
+        octaves = enumerate(self.verdict.coverage.tolist())
+        return max(sum(r2 * max(min(high, k + 1) - max(low, k), 0) for k, r2 in octaves), 1e-3)
 
     @cached_property
     def _logs(self) -> np.ndarray:

@@ -15,7 +15,6 @@ from xrcycles.core.search.candidates import CLEAR_PURITY, CLEAR_SCORE, Candidate
 from xrcycles.core.search.judge import MIN_EVIDENCE
 from xrcycles.core.settings import Settings
 
-SCALES = (1 / 64, 0.7)  # In cycles: the details that count towards a candidate's coverage.
 SAME_LEVEL = 1.4  # Candidates whose numbers of cycles are within this factor are one level,
 AGREEING = 1.2  # and within this one they may stand in for each other.
 # A template of so few samples, at lengths that vary this much, fits any flicker of a last digit.
@@ -100,7 +99,7 @@ def rank(
 
     best, rival, margin = _leading(real)
     best = _closest_fit(best, real)
-    again = _refitted(best, real)
+    again = 0.0 if is_final(best) else _refitted(best, real)
     second_margin = margin + again if again > -np.inf else -DECISIVE
     if rival and margin < RIVALLING:
         second_margin -= max(_refitted(rival, real), -DECISIVE)
@@ -166,9 +165,9 @@ def is_real(fit: Candidate) -> bool:
 
 def traits(fit: Candidate, real: list[Candidate]) -> Traits:
     purity = fit.returns.cliff.purity if fit.returns else 0.0
-    cliff, widest = _cliff(fit, real), max(map(coverage, real), default=0.0)
+    cliff, widest = _cliff(fit, real), max((other.coverage for other in real), default=0.0)
     return Traits(
-        coverage=math.log(coverage(fit)),
+        coverage=math.log(fit.coverage),
         rate=math.log(fit.rate),
         evidence=math.log(max(fit.verdict.evidence, 1)),
         cliff=cliff * purity**0.5,
@@ -178,24 +177,13 @@ def traits(fit: Candidate, real: list[Candidate]) -> Traits:
         alternation=fit.alternation,
         lone=fit.lone * min(fit.spread, 1),
         few=1 / math.sqrt(max(fit.verdict.n_cycles, 1)),
-        shortfall=math.log(max(widest / coverage(fit) / FAR_MORE, 1)),
+        shortfall=math.log(max(widest / fit.coverage / FAR_MORE, 1)),
     )
 
 
 def salience(fit: Candidate, real: list[Candidate]) -> float:
     """How well a candidate's level stands for the series, on a log scale."""
     return float(np.dot(traits(fit, real), WEIGHTS))
-
-
-def coverage(fit: Candidate, level: Candidate | None = None) -> float:
-    """The octaves that a candidate explains, at the scales of its own level or of another."""
-    level = level or fit
-    finest, coarsest = (level.extent * share for share in SCALES)
-    # On this axis the candidate's octave k reaches from k to k + 1.
-    low = math.log2(max(finest, level.cells.width) / fit.cells.width)
-    high = math.log2(coarsest / fit.cells.width) + 0.5
-    octaves = enumerate(fit.verdict.coverage.tolist())
-    return max(sum(r2 * max(min(high, k + 1) - max(low, k), 0) for k, r2 in octaves), 1e-3)
 
 
 def _near(a: Candidate, b: Candidate, factor: float) -> bool:
@@ -210,7 +198,7 @@ def _cliff(fit: Candidate, real: list[Candidate]) -> float:
         finer = other.returns and other.returns.of_whole_state and other.rate > 1.1 * fit.rate
         if other.returns and finer and other.returns.of_means:
             clear = other.returns.cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY)
-            if clear and coverage(other) > coverage(fit) / 2:
+            if clear and other.coverage > fit.coverage / 2:
                 return 0.0  # These are only the largest of the excursions.
     return _significance(fit.returns.cliff)
 
@@ -236,12 +224,12 @@ def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]
         for fit in others
         if fit.period > SAME_LEVEL * best.period
         and fit.multiple < 0.9
-        and coverage(fit) > OUTER_GAIN * coverage(best, fit)
-        and coverage(fit) > OTHER_LEVEL * coverage(best)
+        and fit.coverage > OUTER_GAIN * best.coverage_at(fit)
+        and fit.coverage > OTHER_LEVEL * best.coverage
     ]
     periods = []
     for level, nearest in ((inner, max), (outer, min)):
         period = nearest((fit.period for fit in level), default=np.nan)
         same = [fit for fit in level if 1 / SAME_LEVEL < fit.period / period < SAME_LEVEL]
-        periods.append(max(same, key=coverage).period if same else np.nan)
+        periods.append(max(same, key=lambda fit: fit.coverage).period if same else np.nan)
     return periods[0], periods[1]
