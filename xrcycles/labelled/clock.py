@@ -243,7 +243,12 @@ def readable(length: xr.DataArray) -> str:
     if unit == "s":
         unit, seconds = fitting_unit(value)
         value /= seconds
-    return f"{float(f'{value:.4g}'):.12g} {unit}".strip()
+    return f"{to_digits(value, 4)} {unit}".strip()
+
+
+def to_digits(value: float, digits: int) -> str:
+    """Rounded to so many significant digits, and written out: 12320, and not 1.232e+04."""
+    return f"{float(f'{value:.{digits}g}'):.12g}"
 
 
 def fitting_unit(seconds: float) -> tuple[str, float]:

@@ -19,7 +19,7 @@ from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import DURATIONS, Settings
 from xrcycles.core.wording import either, option
 from xrcycles.labelled import schema
-from xrcycles.labelled.clock import Clock, is_number, readable
+from xrcycles.labelled.clock import Clock, is_number, readable, to_digits
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.fingerprint import fingerprint
 from xrcycles.labelled.recording import Recording
@@ -151,7 +151,7 @@ def warn_if_unexplained(shares: np.ndarray) -> None:
 
 def period_between(ours: float, other: float) -> str:
     """A limit that parts two levels, as one would type it."""
-    return f"{float(f'{np.sqrt(ours * other):.3g}'):.12g}"
+    return to_digits(np.sqrt(ours * other), 3)
 
 
 def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) -> None:

@@ -80,8 +80,8 @@ def _without_blurred_kinds(rough: Rough, lesson: Lesson) -> Rough | None:
     is_kept[0] = True
     if is_kept.all():
         return None
-    number = np.append(np.where(is_kept, is_kept.cumsum() - 1, NO_KIND), NO_KIND)
-    return rough._replace(runs=runs._replace(kind=number[runs.kind]))
+    kind = np.where(np.isin(runs.kind, np.flatnonzero(is_kept)), runs.kind, NO_KIND)
+    return rough._replace(runs=runs._replace(kind=kind).renumbered())
 
 
 def _timed_by(rough: Rough, lesson: Lesson) -> Rough:
