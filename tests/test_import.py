@@ -7,7 +7,7 @@ from numba.core import event
 with event.install_recorder("numba:compile") as compiled:
     import xrcycles
 assert not compiled.buffer
-assert not {"matplotlib", "gudhi", "distributed", "zarr"} & set(sys.modules)
+assert not {"matplotlib", "gudhi", "distributed", "zarr", "xrcycles.frozen"} & set(sys.modules)
 """
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from xrcycles.core.cells import features
 from xrcycles.core.cells.track import Track
-from xrcycles.core.model import edges, graph, viterbi
-from xrcycles.core.model.marks import Marks, routes_of
-from xrcycles.core.model.parts import Layout
+from xrcycles.core.decode import edges, features, graph, viterbi
+from xrcycles.core.decode.model import Edges, Layout
+from xrcycles.core.learn.calibration import usual_changes
+from xrcycles.core.learn.constants import CONSTANTS, KNOTS
+from xrcycles.core.learn.marks import Marks, routes_of
 
 # Two states of no kind; a chain of three stays with a lead; and a chain of one.
 LAYOUT = Layout(
@@ -24,17 +25,19 @@ def random_model(random, n_features=3):
     mean, variance = random.normal(0, 2, (states, n_features)), random.uniform(0.2, 1, (states, 1))
     variance[0] = 6
     emitted = viterbi.densities(
-        mean, variance + 0 * mean, np.ones(n_features, bool), random.random(states), 0.7
+        mean, variance + 0 * mean, np.ones(n_features, bool), random.random(states), 0.7, CONSTANTS
     )
     optional = np.array([False, True, False, False])
-    moves = graph.transitions(LAYOUT, optional, random.uniform(1, 3, states), False, 1.0, 2.0)
+    moves = graph.transitions(
+        LAYOUT, optional, random.uniform(1, 3, states), False, 1.0, 2.0, CONSTANTS
+    )
     return mean, variance, emitted, moves._replace(overstay=0.0)
 
 
 def move_costs(moves):
     """Over (from, to)."""
     costs = moves.exit[:, None] + moves.entry
-    for state, step in itertools.product(range(len(costs)), range(viterbi.MAX_ADVANCE + 1)):
+    for state, step in itertools.product(range(len(costs)), range(len(moves.advance))):
         if state >= step:
             costs[state - step, state] = min(costs[state - step, state], moves.advance[step, state])
     for (source, target), cost in zip(moves.jumps, moves.jump_cost, strict=True):
@@ -70,9 +73,9 @@ def test_a_cell_costs_what_students_t_says_and_a_missing_feature_nothing(n_featu
     mean, variance, emitted, _ = random_model(random, n_features)
     values = random.normal(0, 2, (30, n_features)).astype(np.float32)
     values[random.random(values.shape) < 0.2] = np.nan
-    each = -scipy.stats.t.logpdf(values[:, None], viterbi.FREEDOM, mean, np.sqrt(variance))
-    each = np.minimum(each, each[:, :1] + viterbi.OUTLIER) + scipy.stats.t.logpdf(
-        0, viterbi.FREEDOM
+    each = -scipy.stats.t.logpdf(values[:, None], CONSTANTS.freedom, mean, np.sqrt(variance))
+    each = np.minimum(each, each[:, :1] + CONSTANTS.outlier_cost) + scipy.stats.t.logpdf(
+        0, CONSTANTS.freedom
     )
     twin = 0.7 * np.nansum(each, axis=2) + emitted.bias
     np.testing.assert_allclose(viterbi.cell_costs(values, emitted), twin, atol=0.03)
@@ -92,7 +95,9 @@ def test_features_but_the_level_ignore_an_offset_and_end_at_a_break():
     floor, raised = np.full((len(features.FEATURES), 2), 0.1), level.copy()
     raised[120:] += 50
     floor[features.LEVEL] = 1
-    plain, moved = (features.features_of(track_of(x, [120]), 40, floor) for x in (level, raised))
+    plain, moved = (
+        features.features_of(track_of(x, [120]), 40, floor, CONSTANTS) for x in (level, raised)
+    )
     np.testing.assert_allclose(moved[:, 1:], plain[:, 1:], atol=2e-3)
     np.testing.assert_allclose(plain[:, features.LEVEL], level, atol=1e-4)
 
@@ -110,9 +115,10 @@ def test_an_edge_is_timed_between_cells(seed):
     cells = np.arange(1000)[:, None] + 0.5
     level = (np.tanh((cells - truth) / 2) - np.tanh((cells - truth - 35) / 5)).sum(axis=1)
     track, near = track_of(random.normal(level, 0.003)[:, None]), truth.astype(int)
-    mean, variance = edges.usual_changes(edges.changes_around(track, truth, near))
+    mean, variance = usual_changes(edges.changes_around(track, truth, near, KNOTS, CONSTANTS))
     guess, room, sort = near + random.integers(-2, 3, 12), np.full(12, 5.0), np.zeros(12, int)
-    found = edges.best_positions(track, guess, near, room, sort, (mean[None], variance[None]))
+    usual = Edges(mean[None], variance[None], np.zeros(1), KNOTS)
+    found = edges.best_positions(track, guess, near, room, sort, usual, CONSTANTS)
     assert abs(found - truth).max() < 0.1
 
 

@@ -79,9 +79,9 @@ def test_a_stored_result_of_format_2_and_its_model_open_whole():
     xr.testing.assert_equal(result.cycles.trim()[list(result)], result)
     fresh = detect(two_products(), like=model)
     xr.testing.assert_equal(fresh.kind, result.kind)
-    np.testing.assert_allclose(fresh.run_length, result.run_length, rtol=0.02)
+    np.testing.assert_allclose(fresh.run_length, result.run_length, rtol=1e-3)
     np.testing.assert_allclose(
-        seconds(fresh.recurrence_time), seconds(result.recurrence_time), rtol=0, atol=0.2
+        seconds(fresh.recurrence_time), seconds(result.recurrence_time), rtol=0, atol=0.01
     )
 
 
@@ -94,7 +94,7 @@ def test_a_live_result_that_a_model_of_format_1_began_is_extended():
     begun = result.isel(cycle=slice(8), recurrence=slice(9)).assign(counts)
     whole = xrcycles.extend(begun, two_products(), like=model)
     xr.testing.assert_equal(whole.kind, result.kind)
-    np.testing.assert_allclose(whole.cycle_length, result.cycle_length, atol=0.3)
+    np.testing.assert_allclose(whole.cycle_length, result.cycle_length, atol=0.01)
 
 
 def test_a_stored_result_of_format_3_and_its_model_open_whole():
@@ -108,7 +108,7 @@ def test_a_stored_result_of_format_3_and_its_model_open_whole():
     assert_found(result, stages)
     fresh = detect(log, like=model)
     assert_found(fresh, stages)
-    np.testing.assert_allclose(fresh.stage_length, result.stage_length, atol=0.5)
+    np.testing.assert_allclose(fresh.stage_length, result.stage_length, atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -12,16 +12,17 @@ from dask.array import Array
 
 from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.examination import examined, field_of
+from xrcycles.core.decode.model import MAX_KINDS
 from xrcycles.core.health import stored
 from xrcycles.core.health.profiles import Profiler
 from xrcycles.core.health.runs import Runs
 from xrcycles.core.health.stored import N_PHASES, PARTS
 from xrcycles.core.health.verdicts import Baseline, learn_baseline
-from xrcycles.core.model.parts import MAX_KINDS
 from xrcycles.core.wording import option
 from xrcycles.labelled import detection, models
 from xrcycles.labelled.formats import check_version
 from xrcycles.labelled.layout import Data, Dims
+from xrcycles.labelled.model_formats import MODEL_VERSION
 from xrcycles.labelled.recording import read
 from xrcycles.labelled.results import UNEXPLAINED
 from xrcycles.labelled.schema import Names, length_attrs
@@ -85,7 +86,7 @@ def of_model(model: xr.Dataset, cuts: Cuts) -> tuple[Any, np.ndarray]:
 
     That is `MAX_KINDS` for a kind that the model does not know.
     """
-    check_version(model, "model", models.MODEL_VERSION)
+    check_version(model, "model", MODEL_VERSION)
     if not PARTS.keys() & model.variables.keys():
         raise ValueError(
             "This model has no baseline, as an earlier release of xrcycles made it. Learn it "

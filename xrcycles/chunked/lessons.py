@@ -10,7 +10,8 @@ from dask.array import Array
 from xrcycles.chunked.graphs import Stage, block_bytes, split
 from xrcycles.chunked.spill import Spilled
 from xrcycles.core.auto.marked import Marked, learn_from
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.decode.decoder import ChainDecoder
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.pace import elapsed
 from xrcycles.core.settings import Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, rows_of, thinned
@@ -25,7 +26,7 @@ PIECES_A_BLOCK = 4
 def taught(
     stamps: Any, values: Any, series: Sequence[tuple[int, ...]], marked: Marked, settings: Settings
 ) -> Any:
-    """An array that holds only the model. `series` has the index of each marked series."""
+    """An array of only the model's decoder. `series` has the index of each marked series."""
     ones = (1,) * (values.ndim - 1)
     boxes = [tuple(slice(k, k + 1) for k in index) for index in series]
     learn = partial(_learn, marked, settings, ones)
@@ -80,6 +81,5 @@ def _worth_keeping(runs: Marks, length: int, excerpt: int, hold: bool, rows: Row
 
 def _learn(marked: Marked, settings: Settings, shape: tuple[int, ...], found: list) -> np.ndarray:
     every = (pieces[0] if len(pieces) == 1 else joined(pieces) for pieces in found)
-    return np.full(
-        shape, learn_from(marked, settings, *(own for rows in every for own in rows[:2]))
-    )
+    model = learn_from(marked, settings, *(own for rows in every for own in rows[:2]))
+    return np.full(shape, ChainDecoder(model))

@@ -47,7 +47,7 @@ def detect(stamps: Any, values: Any, given: Given, settings: Settings, span: flo
 
 
 def learn(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:
-    """Over the series: the `Model` of each, or None."""
+    """Over the series: the `Decoder` of each, or None."""
     if is_streamed(values):
         stream = Stream(stamps, values, given, settings)
         return stream.array(borders.model_of, stream.borders(), (1,), object)[..., 0]

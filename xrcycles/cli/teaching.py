@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.core.model.stored import SENSOR
+from xrcycles.core.decode.stored import SENSOR
 from xrcycles.files.inputs import selected
 from xrcycles.files.tables.cells import STATES
 from xrcycles.files.tables.marks import open_marks

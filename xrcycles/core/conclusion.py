@@ -10,12 +10,8 @@ from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select
 from xrcycles.core.diagram.thresholds import Expected, complete_thresholds, in_surrogate_units
-from xrcycles.core.model.surrogate import DELTA
 from xrcycles.core.outline import Outline
 from xrcycles.core.settings import Given, Settings
-
-# Runs are of another cycle if they are so many times more unlike than usual, and by this much.
-UNLIKE, MIN_TOLERANCE = 2, 0.35
 
 Thresholds = tuple[np.ndarray, np.ndarray]
 
@@ -70,7 +66,7 @@ def _completed(
         return complete_thresholds(found.minima, epsilon, delta, known, strict)
     return (
         np.where(np.isnan(epsilon), outline.epsilon, epsilon),
-        np.where(np.isnan(delta), DELTA * (outline.confidence > 0), delta),
+        np.where(np.isnan(delta), np.where(outline.confidence > 0, outline.delta, 0), delta),
     )
 
 
@@ -84,23 +80,24 @@ def _cycles(
 ) -> Cycles:
     """Where thresholds were `omitted`, the confidence is the model's and not the diagram's."""
     recurrences, outline = select(found.minima, *thresholds, status), found.outline
-    places, closing = recurrences.places, None
+    places, closing, traced = recurrences.places, None, found.traced
     if settings.method == "auto":  # Minima whose times were moved into the data may meet there.
         places = places.distinct()
-    if found.traced and found.reference:
+    if traced and found.reference:
         if settings.resumes:
             resumes = (outline.n_kinds > 0) & accepted
-            places = runs.resumed(places, found.reference, resumes, outline.shortest, found.step)
-        places, closing = runs.closed(places, found.traced.runs, found.traced.ends)
+            places = runs.resumed(places, found.reference, resumes, outline.same_start, found.step)
+        places, closing, begun = traced.runs.over(places, traced.ends)
+        traced = traced._replace(runs=begun)
     recurrences = recurrences._replace(places=places)
     cycles = cycles_between(recurrences, found.minima, thresholds, status, settings)
-    if found.traced and closing is not None:
-        cycles = with_runs(cycles, places, closing, found.traced, outline.n_kinds, settings)
+    if traced and closing is not None:
+        cycles = with_runs(cycles, places, closing, traced, outline.n_kinds, settings)
 
     any_cycles = cycles.n_cycles > 0
     confidence = np.where(omitted & any_cycles, outline.confidence, cycles.confidence)
     if not (settings.resumes or np.isnan(outline.likeness).all()):
-        confidence *= recognition(cycles.likeness, outline.likeness)
+        confidence *= recognition(cycles.likeness, outline)
     return cycles._replace(
         confidence=confidence,
         inner_period=np.where(any_cycles, outline.inner_period, np.nan),
@@ -109,9 +106,9 @@ def _cycles(
     )
 
 
-def recognition(likeness: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """For each row of runs: 1 if they are as alike as `usual`, down to 0 if they are another's."""
-    tolerance = np.minimum(np.maximum(UNLIKE * (1 - usual), MIN_TOLERANCE), usual / 2)
-    shortfall = usual - quantiles(likeness, [0.5])[0]
+def recognition(likeness: np.ndarray, outline: Outline) -> np.ndarray:
+    """For each row of runs: 1 if they are as alike as usual, down to 0 if they are another's."""
+    shortfall = outline.likeness - quantiles(likeness, [0.5])[0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(np.isnan(shortfall), 1, np.clip(2 - 2 * shortfall / tolerance, 0, 1))
+        recognised = np.clip(2 - 2 * shortfall / outline.tolerance, 0, 1)
+    return np.where(np.isnan(shortfall), 1, recognised)

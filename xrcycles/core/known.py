@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import padding, quantiles, take_rows
+from xrcycles.core.decode.model import NO_STAGE
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import (
     Cycles,
@@ -13,8 +14,7 @@ from xrcycles.core.diagram.selection import (
     cycles_between,
     typical_length,
 )
-from xrcycles.core.model.marks import Marks
-from xrcycles.core.model.parts import NO_STAGE
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
 
 

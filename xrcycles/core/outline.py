@@ -20,7 +20,10 @@ class Outline(NamedTuple):
     outage: Any = np.nan  # No cycle spans a longer step.
     n_kinds: Any = 0
     likeness: Any = np.nan  # That which the runs should have, if the model was learned elsewhere.
-    epsilon: Any = 0.0  # The threshold that suits its model.
+    tolerance: Any = np.nan  # Runs that fall short of it by this much are of another cycle.
+    epsilon: Any = 0.0  # The thresholds that suit its model.
+    delta: Any = np.nan
+    same_start: Any = np.nan  # A boundary closer than this to a given one is that one.
     inner_period: Any = np.nan
     outer_period: Any = np.nan
     rival_period: Any = np.nan  # Of another level that may as well be the one meant.

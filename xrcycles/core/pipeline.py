@@ -13,7 +13,6 @@ from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points,
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.diagram.thresholds import in_surrogate_units
-from xrcycles.core.model.surrogate import DELTA
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import batches
 from xrcycles.core.settings import Given, Settings
@@ -38,7 +37,7 @@ def _without_samples(count: int, dtype: np.dtype, settings: Settings) -> Cycles:
 
 
 def learn(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings) -> np.ndarray:
-    """The `Model` of each series, or None if it has no cycles."""
+    """The `Decoder` of each series, or None if it has no cycles."""
     models = np.full(len(values), None)
     for rows, batch in batches(stamps, values, settings) if values.size else ():
         options, unknown = given.rows(rows), np.full(len(batch.size), np.nan)
@@ -81,7 +80,7 @@ def wanted_pairs(
     """How many pairs the result and the choice of thresholds need, and above what, all."""
     _, delta = in_surrogate_units(given.epsilon, given.delta, lowest, highest, settings.relative)
     if settings.method == "auto":
-        delta = np.where(np.isnan(delta), DELTA, delta)
+        delta = np.where(np.isnan(delta), outline.delta, delta)
         return np.full(len(delta), settings.max_pairs), np.fmin(delta, np.inf)
     weighed = expected(outline, covered).candidates
     return np.maximum(settings.max_pairs, weighed), np.fmin(delta, np.inf)

@@ -31,6 +31,7 @@ class Settings:
     n_stays: int = 0  # The room for each cycle's stays in stages.
     resumes: bool = False  # Whether the reference is the start of the first cycle wanted,
     keeps_phase: bool = False  # and whether later ones then take its phase and not the model's.
+    is_format_1: bool = False  # Whether the model is, and reads the stamps as its release did.
 
     @property
     def turns_to_reference(self) -> bool:
@@ -60,7 +61,7 @@ class Given(NamedTuple):
     reference_state: np.ndarray  # (series, sensor)
     like: (
         np.ndarray
-    )  # (series, 1): each one's `Model`; or (series, number): an example's times and values
+    )  # (series, 1): each one's `Decoder`; or (series, number): an example's times and values
 
     def rows(self, rows: slice | np.ndarray) -> "Given":
         return Given(*(field[rows] for field in self))

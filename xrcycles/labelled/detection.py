@@ -84,7 +84,7 @@ def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
             "There are no cycles to learn in this data. Point at one with "
             f"{either('`like=`', '--example')}, or see why with {call('detect')} and its plot."
         )
-    return models.build(learned, recording, settings, like.names, like.room)
+    return models.build(learned, recording, settings, like.names, like.room, like.form)
 
 
 def _detect(call: Call, options: Mapping[str, Any]) -> xr.Dataset:

@@ -11,15 +11,16 @@ import xarray as xr
 
 from xrcycles.core.arrays import padded
 from xrcycles.core.conclusion import recognition
-from xrcycles.core.model.parts import CONTEXT_RUNS
+from xrcycles.core.outline import Outline
 from xrcycles.labelled import detection, models, schema
 from xrcycles.labelled.additions import with_additions
-from xrcycles.labelled.clock import result_clock, ticks_in
+from xrcycles.labelled.clock import result_clock
 from xrcycles.labelled.continuity import check_continuable, checked_reach
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.joining import joined, last_cycle
 from xrcycles.labelled.layout import Data, listed
+from xrcycles.labelled.model_formats import is_format_1
 from xrcycles.labelled.recording import Recording, read, where_time_is
 from xrcycles.labelled.results import UNEXPLAINED, VERSIONS, warn_if_unexplained
 from xrcycles.labelled.trimming import trimmed
@@ -48,7 +49,8 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
         )
     resume = start_of_last_cycle(old, whole)
     resume = checked_reach(resume, old, whole)
-    recording = _recent(whole, resume, like, state_dim)
+    decoders = models.opened(like, whole)
+    recording = _recent(whole, resume, decoders, state_dim)
 
     options = {"like": like, "max_cycles": max_cycles}
     options |= {
@@ -62,8 +64,18 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
     renamed = schema.renaming(whole.coords, whole.layout.series_dims, names.reserved)
     old = old.rename({name: own for name, own in renamed.items() if name in old.dims})
     old = old.rename({own: name for name, own in staged.items()})
-    both = joined(old, new, int(result.attrs.get("max_pairs", new.sizes["pair"])))
-    both["confidence"] = _confidence(both, like, whole)
+    max_pairs = int(result.attrs.get("max_pairs", new.sizes["pair"]))
+    if is_format_1(
+        like
+    ):  # As in its release, neither the last cycle nor the confidence is revised.
+        both = joined(old, new.assign(running=new.running & (new.n_cycles > 0)), max_pairs)
+        confidence = old.confidence.variable.where(
+            old.n_cycles.variable > 0, new.confidence.variable
+        )
+        both["confidence"] = both.confidence.copy(data=confidence.transpose(*both.status.dims).data)
+    else:
+        both = joined(old, new, max_pairs)
+        both["confidence"] = _confidence(both, decoders)
     named = {name: new.attrs[name] for name in ("like", "model") if name in new.attrs}
     both = both.assign_coords(new.coords).assign_attrs(result.attrs | named | VERSIONS)
     if both.recurrence_time.chunks:
@@ -72,9 +84,8 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
     return with_additions(trimmed(both), result)
 
 
-def _confidence(result: xr.Dataset, model: xr.Dataset, recording: Recording) -> xr.Variable:
+def _confidence(result: xr.Dataset, each: Any) -> xr.Variable:
     """The model's, as far as all the runs together are like those that it was learned from."""
-    each = models.opened(model, recording)
     dims, likeness = result.status.dims, result.likeness.variable
     apart = {dim: size for dim, size in zip(dims, each.shape, strict=False) if size != 1}
     each = xr.Variable((*apart, "_one"), each.reshape(*apart.values(), 1))
@@ -92,15 +103,15 @@ def _confidence(result: xr.Dataset, model: xr.Dataset, recording: Recording) -> 
 
 
 def _recognised(each: np.ndarray, likeness: np.ndarray) -> np.ndarray:
-    """`each` has the model, or None, of each series or of all."""
+    """`each` has the decoder, or None, of each series or of all."""
     each, shape = (
         np.broadcast_to(each[..., 0], likeness.shape[:-1]),
         (-1, max(likeness.shape[-1], 1)),
     )
-    known = [(model.confidence, model.likeness) if model else (0, 1) for model in each.flat]
-    confidence, usual = np.reshape(known, (-1, 2)).T
+    known = ((row, decoder.outline) for row, decoder in enumerate(each.flat) if decoder)
+    outline = Outline.over(each.size, known)
     runs = padded(likeness, shape[1]).reshape(shape)
-    return (confidence * recognition(runs, usual)).reshape(each.shape)
+    return (outline.confidence * recognition(runs, outline)).reshape(each.shape)
 
 
 def _check_names(result: xr.Dataset, model: xr.Dataset) -> schema.Names:
@@ -142,20 +153,19 @@ def _last_start(times: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def _recent(
-    whole: Recording, resume: xr.Variable, model: xr.Dataset, state_dim: list[Hashable]
+    whole: Recording, resume: xr.Variable, decoders: Any, state_dim: list[Hashable]
 ) -> Recording:
     """The recording less what lies well before every last cycle, if that is known already."""
     if resume.chunks or whole.times.chunks or whole.times.ndim > 1 or whole.layout.time is None:
         return whole
     index = whole.data.indexes.get(whole.layout.time)
-    if model.period.chunks is not None and not model.period.encoding:
-        return whole  # It is yet to be learned.
-    lengths = [name for name in ("period", "typical_length", "feature_span") if name in model]
-    ticks, period = resume.values.ravel(), max(float(model[name].max()) for name in lengths)
-    if index is None or not index.is_monotonic_increasing or not period > 0 or not ticks.size:
+    if not isinstance(decoders, np.ndarray):
+        return whole  # The model is yet to be learned.
+    ticks = resume.values.ravel()
+    lookback = max((decoder.lookback for decoder in decoders.flat if decoder), default=0)
+    if index is None or not index.is_monotonic_increasing or not lookback or not ticks.size:
         return whole
-    unit = ticks_in(model.period.attrs.get("units"), whole.clock, "model")
-    earliest = ticks.min() - CONTEXT_RUNS * period * unit
+    earliest = ticks.min() - lookback
 
     def tick(row: int) -> Any:
         return whole.clock.ticks(whole.times[row : row + 1])[0]

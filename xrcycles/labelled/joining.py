@@ -104,7 +104,8 @@ def _join(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     new["recurrence_time"] = np.append(start, new["recurrence_time"][1:])
     index = new["recurrence_index"][: new["n_recurrences"]]
     new["recurrence_index"] = np.where(position < 0, -1, index - index[0] + position)
-    if new["n_cycles"] and np.isnan(new["likeness"][0]):  # The newer data lacks the last run.
+    has_first_cycle = new["n_cycles"] and (index[0] < 0 or new["cycle_length"][0] > 0)
+    if has_first_cycle and np.isnan(new["likeness"][0]):  # The newer data lacks its run.
         new["recurrence_index"] = np.append(position, np.full(len(index) - 1, -1))
         for name in OF_RUNS & new.keys():
             new[name] = np.concatenate([old[name][..., kept : kept + 1], new[name][..., 1:]], -1)

@@ -10,11 +10,11 @@ import xarray as xr
 
 from xrcycles.chunked.lessons import taught
 from xrcycles.core.auto.marked import Marked
+from xrcycles.core.decode.model import NO_STAGE
 from xrcycles.core.describe.kinds import MAX_KINDS
 from xrcycles.core.describe.stages import MAX_STAGES
-from xrcycles.core.model.marks import routes_of
-from xrcycles.core.model.parts import NO_STAGE
-from xrcycles.core.model.stored import PADDED, room_for
+from xrcycles.core.learn.chains import room_for
+from xrcycles.core.learn.marks import routes_of
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.settings import Settings
 from xrcycles.core.wording import call, option
@@ -25,6 +25,7 @@ from xrcycles.labelled.layout import Data
 from xrcycles.labelled.marks.owners import owners_in
 from xrcycles.labelled.marks.reading import check_columns, read_marks
 from xrcycles.labelled.marks.writing import as_marks
+from xrcycles.labelled.model_formats import TODAYS, Format, format_to_store
 from xrcycles.labelled.recording import Recording, read, selected_like
 from xrcycles.labelled.schema import Names
 from xrcycles.labelled.sensors import positions_among, sensor_labels
@@ -37,6 +38,7 @@ class Like(NamedTuple):
     names: Names = Names()
     n_stays: int = 0  # The most stays in stages that a run can have.
     room: Mapping[str, int] = UNTAUGHT_ROOM  # The sizes of a model that is learned lazily.
+    form: Format = TODAYS  # In which what is learned is stored.
 
 
 def sort_of(like: Any) -> Literal["model", "marks", "example"]:
@@ -85,8 +87,8 @@ def _of_model(model: xr.Dataset, recording: Recording) -> Like:
     n_stays = (
         0 if names.stages is None else model.attrs.get("most_stays", model.stay_stage.shape[-1])
     )
-    room = {dim: model.sizes[dim] for dim in PADDED} if "state_kind" in model else UNTAUGHT_ROOM
-    return Like(rows, names, int(n_stays), room)
+    room = UNTAUGHT_ROOM | {str(dim): size for dim, size in model.sizes.items()}
+    return Like(rows, names, int(n_stays), room, format_to_store(model))
 
 
 def _of_marks(table: pd.DataFrame, recording: Recording, settings: Settings) -> Like:

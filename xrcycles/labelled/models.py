@@ -10,20 +10,23 @@ from dask.array import Array
 
 from xrcycles._version import __version__
 from xrcycles.chunked.graphs import regular
-from xrcycles.core.cells.features import FEATURES
-from xrcycles.core.model import format_1, stored
-from xrcycles.core.model.parts import SHAPE_PHASES, Model
-from xrcycles.core.model.stored import PARTS, SENSOR, damaged
+from xrcycles.core.decode import stored
+from xrcycles.core.decode.constants import Constants
+from xrcycles.core.decode.decoder import Decoder
+from xrcycles.core.decode.features import FEATURES
+from xrcycles.core.decode.model import SHAPE_PHASES
+from xrcycles.core.decode.stored import PARTS, SENSOR, damaged
 from xrcycles.core.settings import Settings
 from xrcycles.labelled import schema
 from xrcycles.labelled.clock import ticks_in
 from xrcycles.labelled.formats import check_version
+from xrcycles.labelled.model_formats import MODEL_VERSION, Format, format_of
 from xrcycles.labelled.recording import Recording, selected_like
 from xrcycles.labelled.schema import Names
 from xrcycles.labelled.sensors import as_text, positions_among, sensor_labels
 
-MODEL_VERSION = 2
 TITLE = "xrcycles model"
+LABELS = {stored.FEATURE: FEATURES, stored.CONSTANT: Constants._fields}
 
 
 def is_model(like: Any) -> bool:
@@ -33,7 +36,12 @@ def is_model(like: Any) -> bool:
 
 
 def build(
-    models: Any, recording: Recording, settings: Settings, names: Names, room: Mapping[str, int]
+    models: Any,
+    recording: Recording,
+    settings: Settings,
+    names: Names,
+    room: Mapping[str, int],
+    form: Format,
 ) -> xr.Dataset:
     """`models` is over the series, or a single one for all. If lazy, it gets this `room`."""
     series_dims = recording.layout.series_dims if models.ndim else ()
@@ -42,9 +50,9 @@ def build(
     labels, clock, model = sensor_labels(recording), recording.clock, xr.Dataset()
     if isinstance(models, Array):
         models = models.rechunk(tuple(map(regular, models.chunks)))
-    sizes = {**(room if isinstance(models, Array) else stored.sizes_of(models))}
-    sizes |= stored.FIXED_SIZES | {SENSOR: len(labels)}
-    for name, part in PARTS.items():
+    sizes = {**room, SENSOR: len(labels)}
+    sizes |= {} if isinstance(models, Array) else _sizes_of(models, form)
+    for name, part in form.parts.items():
         values = _part_of(models, name, tuple(sizes[dim] for dim in part.dims))
         attrs = {"long_name": part.meaning} | (
             schema.length_attrs(clock) if part.is_duration else {}
@@ -54,7 +62,7 @@ def build(
             clock.lengths(values) if part.is_duration else values,
             attrs,
         )
-    model["n_kinds"] = model.typical_length.notnull().astype(np.int64).sum("kind")
+    model["n_kinds"] = model.kind_shape[..., 0, 0, 0].notnull().astype(np.int64).sum("kind")
     model.n_kinds.attrs = {"long_name": "number of kinds"}
 
     # A constant sensor has the factor 0, and stays at its middle.
@@ -85,20 +93,31 @@ def build(
                 if dim == SENSOR or typical.sizes[dim] == len(labels)
             }
         )
-        .assign_coords({stored.FEATURE: np.array(FEATURES, object)} | names.coords)
+        .assign_coords({dim: np.array(x, object) for dim, x in LABELS.items() if dim in model.dims})
+        .assign_coords(names.coords)
         .assign_coords(
             kind=np.arange(sizes["kind"]), phase=(np.arange(SHAPE_PHASES) + 0.5) / SHAPE_PHASES
         )
         .assign_attrs(title=TITLE, interpolation=settings.interpolation, **gap, **stays)
         .assign_attrs({"sensors": variables} if variables else {})
-        .assign_attrs(version=__version__, format_version=MODEL_VERSION)
+        .assign_attrs(version=__version__, format_version=form.version)
     )
     return model if isinstance(models, Array) else schema.without_spare_stages(model)
 
 
+def _sizes_of(decoders: np.ndarray, form: Format) -> dict[str, int]:
+    """Sizes that hold each of an array of decoders, in which None stands for a missing one."""
+    sizes: dict[str, int] = {}
+    for decoder in filter(None, decoders.flat):
+        for name, part in form.parts.items():
+            for dim, size in zip(part.dims, decoder.parts[name].shape, strict=True):
+                sizes[dim] = max(size, sizes.get(dim, 0))
+    return sizes
+
+
 def _part_of(models: Any, name: str, shape: tuple[int, ...]) -> Any:
     if not isinstance(models, Array):
-        return stored.part_of(models, name, shape)
+        return _part_of_block(name, shape, models)
     return models.map_blocks(
         partial(_part_of_block, name, shape),
         chunks=(*models.chunks, *((size,) for size in shape)),
@@ -108,7 +127,13 @@ def _part_of(models: Any, name: str, shape: tuple[int, ...]) -> Any:
 
 
 def _part_of_block(name: str, shape: tuple[int, ...], models: Any) -> np.ndarray:
-    return stored.part_of(np.asarray(models, object), name, shape)
+    """One part of each model, padded to `shape`."""
+    out = np.full(np.shape(models) + shape, np.nan)
+    for index, decoder in np.ndenumerate(np.asarray(models, object)):
+        if decoder:
+            values = decoder.parts[name]
+            out[(*index, *map(slice, values.shape))] = values
+    return out
 
 
 def without_padding(model: xr.Dataset) -> xr.Dataset:
@@ -135,23 +160,20 @@ def _over_state(values: xr.Variable, labels: list[str], recording: Recording) ->
 
 
 def opened(model: xr.Dataset, recording: Recording) -> Any:
-    """Over (*series_dims or 1s, 1): the `Model` for each series, or None.
+    """Over (*series_dims or 1s, 1): the `Decoder` for each series, or None.
 
     Only a model that is yet to be learned stays lazy, and only if the series are.
     """
     check_version(model, "model", MODEL_VERSION)
-    is_format_1 = "state_kind" not in model and "pace" in model
-    parts = format_1.PARTS if is_format_1 else {name: part.dims for name, part in PARTS.items()}
+    form, stages = format_of(model), Names.of(model).stages
+    parts = {name: part.dims for name, part in form.parts.items()}
     check_dims(model, parts)
-    read = format_1.migrated if is_format_1 else stored.from_parts
-    durations = (
-        format_1.DURATIONS if is_format_1 else [name for name in PARTS if PARTS[name].is_duration]
-    )
-    stages = Names.of(model).stages
-    checked = partial(
-        _model, read, sensors_of(model, recording), 0 if stages is None else len(stages)
-    )
-    return read_parts(model, parts, durations, recording, checked)
+    if "constants" in parts and model[stored.CONSTANT].values.tolist() != [*Constants._fields]:
+        raise damaged(f"{stored.CONSTANT!r} does not name the decoder's numbers")
+    durations = [name for name, part in form.parts.items() if part.is_duration]
+    n_stages = 0 if stages is None else len(stages)
+    each = partial(_decoder, form, sensors_of(model, recording), n_stages)
+    return read_parts(model, parts, durations, recording, each)
 
 
 def sensors_of(model: xr.Dataset, recording: Recording) -> list[int]:
@@ -212,13 +234,11 @@ def _each_series(
     return found
 
 
-def _model(
-    read: Callable[[Mapping[str, np.ndarray]], Model | None],
-    sensors: list[int],
-    n_stages: int,
-    parts: Mapping[str, np.ndarray],
-) -> Model | None:
-    model = read(parts)
-    if model and model.stays.stage.max() >= n_stages:
+def _decoder(
+    form: Format, sensors: list[int], n_stages: int, parts: Mapping[str, np.ndarray]
+) -> Decoder | None:
+    if all(np.isnan(values).all() for values in parts.values()):
+        return None
+    if np.any(parts.get("stay_stage", -1) >= np.int64(n_stages)):
         raise damaged("it lacks the names of its stages")
-    return model and stored.of_sensors(model, sensors)
+    return form.opened(parts, sensors)

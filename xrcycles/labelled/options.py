@@ -13,6 +13,7 @@ from xrcycles.core.wording import either, option
 from xrcycles.labelled.clock import is_number, ticks_in
 from xrcycles.labelled.layout import listed
 from xrcycles.labelled.like import sort_of
+from xrcycles.labelled.model_formats import is_format_1
 from xrcycles.labelled.recording import Recording, state_vectors
 
 METHODS = {"auto": "auto", 1: 1, "recurring": 1, 2: 2, "repetitive": 2, 3: 3, "periodic": 3}
@@ -113,6 +114,12 @@ def _check_like(
         )
     if (sort := sort_of(like)) != "model":
         return sort
+    checked["is_format_1"] = is_format_1(like)
+    if checked["is_format_1"] and checked["min_wait"] is not None:
+        warnings.warn(
+            f"{option('min_wait')} has no effect with a model of format 1. Learn a new one.",
+            stacklevel=6,
+        )
     if checked["interpolation"] == Settings.interpolation:
         checked["interpolation"] = like.attrs.get("interpolation", Settings.interpolation)
     if checked["max_gap"] is None and "max_gap" in like.attrs and "period" in like:

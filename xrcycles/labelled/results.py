@@ -200,6 +200,7 @@ def provenance(
     attrs |= {
         "resumes": None,
         "keeps_phase": None,
+        "is_format_1": None,
         "n_stays": None,
         "stages": schema.stages_attribute(settings),
     }

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.model.parts import Model
+from xrcycles.core.decode.model import Model
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.pace import increasing
 from xrcycles.core.samples.sampling import Series

@@ -12,11 +12,11 @@ import numpy as np
 from xrcycles.core.auto.found import with_levels
 from xrcycles.core.auto.variants import AGREES, agreement, closest_variant
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Marks
-from xrcycles.core.model.parts import Model
-from xrcycles.core.model.teaching import teach
-from xrcycles.core.model.tracing import trace
+from xrcycles.core.decode.model import Model
+from xrcycles.core.decode.tracing import trace
+from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.marks import Marks
+from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import choice
 from xrcycles.core.search.choice import Ranking

@@ -13,8 +13,6 @@ from xrcycles.core.auto import sources
 from xrcycles.core.auto.sources import Learned
 from xrcycles.core.cells.signal import SHORT
 from xrcycles.core.diagram.runs import Intervals, Runs
-from xrcycles.core.model.parts import Model
-from xrcycles.core.model.tracing import trace, turned_to
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Given, Settings
@@ -42,12 +40,12 @@ def outline_each(batch: Batch, wanted: np.ndarray, given: Given, settings: Setti
 def learn_each(
     batch: Batch, wanted: np.ndarray, given: Given, reference: np.ndarray, settings: Settings
 ) -> np.ndarray:
-    """The model of each series, or None if it has no cycles."""
+    """The `Decoder` of each series, or None if it has no cycles."""
     models = np.full(len(wanted), None)
     for rows, learned in _learned(batch, wanted, reference, given, settings):
-        if learned.model and learned.model.confidence:
+        if learned.decoder and learned.outline.confidence:
             series = batch.series(rows[0], settings.hold)
-            models[rows] = turned_to(series, learned.model, reference[rows[0]])[0]
+            models[rows] = learned.decoder.turned_to(series, reference[rows[0]])[0]
     return models
 
 
@@ -57,27 +55,24 @@ def trace_each(
     """Lay its model over each of the `wanted` series. `reference` is a time for each, or NaN."""
     count, reference = len(wanted), reference.copy()
     outlines, surrogates, runs, intervals = [], [(np.arange(count), flat_surrogate(batch))], [], []
-    for rows, (outline, model, _) in _learned(batch, wanted, reference, given, settings):
-        if model is None:
+    for rows, (outline, decoder, _) in _learned(batch, wanted, reference, given, settings):
+        if decoder is None:
             continue
         series, first = batch.side_by_side(rows, settings.hold), rows[0]
         if settings.turns_to_reference:
-            model, reference[first] = turned_to(series, model, reference[first])
-        traced = trace(series, model, reference[first])
+            decoder, reference[first] = decoder.turned_to(series, reference[first])
+            outline = sources.of_decoder(decoder, settings).outline
+        traced = decoder.trace(series, reference[first])
         outlines.append((rows, outline))
         surrogates.append((rows, traced.surrogate))
-        if model.confidence:
+        if outline.confidence:
             runs.append((rows, traced.runs.with_room(settings.n_stays)))
             intervals.append((rows, traced.intervals))
-    outline, surrogate = Outline.over(count, outlines), Surrogate(*_gathered(count, surrogates))
+    outline, surrogate = Outline.over(count, outlines), _gathered(count, surrogates)
     if not runs:
         return Traces(outline, surrogate, reference, None, None)
     return Traces(
-        outline,
-        surrogate,
-        reference,
-        Runs(*_gathered(count, runs)),
-        Intervals(*_gathered(count, intervals)),
+        outline, surrogate, reference, _gathered(count, runs), _gathered(count, intervals)
     )
 
 
@@ -97,7 +92,7 @@ def _learned(
             yield from zip(rows[:, None], found, strict=True)
         return
     common = given.like[0, 0]
-    shared = isinstance(common, Model) and bool((given.like == common).all())
+    shared = settings.like != "example" and bool(common) and bool((given.like == common).all())
     # A model from a faster logger has more cells than these series have samples.
     cells = int(batch.pace.covered.max() / common.width) if shared else 0
     for rows in _groups(batch, wanted, wanted & np.isnan(reference) & shared, cells):
@@ -117,7 +112,7 @@ def _groups(
     yield from np.argwhere(wanted & ~together)
 
 
-def _gathered(count: int, parts: Sequence[tuple[np.ndarray, Any]]) -> list[np.ndarray]:
-    """Each field of named tuples that are given with their rows, for all `count` rows."""
+def _gathered(count: int, parts: Sequence[tuple[np.ndarray, Any]]) -> Any:
+    """Named tuples that are given with their rows, as one for all `count` rows."""
     rows, tuples = zip(*parts, strict=True)
-    return [gathered(count, rows, field) for field in zip(*tuples, strict=True)]
+    return tuples[0]._make(gathered(count, rows, field) for field in zip(*tuples, strict=True))

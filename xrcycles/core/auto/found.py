@@ -7,10 +7,10 @@ import numpy as np
 from xrcycles.core.auto.further import with_further_kinds
 from xrcycles.core.auto.variants import closest_variant
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Marks, Waiting
-from xrcycles.core.model.teaching import teach
-from xrcycles.core.model.tracing import turned_to
+from xrcycles.core.decode.tracing import turned_to
+from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.marks import Marks, Waiting
+from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search.choice import SAME_LEVEL, Ranking
 from xrcycles.core.search.confidence import confidence_of

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from xrcycles.core.describe.kinds import MAX_KINDS, kinds_of
-from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Marks, Waiting
-from xrcycles.core.model.teaching import teach
+from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.marks import Marks, Waiting
+from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search.learning import search
 from xrcycles.core.search.rough import rough_runs

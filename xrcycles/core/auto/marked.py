@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.decode.model import Model
 from xrcycles.core.describe.stages import with_stages
 from xrcycles.core.diagram.selection import few
-from xrcycles.core.model.marks import Marks
-from xrcycles.core.model.parts import Model
-from xrcycles.core.model.teaching import teach
+from xrcycles.core.learn.marks import Marks
+from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.settings import Settings
 

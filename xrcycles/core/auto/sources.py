@@ -1,7 +1,6 @@
 """Where the model of a series comes from: storage, an example, or the search."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,10 @@ import numpy as np
 from xrcycles.core.auto import example
 from xrcycles.core.auto.canonical import Timebase, in_order, sensor_order
 from xrcycles.core.auto.found import learn_found
+from xrcycles.core.decode.decoder import ChainDecoder, Decoder
+from xrcycles.core.decode.model import Model
+from xrcycles.core.decode.stored import of_sensors
 from xrcycles.core.describe.stages import with_stages
-from xrcycles.core.model.parts import Model
-from xrcycles.core.model.stored import of_sensors
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.search.learning import outline_of, search
@@ -22,7 +22,7 @@ class Learned(NamedTuple):
     """Of one series."""
 
     outline: Outline = Outline()
-    model: Model | None = None  # In "auto".
+    decoder: Decoder | None = None  # In "auto".
     salience: float = -np.inf  # How much its level stands out.
 
 
@@ -32,7 +32,7 @@ def learned_from(series: Series, given: Given, reference: float, settings: Setti
         lesson = cycle and example.learn_like(series, cycle, settings)
         return of_model(lesson and with_stages([series], lesson, settings), settings)
     if settings.like:
-        return of_model(given.like[0, 0], settings)
+        return of_decoder(given.like[0, 0], settings)
     return next(from_search(series, np.array([reference]), settings))
 
 
@@ -60,26 +60,17 @@ def from_search(series: Series, references: np.ndarray, settings: Settings) -> I
 
 
 def of_model(model: Model | None, settings: Settings) -> Learned:
-    if model is None:
+    return of_decoder(ChainDecoder(model) if model else None, settings)
+
+
+def of_decoder(decoder: Decoder | None, settings: Settings) -> Learned:
+    if decoder is None:
         return Learned()
-    if settings.max_gap:
-        gap = settings.max_gap * (1 + 1e-9)  # Allows for rounded stamps.
-        model = replace(model, gap=gap, outage=gap)
-    if settings.min_wait:
-        model = replace(model, min_wait=settings.min_wait)
-    outline = Outline(
-        model.confidence, shortest=model.run_length.min(), period=model.period, outage=model.outage
-    )
-    if model.confidence:
-        outline = outline._replace(
-            epsilon=(1 - model.least_likeness) / 2,
-            n_kinds=model.n_kinds,
-            likeness=model.likeness if settings.like else np.nan,
-            inner_period=model.inner_period,
-            outer_period=model.outer_period,
-            rival_period=np.nan if settings.like else model.rival_period,
-        )
-    return Learned(outline, model, model.confidence)
+    decoder = decoder.with_options(settings)
+    # Only a model from elsewhere may not fit, and a level that was asked for has no rival.
+    unknown = {"rival_period" if settings.like else "likeness": np.nan}
+    outline = decoder.outline._replace(**unknown)
+    return Learned(outline, decoder, outline.confidence)
 
 
 def _example(given: Given, series: Series, settings: Settings) -> Series | None:

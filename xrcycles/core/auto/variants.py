@@ -9,9 +9,9 @@ import numpy as np
 
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.describe.kinds import NO_KIND, kinds_of
-from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Waiting
-from xrcycles.core.model.teaching import teach
+from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.marks import Waiting
+from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search.rough import Rough
 from xrcycles.core.settings import Settings

@@ -1,9 +1,8 @@
-"""From samples to what is compared: cells of even width, and their features.
+"""From samples to what is compared: cells of even width.
 
 `glitches`, `integrals`, `signal`   a series in standard units, averaged over any interval
 `grid`                              even cells over the logged time
 `track`                             the cells that a model reads, of one series after the other
-`features`                          the level, the changes and the spread in each of those
 
 The words used here and further on:
 

@@ -1,5 +1,7 @@
 """Lone values far outside a sensor's bulk, and how to read a series without them."""
 
+from functools import reduce
+from operator import and_, or_
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,13 @@ class Fences(NamedTuple):
 
     middle: np.ndarray
     reach: np.ndarray
+    event_share: float = 0.25  # Values beyond this share of that are an event, such as a rare run,
+    event_samples: int = 3  # if so many follow each other.
+
+    def tiled(self, members: int) -> "Fences":
+        return self._replace(
+            middle=np.tile(self.middle, members), reach=np.tile(self.reach, members)
+        )
 
     def crossed(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return np.maximum(high - self.middle, self.middle - low) > self.reach
@@ -39,11 +48,12 @@ def set_fences(values: np.ndarray) -> Fences:
 
 
 def find_glitches(values: np.ndarray, fences: Fences) -> np.ndarray:
-    """Over (time, sensor). Three far values in a row are an event, such as a rare run."""
-    distance = abs(values - fences.middle)
-    far = np.pad(distance > fences.reach / 4, ((2, 2), (0, 0)))
-    three = far[:-2] & far[1:-1] & far[2:]
-    return (distance > fences.reach) & ~(three[:-2] | three[1:-1] | three[2:])
+    """Over (time, sensor)."""
+    distance, count, length = abs(values - fences.middle), fences.event_samples, len(values)
+    far = np.pad(distance > fences.reach * fences.event_share, ((count - 1, count - 1), (0, 0)))
+    begins_event = reduce(and_, (far[k : k + length + count - 1] for k in range(count)))
+    in_event = reduce(or_, (begins_event[k : k + length] for k in range(count)))
+    return (distance > fences.reach) & ~in_event
 
 
 def interpolate_over(

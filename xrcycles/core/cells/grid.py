@@ -93,7 +93,7 @@ class Grid:
 
     def read_parts(self, index: np.ndarray, parts: int) -> tuple[np.ndarray, Reading, Reading]:
         """The centres of the cells, their channels, and those of `parts` narrower cells in each."""
-        begin, end = self._parts(self._locate(index)[0], parts)
+        begin, end = self.edges_of_parts(index, parts)
         centres = (begin[0, ::parts] + end[0, parts - 1 :: parts]) / 2
         return centres, *self.signal.read_nested(begin, end, parts)
 
@@ -107,8 +107,8 @@ class Grid:
         breaks[1:] |= segment[1:] > segment[:-1]
         return index + self._skipped[segment], breaks, cuts
 
-    def _parts(self, position: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
-        edges = position + (np.arange(parts + 1) / parts)[:, None] - 0.5
+    def edges_of_parts(self, index: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
+        edges = self._locate(index)[0] + (np.arange(parts + 1) / parts)[:, None] - 0.5
         return self._edges(edges[:-1].T.ravel(), edges[1:].T.ravel())
 
     def _edges(self, begin: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -78,11 +78,12 @@ class Signal:
         if self.series.members == 1:
             return self
         single, columns = copy.copy(self), self.series.columns(number)
-        (middle, reach), factor = self.units
+        fences, factor = self.units
+        middle, reach = fences.middle[columns], fences.reach[columns]
         single.series = self.series.member(number)
-        single.units = Units(Fences(middle[columns], reach[columns]), factor[columns])
+        single.units = Units(fences._replace(middle=middle, reach=reach), factor[columns])
         single._integrand = self._integrand._replace(
-            values=standard_if_small(self.values[:, columns]), middle=read_only(middle[columns])
+            values=standard_if_small(self.values[:, columns]), middle=read_only(middle)
         )
         return single
 

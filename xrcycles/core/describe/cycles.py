@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import count_known, padded, search_rows, take_rows, with_column
+from xrcycles.core.decode.model import MAX_KINDS
 from xrcycles.core.diagram.minima import Places
 from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import Cycles, typical_length
-from xrcycles.core.model.parts import MAX_KINDS
 from xrcycles.core.settings import Settings
 
 
@@ -98,8 +98,8 @@ def _with_tallies(
     np.put_along_axis(counted, number, True, 1)
     refused = runs.counts & ~counted[:, :-1]
     extra = Intervals(np.where(refused, runs.start, np.nan), runs.end, np.ones_like(refused))
-    intervals = Intervals(
-        *(np.concatenate(pair, axis=1) for pair in zip(traced.intervals, extra, strict=True))
+    intervals = type(traced.intervals)._make(
+        np.concatenate(pair, axis=1) for pair in zip(traced.intervals, extra, strict=True)
     )
 
     times = padded(places.time, places.time.shape[1] + 1)

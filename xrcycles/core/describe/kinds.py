@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import fcluster, ward
 
 from xrcycles.core.arrays import quantiles
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.learn.marks import Marks
 
 MAX_KINDS = 8
 NO_KIND = -1

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrcycles.core.cells.features import LEVEL, SPREAD
-from xrcycles.core.model.lesson import Lesson
-from xrcycles.core.model.marks import Marks
-from xrcycles.core.model.parts import UNKNOWN, Model
-from xrcycles.core.model.teaching import teach
+from xrcycles.core.decode.features import LEVEL, SPREAD
+from xrcycles.core.decode.model import UNKNOWN, Model
+from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.marks import Marks
+from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.settings import Settings
 

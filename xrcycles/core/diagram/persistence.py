@@ -41,13 +41,6 @@ def diagrams(
     return _ranked(values, *_pairs(values, keep, floor), keep, floor)
 
 
-def persistent_minima(values: np.ndarray, epsilon: float, delta: float) -> np.ndarray:
-    """In each row, among -1: the minima below `epsilon` that persist for more than `delta`."""
-    born, died, stored, _ = _pairs(values, 1, delta)
-    birth, death, born, _ = _levels(values, born, died, stored)
-    return np.where((birth < epsilon) & (death - birth > delta), born, -1)
-
-
 def _pairs(
     values: np.ndarray, keep: np.ndarray | int, floor: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

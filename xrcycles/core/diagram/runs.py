@@ -7,13 +7,12 @@ import numpy as np
 from xrcycles.core.arrays import padded, search_rows, take_rows, with_column
 from xrcycles.core.diagram.minima import Places
 
-SAME_START = 0.3  # In runs: a boundary closer than this to a given one is that one.
-
 
 class Runs(NamedTuple):
     """Over (series, run), in the order of time, and padded. Some may be cut by the data."""
 
     boundary: np.ndarray  # Where its cycle starts, or would if the data had that.
+    reach: np.ndarray  # A recurrence no farther than this from the boundary is that.
     counts: np.ndarray  # Whether the data has it.
     start: np.ndarray  # Both within the data.
     end: np.ndarray
@@ -29,12 +28,12 @@ class Runs(NamedTuple):
         """The runs with these numbers, over (series, any); -1 gives padding."""
         wider = (padded(field, field.shape[-1] + 1) for field in self)
         spread = ((field, columns if field.ndim == 2 else columns[:, None]) for field in wider)
-        return Runs(*(np.take_along_axis(field, index, -1) for field, index in spread))
+        return type(self)._make(np.take_along_axis(field, index, -1) for field, index in spread)
 
     def with_room(self, n_stays: int) -> "Runs":
         """With padding for this many stays."""
         stays = (padded(field.swapaxes(1, 2), n_stays).swapaxes(1, 2) for field in self[-3:])
-        return Runs._make([*self[:-3], *stays])
+        return type(self)._make([*self[:-3], *stays])
 
     def at(self, time: np.ndarray) -> np.ndarray:
         """The number of the run that each recurrence begins, or -1."""
@@ -44,11 +43,24 @@ class Runs(NamedTuple):
         after = search_rows(boundary, time, "left").clip(max=boundary.shape[1] - 1)
         before = (after - 1).clip(0)
         early, late = (abs(take_rows(boundary, number) - time) for number in (before, after))
-        length = with_column(self.end - self.start, np.nan)
         nearest = np.where(late <= np.fmin(early, np.inf), after, before)
-        return np.where(
-            np.fmin(early, late) <= SAME_START * take_rows(length, nearest), nearest, -1
-        )
+        reach = take_rows(with_column(self.reach, np.nan), nearest)
+        return np.where(np.fmin(early, late) <= reach, nearest, -1)
+
+    def over(self, found: Places, ends: Places) -> tuple[Places, np.ndarray, "Runs"]:
+        """Add a recurrence wherever the last run before an outage, or the end, came to rest.
+
+        `ends` are the places of the runs' ends. Give all recurrences, which are the added ones, and
+        the runs that begin at the others.
+        """
+        if not self.rests.any():
+            return found, np.zeros(found.time.shape, bool), self
+        segment = np.where(np.isnan(found.time), -2, found.segment)
+        is_last = segment != with_column(segment, -2)[:, 1:]
+        number = self.at(found.time)
+        rests, end = take_rows(self.rests, number) & (number >= 0), ends.take(number)
+        closes = is_last & rests & (end.time > found.time) & (end.segment == segment)
+        return *found.merged(end._replace(time=np.where(closes, end.time, np.nan))), self
 
 
 class Intervals(NamedTuple):
@@ -62,7 +74,7 @@ class Intervals(NamedTuple):
         """Cut to these times. One that lies outside them is padding."""
         outside = (self.end < begin) | (self.begin >= end)
         first, last = (np.where(outside, np.nan, np.clip(time, begin, end)) for time in self[:2])
-        return Intervals(first, last, self.unexplained)
+        return self._replace(begin=first, end=last)
 
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """The logged time and the unexplained time of each series."""
@@ -75,7 +87,7 @@ class Intervals(NamedTuple):
 
 
 def resumed(
-    found: Places, known: Places, resumes: np.ndarray, shortest: np.ndarray, step: np.ndarray
+    found: Places, known: Places, resumes: np.ndarray, same_start: np.ndarray, step: np.ndarray
 ) -> Places:
     """For each series that `resumes`: a `known` recurrence, and the `found` ones after it.
 
@@ -87,20 +99,5 @@ def resumed(
         position=known.position - before_data,
         segment=known.segment.clip(0),
     )
-    earlier = found.time <= known.time + SAME_START * shortest[:, None]
+    earlier = found.time <= known.time + same_start[:, None]
     return known.merged(found._replace(time=np.where(earlier, np.nan, found.time)))[0]
-
-
-def closed(found: Places, runs: Runs, ends: Places) -> tuple[Places, np.ndarray]:
-    """Add a recurrence wherever the last run before an outage, or before the end, came to rest.
-
-    `ends` are the places of the runs' ends. Give all recurrences, and which are the added ones.
-    """
-    if not runs.rests.any():
-        return found, np.zeros(found.time.shape, bool)
-    segment = np.where(np.isnan(found.time), -2, found.segment)
-    is_last = segment != with_column(segment, -2)[:, 1:]
-    number = runs.at(found.time)
-    rests, end = take_rows(runs.rests, number) & (number >= 0), ends.take(number)
-    closes = is_last & rests & (end.time > found.time) & (end.segment == segment)
-    return found.merged(end._replace(time=np.where(closes, end.time, np.nan)))

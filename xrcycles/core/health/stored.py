@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from xrcycles.core.decode.stored import CHANNEL, SENSOR, Part, damaged
 from xrcycles.core.health.alignment import Typical
 from xrcycles.core.health.baseline import RANKS, Norm, Usual
 from xrcycles.core.health.profiles import margin_of
 from xrcycles.core.health.traits import SECTIONS, TRAITS, Band
 from xrcycles.core.health.verdicts import Baseline
-from xrcycles.core.model.stored import CHANNEL, SENSOR, Part, damaged
 
 N_PHASES = 64  # At which runs are checked.
 CELL, PHASE, TRAIT, TIMING, RANK = (

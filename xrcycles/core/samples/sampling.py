@@ -154,7 +154,7 @@ def prepare(stamps: np.ndarray, values: np.ndarray, settings: Settings) -> Batch
         samples = _without_idle_rows(samples, values)
     census = take_census(samples.times, samples.size)
     pace = judge_pace(census, settings)
-    if settings.method == "auto" and not pace.even.all():
+    if settings.method == "auto" and not (pace.even.all() or settings.is_format_1):
         pace = judge_pace(unitless_census(samples.times, samples.size, census), settings)
     pace = Pace(*(np.resize(field, len(values)) for field in pace))
     picked = None
@@ -217,7 +217,7 @@ def mend(
     count = samples.extent.finite
     if not pace.even.all():
         # A model must read any stretch of a series alike, and the gap depends on the stretch.
-        has_model = settings.like in ("model", "marks")
+        has_model = settings.like in ("model", "marks") and not settings.is_format_1
         apart = np.maximum(pace.gap, pace.covered) if has_model else pace.gap
         stray = repair.find_strays(read_only(samples.times), samples.size, apart)
         if spared is not None:

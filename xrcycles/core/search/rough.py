@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.search import extents
 from xrcycles.core.search.candidates import Candidate
 from xrcycles.core.search.course import Course, course_of

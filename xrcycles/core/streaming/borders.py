@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.cells.glitches import Fences, find_glitches
-from xrcycles.core.model.parts import Model
-from xrcycles.core.model.tracing import turned_to
+from xrcycles.core.auto.sources import of_decoder
+from xrcycles.core.cells.glitches import find_glitches
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
@@ -64,13 +63,13 @@ def lend(plan: Plan, piece: int, rows: Rows, keep: Keep) -> Loan:
 
 def _thin(plan: Plan, rows: Rows) -> Rows:
     """No more rows than the cells of "auto" need."""
-    if not plan.model:
+    if not plan.decoder:
         return rows
     # The steps between thinned rows may not look like outages.
-    group = int(min(plan.model.width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
+    group = int(min(plan.decoder.width / LENT_A_CELL, plan.pace.gap[0]) / plan.pace.step[0])
     if group <= 4:
         return rows
-    glitches = find_glitches(rows.values, Fences(plan.model.middle, plan.model.reach))
+    glitches = find_glitches(rows.values, plan.decoder.fences)
     believed = rows._replace(values=np.where(glitches, np.nan, rows.values))
     rows = thinned(believed, group, plan.settings.hold)
     values = rows.values.astype(np.result_type(believed.values, np.float32))
@@ -100,15 +99,15 @@ def pool(plan: Plan, loans: list[Loan]) -> Borders:
     order = np.lexsort((rows.position, rows.stamps))
     batch, settings = plan.batch(rows := rows.take(order)), plan.settings
     reference = choose_reference(batch, plan.given, plan.outline.extent, settings)
-    if plan.model and settings.turns_to_reference and not np.isnan(reference.time[0]):
+    if plan.decoder and settings.turns_to_reference and not np.isnan(reference.time[0]):
         series = batch.series(0, settings.hold)._replace(even=False)
-        model, time = turned_to(series, plan.model, reference.time[0])
-        plan = plan._replace(learned=plan.learned._replace(model=model))
+        decoder, time = plan.decoder.turned_to(series, reference.time[0])
+        plan = plan._replace(learned=of_decoder(decoder, settings))
         reference = reference._replace(time=np.array([time]))
     return Borders(plan, rows, lender[order], [loan.margins for loan in loans], reference)
 
 
 def model_of(borders: Borders, part: slice) -> np.ndarray:
     """As `pipeline.learn` gives it."""
-    model: Model | None = borders.plan.model
-    return np.full(1, model if model and model.confidence else None)
+    learned = borders.plan.learned
+    return np.full(1, learned.decoder if learned.outline.confidence else None)

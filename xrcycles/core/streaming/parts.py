@@ -8,13 +8,12 @@ import numpy as np
 
 from xrcycles.core import pipeline, tiles
 from xrcycles.core.conclusion import Findings, conclude
+from xrcycles.core.decode.tracing import Trace
 from xrcycles.core.describe.cycles import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
-from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.diagram.thresholds import FAINT
-from xrcycles.core.model.tracing import Trace, trace
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders, Keep
 from xrcycles.core.streaming.rows import Rows
@@ -42,11 +41,11 @@ def surrogate_of_piece(borders: Borders, piece: int, rows: Rows) -> np.ndarray:
 
 
 def _surrogate(borders: Borders, batch: Batch) -> tuple[Surrogate, Trace | None]:
-    model, settings = borders.plan.model, borders.plan.settings
-    if not model or batch.size[0] < 2:
+    decoder, settings = borders.plan.decoder, borders.plan.settings
+    if not decoder or batch.size[0] < 2:
         return tiles.build(batch, borders.reference, settings), None
     series = batch.series(0, settings.hold)._replace(even=False)
-    traced = trace(series, model, borders.reference.time[0])
+    traced = decoder.trace(series, borders.reference.time[0])
     return traced.surrogate, traced
 
 
@@ -66,7 +65,7 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
         return places._replace(position=whole.position[places.position], segment=segment)
 
     # Two pieces may time a minimum a little differently. Held twice, it merges with itself.
-    in_piece, slack = slice(start, stop), plan.model.width / 4 if plan.model else 0
+    in_piece, slack = slice(start, stop), plan.decoder.slack if plan.decoder else 0
     if surrogate.times is not None:
         in_piece = slice(*np.searchsorted(surrogate.times[0], [begin - slack, end + slack]))
     found, left = _close_pairs(borders, surrogate.values[0, in_piece], stop - start)
@@ -78,7 +77,7 @@ def run(borders: Borders, piece: int, rows: Rows, keep: Keep) -> Callable[[], Pa
     marks[(marks < begin) | (marks >= end)] = np.nan
     marked = in_series(place_times(batch, marks, gap))
     traced = None
-    if found_by_model and plan.model and plan.model.confidence:
+    if found_by_model and plan.learned.outline.confidence:
         runs = found_by_model.runs.with_room(plan.settings.n_stays)
         at = np.where(runs.counts, runs.boundary, runs.start)[0]
         runs = runs.take(np.flatnonzero((at >= begin - slack) & (at < end + slack))[None])
@@ -138,10 +137,10 @@ def _all_runs(parts: list[Part], offsets: np.ndarray) -> Traced | None:
         return None
     pieces, shifts = zip(*found, strict=True)
     runs, ends, intervals, origins = zip(*pieces, strict=True)
-    every = Runs(*(np.concatenate(field, axis=-1) for field in zip(*runs, strict=True)))
+    every = runs[0]._make(np.concatenate(field, axis=-1) for field in zip(*runs, strict=True))
     repeats = every.start[0, 1:] < (every.start[0, :-1] + every.end[0, :-1]) / 2
     kept = np.delete(np.arange(every.start.shape[1]), np.flatnonzero(repeats) + 1)[None]
-    logged = Intervals(*map(np.hstack, zip(*intervals, strict=True)))
+    logged = intervals[0]._make(map(np.hstack, zip(*intervals, strict=True)))
     return Traced(every.take(kept), _joined(ends, shifts).take(kept), logged, origins[0])
 
 

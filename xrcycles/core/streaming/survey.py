@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.sources import Learned, learned_from, of_model
+from xrcycles.core.auto.sources import Learned, learned_from, of_decoder
 from xrcycles.core.conclusion import needs_model
+from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.diagram.selection import Status, data_status
-from xrcycles.core.model.parts import Model
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.pace import (
     Pace,
@@ -71,8 +71,8 @@ class Plan(NamedTuple):
         return Outline.over(1, [(0, self.learned.outline)])
 
     @property
-    def model(self) -> Model | None:
-        return self.learned.model
+    def decoder(self) -> Decoder | None:
+        return self.learned.decoder
 
     def times(self, rows: Rows) -> np.ndarray:
         return elapsed(rows.stamps[None], self.origin)[0]
@@ -163,7 +163,7 @@ def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
     """Short cycles show in the excerpts and long ones in the overview; the more salient wins."""
     settings, found = plan.settings, [Learned()]
     if settings.like in ("model", "marks"):
-        return of_model(plan.given.like[0, 0], settings)
+        return of_decoder(plan.given.like[0, 0], settings)
     excerpts, overview = (
         joined([getattr(s, part) for s in surveys]) for part in ("excerpts", "overview")
     )
@@ -179,18 +179,24 @@ def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
             else Learned()
         )
         found.append(
-            of_model(wide.model, settings)._replace(salience=wide.salience) if wide.model else wide
+            of_decoder(wide.decoder, settings)._replace(salience=wide.salience)
+            if wide.decoder
+            else wide
         )
     return max(
         found,
-        key=lambda learned: (learned.outline.confidence > 0, learned.salience, bool(learned.model)),
+        key=lambda learned: (
+            learned.outline.confidence > 0,
+            learned.salience,
+            bool(learned.decoder),
+        ),
     )
 
 
 def _halo(plan: Plan) -> float:
     settings = plan.settings
     if settings.method == "auto":
-        return plan.model.context if plan.model else 0
+        return plan.decoder.context if plan.decoder else 0
     if settings.method == 3:
         return LAG_PERIODS * (settings.max_period or 0)
     delay, count = embedding(settings, plan.outline.extent, plan.pace.step)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.known import Log
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.pace import is_missing
 
 

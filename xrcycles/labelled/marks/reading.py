@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xrcycles.core.model.marks import Marks
-from xrcycles.core.model.parts import MAX_KINDS, NO_STAGE
+from xrcycles.core.decode.model import MAX_KINDS, NO_STAGE
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.clock import Clock, is_number
 from xrcycles.labelled.layout import listed

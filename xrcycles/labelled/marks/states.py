@@ -15,7 +15,7 @@ from dask.array import Array
 from xrcycles.chunked.graphs import Stage, block_key, boxes, like
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.known import known_cycles, most_stays
-from xrcycles.core.model.marks import Marks
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
 from xrcycles.labelled import results
 from xrcycles.labelled.encoding import with_encoding

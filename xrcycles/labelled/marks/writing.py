@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.core.model.parts import NO_STAGE
+from xrcycles.core.decode.model import NO_STAGE
 from xrcycles.core.samples.pace import NAT, is_missing
 from xrcycles.labelled.clock import EPOCH, Clock, result_clock, shown_zone
 from xrcycles.labelled.formats import check_result

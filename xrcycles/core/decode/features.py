@@ -1,0 +1,97 @@
+"""What a model knows of each sensor in each cell: six features.
+
+level    The mean. It tells products and stages apart, unless the sensor drifts.
+slope    The change from the cell before to the one after, on a logarithmic scale. A faster or a
+         larger run has nearly the same.
+ripple   The level less the mean of a short window around it, such as a tenth of a run.
+swell    The level less the mean of a whole run around it.
+trend    The mean of the next such window, less that of the last.
+spread   The logarithm of the standard deviation within the cell, as of vibration or sound.
+
+Ripple, swell and trend are divided by their local size (automatic gain control). So they ignore
+drift and amplitude, and an artefact does not outweigh the runs around it.
+"""
+
+import numpy as np
+
+from xrcycles.core.cells.track import Track
+from xrcycles.core.decode.constants import Constants
+from xrcycles.core.jit import kernel, less, more
+
+FEATURES = ("level", "slope", "ripple", "swell", "trend", "spread")
+LEVEL, SLOPE, RIPPLE, SWELL, TREND, SPREAD = range(len(FEATURES))
+RELATIVE = slice(RIPPLE, TREND + 1)  # The features that are divided by their local size.
+
+
+def features_of(track: Track, span: float, floor: np.ndarray, constants: Constants) -> np.ndarray:
+    """Over (cell, feature, sensor); NaN where a sensor is silent, or its `floor` is 0.
+
+    A run takes about `span` cells. `floor` is over (feature, sensor), and is the size below which
+    a feature is as good as 0.
+    """
+    return scaled(track, *measured(track, span, constants), floor, constants)
+
+
+def measured(track: Track, span: float, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
+    """The features in the sensors' standard units, and the local size of the relative ones."""
+    level = np.ascontiguousarray(track.channels[:, 0])
+    short = max(int(span / constants.short_windows), constants.least_short_window)
+    half = max(int(span / 2), constants.least_swell_reach)
+    walls = np.append(np.flatnonzero(track.breaks), len(level))
+
+    def means(values: np.ndarray, first: int, last: int) -> np.ndarray:
+        out, sums = np.empty_like(values), np.empty(values.shape[1])
+        _window_means(values, walls, first, last, sums, out)
+        return out
+
+    raw = np.empty((len(level), len(FEATURES), level.shape[1]), np.float32)
+    raw[:, LEVEL], raw[:, SPREAD] = level, track.channels[:, 1]
+    raw[:, SLOPE] = means(level, 1, 1) - means(level, -1, -1)
+    raw[:, RIPPLE] = level - means(level, -(short // 2), short // 2)
+    raw[:, SWELL] = level - means(level, -half, half)
+    raw[:, TREND] = means(level, 1, short) - means(level, -short, -1)
+
+    reach, squares = int(constants.gain_runs * span / 2), np.square(raw[:, RELATIVE])
+    energy = means(squares.reshape(len(level), -1), -reach, reach)
+    return raw, np.sqrt(abs(energy)).reshape(squares.shape)
+
+
+def scaled(
+    track: Track, raw: np.ndarray, size: np.ndarray, floor: np.ndarray, constants: Constants
+) -> np.ndarray:
+    """The features take the place of the `raw` ones."""
+    least = np.where(floor > 0, floor, np.nan).astype(np.float32)
+    raw[:, LEVEL] *= least[LEVEL]
+    # NumPy vectorises `log` on every processor, and `arcsinh` and `log1p` on few.
+    slope = raw[:, SLOPE] / least[SLOPE]
+    raw[:, SLOPE] = np.copysign(np.log(abs(slope) + np.sqrt(slope * slope + 1)), slope)
+    relative = raw[:, RELATIVE] / np.maximum(size, least[RELATIVE])
+    raw[:, RELATIVE] = np.clip(relative, -constants.max_sizes, constants.max_sizes)
+    raw[:, SPREAD] = np.log(1 + raw[:, SPREAD] / least[SPREAD])
+    if track.silent.any():
+        raw.swapaxes(1, 2)[track.silent] = np.nan
+    return raw
+
+
+@kernel
+def _window_means(
+    values: np.ndarray, walls: np.ndarray, first: int, last: int, sums: np.ndarray, out: np.ndarray
+) -> None:
+    """The mean from `first` to `last` cells on, as far as the `walls` on both sides allow."""
+    for segment in range(len(walls) - 1):
+        start, stop = walls[segment], walls[segment + 1]
+        low = high = start  # The sums hold the cells from `low` up to `high`.
+        for column in range(len(sums)):
+            sums[column] = 0.0
+        for cell in range(start, stop):
+            while high <= less(more(cell + last, start), stop - 1):
+                for column in range(len(sums)):
+                    sums[column] += values[high, column]
+                high += 1
+            while low < less(cell + first, stop - 1):
+                for column in range(len(sums)):
+                    sums[column] -= values[low, column]
+                low += 1
+            share = 1 / (high - low)
+            for column in range(len(sums)):
+                out[cell, column] = sums[column] * share

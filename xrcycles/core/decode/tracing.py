@@ -1,0 +1,312 @@
+"""A model laid over a series, or over several on one clock: the runs, and the surrogate."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from xrcycles.core.arrays import padding
+from xrcycles.core.cells.track import Track, cells_near_samples, read_track
+from xrcycles.core.decode import graph, timing, viterbi
+from xrcycles.core.decode.features import LEVEL, features_of
+from xrcycles.core.decode.model import NO_STAGE, STILL, UNKNOWN, Model
+from xrcycles.core.decode.stuck import with_stuck_runs
+from xrcycles.core.decode.surrogate import surrogate_of
+from xrcycles.core.decode.visits import Visits, likeness_of, visits_of
+from xrcycles.core.decode.viterbi import Densities, Path
+from xrcycles.core.diagram.runs import Intervals, Runs
+from xrcycles.core.samples.sampling import Series
+from xrcycles.core.surrogates import Surrogate
+
+
+class Trace(NamedTuple):
+    """With a row for each member."""
+
+    surrogate: Surrogate
+    runs: Runs
+    intervals: Intervals
+
+
+class Decoded(NamedTuple):
+    track: Track
+    features: np.ndarray  # (cell, feature, sensor)
+    emitted: Densities
+    path: Path
+    visits: Visits
+    # Where values are held, the levels of each member's last sample, which no cell has. Else NaN.
+    last_levels: np.ndarray
+
+
+class Times(NamedTuple):
+    """Over the runs on a path."""
+
+    start: np.ndarray  # As far as can be told, and so maybe outside the data.
+    end: np.ndarray
+    begun: np.ndarray  # Whether the data has its start,
+    ended: np.ndarray  # and its end.
+    stay_start: np.ndarray  # Over their stays.
+
+
+def trace(series: Series, model: Model, reference: float = np.nan) -> Trace:
+    """The `reference`, if given, is a time at which a cycle is known to start."""
+    decoded = decode(series, model)
+    return trace_of(decoded, model, runs_of(decoded, model), reference)
+
+
+def trace_of(decoded: Decoded, model: Model, runs: Runs, reference: float) -> Trace:
+    track, near, members = decoded.track, decoded.visits.start, len(decoded.last_levels)
+    known = abs(runs.boundary - reference) <= runs.reach
+    runs.boundary[known], runs.counts[known] = reference, True
+    opening = decoded.emitted.of_states(model.chains.first)
+    distance = viterbi.cell_costs(decoded.features.reshape(len(track.times), -1), opening)
+    intervals, member = _intervals(decoded, model)
+    return Trace(
+        surrogate_of(track, members, runs, near, distance.min(axis=1), model.constants),
+        Runs(*_by_member(runs, track.series[near], members)),
+        Intervals(*_by_member(intervals, member, members)),
+    )
+
+
+def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
+    """The model with its boundaries at the phase of a time, and that time.
+
+    If no run is under way then, or starts within a period, the model stays and the time is NaN.
+    """
+    near = series.around(time, model.context)
+    if np.isnan(time) or len(near.times) < 2:
+        return model, np.nan
+    decoded = decode(near, model)
+    start, end = times_of(decoded, model)[:2]
+    lengths = np.diff(start[1:])
+    if len(lengths) > 2 and np.ptp(lengths) < model.constants.steady_spread * lengths.mean():
+        start[0] = start[1] - lengths.mean()  # At the very start of the data it is timed less well.
+    way = time - start[abs(time - start).argmin()] if len(start) else np.inf
+    if abs(way) < model.constants.nudge * model.run_length.min():
+        return _with_starts_moved(model, way), time
+    run = min(int(end.searchsorted(time, "right")), len(end) - 1)
+    if run >= 0 and start[run] <= time < end[run]:
+        return replace(model, phase=(time - start[run]) / (end[run] - start[run])), time
+    lead = np.nan if run < 0 else start[run] - time + model.period * (start[run] < time)
+    if not 0 <= lead < model.period:
+        return model, np.nan
+    return replace(model, phase=-lead / model.run_length.mean()), time
+
+
+def _with_starts_moved(model: Model, way: float) -> Model:
+    """Where runs follow each other, their ends move too."""
+    offset, chains = model.edges.offset.copy(), model.chains
+    offset[chains.stay_kind.searchsorted(np.arange(model.n_kinds))] += way
+    offset[len(chains.stay_kind) :] += way * model.continuous
+    return replace(model, edges=model.edges._replace(offset=offset), phase=0.0)
+
+
+def decode(series: Series, model: Model) -> Decoded:
+    grid, constants = model.grid(series), model.constants
+    reach = constants.read_runs * max(model.run_length.max(), model.span)
+    track = read_track(grid, cells_near_samples(grid, reach), model.parts)
+    features = features_of(track, model.span / model.width, model.floor, constants)
+    used, layout, optional, dwell = model.floor > 0, model.layout, model.stays.optional, model.dwell
+    gain = graph.gain_of(layout, model.variance, used, model.tempering)
+    toll = graph.toll_of(layout, dwell, model.continuous, constants)
+    emitted = graph.densities(
+        model.mean, model.variance, used, model.tempering, gain, constants, toll
+    )
+    moves = graph.transitions(
+        layout, optional, dwell, model.continuous, gain, model.slowest, constants
+    )
+    path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
+    path = with_stuck_runs(path, features, track.breaks, model)
+    visits = visits_of(
+        track,
+        path,
+        layout,
+        dwell,
+        optional,
+        model.continuous,
+        model.min_wait / model.width,
+        constants,
+    )
+    last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
+    return Decoded(track, features, emitted, path, visits, last if series.hold else last * np.nan)
+
+
+def times_of(decoded: Decoded, model: Model) -> Times:
+    track, visits, stays = decoded.track, decoded.visits, decoded.visits.stays
+    guesses = timing.guesses_of(
+        track, visits, len(model.stays.stage), model.run_length / model.width, model.constants
+    )
+    time = track.time_at(timing.timed(track, guesses, model.edges, model.constants), guesses.near)
+    opens, count = np.diff(stays.run, prepend=-1) > 0, len(stays.run)
+    start, end = time[:count][opens], time[count:]
+    begun, ended = _whole_ends(
+        decoded, model, start, end, guesses.seen[:count][opens], guesses.seen[count:]
+    )
+
+    first, last = track.first[visits.start], track.last[visits.start]
+    start = np.where(begun, np.clip(start, first, last), np.minimum(start, first))
+    end = np.where(ended, np.clip(end, start, last), np.maximum(end, last))
+
+    # A run without a wait lasts until the next. Where waits are rare, short ones are none.
+    wait = (visits.start[1:] - visits.stop[:-1]) * model.width
+    shortest = (model.min_wait or model.span) if model.continuous else model.width
+    touches = start[1:] - end[:-1] < model.constants.touching_cells * model.width
+    joins = (wait < shortest) & model.continuous | touches
+    joins &= track.limits(visits.start[1:])[0] <= visits.start[:-1]
+    end[:-1][joins] = start[1:][joins]
+
+    stay_start = np.clip(time[:count], start[stays.run], end[stays.run])
+    stay_start[opens] = start
+    while (early := np.flatnonzero(~opens[1:] & (stay_start[1:] < stay_start[:-1]))).size:
+        stay_start[early + 1] = stay_start[early]
+    return Times(start, end, begun, ended, stay_start)
+
+
+def _whole_ends(
+    decoded: Decoded,
+    model: Model,
+    start: np.ndarray,
+    end: np.ndarray,
+    start_seen: np.ndarray,
+    end_seen: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each run began within the data, and whether it ended there.
+
+    A run at a break did so if its edge fits there. A machine that waits must also be seen at rest,
+    or the run must have its usual length. That is not enough at the last sample: it may be stuck.
+    """
+    track, visits, constants = decoded.track, decoded.visits, model.constants
+    slack, usual = constants.slack_cells * model.width, model.run_length[visits.kind]
+    first, stop = track.limits(visits.start)
+    is_last = np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
+    logged = end - np.maximum(start, track.first[first])
+    full = logged >= constants.full_length * usual
+    last = decoded.last_levels[track.series[first]]
+    levels = decoded.features[first, LEVEL], decoded.features[stop - 1, LEVEL], last
+    rests = _passes_for_rest(decoded, model, np.concatenate(levels)).reshape(len(levels), -1)
+    sleeps = model.outage == np.inf
+
+    # Without the rest before it, the start of a run is timed less well.
+    start_slack = slack if model.continuous else constants.start_slack_cells * model.width
+    begun = start_seen & (start >= track.first[first] - start_slack)
+    begun &= model.continuous | rests[0] | full
+    ended = end_seen & (end <= track.last[first] + slack)
+    ended &= model.continuous | rests[1] | (full & ~is_last) | sleeps
+    # Where values are held, the very last sample may say that the machine has stopped.
+    has_lasted = track.last[first] - start > (1 - constants.broken_share) * usual
+    ended |= has_lasted & is_last & rests[2] & ~rests[1] & ~np.isnan(last).all(axis=1)
+    if model.continuous:  # A run is done when nothing is left of it but a steady pause.
+        ended |= visits.after * model.width < model.final_pause[visits.last_kind]
+    # A logger that sleeps through the waits wakes for a run, which may be under way by then.
+    woke = sleeps & (first > track.series.searchsorted(track.series[first]))
+    woke &= visits.before * model.width < constants.woken_share * usual
+    begun |= (visits.start > first) | woke
+    begun |= sleeps & start_seen
+    ended |= (visits.stop < stop) | (sleeps & ~is_last)
+    return begun, ended
+
+
+def _passes_for_rest(decoded: Decoded, model: Model, levels: np.ndarray) -> np.ndarray:
+    """By `levels` over (cell, sensor) alone, as cells at a break have nothing else to trust."""
+    features = np.full((len(levels), *model.floor.shape), np.nan, np.float32)
+    features[:, LEVEL] = levels
+    others = decoded.emitted.of_states(np.flatnonzero(model.layout.stay < 0))
+    costs = (
+        viterbi.cell_costs(features.reshape(len(levels), model.floor.size), others) - others.bias
+    )
+    return costs[:, STILL + 1 :].min(axis=1, initial=np.inf) <= costs[:, UNKNOWN]
+
+
+def runs_of(decoded: Decoded, model: Model) -> Runs:
+    """Of all members, one after the other."""
+    times, constants = times_of(decoded, model), model.constants
+    track, visits, (start, end, begun, ended, _) = decoded.track, decoded.visits, times
+    first, last = track.first[visits.start], track.last[visits.start]
+    length = end - start if model.phase > 0 else model.run_length.mean()
+    boundary, counts = start + model.phase * length, begun.copy()
+    if model.phase:
+        earlier = np.where(
+            track.limits(visits.start)[0] <= np.roll(visits.start, 1), np.roll(end, 1), -np.inf
+        )
+        boundary[1:] = np.maximum(boundary, earlier)[1:]
+        slack = constants.slack_cells * model.width
+        counts = (boundary >= first - slack) & (boundary <= last + slack)
+        boundary = np.where(counts, np.clip(boundary, first, last), boundary)
+
+    member, stop = track.series[visits.start], track.limits(visits.start)[1]
+    runs_on = np.append((end[:-1] == start[1:]) & (member[:-1] == member[1:]), False)[: len(end)]
+    rests = ended & ~runs_on & (not model.continuous or model.phase == 0)
+    under_way = ~ended & np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
+    time_left = np.where(under_way, _cells_left(decoded, model) * model.width, np.nan)
+    stage, stay_start, stay_end = _stay_table(model, visits, times)
+    likeness = likeness_of(
+        decoded.features, decoded.path, visits, model.layout, model.mean, model.variance, constants
+    )
+    start, end = np.maximum(start, first), np.minimum(end, last)
+    return Runs(
+        boundary, constants.same_start * (end - start), counts, start, end, rests, visits.kind,
+        likeness, time_left, stage, stay_start, stay_end,
+    )  # fmt: skip
+
+
+def _cells_left(decoded: Decoded, model: Model) -> np.ndarray:
+    """What each run has still to do at its usual pace, the rest of its present state included."""
+    visits, state = decoded.visits, decoded.path.state
+    arrivals = np.flatnonzero(np.diff(state, prepend=-1))
+    spent = visits.stop - arrivals[arrivals.searchsorted(visits.stop - 1, "right") - 1]
+    return visits.after + np.maximum(model.dwell[state[visits.stop - 1]] - spent, 0) + 0.5
+
+
+def _stay_table(model: Model, visits: Visits, times: Times) -> tuple[np.ndarray, ...]:
+    """Over (stay, run): the stage, the start and the end of each stay that is in a stage."""
+    stays, shape = visits.stays, (model.most_stays, len(visits.start))
+    closes = np.diff(stays.run, append=-1) != 0
+    end = np.where(closes, times.end[stays.run], np.roll(times.stay_start, -1))
+    kept = (model.stays.stage[stays.stay] != NO_STAGE) & (end > times.stay_start)
+    run = stays.run[kept]
+    slot = np.arange(len(run)) - run.searchsorted(run), run
+    tables = np.full(shape, NO_STAGE), np.full(shape, np.nan), np.full(shape, np.nan)
+    for table, values in zip(
+        tables, (model.stays.stage[stays.stay], times.stay_start, end), strict=True
+    ):
+        table[slot] = values[kept]
+    return tables
+
+
+def _intervals(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]:
+    """The logged time, and what of it is neither a run nor a rest; and the member of each interval.
+
+    A brief rest at an unknown level is taken for a stage of unknown work.
+    """
+    track, state, visits = decoded.track, decoded.path.state, decoded.visits
+    depth = np.bincount(visits.start, minlength=len(state) + 1) - np.bincount(
+        visits.stop, minlength=len(state) + 1
+    )
+    in_run = depth.cumsum()[:-1] > 0
+    sort = np.select(
+        [in_run, state == STILL, (state == UNKNOWN) | (model.layout.stay[state] >= 0)], [0, 1, 2]
+    )
+    (starts,) = np.nonzero(track.breaks | (sort != np.roll(sort, 1)))
+    lasts = np.append(starts[1:], len(state)) - 1
+    begin = np.maximum(track.times[starts] - model.width / 2, track.first[starts])
+    end = np.minimum(track.times[lasts] + model.width / 2, track.last[starts])
+    beside_unknown = (np.roll(sort[starts], 1) == 2) | (np.roll(sort[starts], -1) == 2)
+    brief = (sort[starts] == 1) & (end - begin < model.run_length.max()) & beside_unknown
+    odd = (sort[starts] == 2) | brief
+
+    (segments,) = np.nonzero(track.breaks)
+    cells = np.append(segments, starts[odd])
+    order = np.argsort(cells, kind="stable")
+    parts = (track.first[segments], begin[odd]), (track.last[segments], end[odd])
+    begin, end = (np.concatenate(part)[order] for part in parts)
+    return Intervals(begin, end, order >= len(segments)), track.series[cells[order]]
+
+
+def _by_member(fields: tuple[np.ndarray, ...], member: np.ndarray, count: int) -> list[np.ndarray]:
+    """Arrays over the items of all members, last, with a padded row for each member instead."""
+    column = np.arange(len(member)) - member.searchsorted(member)
+    width, tables = column.max(initial=-1) + 1, []
+    for field in fields:
+        table = padding((count, *field.shape[:-1], width), field.dtype)
+        table[member, ..., column] = field.T
+        tables.append(table)
+    return tables

@@ -1,0 +1,156 @@
+"""The marks beside the runs that a model finds: where its edges are, and which marks are odd."""
+
+import numpy as np
+
+from xrcycles.core.cells.track import Track
+from xrcycles.core.decode import edges, timing
+from xrcycles.core.decode.model import Edges
+from xrcycles.core.decode.visits import Visits
+from xrcycles.core.learn.constants import CONSTANTS, KNOTS
+from xrcycles.core.learn.marks import ALL_STAYS, Marks, Routes
+
+ROUNDS = 3  # Of averaging the changes around edges, and sliding each edge to fit them.
+MOST_RUNS = 128  # Of a kind, that edges are learned from.
+SAME_RUN = 0.5  # A found run is a marked one if they share this much of the time that either takes.
+BY_EYE = 2.5  # In standard errors of the marks: a step this near to them is what they meant,
+STEP = 0.5  # if it has this share of all the change within the search.
+MANY_EDGES = 12  # From so many, the marks' error is taken from a median.
+ODD_SCATTERS, ODD_LIKENESS = 6, 0.2  # An odd run's likeness is below the usual by both of these.
+LEAST_VARIANCE = 0.0002  # Of a change around an edge, as a share of its mean square.
+PRIOR_RUNS = 2.0  # The variance counts in this many runs' worth of a guess,
+PRIOR_VARIANCE = 0.02  # which is this share of the channel's mean squared change.
+UNKNOWN_VARIANCE = 1e12  # Of a change that was never seen.
+
+
+def learn_edges(
+    track: Track, visits: Visits, marks: Marks, routes: Routes, step: float
+) -> tuple[Edges, Marks]:
+    """What times the edges, and the whole runs on the path. `step` is the samples', in cells."""
+    runs, n_stays = marks.runs(), len(routes.kind)
+    usual = np.array(
+        [np.median((runs.end - runs.start)[runs.kind == k]) for k in range(routes.kind[-1] + 1)]
+    )
+    guesses = timing.guesses_of(track, visits, n_stays, usual, CONSTANTS)
+    run_of = np.append(visits.stays.run, np.arange(len(visits.start)))
+    seen = timing.Guesses(*(field[guesses.seen] for field in guesses))
+    marked, sort, run = _marked_edges(marks, routes)
+    marked_near = np.clip(
+        np.where(sort < n_stays, marked, marked - 1e-3), 0, len(track.times) - 1
+    ).astype(int)
+
+    position, sorts = seen.position, range(n_stays + len(usual))
+    for _ in range(ROUNDS):
+        known = [
+            _usual(track, position[seen.sort == k], seen.near[seen.sort == k])
+            if k in seen.sort
+            else _usual(track, marked[sort == k], marked_near[sort == k])
+            for k in sorts
+        ]
+        mean, variance = map(np.array, zip(*known, strict=True))
+        unmoved = Edges(mean, variance, np.zeros(len(mean)), KNOTS)
+        position = timing.timed(track, seen, unmoved, CONSTANTS)
+
+    # How far each marked edge is from the same edge of the run that was found there.
+    partner = partners(runs, visits)[run]
+    found_at = dict(zip(zip(run_of[guesses.seen], seen.sort, strict=True), position, strict=True))
+    apart = marked - [found_at.get(key, np.nan) for key in zip(partner, sort, strict=True)]
+    differences = [apart[(sort == k) & ~np.isnan(apart)] for k in sorts]
+    offset = np.array([np.median(of_sort) if len(of_sort) else 0.0 for of_sort in differences])
+
+    errors = np.concatenate(
+        [of_sort - centre for of_sort, centre in zip(differences, offset, strict=True)]
+    )
+    freedom = len(errors) - sum(len(of_sort) > 0 for of_sort in differences)
+    scatter = np.sqrt(errors @ errors / max(freedom, 1))
+    if freedom >= MANY_EDGES:  # One wrong mark must not make all seem careless.
+        scatter = min(scatter, 2 * np.median(abs(errors)))
+    for k in np.unique(seen.sort) if scatter > step / 2 else ():
+        reach = BY_EYE * scatter / np.sqrt(max(len(differences[k]), 1)) + step / 2
+        sharpest = _step_near(track, position[seen.sort == k] + offset[k], reach, step)
+        offset[k] += sharpest
+    known_edges = Edges(mean, variance, offset * track.width, KNOTS)
+    return known_edges, _whole_runs(track, visits, guesses, position + offset[seen.sort])
+
+
+def _usual(track: Track, position: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    some = slice(None, None, len(position) // MOST_RUNS + 1)
+    return usual_changes(edges.changes_around(track, position[some], near[some], KNOTS, CONSTANTS))
+
+
+def usual_changes(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of what `changes_around` gives for edges of one sort."""
+    seen = ~np.isnan(changes)
+    count, known = seen.sum(axis=0), np.where(seen, changes, 0).astype(float)
+    mean = known.sum(axis=0) / np.maximum(count, 1)
+    squares = ((known - mean) ** 2 * seen).sum(axis=0)
+    # An envelope is measured by its sensor's mean too, so it counts only if it is large.
+    size = (known**2).sum(axis=(0, 1, 2)) / np.maximum(count[:, 0].sum(axis=0), 1) + 1e-8
+    variance = (squares + PRIOR_RUNS * PRIOR_VARIANCE * size) / (count + PRIOR_RUNS - 1)
+    return mean, np.where(count > 0, variance + LEAST_VARIANCE * size, UNKNOWN_VARIANCE)
+
+
+def _marked_edges(marks: Marks, routes: Routes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The position of each, which of the model's edges it is, and of which marked run."""
+    first_stay = routes.kind.searchsorted(marks.kind)
+    stay, run = (
+        np.where(routes.stay_of == ALL_STAYS, first_stay, routes.stay_of),
+        marks.opens.cumsum() - 1,
+    )
+    closes = marks.closes
+    return (
+        np.append(marks.start, marks.end[closes]),
+        np.append(stay, len(routes.kind) + marks.kind[closes]),
+        np.append(run, run[closes]),
+    )
+
+
+def _step_near(track: Track, position: np.ndarray, reach: float, step: float) -> float:
+    """The way to a sharp step within `reach` of these edges, or else 0. All is in cells."""
+    parts, half = track.parts, int(np.ceil(max(reach, CONSTANTS.search_reach) * track.parts))
+    middle = np.round(position[:MOST_RUNS] * parts).astype(int)
+    rows = np.clip(middle[:, None] + np.arange(-half - 1, half + 1), 0, len(track.fine) - 1)
+    change = (np.diff(track.fine[rows, 0].mean(axis=0), axis=0) ** 2).sum(axis=1)
+    way = (np.arange(-half, half + 1) + (middle - position[:MOST_RUNS] * parts).mean()) / parts
+    peak = np.argmax(change * (abs(way) <= reach))
+    sharp = abs(way - way[peak]) <= max(step, 1 / parts) * 1.01
+    if change[sharp].sum() <= STEP * change.sum() or abs(way[peak]) > reach:
+        return 0.0
+    return float(np.average(way[sharp], weights=np.sqrt(change[sharp])))
+
+
+def _whole_runs(track: Track, visits: Visits, guesses: timing.Guesses, timed: np.ndarray) -> Marks:
+    position = guesses.position.copy()
+    position[guesses.seen] = timed
+    count = len(visits.stays.run)
+    start, end = position[:count][np.diff(visits.stays.run, prepend=-1) > 0], position[count:]
+    runs = Marks.of_runs(start, np.maximum(end, start + 1), visits.kind)
+    first, stop = track.limits(visits.start)
+    whole = (start > first - 1) & (end < stop + 1)
+    return runs._replace(series=track.series[visits.start]).take(whole)
+
+
+def partners(runs: Marks, visits: Visits) -> np.ndarray:
+    """For each marked run: the found run of its kind that takes about the same cells, or -1."""
+    if not len(visits.start):
+        return np.full(len(runs.run), -1)
+    middle = (runs.start + runs.end) / 2
+    found = np.minimum(visits.stop.searchsorted(middle), len(visits.start) - 1)
+    start, stop = visits.start[found], visits.stop[found]
+    shared = np.minimum(runs.end, stop) - np.maximum(runs.start, start)
+    either = np.maximum(runs.end, stop) - np.minimum(runs.start, start)
+    return np.where((shared >= SAME_RUN * either) & (visits.kind[found] == runs.kind), found, -1)
+
+
+def odd_runs(runs: Marks, visits: Visits, likeness: np.ndarray) -> np.ndarray:
+    """The numbers of the marked runs that are not found as marked, or are unusually unlike.
+
+    The only run of its kind is never odd.
+    """
+    partner = partners(runs, visits)
+    odd = partner < 0
+    for kind in np.unique(runs.kind[~odd]):
+        others, marked = likeness[visits.kind == kind], (runs.kind == kind) & (partner >= 0)
+        usual = np.median(others)
+        tolerance = max(ODD_SCATTERS * np.median(abs(others - usual)), ODD_LIKENESS)
+        odd[marked] = likeness[partner[marked]] < usual - tolerance
+    return runs.run[odd & (np.bincount(runs.kind)[runs.kind] > 1)]
