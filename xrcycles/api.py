@@ -41,7 +41,7 @@ def detect(
     min_period: Duration | None = None,
     max_period: Duration | None = None,
     max_gap: Duration | None = None,
-    interpolation: Literal["linear", "previous"] = "linear",
+    interpolation: Literal["linear", "previous"] | None = None,
     max_cycles: int | None = None,
     max_pairs: int = 1024,
 ) -> xr.Dataset:
@@ -72,7 +72,8 @@ def detect(
     max_gap
         A longer step between samples is an outage. By default it comes from the steps.
     interpolation
-        ``"previous"`` is for sensors that report only on change.
+        ``"previous"`` is for sensors that report only on change. By default a model's, or else
+        ``"linear"``, with a warning if data in memory looks like such a log.
     max_cycles
         The cycles that the result has room for. In memory there is no limit by default.
     max_pairs
@@ -138,7 +139,7 @@ def learn(
     min_period: Duration | None = None,
     max_period: Duration | None = None,
     max_gap: Duration | None = None,
-    interpolation: Literal["linear", "previous"] = "linear",
+    interpolation: Literal["linear", "previous"] | None = None,
 ) -> xr.Dataset:
     """Learn the cycle of each series once, to find it in other data with ``detect(like=model)``.
 
@@ -225,7 +226,7 @@ def surrogate(
     min_period: Duration | None = None,
     max_period: Duration | None = None,
     max_gap: Duration | None = None,
-    interpolation: Literal["linear", "previous"] = "linear",
+    interpolation: Literal["linear", "previous"] | None = None,
 ) -> xr.DataArray:
     """The scalar function whose persistent minima are the recurrences.
 

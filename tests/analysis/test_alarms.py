@@ -246,3 +246,32 @@ def test_a_run_that_the_start_of_the_log_cuts_a_little_is_no_alarm():
         assert not today.cycles.check(result, baseline=model).alarm[0]
         faulty = today.where(today.time > result.recurrence_time[1].values, today * 1.1)
         assert faulty.cycles.check(result, baseline=model).alarm[0]
+
+
+def test_one_streamed_series_is_checked_as_in_memory():
+    data, _ = press(0, 60, lambda run: run * [0.8, 1], 3)
+    result = data.cycles.detect(state_dim="sensor")
+    options = {"baseline": slice(50), "false_alarms": 0.05}
+    with dask.config.set({"array.chunk-size": "32kB"}):
+        lazy = data.chunk(time=1000)
+        checked, deviation = lazy.cycles.check(result, **options), lazy.cycles.deviation(result)
+        xr.testing.assert_allclose(checked.score, data.cycles.check(result, **options).score)
+        xr.testing.assert_allclose(deviation, data.cycles.deviation(result))
+
+
+def test_a_run_that_the_end_of_the_log_may_have_cut_is_not_judged():
+    data, runs = press(0, 120)
+    model = press(1, 120)[0].cycles.learn(state_dim="sensor")
+
+    def last_score(stop):
+        log = data[:stop]
+        checked = log.cycles.check(
+            log.cycles.detect(state_dim="sensor", like=model), baseline=model
+        )
+        return checked.score.values[9:]
+
+    end = int(runs.end[9])
+    near_the_end = np.concatenate([last_score(stop) for stop in range(end - 4, end + 7, 2)])
+    assert len(near_the_end)
+    assert np.isnan(near_the_end).all()
+    assert last_score(end + 12) < 8

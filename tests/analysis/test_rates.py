@@ -79,3 +79,21 @@ def test_bad_options_and_no_cycles():
         with pytest.raises(ValueError, match=message):
             result.cycles.rates(**options)
     assert detect(xr.DataArray(np.zeros(99), dims="time")).cycles.rates(9).sizes["time"] == 0
+
+
+@pytest.mark.parametrize("freq", ["D", "h", "W", "W-SAT", "ME", "QE", "QE-NOV", "YE-JUN", "QS-FEB"])
+def test_bins_are_those_of_pandas(freq):
+    start = pd.date_range("2023-12-20", "2025-02-01", freq="6h")
+    result = xrcycles.from_table(pd.DataFrame({"start": start, "end": start + pd.Timedelta("1h")}))
+    expected = pd.Series(1, start).resample(freq).sum()
+    assert result.cycles.rates(freq).starts.values.tolist() == expected.tolist()
+
+
+def test_rates_in_a_zone_can_be_stored(tmp_path):
+    hours = pd.date_range("2024-03-30 06:00", periods=5, freq="h", tz="Europe/Berlin")
+    found = xrcycles.from_table(pd.DataFrame({"start": hours[:-1], "end": hours[1:]})).cycles.rates(
+        "h"
+    )
+    found.to_netcdf(tmp_path / "rates.nc")
+    time = xr.load_dataset(tmp_path / "rates.nc").time
+    assert time.to_index().tz_localize("UTC").tz_convert(time.time_zone).equals(hours[:-1])

@@ -1,3 +1,4 @@
+import errno
 import os
 import subprocess
 import sys
@@ -5,10 +6,13 @@ import sys
 import dask
 import numpy as np
 
+from tests.series import detect, loop
+from xrcycles.chunked import folders
 from xrcycles.chunked.spill import Keeper
 
 KILLED = """
 import os, sys, numpy as np
+from xrcycles.chunked import folders
 from xrcycles.chunked.spill import Keeper
 kept = [Keeper.here()(np.ones(9)) for _ in range(3)]
 print(flush=True)
@@ -28,3 +32,12 @@ def test_a_dead_process_spill_is_cleared_and_a_live_ones_is_not(tmp_path):
             assert len(list(folder.iterdir())) == 4
         Keeper.here()(np.ones(9))
     assert not list(tmp_path.iterdir())
+
+
+def test_spilling_needs_no_locks(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(folders.FileLock, "acquire", refuse)
+    with dask.config.set({"temporary-directory": str(tmp_path), "array.chunk-size": "10kB"}):
+        assert detect(loop(3000).chunk(time=500), 1, epsilon=0.3, delta=0.4).n_cycles == 59

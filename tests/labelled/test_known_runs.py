@@ -105,3 +105,72 @@ def test_figures_get_a_column_for_each_sensor(plant):
     peaks = table.groupby("kind").power_max.mean()
     np.testing.assert_allclose(peaks[["single", "double", "flush"]], [6, 9, 2], atol=0.25)
     assert (table.flow_std > 0.5).all()
+
+
+def paced(outage=8 * 3600):
+    """Two stretches of 200 samples. It is on for 20 of each 40, and at the end of both."""
+    time = np.r_[np.arange(200.0), 200 + outage + np.arange(200)]
+    return xr.DataArray(np.arange(400) // 20 % 2 == 1, {"time": time})
+
+
+@pytest.mark.parametrize("chunks", [None, 200, 77])
+def test_a_state_that_is_logged_at_an_even_pace_has_outages(chunks):
+    state = paced().chunk(chunks) if chunks else paced()
+    result = xrcycles.from_state(state).cycles.trim()
+    assert result.cycle_length.values.tolist()[:5] == [40, 40, 40, 40, 19]
+    assert result.cycle_length.isnull().values.tolist() == [False] * 5 + [True] + [False] * 4
+    assert result.logged_time == 398
+    assert result.running
+    assert result.cycles.rates(10**6).duty_cycle.item() == pytest.approx(0.5, abs=0.01)
+    bridged = xrcycles.from_state(state, max_gap=10**5).cycles.trim()
+    assert bridged.run_length.max() == 8 * 3600 + 20
+
+
+def test_a_state_that_is_logged_on_change_has_no_outages_unless_told():
+    state = xr.DataArray(np.arange(21) % 2 == 1, {"time": np.r_[0:10, 5000:5011] * 60.0})
+    assert xrcycles.from_state(state).cycle_length.count() == 10
+    assert xrcycles.from_state(state).run_length.max() > 4000 * 60
+    assert xrcycles.from_state(state, max_gap=600).run_length.max() == 60
+
+
+def test_stages_and_kinds_stay_with_their_runs_across_an_outage():
+    state = paced()
+    kind = xr.where(state.time > 1000, "late", "early")
+    stage = xr.DataArray(np.where(np.arange(400) % 20 < 5, "a", "b"), state.coords)
+    table = xrcycles.from_state(state, kind=kind, stage=stage).cycles.to_table(per="stage")
+    assert table.kind.tolist() == ["early"] * 10 + ["late"] * 8
+    assert table.stage.tolist() == ["a", "b"] * 9
+
+
+@pytest.mark.parametrize("own_stamps", [False, True])
+def test_a_counter_parts_runs_that_follow_each_other(own_stamps):
+    time = np.arange(100.0)
+    state = xr.DataArray((time >= 10) & (time < 90), {"time": time})
+    counter = xr.DataArray(np.searchsorted([10, 30, 55, 95], time, "right"), state.coords)
+    result = xrcycles.from_state(state, cycle=counter[[15, 30, 55, 95]] if own_stamps else counter)
+    assert result.recurrence_time.values.tolist() == [10, 30, 55, 90]
+    assert result.run_length.values.tolist() == [20, 25, 35]
+    inner = [-1, -1] if own_stamps else [30, 55]
+    assert result.recurrence_index.values.tolist() == [10, *inner, 90]
+
+
+def test_a_state_on_a_clock_that_is_set_back_is_warned_of():
+    times = pd.date_range("2024-10-27 01:00", periods=1440, freq="10s", tz="Europe/Berlin")
+    state = xr.DataArray(np.arange(1440) // 7 % 2 == 1, {"time": times})
+    assert xrcycles.from_state(state).n_cycles == 102
+    with pytest.warns(UserWarning, match="set back"):
+        xrcycles.from_state(state.assign_coords(time=times.tz_localize(None)))
+
+
+def test_text_is_refused_with_the_way_to_take_runs_from_it():
+    words = xr.DataArray(np.array(["idle", "cut"] * 9, object), dims="time", name="mode")
+    for data in (words, words.to_dataset()):
+        with pytest.raises((TypeError, ValueError), match="from_state"):
+            xrcycles.detect(data)
+
+
+def test_too_many_series_in_a_table_are_refused_before_they_are_counted():
+    k = np.arange(200_000)
+    runs = pd.DataFrame({"order": k // 2, "lot": k // 2, "start": 2.0 * k, "end": 2.0 * k + 1})
+    with pytest.raises(ValueError, match="too many for one result"):
+        xrcycles.from_table(runs)

@@ -90,8 +90,8 @@ def check(
         look, in ``worst_sensor``, ``worst_phase`` and, with stages, ``worst_stage``.
         ``contribution`` is each sensor's part of the score; the rest is that of the durations.
         ``overdue`` says of each series whether the run under way at the data's last sample is
-        already too long. A run that the data does not cover has a NaN score and no alarm. It is
-        lazy if `data` or `result` is.
+        already too long. A run that the data does not cover, or that its end may have cut, has a
+        NaN score and no alarm. It is lazy if `data` or `result` is.
 
     Examples
     --------

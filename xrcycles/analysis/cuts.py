@@ -91,7 +91,7 @@ def cut(
         )
     data, layout = lay_out(data, *where_time_is(data, result, dim, time), None, related=False)
     names, private = Names.of(result), {"run_length": "_run", "kind": "_kind"}
-    private |= {"logged_before": "_logged_before"}
+    private |= {"logged_before": "_logged_before", "logged_after": "_logged_after"}
     dims = {"recurrence": "_recurrence", "cycle": "_cycle"}
     if names.stages is not None:
         private, dims = private | {"stage_length": "_stage_length"}, dims | {"stage": "_stage"}

@@ -35,7 +35,7 @@ def examined(
     if plans.is_streamed(recording.values):
         stream, shares = measures.streamed(profiler, cuts, part)
         both = stream.pair(shares, stream.by_series(_as_tuple, *table))
-        return stream.array(partial(_of_stream, function, profiler), both, (1,), object)[..., 0]
+        return stream.objects(partial(_of_stream, function, profiler), both)
     each = partial(_of_series, function, profiler, cuts.settings)
     return plans.run(each, recording.stamps, recording.values, *cuts.arrays(part), *table)
 
@@ -61,18 +61,24 @@ def _field_of_block(take: Callable[[Any], Any], shape: tuple[int, ...], objects:
     return out
 
 
-def _table(cuts: Cuts) -> tuple[Any, Any, Any, Any]:
-    """Each cycle's kind, the ticks of its run and its stages, and whether the log opens with it."""
+def _table(cuts: Cuts) -> tuple[Any, ...]:
+    """Each cycle's kind, the ticks of its run and its stages, whether the log opens with it, and
+    the ticks of the cycle and of the log from its start on."""
     result, tick = cuts.result, cuts.recording.clock.lengths(1.0)
     kind = result["_kind"].where(result.cycle_length.notnull(), -1).variable
     stages = xr.Variable(("_cycle", "_stage"), np.empty((cuts.n_cycles, 0)))
     stages = result["_stage_length"].variable.fillna(0) if "_stage_length" in result else stages
-    opens_log = (result["_logged_before"].variable == 0) & (result.attrs.get("method") not in GIVEN)
+    is_given = result.attrs.get("method") in GIVEN
+    opens_log = (result["_logged_before"].variable == 0) & (not is_given)
+    # Runs that were given are whole, wherever the log ends.
+    logged = result["_logged_after"].variable + (np.nan if is_given else 0)
     return (
         cuts.recording.over_series(kind, "_cycle"),
         cuts.recording.over_series(result["_run"].variable / tick, "_cycle"),
         cuts.recording.over_series(stages / tick, "_cycle", "_stage"),
         cuts.recording.over_series(opens_log, "_recurrence"),
+        cuts.recording.over_series(result.cycle_length.variable / tick, "_cycle"),
+        cuts.recording.over_series(logged / tick, "_recurrence"),
     )
 
 
@@ -81,12 +87,13 @@ def _as_tuple(*rows: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _call(function: Callable[..., Any], profiler: Profiler, read: Callable, *rows: Any) -> Any:
-    kind, length, stage_length, opens_log, *others = rows
+    kind, length, stage_length, opens_log, cycle_length, logged, *others = rows
     # A lazy result has spare room.
     count = np.flatnonzero(kind >= 0).max(initial=-1) + 1
     # A log that opens with most of its runs is started by them.
     is_cut = opens_log[:count] & (2 * opens_log[:count].sum() <= count)
-    table = kind[:count].astype(int), length[:count], stage_length[:count], is_cut
+    wait, after = (time[:count] - length[:count] for time in (cycle_length, logged))
+    table = kind[:count].astype(int), length[:count], stage_length[:count], is_cut, wait, after
     return function(Runs(profiler, read, np.arange(count), *table), *others) if count else None
 
 
@@ -110,11 +117,9 @@ def _read(
 
 
 def _of_stream(
-    function: Callable[..., Any], profiler: Profiler, found: tuple[list[Share], tuple], _: slice
-) -> np.ndarray:
+    function: Callable[..., Any], profiler: Profiler, found: tuple[list[Share], tuple]
+) -> Any:
     def read(cycles: np.ndarray) -> np.ndarray:
         return profiler.profiles(measures.assembled(profiler, found[0], cycles))
 
-    out = np.full(1, None)
-    out[0] = _call(function, profiler, read, *found[1])
-    return out
+    return _call(function, profiler, read, *found[1])

@@ -35,7 +35,8 @@ def rates(
         What `detect`, `from_table` or `from_state` returned. A lazy one is computed.
     freq
         The length of a bin, as a duration such as ``"1h"``. On dates also a calendar's frequency,
-        such as ``"MS"`` for months. Days and shifts follow the wall clock of the times' zone.
+        such as ``"MS"`` for months or ``"W-SAT"`` for weeks that end with Saturday. Days and shifts
+        follow the wall clock of the times' zone.
     by
         ``"kind"`` gives each kind its own starts, run time and share of the logged time.
     offset
@@ -113,9 +114,16 @@ def rates(
         )
     coords = result.status.drop_vars("time", errors="ignore").coords
     attrs = {} if clock.kind == "date" else clock.attrs
-    return found.assign_coords(coords).assign_coords(
-        {"time": ("time", labels, attrs)} | ({"kind": kinds} if by else {})
-    )
+    found = found.assign_coords(coords).assign_coords({"kind": kinds} if by else {})
+    found = found.assign_coords(time=("time", labels, attrs))
+    if not getattr(labels, "tz", None):
+        return found
+    # No store takes dates with a zone. So the values are in UTC, as a result's are, and the index
+    # has the zone.
+    in_utc = xr.IndexVariable("time", labels.tz_convert(None), clock.attrs)
+    with_zone = xr.Coordinates({"time": in_utc}, {"time": found.xindexes["time"]})
+    variables = {name: found.variables[name] for name in found.data_vars}
+    return xr.Dataset(variables, with_zone).assign_coords(found.drop_dims("time").coords)
 
 
 def _kinds(result: xr.Dataset) -> np.ndarray:
@@ -168,6 +176,7 @@ def _bins(
     """The start of each bin as a time; and all edges, in lengths since the `origin`."""
     tick = clock.lengths(1.0)
     shift = 0.0 if offset is None or offset == 0 else clock.duration(offset, "offset")
+    freq = f"1{freq}" if isinstance(freq, str) and freq[:1].isalpha() else freq
     calendar = _calendar_step(freq) if clock.kind == "date" else None
     width = 86400 / tick if calendar else clock.duration(freq, "freq")
     first, last = (ends.min() / tick, ends.max() / tick) if ends.size else (0.0, 0.0)
@@ -200,19 +209,16 @@ def _calendar_step(freq: Any) -> pd.DateOffset | None:
         step = pd.tseries.frequencies.to_offset(freq)
     except ValueError:
         return None
-    if isinstance(step, pd.offsets.Week) and step.weekday == 6:
-        return pd.offsets.Week(step.n, weekday=0)
-    for ending, beginning in (
-        (pd.offsets.MonthEnd, "MS"),
-        (pd.offsets.QuarterEnd, "QS"),
-        (pd.offsets.YearEnd, "YS"),
-    ):
-        step = (
-            pd.tseries.frequencies.to_offset(f"{step.n}{beginning}")
-            if isinstance(step, ending)
-            else step
-        )
-    return None if isinstance(step, pd.offsets.Tick | pd.offsets.Day) or step.n < 1 else step
+    if isinstance(step, pd.offsets.Tick | pd.offsets.Day) or step.n < 1:
+        return None
+    # pandas closes these bins with their anchor, so the next begins a day later.
+    if isinstance(step, pd.offsets.Week) and step.weekday is not None:
+        return pd.offsets.Week(step.n, weekday=(step.weekday + 1) % 7)
+    if isinstance(step, pd.offsets.QuarterEnd):
+        return pd.offsets.QuarterBegin(step.n, startingMonth=step.startingMonth % 12 + 1)
+    if isinstance(step, pd.offsets.YearEnd):
+        return pd.offsets.YearBegin(step.n, month=step.month % 12 + 1)
+    return pd.offsets.MonthBegin(step.n) if isinstance(step, pd.offsets.MonthEnd) else step
 
 
 def _dated_edges(

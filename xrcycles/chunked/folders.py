@@ -52,7 +52,10 @@ def enter(folder: str) -> None:
         _files[folder] += 1
         if folder not in _locks:
             _locks[folder] = FileLock(os.path.join(folder, LOCK), thread_local=False)
-            _locks[folder].acquire()
+            try:
+                _locks[folder].acquire()
+            except (OSError, NotImplementedError):  # The file system has no locks, as NFS may not.
+                Path(folder, LOCK).touch()  # Nobody can take it, so the folder is left alone.
             for other in Path(folder).parent.glob(f"{PREFIX}*"):
                 if other.name != name() and _is_dead(other):
                     shutil.rmtree(other, ignore_errors=True)
@@ -77,5 +80,5 @@ def _is_dead(folder: Path) -> bool:
             return time.time() - folder.stat().st_mtime > UNCLAIMED_SECONDS
         with FileLock(folder / LOCK, timeout=0):
             return True
-    except (Timeout, OSError):  # It is in use, or another user's.
+    except (Timeout, OSError, NotImplementedError):  # It is in use, or another user's.
         return False

@@ -50,7 +50,7 @@ def learn(stamps: Any, values: Any, given: Given, settings: Settings) -> Any:
     """Over the series: the `Decoder` of each, or None."""
     if is_streamed(values):
         stream = Stream(stamps, values, given, settings)
-        return stream.array(borders.model_of, stream.borders(), (1,), object)[..., 0]
+        return stream.objects(borders.model_of, stream.borders())
     return run(partial(_with_options, pipeline.learn, settings), stamps, values, *given)
 
 

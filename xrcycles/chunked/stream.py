@@ -82,15 +82,21 @@ class Stream:
         loans = self.read("lend", borders.lend, self.plans, keeps=True)
         return self.gather("borders", borders.pool, self.plans, loans)
 
-    def array(
-        self, function: Callable[..., Any], found: Stage, along: tuple[int, ...], dtype: Any = float
-    ) -> Array:
+    def array(self, function: Callable[..., Any], found: Stage, along: tuple[int, ...]) -> Array:
         """Values over (*series, last axis): `function(found, part)` for each chunk `along` that."""
         stage = Stage("array", (function, along), found)
         for index, box in boxes([*self.chunks, along]).items():
             call = partial(_as_array, function, self._shape(index[:-1]), box[-1])
             stage.add(index, call, (found.name, *index[:-1]))
-        return stage.array([*self.chunks, along], dtype)
+        return stage.array([*self.chunks, along], float)
+
+    def objects(self, function: Callable[..., Any], found: Stage) -> Array:
+        """Over the series: `function(found)` of each, whatever that is."""
+        stage = Stage("objects", function, found)
+        for block in self.blocks:
+            call = partial(_as_objects, function, self._shape(block))
+            stage.add(block, call, (found.name, *block))
+        return stage.array(self.chunks, object)
 
     def _packed(self, found: Stage) -> Array:
         stage = Stage("cycles", None, found)
@@ -150,6 +156,10 @@ def _as_array(
     function: Callable[..., Any], shape: tuple[int, ...], part: slice, found: list
 ) -> Any:
     return _reshape(shape, [function(own, part) for own in found])
+
+
+def _as_objects(function: Callable[..., Any], shape: tuple[int, ...], found: list) -> np.ndarray:
+    return np.fromiter(map(function, found), object).reshape(shape)
 
 
 def _pack(shape: tuple[int, ...], found: list) -> Any:

@@ -151,6 +151,7 @@ def _add_finding(detect: argparse.ArgumentParser) -> None:
     add("--state", metavar="VAR=VALUE", help="a run is under way while the variable has this value")
     add("--kind", metavar="VAR", help="the variable that names each run's kind")
     add("--stage", metavar="VAR", help="the variable that names the stages")
+    add("--cycle", metavar="VAR", help="a counter at whose changes a new run begins")
 
 
 def _command(

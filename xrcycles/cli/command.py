@@ -190,7 +190,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     if arguments.append and not arguments.like:
         raise ValueError("--append needs --like MODEL. Make the model with 'xrcycles learn'.")
     _check_one_source(arguments)
-    for flag in ("kind", "stage"):
+    for flag in teaching.OF_A_STATE:
         if getattr(arguments, flag) is not None and not arguments.state:
             raise ValueError(f"--{flag} needs --state VAR=VALUE.")
     if arguments.state and "=" not in arguments.state:
@@ -233,6 +233,8 @@ def _read(
         options["like"] = teaching.example(data, options, arguments.example)
     if arguments.marks:
         options["like"] = teaching.marks(data, options, arguments)
+    if model is None and not vars(arguments).get("state") and "interpolation" not in options:
+        options["interpolation"] = teaching.interpolation(data, options, arguments.quiet)
     return data, options, parts
 
 

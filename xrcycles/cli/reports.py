@@ -13,7 +13,7 @@ from xrcycles.cli.messages import one_line
 from xrcycles.files.reports import read_back
 from xrcycles.labelled.additions import additions, earlier_cycles, taken, with_additions
 from xrcycles.labelled.marks.owners import series_labels
-from xrcycles.labelled.marks.writing import to_table
+from xrcycles.labelled.marks.writing import readable_column, to_table
 
 EARLIER = "earlier cycle"  # A column that is never written.
 UNIT = "duration_unit"  # The last column, as the released ones keep their names and places.
@@ -124,7 +124,8 @@ def new_alarms(found: Report) -> list[str]:
         overdue = overdue & ~(old.overdue & (old.n_cycles == result.n_cycles))
     for index in np.argwhere(overdue.transpose(*dims).values):
         series = {dim: series_labels(result, dim)[k] for dim, k in zip(dims, index, strict=True)}
-        since = _time(result.since.transpose(*dims).values[tuple(index)])
+        time = result.since.transpose(*dims).values[tuple(index)]
+        since = _time(readable_column(np.atleast_1d(time), result.since.attrs)[0])
         lines.append(f"ALARM {_series(series, dims)}the run under way since {since} is too long")
     return list(map(one_line, lines))
 

@@ -9,26 +9,39 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.cli.messages import say
 from xrcycles.core.decode.stored import SENSOR
 from xrcycles.files.inputs import selected
 from xrcycles.files.tables.cells import STATES
 from xrcycles.files.tables.marks import open_marks
 from xrcycles.labelled.layout import listed, sensor_names
+from xrcycles.labelled.on_change import reports_on_change
 from xrcycles.labelled.recording import read
 from xrcycles.labelled.sensors import as_text
 
-STATE_OPTIONS = (
-    "dim",
-    "time",
-    "max_cycles",
-    "min_wait",
-)  # Those of detection that also apply to a state.
+# Those of detection that also apply to a state.
+STATE_OPTIONS = ("dim", "time", "max_cycles", "min_wait", "max_gap")
+OF_A_STATE = ("kind", "stage", "cycle")
 LISTED = 12  # Of the values that a state takes.
 
 
 def marks(data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace) -> pd.DataFrame:
     clock = read(data, options.get("dim"), options.get("time"), options["state_dim"]).clock
     return open_marks(arguments.marks, clock, arguments.dayfirst)
+
+
+def interpolation(data: xr.Dataset, options: dict[str, Any], quiet: bool) -> str:
+    """How to read between the rows, where the user has not said."""
+    whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+    if not reports_on_change(whole):
+        return "linear"
+    if not quiet:
+        say(
+            "note",
+            "This log has a row only when a value changes, so each value is held until the next. "
+            "For straight lines, pass --interpolation linear.",
+        )
+    return "previous"
 
 
 def known_sensors(data: xr.Dataset, model: xr.Dataset, path: Path, time: Any) -> xr.Dataset:
@@ -55,9 +68,9 @@ def state_dims(data: xr.Dataset, model: xr.Dataset) -> list[Hashable]:
 
 
 def state_names(arguments: argparse.Namespace) -> list[str]:
-    """The variables that --state, --kind and --stage name."""
-    names = [(arguments.state or "").partition("=")[0], arguments.kind, arguments.stage]
-    return list(filter(None, names))
+    """The variables that --state and the flags that go with it name."""
+    state, *others = (vars(arguments).get(flag) for flag in ("state", *OF_A_STATE))
+    return list(filter(None, [(state or "").partition("=")[0], *others]))
 
 
 def state_arguments(
@@ -79,22 +92,26 @@ def state_arguments(
     ]
     data = data.set_coords(stamps)
     name, _, value = arguments.state.partition("=")
-    named = {
-        what: _reported(data[own])
-        for what in ("kind", "stage")
-        if (own := getattr(arguments, what))
-    }
+    state = _reported(data[name])
+    named = {what: _reported(data[own]) for what in OF_A_STATE if (own := getattr(arguments, what))}
+    if state.dtype.kind in "OUT" and (state == "").any():
+        # A log whose state is blank until it changes has its other words written so too.
+        state, named = _without_blanks(state), {k: _without_blanks(x) for k, x in named.items()}
     chosen = {name: options[name] for name in STATE_OPTIONS if name in options}
-    return {"state": _equal(data[name], value)} | named | chosen
+    return {"state": _equal(state, value)} | named | chosen
 
 
 def _reported(values: xr.DataArray) -> xr.DataArray:
     return values.astype(str) if values.dtype.kind == "S" else values
 
 
+def _without_blanks(values: xr.DataArray) -> xr.DataArray:
+    return values.astype(object).where(values != "") if values.dtype.kind in "OUT" else values
+
+
 def _equal(values: xr.DataArray, text: str) -> xr.DataArray:
     """Where a variable has the value that a text spells; NaN where it has none."""
-    values, wanted, attrs = _reported(values), text, values.attrs
+    wanted, attrs = text, values.attrs
     flags = dict(
         zip(
             str(attrs.get("flag_meanings", "")).split(),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import padding, quantiles, take_rows
+from xrcycles.core.arrays import padding, quantiles
 from xrcycles.core.decode.model import NO_STAGE
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import (
@@ -18,21 +18,34 @@ from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
 
 
-class Log(NamedTuple):
-    """Over the series: what is known besides the runs."""
+class Stretches(NamedTuple):
+    """Over the stretches of all logs between their outages, in the order of series and time."""
 
-    first: np.ndarray  # The first stamp, and the last.
+    series: np.ndarray
+    first: np.ndarray  # Stamps.
     last: np.ndarray
-    running: np.ndarray  # Whether the last run is cut off by that.
+
+    def of_runs(self, runs: Marks) -> np.ndarray:
+        """The stretch that each run is in."""
+        series, stamps = np.append(self.series, runs.series), np.append(self.first, runs.start)
+        is_stretch = np.lexsort((stamps, series)) < len(self.series)
+        return is_stretch.cumsum()[~is_stretch] - 1
+
+
+class Log(NamedTuple):
+    """What is known besides the runs."""
+
+    stretches: Stretches
+    running: np.ndarray  # Over the series: whether the last run is cut off by the last stamp.
     status: np.ndarray
 
 
 def log_of(marks: Marks, count: int) -> Log:
     """That of `count` series of which only the runs are known."""
-    first, last = np.zeros((2, count), marks.start.dtype)
-    first[marks.series[::-1]], last[marks.series] = marks.start[::-1], marks.end
+    opens = np.diff(marks.series, prepend=-1) > 0
+    stretches = Stretches(marks.series[opens], marks.start[opens], marks.end[np.roll(opens, -1)])
     status = np.where(np.bincount(marks.series, minlength=count), Status.ok, Status.all_missing)
-    return Log(first, last, np.zeros(count, bool), status.astype(np.int8))
+    return Log(stretches, np.zeros(count, bool), status.astype(np.int8))
 
 
 def most_stays(marks: Marks) -> int:
@@ -40,56 +53,74 @@ def most_stays(marks: Marks) -> int:
 
 
 def known_cycles(marks: Marks, log: Log, positions: np.ndarray, settings: Settings) -> Cycles:
-    """Each run is a cycle until the next starts; the last is closed at its own end.
+    """Each run is a cycle until the next starts. The last before an outage, or before the end, is
+    closed at its own end.
 
     `marks` has stamps for times. `positions` is over (2, run): the samples at both ends, or -1.
     """
-    runs, count = marks.runs(), len(log.first)
-    n_runs = np.bincount(runs.series, minlength=count)
-    slot = runs.series, np.arange(len(runs.run)) - runs.series.searchsorted(runs.series)
-    shape, rows = (count, n_runs.max(initial=0) + 1), np.arange(count)
+    runs, stretches, count = marks.runs(), log.stretches, len(log.status)
+    first, last = np.zeros((2, count), runs.start.dtype)
+    first[stretches.series[::-1]], last[stretches.series] = stretches.first[::-1], stretches.last
+    stretch = stretches.of_runs(runs)
+    ends_series = np.diff(runs.series, append=-1) != 0
+    is_closed = (np.diff(stretch, append=-1) != 0) & ~(ends_series & log.running[runs.series])
 
-    def table(values: np.ndarray) -> np.ndarray:
-        out = padding(shape, values.dtype)
-        out[slot] = values
+    # Each run takes a recurrence, and a closed one a second for its end.
+    number = np.arange(len(stretch)) + is_closed.cumsum() - is_closed
+    cycle = number - number[runs.series.searchsorted(runs.series)]
+    shape = count, cycle.max(initial=-1) + 2
+
+    def table(of_starts: np.ndarray, of_ends: np.ndarray | None = None) -> np.ndarray:
+        out = padding(shape, of_starts.dtype)
+        out[runs.series, cycle] = of_starts
+        if of_ends is not None:
+            out[runs.series[is_closed], cycle[is_closed] + 1] = of_ends[is_closed]
         return out
 
-    stamp, ends, position, kind = map(table, (runs.start, runs.end, positions[0], runs.kind))
-    last, closes = (rows, n_runs - 1), (n_runs > 0) & ~log.running
-    stamp[rows, n_runs], position[rows, n_runs] = ends[last], table(positions[1])[last]
-    used = np.arange(shape[1]) < (n_runs + closes)[:, None]
-    time, end = (np.where(used, times - log.first[:, None], np.nan) for times in (stamp, ends))
-    cycles = _between(Places(time, position, stamp, 0 * time, 0 * position, ~used), log, settings)
+    def between(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return (later - earlier).astype(float)
 
-    room, whole = cycles.cycle_length.shape[1], used[:, 1:]
-    run_length = np.where(whole, (end - time)[:, :-1], np.nan)
+    start, end = (between(first[runs.series], stamps) for stamps in (runs.start, runs.end))
+    time, stamp, position = table(start, end), table(runs.start, runs.end), table(*positions)
+    places = Places(time, position, stamp, 0 * time, table(stretch, stretch), np.isnan(time))
+    cycles, lengths = _between(places, log, settings), places.lengths()
+
+    room, whole = cycles.cycle_length.shape[1], ~np.isnan(lengths)
+    run_length = np.where(whole, table(end - start)[:, :-1], np.nan)
+    kind = np.where(whole, table(runs.kind)[:, :-1], -1)
     # A cycle that was closed lacks its wait.
-    period, _ = typical_length(
-        np.where(np.arange(1, shape[1]) < n_runs[:, None], np.diff(time), np.nan)
-    )
-    usual = quantiles(np.where(kind[:, :-1] == kind[last][:, None], run_length, np.nan), [0.5])[0]
-    since = np.where(log.running, stamp[last], np.where(n_runs > 0, ends[last], log.first))
+    period, _ = typical_length(np.where(table(is_closed)[:, :-1], np.nan, lengths))
+
+    since, last_kind = first.copy(), np.full(count, -1)
+    since[runs.series] = np.where(log.running[runs.series], runs.start, runs.end)
+    last_kind[runs.series] = runs.kind
+    usual = quantiles(np.where(kind == last_kind[:, None], run_length, np.nan), [0.5])[0]
+
     known = np.where(log.status == Status.ok, 1, np.nan)
-    last_cycle = take_rows(time, np.maximum(cycles.n_cycles - 1, 0)[:, None])[:, 0]
+    before = table(*(between(stretches.first[stretch], x) for x in (runs.start, runs.end)))
+    after = table(*(between(x, stretches.last[stretch]) for x in (runs.start, runs.end)))
+    last_cycle = np.max(time[:, :-1], axis=1, where=whole, initial=0)
+    logged = between(stretches.first, stretches.last)
+    settled = last_cycle[stretches.series] - between(first[stretches.series], stretches.first)
     cycles = cycles._replace(
         period=np.where(np.isnan(period), cycles.period, period),
         confidence=(cycles.n_cycles > 0).astype(float),
         run_length=run_length[:, :room],
-        kind=np.where(whole, kind[:, :-1], -1).astype(np.int8)[:, :room],
+        kind=kind.astype(np.int8)[:, :room],
         n_kinds=(runs.kind.max(initial=0) + 1) * (cycles.n_cycles > 0),
         running=log.running,
         since_stamp=since,
         since_shift=0 * known,
-        running_kind=np.where(log.running, kind[last], -1).astype(np.int8),
-        time_left=np.where(log.running, np.maximum(usual - (log.last - since), 0), np.nan),
+        running_kind=np.where(log.running, last_kind, -1).astype(np.int8),
+        time_left=np.where(log.running, np.maximum(usual - (last - since), 0), np.nan),
         unexplained=0 * known,
-        logged_time=(log.last - log.first) * known,
-        settled_time=np.nan_to_num(last_cycle) * known,
+        logged_time=np.bincount(stretches.series, logged, count) * known,
+        settled_time=np.bincount(stretches.series, settled.clip(0, logged), count) * known,
         settled_unexplained=0 * known,
-        logged_before=time[:, : cycles.logged_before.shape[1]],
-        logged_after=((log.last - log.first)[:, None] - time)[:, : cycles.logged_after.shape[1]],
+        logged_before=before[:, : cycles.logged_before.shape[1]],
+        logged_after=after[:, : cycles.logged_after.shape[1]],
     )
-    _fill_stays(cycles, marks, slot[1])
+    _fill_stays(cycles, marks, cycle)
     return cycles
 
 
@@ -105,7 +136,7 @@ def _between(places: Places, log: Log, settings: Settings) -> Cycles:
 
 def _fill_stays(cycles: Cycles, marks: Marks, cycle_of_run: np.ndarray) -> None:
     cycle = cycle_of_run[marks.opens.cumsum() - 1]
-    limit = np.minimum(cycles.n_cycles, cycles.cycle_length.shape[1])
+    limit = np.minimum(cycles.n_recurrences - 1, cycles.cycle_length.shape[1])
     kept = (marks.stage != NO_STAGE) & (cycle < limit[marks.series])
     stays = marks.take(kept)
     slot = stays.series, np.arange(len(stays.run)) - stays.run.searchsorted(stays.run), cycle[kept]

@@ -156,7 +156,10 @@ class Clock:
         if self.kind == "calendar":
             return str(cftime.num2date(tick, EPOCH, self.attrs["calendar"]))
         stamp = np.array([tick], self.tick_dtype)
-        return str(self.times(stamp, np.where(is_missing(stamp), np.nan, 0))[0])
+        (time,) = self.times(stamp, np.where(is_missing(stamp), np.nan, 0))
+        if zone := shown_zone(self.attrs):
+            return pd.Timestamp(time, tz="UTC").tz_convert(zone).isoformat()
+        return str(time)
 
 
 def read_clock(stamps: xr.Variable, name: object, between_samples: bool = True) -> Clock:

@@ -16,6 +16,7 @@ from xrcycles.labelled import models, results, schema
 from xrcycles.labelled.layout import Data
 from xrcycles.labelled.like import Like, resolved
 from xrcycles.labelled.limits import check_limits, lazy_room
+from xrcycles.labelled.on_change import warn_if_on_change
 from xrcycles.labelled.options import check_given, check_method, check_settings
 from xrcycles.labelled.recording import Recording, read
 
@@ -41,6 +42,8 @@ def _checked(data: Data, method: Any, options: Mapping[str, Any]) -> Call:
     dim, time, state_dim = (options[name] for name in ("dim", "time", "state_dim"))
     recording = read(data, dim, time, state_dim, between_samples=method == "auto")
     settings = check_settings(method, options, recording)
+    if options["interpolation"] is None and settings.like != "model":
+        warn_if_on_change(recording)
     check_limits(
         settings, recording, all(options.get(name) is not None for name in ("epsilon", "delta"))
     )

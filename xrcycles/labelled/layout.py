@@ -10,7 +10,7 @@ from xrcycles.core.wording import either, option
 from xrcycles.labelled.cf import is_auxiliary, with_instances
 from xrcycles.labelled.clock import first_known, looks_like_date
 from xrcycles.labelled.long import refuse_long
-from xrcycles.labelled.values import is_numeric
+from xrcycles.labelled.values import for_text_states, is_numeric
 
 Data = xr.DataArray | xr.Dataset
 Dims = Hashable | Sequence[Hashable] | None
@@ -75,7 +75,7 @@ def lay_out(
             raise ValueError(
                 f"No numeric variable lies along {dim!r}; there are {listed(data.data_vars)}. "
                 f"{either('Convert text with .astype(float), or name', 'Name')} another with "
-                f"{option('dim')}."
+                f"{option('dim')}. {for_text_states()}"
             )
         sensors = tuple(name for name in variables if not is_auxiliary(data, name)) or variables
         variables, auxiliary = sensors, tuple(name for name in variables if name not in sensors)

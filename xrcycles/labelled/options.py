@@ -51,6 +51,8 @@ def check_count(value: Any, name: str) -> int:
 
 def check_settings(method: Any, options: Mapping[str, Any], recording: Recording) -> Settings:
     checked = {name: value for name, value in options.items() if hasattr(Settings, name)}
+    if checked["interpolation"] is None:
+        checked["interpolation"] = Settings.interpolation
     checked["like"] = _check_like(method, options.get("like"), checked, recording)
     if method == "auto" and isinstance(checked["scale"], str) and checked["scale"] == "auto":
         checked["scale"] = Settings.scale

@@ -128,10 +128,16 @@ def numbers(variable: xr.Variable, name: Hashable) -> xr.Variable:
     if not is_numeric(variable):
         remedy = either("Convert it with .astype(float), or select numeric data.", others)
         raise TypeError(
-            f"{what} holds text, dates or objects ({variable.dtype}), not numbers. {remedy}"
+            f"{what} holds text, dates or objects ({variable.dtype}), not numbers. {remedy} "
+            f"{for_text_states()}"
         )
     variable = valid(unwrapped(variable))
     if variable.dtype == object or not isinstance(variable.dtype, np.dtype):
         values = np.asarray(variable.values)
         return xr.Variable(variable.dims, np.where(pd.isna(values), np.nan, values).astype(float))
     return xr.Variable(variable.dims, variable.data if variable.chunks else variable.values)
+
+
+def for_text_states() -> str:
+    remedy = either("xrcycles.from_state(state == 'ACTIVE')", "--state VAR=VALUE")
+    return f"If it is a controller's state, take the runs from it, as with {remedy}."

@@ -22,13 +22,23 @@ class Runs(NamedTuple):
     length: np.ndarray
     stage_length: np.ndarray  # (cycle, stage); 0 for a stage that was skipped.
     is_cut: np.ndarray  # Whether the log may have begun a moment after the run did.
+    wait: np.ndarray  # After the run,
+    logged_after: np.ndarray  # and the time from its end to that of the log, or to an outage.
 
     @classmethod
     def of_folded(cls, profiler: Profiler, folded: np.ndarray) -> "Runs":
         """From values over (cycle, phase, sensor). They are of one kind."""
         profiles, count = with_margins(folded), len(folded)
         kind, length = np.where(is_logged(profiles), 0, -1), np.full(count, np.nan)
-        table = np.arange(count), kind, length, np.empty((count, 0)), np.zeros(count, bool)
+        table = (
+            np.arange(count),
+            kind,
+            length,
+            np.empty((count, 0)),
+            np.zeros(count, bool),
+            length,
+            length,
+        )
         return cls(profiler, profiles.__getitem__, *table)
 
     @classmethod

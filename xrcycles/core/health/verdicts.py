@@ -12,7 +12,7 @@ import numpy as np
 
 from xrcycles.core.health import traits
 from xrcycles.core.health.baseline import DURATION_WEIGHT, Norm, Standing, fit, standing_by
-from xrcycles.core.health.profiles import MEAN, SPREAD
+from xrcycles.core.health.profiles import MARGIN, MEAN, SPREAD
 from xrcycles.core.health.runs import MIN_GOOD, Runs
 from xrcycles.core.wording import option
 
@@ -71,7 +71,21 @@ def judge(
             better = ~(out.p_value[standing.cycles] >= chance)
             for field, values in zip(out, (*found, _contribution(standing)), strict=True):
                 field[standing.cycles[better]] = values[better]
+    if _may_go_on(runs, out.reason[-1] == TOO_SHORT):
+        for field in out:
+            field[-1] = np.nan
     return out
+
+
+def _may_go_on(runs: Runs, is_short: bool) -> bool:
+    """Whether the log ends so soon after the last run that it may have cut its last moments off."""
+    closes_log = runs.logged_after < MARGIN * runs.length
+    earlier = runs.kind[:-1] >= 0
+    stops_with_runs = 2 * closes_log[:-1][earlier].sum() > earlier.sum()
+    if not closes_log[-1] or stops_with_runs:
+        return False
+    usual_wait = np.median(runs.wait[:-1][earlier]) if earlier.any() else np.inf
+    return bool(is_short or runs.logged_after[-1] < usual_wait)
 
 
 def needed_for(false_alarms: float) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from xrcycles.core.auto.sources import of_decoder
 from xrcycles.core.cells.glitches import find_glitches
+from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
@@ -107,7 +108,7 @@ def pool(plan: Plan, loans: list[Loan]) -> Borders:
     return Borders(plan, rows, lender[order], [loan.margins for loan in loans], reference)
 
 
-def model_of(borders: Borders, part: slice) -> np.ndarray:
+def model_of(borders: Borders) -> Decoder | None:
     """As `pipeline.learn` gives it."""
     learned = borders.plan.learned
-    return np.full(1, learned.decoder if learned.outline.confidence else None)
+    return learned.decoder if learned.outline.confidence else None

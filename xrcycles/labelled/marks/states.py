@@ -20,7 +20,7 @@ from xrcycles.core.settings import Settings
 from xrcycles.labelled import results
 from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.limits import lazy_room
-from xrcycles.labelled.marks.changes import changes_in, of_pieces, runs_of, stays_of
+from xrcycles.labelled.marks.changes import changes_in, cut_at, of_pieces, runs_of, stays_of
 from xrcycles.labelled.marks.reading import check_counts, numbered, with_gaps_filled
 from xrcycles.labelled.marks.tables import check_size
 from xrcycles.labelled.options import check_count
@@ -36,7 +36,9 @@ def from_state(
     *,
     kind: xr.DataArray | None = None,
     stage: xr.DataArray | None = None,
+    cycle: xr.DataArray | None = None,
     min_wait: Any = None,
+    max_gap: Any = None,
     dim: Hashable | None = None,
     time: Hashable | None = None,
     max_cycles: int | None = None,
@@ -53,8 +55,14 @@ def from_state(
     kind, stage
         Text or numbers, on any stamps of the same clock; ``""`` and -1 mean none. A run has the
         kind that holds for most of it, or else ``"unknown"``.
+    cycle
+        A counter, on any stamps of the same clock. A new run begins wherever it changes within one.
     min_wait
         A duration. Shorter pauses are part of the run.
+    max_gap
+        A longer step between reports is an outage, which ends a run and is not logged time. By
+        default a state that is logged at an even pace has the outages that `detect` would find, and
+        one that is logged on change has none.
     dim, time, max_cycles
         As in `detect`.
 
@@ -62,8 +70,7 @@ def from_state(
     -------
     xarray.Dataset
         A result like that of `detect`, but without a diagram. It is lazy if `state` is, unless
-        there is a `kind` or a `stage`: their names label the result, so they are read at once,
-        chunk by chunk.
+        there is a `kind`, a `stage` or a `cycle`: then all are read at once, chunk by chunk.
 
     Examples
     --------
@@ -74,41 +81,42 @@ def from_state(
     (array([ 5., 20., 23.]), array([4., 3.]))
     """
     recording = _read(state, "state", dim, time)
-    clock, lazy = recording.clock, recording.lazy and kind is None and stage is None
-    shortest = 0.0 if min_wait is None else clock.duration(min_wait, "min_wait")
+    clock = recording.clock
+    durations: dict[str, Any] = {
+        name: clock.duration(value, name)
+        for name, value in (("min_wait", min_wait), ("max_gap", max_gap))
+        if value is not None
+    }
     settings = Settings(
-        max_cycles=None if max_cycles is None else check_count(max_cycles, "max_cycles")
+        max_cycles=None if max_cycles is None else check_count(max_cycles, "max_cycles"),
+        **durations,
     )
-    states = _changes(state, recording)
-    if lazy:
+    states = _changes(state, recording, max_gap=settings.max_gap)
+    if recording.lazy and kind is None and stage is None and cycle is None:
         settings = replace(settings, max_cycles=lazy_room(settings, recording))
-        block = partial(_cycles_of_block, shortest, clock.tick_dtype, settings)
-        found, names = (
-            states.map_blocks(block, meta=np.empty((0,) * states.ndim, states.dtype)),
-            Names(),
-        )
+        block = partial(_cycles_of_block, clock.tick_dtype, settings)
+        found = states.map_blocks(block, meta=np.empty((0,) * states.ndim, states.dtype))
+        names = Names()
     else:
         named = (
             None if own is None else _names_along(own, what, recording)
-            for own, what in ((kind, "kind"), (stage, "stage"))
+            for own, what in ((kind, "kind"), (stage, "stage"), (cycle, "cycle"))
         )
-        states, kinds, stages = dask.compute(states, *named)
-        marks, log, positions = runs_of(list(states.flat), shortest, clock.tick_dtype)
+        states, kinds, stages, counters = dask.compute(states, *named)
+        known = runs_of(list(states.flat), settings, clock.tick_dtype)
+        if cycle is not None:
+            known = cut_at(known, list(counters.flat), _has_stamps_of(cycle, recording))
+        marks, log, positions = known
         marks, kind_names = (marks, None) if kind is None else _with_kinds(marks, kinds, kind)
         marks, stage_names = (marks, None) if stage is None else _with_stages(marks, stages, stage)
         check_counts(names := Names(kind_names, stage_names))
         settings = replace(settings, n_stays=most_stays(marks))
-        check_size(
-            len(log.first),
-            int(np.bincount(marks.series[marks.opens]).max(initial=0)),
-            settings.n_stays,
-        )
+        check_size(len(log.status), marks, settings.n_stays)
         found = _shaped(known_cycles(marks, log, positions, settings), np.shape(states))
 
     attrs: dict[str, Any] = {"method": "state", "history": "Given to xrcycles.from_state"}
-    attrs |= results.layout_attrs(recording) | (
-        {"min_wait": clock.lengths(shortest)} if shortest else {}
-    )
+    attrs |= results.layout_attrs(recording)
+    attrs |= {name: clock.lengths(ticks) for name, ticks in durations.items()}
     frame = results.Frame(clock, recording.layout.series_dims, recording.coords, names)
     return with_encoding(results.dataset(found, frame, settings, 0, attrs), recording)
 
@@ -128,8 +136,15 @@ def _read(values: Any, what: str, dim: Hashable, time: Hashable) -> Recording:
     return read(xr.DataArray(zeros, values.coords, values.dims), dim, time, None)
 
 
+def _has_stamps_of(values: xr.DataArray, state: Recording) -> bool:
+    dim, time = state.layout.dim, state.layout.time
+    if values.sizes.get(dim) != state.length:
+        return False
+    return time is None or (time in values.coords and values[time].equals(state.data[time]))
+
+
 def _names_along(values: Any, what: str, state: Recording) -> Any:
-    """The `Changes` of a kind or a stage, for each series of the state."""
+    """The `Changes` of a kind, a stage or a counter, for each series of the state."""
     layout = state.layout
     shared = layout.dim in getattr(values, "dims", ()) and layout.time in (None, *values.coords)
     own = _read(values, what, *((layout.dim, layout.time) if shared else (None, None)))
@@ -142,7 +157,10 @@ def _names_along(values: Any, what: str, state: Recording) -> Any:
 
 
 def _changes(
-    values: xr.DataArray, recording: Recording, sizes: dict[Hashable, int] | None = None
+    values: xr.DataArray,
+    recording: Recording,
+    sizes: dict[Hashable, int] | None = None,
+    max_gap: float | None = None,
 ) -> Any:
     """An array over the series, or over these `sizes`, with the `Changes` of each."""
     dim, sizes = recording.layout.dim, recording.sizes if sizes is None else sizes
@@ -155,12 +173,12 @@ def _changes(
         .data
     )
     if not recording.lazy:
-        return _changes_of_block(0, stamps, np.asarray(data))
+        return _changes_of_block(0, max_gap, stamps, np.asarray(data))
     data = data if isinstance(data, Array) else dask.array.from_array(np.asarray(data), -1)
     stamps = like(stamps, data.chunks)
-    pieces = Stage("changes", None, stamps, data)
+    pieces = Stage("changes", max_gap, stamps, data)
     for index, box in boxes(data.chunks).items():
-        own = partial(_changes_of_block, box[-1].start)
+        own = partial(_changes_of_block, box[-1].start, max_gap)
         pieces.add(index, own, block_key(stamps, index), block_key(data, index))
     whole = Stage("joined", None, pieces)
     for index in boxes(data.chunks[:-1]):
@@ -168,11 +186,13 @@ def _changes(
     return whole.array(data.chunks[:-1])
 
 
-def _changes_of_block(offset: int, stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _changes_of_block(
+    offset: int, max_gap: float | None, stamps: np.ndarray, values: np.ndarray
+) -> np.ndarray:
     stamps, found = np.broadcast_to(stamps, values.shape), np.empty(values.shape[:-1], object)
     position = np.arange(offset, offset + values.shape[-1])
     for index in np.ndindex(found.shape):
-        found[index] = changes_in(stamps[index], values[index], position)
+        found[index] = changes_in(stamps[index], values[index], position, max_gap)
     return found
 
 
@@ -183,11 +203,9 @@ def _joined(pieces: list[Any]) -> np.ndarray:
     return found
 
 
-def _cycles_of_block(
-    min_wait: float, dtype: np.dtype, settings: Settings, states: np.ndarray
-) -> Cycles:
+def _cycles_of_block(dtype: np.dtype, settings: Settings, states: np.ndarray) -> Cycles:
     return _shaped(
-        known_cycles(*runs_of(list(states.flat), min_wait, dtype), settings), states.shape
+        known_cycles(*runs_of(list(states.flat), settings, dtype), settings), states.shape
     )
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.known import known_cycles, log_of, most_stays
+from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.clock import Clock, is_number, read_clock, time_unit
 from xrcycles.labelled.encoding import with_encoding
@@ -68,11 +69,7 @@ def from_table(
 
     shape, n_runs = tuple(coords.sizes[name] for name in columns), marks.opens.sum()
     settings = Settings(n_stays=most_stays(marks))
-    check_size(
-        math.prod(shape),
-        int(np.bincount(marks.series[marks.opens]).max(initial=0)),
-        settings.n_stays,
-    )
+    check_size(math.prod(shape), marks, settings.n_stays)
     cycles = known_cycles(
         marks, log_of(marks, math.prod(shape)), np.full((2, n_runs), -1), settings
     )
@@ -83,7 +80,8 @@ def from_table(
     )
 
 
-def check_size(n_series: int, n_cycles: int, n_stays: int) -> None:
+def check_size(n_series: int, marks: Marks, n_stays: int) -> None:
+    n_cycles = int(np.unique(marks.series[marks.opens], return_counts=True)[1].max(initial=0))
     if n_series * n_cycles * max(n_stays, 1) > MOST_ENTRIES:
         raise ValueError(
             f"{n_series:,} series of up to {n_cycles:,} cycles with up to {n_stays:,} stays in "

@@ -111,8 +111,8 @@ def _per_cycle(result: xr.Dataset) -> tuple[Rows, list[Column]]:
     length, run = result.cycle_length.values[at], result.run_length.values[at]
     return rows, [
         *_label_columns(result, rows),
-        ("start", _readable(times.values[(*series, cycle)], times.attrs)),
-        ("end", _readable(times.values[(*series, cycle + 1)], times.attrs)),
+        ("start", readable_column(times.values[(*series, cycle)], times.attrs)),
+        ("end", readable_column(times.values[(*series, cycle + 1)], times.attrs)),
         (_length_name(result), length),
         ("run_length", run),
         ("kind", _named(result.kind.values[at], Names.of(result).kinds)),
@@ -146,8 +146,8 @@ def _per_stay(result: xr.Dataset, whole_runs: bool) -> tuple[Rows, list[Column]]
     attrs, no_shift = result.recurrence_time.attrs, np.zeros(len(stage))
     return rows, [
         *_label_columns(result, rows),
-        ("start", _readable(clock.times(start[at], no_shift), attrs)),
-        ("end", _readable(clock.times(end[at], no_shift), attrs)),
+        ("start", readable_column(clock.times(start[at], no_shift), attrs)),
+        ("end", readable_column(clock.times(end[at], no_shift), attrs)),
         (_length_name(result), clock.lengths((end[at] - start[at]).astype(float))),
         ("kind", _named(result.kind.values[tuple(cycle)], names.kinds)),
         ("stage", _named(stage, names.stages)),
@@ -167,7 +167,7 @@ def _later(clock: Clock, start: np.ndarray, length: np.ndarray, limit: np.ndarra
     return np.where(limit - end <= np.minimum(rounding, ticks / 4) + 1e-9 * ticks, limit, end)
 
 
-def _readable(values: np.ndarray, attrs: dict[Any, Any]) -> Any:
+def readable_column(values: np.ndarray, attrs: dict[Any, Any]) -> Any:
     """Dates in their zone, times on a model calendar as dates, and flags as their meanings."""
     if values.dtype.kind == "M" and "time_zone" in attrs:
         return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(shown_zone(attrs)).array
@@ -214,7 +214,7 @@ def _figure_columns(figures: Any, result: xr.Dataset, rows: Rows) -> Iterator[Co
             every = [own[k] for own, k in zip(labels, index, strict=True)]
             telling = [own for own, size in zip(every, sizes, strict=True) if size > 1] or every
             for name in names:
-                column = _readable(values[name][(slice(None), *index)], figures[name].attrs)
+                column = readable_column(values[name][(slice(None), *index)], figures[name].attrs)
                 yield "_".join(map(str, [*telling, name])), column
 
 
