@@ -4,6 +4,7 @@ from pathlib import Path
 
 import dask.callbacks
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -65,3 +66,13 @@ def two_products():
     """Three sensors of a simulated machine that waits between its runs."""
     machine = xrcycles.datasets.injection_molding(sections="I.1", rate=5, products=2, wait=10)
     return machine.signal.sel(sensor=["clamp_position", "ejector_position", "melt_pressure"])
+
+
+def read_back(path):
+    """A table that the command wrote, with the text in it as a spreadsheet shows it."""
+    if path.suffix == ".parquet":
+        return pd.read_parquet(path)
+    if path.suffix == ".xlsx":
+        return pd.read_excel(path, engine="openpyxl", dtype=object, keep_default_na=False)
+    table = pd.read_csv(path, dtype=object, keep_default_na=False)
+    return table.rename(columns=lambda name: name.removeprefix("'")).replace("^'", "", regex=True)

@@ -14,7 +14,7 @@ from xrcycles.analysis.rates import rates
 from xrcycles.analysis.summary import summary
 from xrcycles.analysis.wear import deviation
 from xrcycles.api import detect, extend, learn, persistence, surrogate, trim
-from xrcycles.files.tables.reading import open_table
+from xrcycles.files.opening import open_table
 from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.marks.tables import from_table
 from xrcycles.labelled.marks.writing import to_table

@@ -182,9 +182,9 @@ def extend(
     result
         What `detect` or `extend` returned.
     newer
-        The same series, from the start of the result's last cycle or from earlier; for a series
-        that waits, from any time in that wait. What lies well before the last cycles is not read,
-        if the stamps are a sorted index.
+        The series from the start of the result's last cycle or from earlier; one that waits, from
+        any time in that wait. Labelled series may be new, or absent. What lies well before the last
+        cycles is not read, if the stamps are a sorted index.
     like
         The model that the result was found with. Another one gets a warning.
     max_cycles

@@ -10,10 +10,11 @@ import pytest
 import xarray as xr
 
 from tests.batches import press
-from tests.series import START
+from tests.series import START, read_back
 from xrcycles.cli.command import main
-from xrcycles.files import outputs
-from xrcycles.files.reports import read_back, write_table
+from xrcycles.files import locks, outputs
+from xrcycles.files.places import Place
+from xrcycles.files.reports import write_table
 
 RUNS = 40
 
@@ -110,7 +111,7 @@ def test_the_models_sensors_are_chosen(plant):
 
 def test_a_second_append_waits_for_the_first(plant):
     plant.write(0)
-    with outputs.locked(Path("out.nc")):
+    with locks.locked(Place("out.nc")):
         second = threading.Thread(target=plant.append)
         second.start()
         second.join(1)
@@ -121,8 +122,8 @@ def test_a_second_append_waits_for_the_first(plant):
 
 
 def test_a_lock_that_is_never_released_is_an_error(plant, monkeypatch, capsys):
-    monkeypatch.setattr(outputs, "LOCK_SECONDS", 0)
-    with outputs.locked(Path("out.nc")):
+    monkeypatch.setattr(locks, "LOCK_SECONDS", 0)
+    with locks.locked(Place("out.nc")):
         assert plant.append() == 1
     assert "Another run has been appending" in capsys.readouterr().err
 
@@ -141,7 +142,9 @@ def test_permissions_and_links_stay(plant, name, mode):
     assert plant.append(output=name) == 0
     assert Path(name).is_symlink()
     assert real.stat().st_mode & 0o777 == mode
-    assert (len(read_back(real)) if name == "out.csv" else outputs.load(real).n_cycles) == RUNS
+    assert (
+        len(read_back(real)) if name == "out.csv" else outputs.load(Place.of(real)).n_cycles
+    ) == RUNS
 
 
 @pytest.mark.parametrize("first", [(0, 1), (1, 2)], ids=["in order", "late"])

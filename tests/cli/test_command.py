@@ -17,6 +17,7 @@ from tests.series import detect, fleet, loop, two_products
 from xrcycles.cli import messages
 from xrcycles.cli.command import main
 from xrcycles.files import outputs as files
+from xrcycles.files.places import Place
 from xrcycles.plots import overview
 
 
@@ -169,8 +170,8 @@ def test_appending_from_a_growing_folder(name):
                 == 0
             )
     found, expected = (
-        files.load(Path("logs", name)),
-        detect(data, like=files.load(Path("model.nc"))),
+        files.load(Place(f"logs/{name}")),
+        detect(data, like=files.load(Place("model.nc"))),
     )
     for variable in ("recurrence_index", "kind", "n_cycles"):
         xr.testing.assert_equal(found[variable], expected[variable])

@@ -9,10 +9,12 @@ import pytest
 
 import xrcycles
 from tests.batches import mixer, on_dates
+from tests.series import read_back
 from xrcycles import open_table
 from xrcycles.cli.command import main
 from xrcycles.files import outputs, stores
-from xrcycles.files.reports import read_back, write_table
+from xrcycles.files.places import Place
+from xrcycles.files.reports import write_table
 
 BATCHES = {"north": 8, "south": 12}
 
@@ -115,7 +117,7 @@ def test_an_output_has_its_zone_and_unit_and_is_marks_again(name):
     assert pd.Timestamp(table.start[0]).utcoffset() == pd.Timedelta(9, "h")
     assert set(table.duration_unit) == {"s"}
     assert main(["detect", "log.csv", "--marks", name, "-o", "again.nc"]) == 0
-    assert counts(outputs.load(Path("again.nc"))) == BATCHES
+    assert counts(outputs.load(Place("again.nc"))) == BATCHES
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.xlsx", "out.parquet"])
@@ -132,4 +134,4 @@ def test_netcdf_in_a_folder_that_its_library_cannot_name(monkeypatch):
     monkeypatch.setattr(stores, "is_beyond_netcdf", lambda path: True)
     outputs.write(open_table(plant())[["flow"]], Path("in.nc"))
     assert main(["detect", "in.nc", "-o", "out.nc"]) == 0
-    assert counts(outputs.load(Path("out.nc"))) == BATCHES
+    assert counts(outputs.load(Place("out.nc"))) == BATCHES

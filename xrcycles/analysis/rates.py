@@ -121,9 +121,9 @@ def rates(
     # No store takes dates with a zone. So the values are in UTC, as a result's are, and the index
     # has the zone.
     in_utc = xr.IndexVariable("time", labels.tz_convert(None), clock.attrs)
-    with_zone = xr.Coordinates({"time": in_utc}, {"time": found.xindexes["time"]})
+    labelling = {name: found.variables[name] for name in found.coords} | {"time": in_utc}
     variables = {name: found.variables[name] for name in found.data_vars}
-    return xr.Dataset(variables, with_zone).assign_coords(found.drop_dims("time").coords)
+    return xr.Dataset(variables, xr.Coordinates(labelling, dict(found.xindexes)))
 
 
 def _kinds(result: xr.Dataset) -> np.ndarray:

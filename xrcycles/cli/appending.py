@@ -1,144 +1,182 @@
-"""--append: continue the stored result, and notice rows that have come too late for that."""
+"""--append: continue the stored result from the inputs that are new, and notice late rows."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xrcycles import api
+from xrcycles.cli.ledger import Ledger, times_of
+from xrcycles.cli.reading import Inputs, Ready
+from xrcycles.cli.survey import Survey
+from xrcycles.core.arrays import padded
+from xrcycles.core.samples.pace import is_missing
 from xrcycles.files import outputs
-from xrcycles.labelled.clock import Clock, result_clock
-from xrcycles.labelled.extension import start_of_last_cycle
+from xrcycles.files.places import Place
+from xrcycles.labelled.clock import result_clock
+from xrcycles.labelled.extension import extended
 from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.joining import last_cycle
+from xrcycles.labelled.membership import with_all_series
 
-# This attribute of the result has three numbers for each input: its first time, its last, and its
-# rows. It has no names, so a log may be renamed when it is full.
-SEEN = "inputs_seen"
-GONE = "inputs_gone"  # 1 once an input that has been taken in is no longer there.
+CONTEXT = 16  # So many periods, or of the longest runs, are read before the last cycle.
 
 
 class Step(NamedTuple):
     """How the next result is found."""
 
+    ready: Ready  # With all series of the result.
     find: Callable[..., xr.Dataset]
-    afresh: bool  # Whether from all the data, and not from the stored result.
-    seen: np.ndarray
+    old: xr.Dataset | None  # The stored result,
+    afresh: bool  # and whether all cycles are found again in its place.
+    ledger: Ledger | None
 
 
-def state_of(output: Path) -> Path:
+def state_of(output: Place) -> Place:
     """A table cannot be continued, so a result is kept beside it."""
-    if output.suffix.lower() in outputs.STORES:
-        return output
-    return output.resolve().with_name(f".{output.resolve().name}.state.nc")
+    if output.suffix in outputs.STORES:
+        return outputs.whole_copy(output)
+    path = output.path.resolve()
+    return Place.of(path.with_name(f".{path.name}.state.nc"))
 
 
-def stored(output: Path) -> xr.Dataset | None:
-    if not output.exists():
+def stored(output: Place) -> xr.Dataset | None:
+    if not outputs.whole_copy(output).exists():
         return None
     if not state_of(output).exists():
         raise FileExistsError(
-            f"{output} was not written with --append, or {state_of(output).name} beside it is "
+            f"{output} was not written with --append, or {state_of(output).path.name} beside it is "
             "gone. Remove it, and run this again on all the data."
         )
     return check_result(outputs.load(state_of(output)), "recurrence_time")
 
 
-def next_step(
-    old: xr.Dataset | None,
-    detect: Callable[..., xr.Dataset],
-    whole: Recording,
-    parts: Mapping[Path, xr.Dataset],
-    model: xr.Dataset,
-) -> Step:
-    times = {path: _times(part, whole) for path, part in parts.items()}
-    seen = np.array([(t.min(), t.max(), t.size) for t in times.values() if t.size]).reshape(-1, 3)
+def next_step(inputs: Inputs, old: xr.Dataset | None, needs_all: bool) -> Step:
+    """With `needs_all`, the inputs that were taken in before are all read again."""
+    before = Ledger.of(old) if old is not None else None
+    if old is not None and old.status.ndim == 1:
+        inputs.joining = inputs.joining._replace(by=old.status.dims[0])
+    survey = Survey(inputs, before or Ledger([]))
+    if not survey.has_clock:
+        return _step(inputs.read(), old, old is None, None)
     if old is None:
-        return Step(detect, True, seen)
-    extend = partial(api.extend, old, whole.data, like=model)
-    before = np.reshape(old.attrs.get(SEEN, seen), (-1, 3))
-    late = list(_late(times, before, parts, old, whole))
-    if late and _has_all(times, before, old, whole):
-        return Step(detect, True, seen)
-    for path in late:
+        data = survey.joined(inputs.places)
+        return _step(inputs.ready(data), None, True, survey.ledger(data, True))
+
+    progress, unseen = Progress(old), list(survey.first_unseen())
+    late = {
+        place: None for place, label, time in unseen if before and time < progress.last_cycle(label)
+    }
+    afresh = bool(late) and survey.has_all() and not _lacks_rows(survey)
+    for place in () if afresh else late:
         warnings.warn(
-            f"{path} has rows from before the last cycle of the output, and they are NOT taken in, "
-            "as some earlier inputs are gone. Run this on all the inputs with --overwrite in the "
-            "place of --append.",
+            f"{place} has rows from before the last cycle of the output, and they are NOT taken "
+            "in, as some earlier inputs are gone or changed. Run this on all the inputs with "
+            "--overwrite in the place of --append.",
             stacklevel=2,
         )
-    return Step(extend, False, seen)
+    data = survey.joined(inputs.places) if afresh or needs_all else _recent(survey, progress)
+    ledger = survey.ledger(data, survey.has_all() and not (late and not afresh))
+    if before is None:  # The output was written without --append, perhaps from other inputs.
+        ledger = ledger._replace(
+            is_complete=bool(min(x.first for x in ledger.entries) <= progress.first)
+        )
+    ready = inputs.ready(data)
+    return _step(ready, _in_fleet(old, survey), afresh, ledger)
 
 
-def _times(part: xr.Dataset, whole: Recording) -> np.ndarray:
-    """Those of one input, in the unit of a result's lengths."""
-    layout = whole.layout
-    if layout.time is None or layout.time not in part.variables:
-        return np.zeros(0)
-    stamps = part[layout.time].variable
-    return _as_lengths(whole.clock, stamps.values[stamps.notnull().values])
+def _lacks_rows(survey: Survey) -> bool:
+    """Whether an input that was taken in cannot be read for now."""
+    unread = {place.identity for place in survey.inputs.reader.faults}
+    return any(entry.name in unread for entry in survey.before.entries)
 
 
-def _as_lengths(clock: Clock, times: np.ndarray) -> np.ndarray:
-    """To a microsecond, so that the unit of the ticks changes nothing."""
-    lengths = clock.lengths(clock.ticks(times).astype(float))
-    return lengths.round(6) if clock.date_like else lengths
-
-
-def _late(
-    times: Mapping[Path, np.ndarray],
-    before: np.ndarray,
-    parts: Mapping[Path, xr.Dataset],
-    old: xr.Dataset,
-    whole: Recording,
-) -> Iterator[Path]:
-    """The inputs with rows that were not seen, from before the last cycle of their series."""
-    ticks = xr.DataArray(start_of_last_cycle(old, whole), old.status.coords)
-    resume = whole.clock.lengths(ticks.where(old.n_cycles > 0))
-    for path, stamps in times.items():
-        series = resume
-        for dim in resume.indexes:
-            labels = (
-                parts[path][dim].values if dim in parts[path].coords else [path.stem, str(path)]
+def _step(ready: Ready, old: xr.Dataset | None, afresh: bool, ledger: Ledger | None) -> Step:
+    data, options = ready
+    if old is None or afresh:
+        return Step(ready, partial(api.detect, data, **options), old, True, ledger)
+    for dim in filter(data.indexes.__contains__, old.status.indexes):
+        if (data[dim].dtype.kind in "iuf") != (old[dim].dtype.kind in "iuf"):
+            old, data = (
+                x.assign_coords({dim: x[dim].astype(str).astype(object)}) for x in (old, data)
             )
-            theirs = series.indexes[dim].isin(np.ravel(labels))
-            series = series.isel({dim: theirs}) if theirs.any() else series
-        if stamps.size and (series > _first_unseen(stamps, before)).any():
-            yield path
+    whole = with_all_series(old, data)[1]
+    assert isinstance(whole, xr.Dataset)
+    find = partial(extended, old, data, options["like"], may_skip_time=True)
+    return Step(Ready(whole, options), find, old, False, ledger)
 
 
-def _first_unseen(stamps: np.ndarray, before: np.ndarray) -> float:
-    """An input that begins as an earlier one did is that one, and may have grown."""
-    first, last, rows = before.T
-    known = [
-        end
-        for end, count in zip(last[first == stamps.min()], rows[first == stamps.min()], strict=True)
-        if np.sum(stamps <= end) <= count
-    ]
-    return stamps.min(where=stamps > max(known, default=-np.inf), initial=np.inf)
+class Progress:
+    """How far a stored result has come, in the times of a `Stretch`."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        clock = result_clock(result.recurrence_time.variable)
+
+        def times(stamps: np.ndarray) -> np.ndarray:
+            ticks = clock.ticks(np.atleast_1d(stamps)).reshape(stamps.shape)
+            return np.where(is_missing(ticks), np.nan, clock.lengths(ticks))
+
+        dims = result.status.dims
+        starts = padded(
+            times(result.recurrence_time.transpose(*dims, ...).values),
+            result.sizes["recurrence"] + 1,
+        )
+        number = last_cycle(result.cycle_length.transpose(*dims, ...).values)
+        self.starts = np.take_along_axis(starts, number[..., None], -1).ravel()
+        self.since = np.where(result.running, times(result.since.values), np.nan).ravel()
+        self.first = np.fmin.reduce(starts, None, initial=np.inf)
+        self.labels = [str(x) for x in result.status[dims[0]].values] if len(dims) == 1 else None
+        lengths = np.append(result.period, result.run_length)
+        self.context = CONTEXT * np.fmax.reduce(lengths, initial=0)
+
+    def _rows(self, label: Any) -> Any:
+        """Of the series with a label, or of all if that names none."""
+        is_named = self.labels is not None and isinstance(label, str | int | float)
+        return np.equal(self.labels, str(label)) if is_named else slice(None)  # type: ignore[arg-type]
+
+    def last_cycle(self, label: Any) -> float:
+        """When it starts; of several series, the latest."""
+        return np.fmax.reduce(self.starts[self._rows(label)], initial=-np.inf)
+
+    def needed_from(self, label: Any) -> float:
+        """Where its cycles are found again, or else where the run under way began."""
+        return np.fmin.reduce(np.fmin(self.starts, self.since)[self._rows(label)], initial=np.inf)
 
 
-def _has_all(
-    times: Mapping[Path, np.ndarray], before: np.ndarray, old: xr.Dataset, whole: Recording
-) -> bool:
-    """Whether the inputs still have every row that the last run saw, and the first cycle."""
-    ends = np.array([(t.min(), t.max()) for t in times.values() if t.size])
-    kept = all(((ends[:, 0] <= first) & (ends[:, 1] >= last)).any() for first, last, _ in before)
-    starts = old.recurrence_time.variable
-    clock = result_clock(starts) if whole.clock.kind == "calendar" else whole.clock
-    known = _as_lengths(clock, starts.values[starts.notnull().values])
-    return kept and not old.attrs.get(GONE) and ends[:, 0].min() <= known.min()
+def _recent(survey: Survey, progress: Progress) -> xr.Dataset:
+    """The changed inputs, and the others back to the last cycle of each series that those have.
+
+    If none has changed, the last one stands in for them.
+    """
+    active: set[Any] = {label for log in survey.new.values() for label in log}
+    places = [*survey.new, *survey.overlapped]
+    if not active and survey.unchanged:
+        last = max(survey.unchanged.values(), key=lambda entry: entry.last + entry.shift)
+        active = {*last.labels} if last.labels else {None}
+    for label in active:
+        having = {
+            p: x
+            for p, x in survey.unchanged.items()
+            if label is None or str(label) in (x.labels or [str(label)])
+        }
+        ends = {place: entry.last + entry.shift for place, entry in having.items()}
+        start = min(progress.needed_from(label), max(ends.values(), default=np.inf))
+        places += [place for place, end in ends.items() if end >= start - progress.context]
+    return survey.joined(places, {str(label) for label in active} - {"None"})
 
 
-def noted(result: xr.Dataset, step: Step, old: xr.Dataset | None) -> xr.Dataset:
-    """The result, with what the next run needs to know of these inputs."""
-    if not step.seen.size:
-        return result
-    before = np.reshape(() if old is None else old.attrs.get(SEEN, ()), (-1, 3))
-    is_gone = ~np.isin(before[:, 0], step.seen[:, 0])
-    gone = old is not None and not step.afresh and (is_gone.any() or old.attrs.get(GONE, 0))
-    return result.assign_attrs({SEEN: step.seen.ravel(), GONE: int(bool(gone))})
+def _in_fleet(old: xr.Dataset, survey: Survey) -> xr.Dataset:
+    """The result of a single machine as one of a fleet, once a second has joined it."""
+    logs = None if old.status.ndim else survey.logs(survey.inputs.reader.parts)
+    if logs is None or logs.by is None:
+        return old
+    # The release before the ledger did not note which machine it was.
+    earliest = min(logs.each.values(), key=lambda log: times_of(log).min(initial=np.inf))
+    label = survey.before.machine[1] if survey.before.machine else next(iter(earliest))
+    fleet = old.drop_vars([logs.by], errors="ignore").expand_dims([logs.by])
+    return fleet.assign_coords(
+        {logs.by: np.array([label], object if isinstance(label, str) else None)}
+    )

@@ -5,10 +5,10 @@ import os
 import shlex
 import subprocess
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NoReturn
 
 from xrcycles._version import __version__
+from xrcycles.files.places import Place
 
 
 class _Parser(argparse.ArgumentParser):
@@ -99,13 +99,13 @@ def parser() -> argparse.ArgumentParser:
     add(
         "-o",
         "--output",
-        type=Path,
+        type=Place.of,
         required=True,
         help="ends in .nc or .zarr; or in .csv, .xlsx or .parquet for a row per cycle",
     )
     add(
         "--plot",
-        type=Path,
+        type=Place.of,
         metavar="FILE",
         help="also draw one series and the fleet, as .png, .svg or .pdf",
     )
@@ -119,7 +119,7 @@ def parser() -> argparse.ArgumentParser:
     )
     review.set_defaults(plot=None, summary=False, per="cycle", append=False)
     add = review.add_argument
-    add("-o", "--output", type=Path, required=True, help="ends in .html")
+    add("-o", "--output", type=Place.of, required=True, help="ends in .html")
     add("--details", type=int, default=5, metavar="N", help="draw the N most doubtful series (5)")
     add("--series", action="append", metavar="LABEL", help="draw this series; repeat it for more")
     add(
@@ -132,14 +132,16 @@ def parser() -> argparse.ArgumentParser:
     _add_finding(review)
 
     learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
-    learn.add_argument("-o", "--output", type=Path, required=True, help="ends in .nc or .zarr")
+    learn.add_argument("-o", "--output", type=Place.of, required=True, help="ends in .nc or .zarr")
     return main
 
 
 def _add_finding(detect: argparse.ArgumentParser) -> None:
     """The flags of the commands that find cycles."""
     add = detect.add_argument
-    add("--like", type=Path, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored")
+    add(
+        "--like", type=Place.of, metavar="MODEL", help="find the cycle that 'xrcycles learn' stored"
+    )
     add("--absolute", action="store_true", help="epsilon and delta are in the surrogate's units")
     add = detect.add_argument_group(
         "alarms", "Compare each run with the good ones: the model's, or else most of the input's."
@@ -159,7 +161,7 @@ def _command(
 ) -> argparse.ArgumentParser:
     command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     add = command.add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, globs, folders or Zarr stores")
+    add("inputs", nargs="+", metavar="INPUT", help="files, globs, folders, Zarr stores or URLs")
     add("--var", action="append", metavar="NAME", help="a variable to use; repeat it for more")
     add("--group", help="of a NetCDF file or Zarr store (default: those with data)")
     add(
@@ -188,7 +190,7 @@ def _command(
     )
     group.add_argument(
         "--marks",
-        type=Path,
+        type=Place.of,
         metavar="FILE",
         help="a table of a few runs: start, end, and optionally kind, stage and cycle",
     )

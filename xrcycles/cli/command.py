@@ -9,29 +9,28 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xrcycles import api
 from xrcycles.analysis.alarms import check
 from xrcycles.analysis.summary import summary as figures_of
 from xrcycles.cli import appending, messages, reports, teaching
-from xrcycles.cli.arguments import command_with_marks, detection_options, parser, table_options
+from xrcycles.cli.arguments import command_with_marks, parser
+from xrcycles.cli.reading import Inputs
 from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import best_series, model_of_best_series, summary
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.wording import for_the_command
 from xrcycles.extras import require
-from xrcycles.files import inputs, outputs
-from xrcycles.files.reports import write_table
+from xrcycles.files import outputs
+from xrcycles.files.locks import locked
+from xrcycles.files.places import Place, find
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import sensor_names
 from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.models import without_padding
-from xrcycles.labelled.recording import read
 from xrcycles.labelled.results import TRUNCATED
 from xrcycles.page.review import Choice, page_of
 from xrcycles.plots.overview import save_picture
@@ -50,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _check_flags(arguments)
             if arguments.command == "review":
                 return _review(arguments)
-            with outputs.locked(arguments.output) if arguments.append else contextlib.nullcontext():
+            with locked(arguments.output) if arguments.append else contextlib.nullcontext():
                 return _detect(arguments)
     except KeyboardInterrupt:
         messages.say("error", "Interrupted.")
@@ -65,9 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _learn(arguments: argparse.Namespace) -> int:
     _check_one_source(arguments)
     others = [arguments.marks] if arguments.marks else []
-    paths = inputs.find(arguments.inputs, [arguments.output, *others])
+    paths = find(arguments.inputs, [arguments.output, *others])
     outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
-    data, options, _ = _read(arguments, paths)
+    data, options = Inputs(arguments, paths).read()
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         model = api.learn(data, **options).compute()
     if model.period.isnull().all():
@@ -86,32 +85,46 @@ def _learn(arguments: argparse.Namespace) -> int:
 def _detect(arguments: argparse.Namespace) -> int:
     paths = _checked_paths(arguments, (*outputs.STORES, *outputs.TABLES))
     model = outputs.load(arguments.like) if arguments.like else None
-    data, options, parts = _read(arguments, paths, model)
-    find = _finder(data, options, arguments)
-    old, step = None, appending.Step(find, True, np.zeros(0))
-    if arguments.append and model is not None:
-        whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+    inputs = Inputs(arguments, paths, model)
+    if arguments.append:
         old = appending.stored(arguments.output)
-        step = appending.next_step(old, find, whole, parts, model)
+        step = appending.next_step(inputs, old, _lacks_figures(old, arguments))
+    else:
+        ready = inputs.read()
+        step = appending.Step(ready, _finder(*ready, arguments), None, True, None)
+    data, options = step.ready
 
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
-        result = appending.noted(_all_cycles(step.find, "max_cycles" in options), step, old)
-        found = reports.report(result, old, step.afresh, _figures(data, result, model, arguments))
-    _write(found, data, options.get("like"), arguments)
-
-    alarms = reports.new_alarms(found) if _checks(arguments) else []
+        result = _all_cycles(step.find, "max_cycles" in options)
+        figures = _figures(data, result, model, arguments)
+        found = reports.report(result, step.old, step.afresh, figures)
+    found = found._replace(result=step.ledger.noted_in(found.result)) if step.ledger else found
+    lines = alarms = reports.new_alarms(found) if _checks(arguments) else []
     if not arguments.quiet and not (arguments.append and _checks(arguments)):
-        print(messages.printable(summary(data, result) + reports.tally(found.result)))
-    for line in alarms:
-        print(messages.printable(line))
+        lines = [summary(data, result) + reports.tally(found.result), *alarms]
+    if arguments.append:  # An alarm that is stored is never told again, so it is told first.
+        _print(lines)
+    _write(found, data, options.get("like"), arguments)
+    _print([] if arguments.append else lines)
     return ALARM if alarms and arguments.fail_on_alarm else 0
+
+
+def _print(lines: list[str]) -> None:
+    for line in lines:
+        print(messages.printable(line), flush=True)
+
+
+def _lacks_figures(old: xr.Dataset | None, arguments: argparse.Namespace) -> bool:
+    """Whether --check or --summary is new, and so is wanted for the earlier cycles too."""
+    names = ["score"] * _checks(arguments) + ["mean"] * arguments.summary
+    return old is not None and not all(name in old for name in names)
 
 
 def _review(arguments: argparse.Namespace) -> int:
     require("bokeh", "review")
     paths = _checked_paths(arguments, (".html", ".htm"))
     model = outputs.load(arguments.like) if arguments.like else None
-    data, options, _ = _read(arguments, paths, model)
+    data, options = Inputs(arguments, paths, model).read()
     marks = options["like"] if arguments.marks else None
     choice = Choice(arguments.details, arguments.series, arguments.stretch)
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
@@ -134,10 +147,10 @@ def _finder(
     return partial(api.detect, data, **options)
 
 
-def _checked_paths(arguments: argparse.Namespace, endings: Sequence[str]) -> list[Path]:
+def _checked_paths(arguments: argparse.Namespace, endings: Sequence[str]) -> list[Place]:
     """The inputs, if the outputs can be written without harm to them."""
     others = list(filter(None, [arguments.like, arguments.marks]))
-    paths = inputs.find(arguments.inputs, [arguments.output, *others])
+    paths = find(arguments.inputs, [arguments.output, *others])
     replaces, sources = arguments.overwrite or arguments.append, paths + others
     if arguments.plot:
         require("matplotlib", "plot")
@@ -172,18 +185,21 @@ def _write(
     result, target = found.result, arguments.output
     with contextlib.ExitStack() as stack:
         output = stack.enter_context(outputs.whole_or_absent(target))
+        if target.suffix in outputs.STORES:
+            is_continued = found.old is not None
+            groups = outputs.added_groups(appending.state_of(target)) if is_continued else {}
+            outputs.write(result, output, groups)
+        else:
+            reports.write_rows(found, arguments.per, target.path, output)
+        if arguments.append and target.suffix in outputs.TABLES:
+            # It is put in place before the table, which follows from it.
+            state = outputs.whole_or_absent(appending.state_of(target), rights_of=target.path)
+            outputs.write(result, stack.enter_context(state))
         if arguments.plot:
             one = best_series(data, result) if result.status.size else None
             like = model_of_best_series(like, result) if one and arguments.like else like
             picture = stack.enter_context(outputs.whole_or_absent(arguments.plot))
             save_picture(picture, result, one, like)
-        if target.suffix.lower() in outputs.STORES:
-            outputs.write(result, output)
-            return
-        write_table(reports.table(found, arguments.per, target), output)
-        if arguments.append:  # It is put in place first, as the table follows from it.
-            state = outputs.whole_or_absent(appending.state_of(target), rights_of=target)
-            outputs.write(result, stack.enter_context(state))
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
@@ -196,7 +212,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     if arguments.state and "=" not in arguments.state:
         raise ValueError(f"--state needs the value that means running, as in {arguments.state}=1.")
     tables = ", ".join(outputs.TABLES)
-    if arguments.output.suffix.lower() not in outputs.TABLES:
+    if arguments.output.suffix not in outputs.TABLES:
         if arguments.per == "stage":
             raise ValueError(
                 f"--per stage chooses the rows of a table. End the output in {tables}."
@@ -211,31 +227,6 @@ def _check_one_source(arguments: argparse.Namespace) -> None:
         raise ValueError(
             f"--{given[0]} and --{given[1]} both say which cycle is meant. Pass only one."
         )
-
-
-def _read(
-    arguments: argparse.Namespace, paths: list[Path], model: xr.Dataset | None = None
-) -> tuple[xr.Dataset, dict[str, Any], dict[Path, xr.Dataset]]:
-    """The data, the options for it, and its part from each input."""
-    options, table = detection_options(arguments), table_options(arguments)
-    names = arguments.var
-    if names and vars(arguments).get("state"):
-        names = list(dict.fromkeys(names + teaching.state_names(arguments)))
-    parts = inputs.open_each(paths, names, arguments.group, table)
-    data = inputs.combined(parts, names, arguments.concat_dim, table.get("time"))
-    if model is not None:
-        data = data if names else teaching.known_sensors(data, model, paths[0], table.get("time"))
-        options["like"] = model
-        options["state_dim"] = arguments.state_dim or teaching.state_dims(data, model)
-    if options.get("time") not in data.variables and not any(map(inputs.is_store, paths)):
-        options.pop("time", None)  # It has become the table's time.
-    if arguments.example:
-        options["like"] = teaching.example(data, options, arguments.example)
-    if arguments.marks:
-        options["like"] = teaching.marks(data, options, arguments)
-    if model is None and not vars(arguments).get("state") and "interpolation" not in options:
-        options["interpolation"] = teaching.interpolation(data, options, arguments.quiet)
-    return data, options, parts
 
 
 def _all_cycles(find: Callable[..., xr.Dataset], limited: bool) -> xr.Dataset:

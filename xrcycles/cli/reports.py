@@ -10,10 +10,12 @@ import xarray as xr
 
 from xrcycles.analysis.alarms import MEANINGS
 from xrcycles.cli.messages import one_line
-from xrcycles.files.reports import read_back
+from xrcycles.files.reports import write_table
+from xrcycles.files.updating import Renewal, update_table
 from xrcycles.labelled.additions import additions, earlier_cycles, taken, with_additions
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.marks.writing import readable_column, to_table
+from xrcycles.labelled.membership import with_series
 
 EARLIER = "earlier cycle"  # A column that is never written.
 UNIT = "duration_unit"  # The last column, as the released ones keep their names and places.
@@ -33,9 +35,10 @@ def report(
     """A cycle keeps its stored figures unless it has changed: the data may no longer cover it."""
     earlier = None
     if old is not None:
-        old = old.sel({dim: result.indexes[dim] for dim in result.status.indexes})
+        old = with_series(old, result.status.indexes)
         earlier = earlier_cycles(result, old)
-        result = with_additions(result, old, earlier) if afresh else result
+        if afresh:
+            result = with_additions(result, old, earlier).assign_attrs(old.attrs | result.attrs)
     known = result
     for found in figures:
         found = found.drop_vars(["kind", "cycle"], errors="ignore")
@@ -66,8 +69,8 @@ def _with_stored(
     )
 
 
-def table(found: Report, per: Literal["cycle", "stage"], target: Path) -> pd.DataFrame:
-    """With the columns that were added to the table at `target`, if that is being continued."""
+def write_rows(found: Report, per: Literal["cycle", "stage"], target: Path, path: Path) -> None:
+    """Write the table to `path`. That at `target` is renewed, if it is being continued."""
     result = found.result
     figures = result[[name for name in additions(result) if "cycle" in result[name].dims]]
     if found.earlier is not None:
@@ -77,29 +80,10 @@ def table(found: Report, per: Literal["cycle", "stage"], target: Path) -> pd.Dat
     if unit := result.cycle_length.attrs.get("units"):
         rows.insert(rows.shape[1], UNIT, unit, allow_duplicates=True)
     if found.earlier is None:
-        return rows
-    labels = [str(dim) for dim in result.status.dims]
-    return _with_added_columns(rows.drop(columns=EARLIER), rows[EARLIER], labels, target)
-
-
-def _with_added_columns(
-    rows: pd.DataFrame, earlier: pd.Series, labels: list[str], target: Path
-) -> pd.DataFrame:
-    stored = read_back(target)
-    if missing := [name for name in (*labels, "cycle") if name not in stored]:
-        raise ValueError(
-            f"{target} has no column {missing[0]!r} any more, so it cannot be continued. Undo "
-            "that change, and keep its delimiter."
-        )
-
-    def keys(frame: pd.DataFrame, cycle: pd.Series) -> pd.MultiIndex:
-        text = frame[labels].astype(str).assign(cycle=pd.to_numeric(cycle, errors="coerce") * 1.0)
-        return pd.MultiIndex.from_frame(text.assign(row=text.groupby(list(text)).cumcount()))
-
-    added = stored[[name for name in stored if name not in rows]]
-    added = added.set_axis(keys(stored, stored["cycle"]))
-    added = added[~added.index.duplicated()].reindex(keys(rows, earlier))
-    return pd.concat([rows, added.set_axis(rows.index)], axis=1)
+        write_table(rows, path)
+    else:
+        labels, earlier = list(map(str, result.status.dims)), rows.pop(EARLIER).to_numpy()
+        update_table(Renewal(rows, labels, earlier), target, path)
 
 
 def tally(result: xr.Dataset) -> str:

@@ -1,8 +1,8 @@
 """The flags for which cycles are meant: a model, an example, marks, or a controller's state."""
 
 import argparse
+import warnings
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ import xarray as xr
 from xrcycles.cli.messages import say
 from xrcycles.core.decode.stored import SENSOR
 from xrcycles.files.inputs import selected
+from xrcycles.files.places import Place
 from xrcycles.files.tables.cells import STATES
+from xrcycles.files.tables.errors import DateOrderError
 from xrcycles.files.tables.marks import open_marks
 from xrcycles.labelled.layout import listed, sensor_names
 from xrcycles.labelled.on_change import reports_on_change
@@ -25,9 +27,15 @@ OF_A_STATE = ("kind", "stage", "cycle")
 LISTED = 12  # Of the values that a state takes.
 
 
-def marks(data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace) -> pd.DataFrame:
+def marks(
+    data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace, dayfirst: bool | None
+) -> pd.DataFrame:
+    """`dayfirst` is the order of the logs' dates, for marks that leave theirs open."""
     clock = read(data, options.get("dim"), options.get("time"), options["state_dim"]).clock
-    return open_marks(arguments.marks, clock, arguments.dayfirst)
+    try:
+        return open_marks(arguments.marks, clock, arguments.dayfirst)
+    except DateOrderError:
+        return open_marks(arguments.marks, clock, dayfirst)
 
 
 def interpolation(data: xr.Dataset, options: dict[str, Any], quiet: bool) -> str:
@@ -44,7 +52,7 @@ def interpolation(data: xr.Dataset, options: dict[str, Any], quiet: bool) -> str
     return "previous"
 
 
-def known_sensors(data: xr.Dataset, model: xr.Dataset, path: Path, time: Any) -> xr.Dataset:
+def known_sensors(data: xr.Dataset, model: xr.Dataset, place: Place, time: Any) -> xr.Dataset:
     """The data with only the model's sensors, if it has any of those."""
     labels = [as_text(label) for label in model[SENSOR].values] if SENSOR in model.dims else []
     variables = f", {model.attrs.get('sensors', '')}, "
@@ -53,11 +61,28 @@ def known_sensors(data: xr.Dataset, model: xr.Dataset, path: Path, time: Any) ->
         for name in sensor_names(data)
         if f", {name}, " in variables or any(f"{x}, ".startswith(f"{name}, ") for x in labels)
     ]
-    data = selected(data, path, names, time)
+    data = selected(data, place, names, time)
     for dim in state_dims(data, model):
         if dim in data.indexes and dim in model.indexes:
             known = data.indexes[dim].isin(model.indexes[dim])
             data = data.isel({dim: known}) if known.any() and not known.all() else data
+    return data
+
+
+def known_series(data: xr.Dataset, model: xr.Dataset) -> xr.Dataset:
+    """Of a model with one for each series: the data without those that it does not know."""
+    for dim in model.period.indexes if "period" in model else ():
+        if dim not in data.indexes:
+            continue
+        known = data.indexes[dim].isin(model.indexes[dim])
+        if known.any() and not known.all():
+            warnings.warn(
+                f"The model has one for each {dim}, and none for "
+                f"{listed(data.indexes[dim][~known][:8])}, which is left out. Learn again with it, "
+                "or from marks or one series for all.",
+                stacklevel=2,
+            )
+            data = data.isel({dim: known})
     return data
 
 
@@ -71,6 +96,11 @@ def state_names(arguments: argparse.Namespace) -> list[str]:
     """The variables that --state and the flags that go with it name."""
     state, *others = (vars(arguments).get(flag) for flag in ("state", *OF_A_STATE))
     return list(filter(None, [(state or "").partition("=")[0], *others]))
+
+
+def label_names(arguments: argparse.Namespace) -> list[str]:
+    """The variables that hold names, however much those look like numbers."""
+    return list(filter(None, map(vars(arguments).get, ("kind", "stage"))))
 
 
 def state_arguments(

@@ -1,159 +1,112 @@
-"""Any number of files as one Dataset."""
+"""Each of several inputs as a Dataset. One that cannot be read stops no other."""
 
-import glob
-import os
+import atexit
+import contextlib
 import warnings
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import xarray as xr
 
-from xrcycles.files.fleets import joined_tables
+from xrcycles.files.places import Place
 from xrcycles.files.stores import is_store, open_store
-from xrcycles.files.tables.errors import NoRowsError, NoTableError
-from xrcycles.files.tables.reading import open_table
+from xrcycles.files.tables.dates import DATE_ORDER, dayfirst_by_steps
+from xrcycles.files.tables.errors import DateOrderError, NoRowsError
+from xrcycles.files.tables.reading import Keywords, read_file
 from xrcycles.labelled.cf import LINKS, NAMED, with_instances
-from xrcycles.labelled.clock import SECONDS, time_unit
 from xrcycles.labelled.layout import TIME_COLUMNS, listed, sensor_names
 
-DATA_SUFFIXES = (
-    ".nc", ".nc4", ".cdf", ".zarr", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet",
-    ".gz", ".bz2", ".xz", ".xls", ".ods", ".jsonl", ".ndjson", ".tdms", ".mf4", ".mdf", ".edf",
-    ".bdf", ".wav", ".flac",
-)  # fmt: skip
-LOCK_PREFIX = "~$"  # Of the file that Excel keeps beside an open workbook.
+IS_TABLE = "is_table"  # In a Dataset's encoding.
 
 
-def find(patterns: Sequence[str], spared: Sequence[Path] = ()) -> list[Path]:
-    """The inputs in the order given, each once. Globs and folders leave out the `spared` files."""
-    paths: dict[Path, Path] = {}
-    own = {path.resolve() for path in spared}
-    for pattern in patterns:
-        path = Path(pattern)
-        if path.is_dir() and not is_store(path):
-            found = sorted(p for p in path.glob("[!.]*") if p.suffix.lower() in DATA_SUFFIXES)
-        else:
-            found = (
-                [path]
-                if os.path.exists(pattern)
-                else sorted(map(Path, glob.glob(pattern, recursive=True)))
+class Reader:
+    """Opens each input once, with only the variables `names`, if there are any."""
+
+    def __init__(
+        self, keywords: Keywords, names: Sequence[str] | None = None, group: str | None = None
+    ) -> None:
+        self.keywords, self.names, self.group = keywords, names, group
+        self.parts: dict[Place, xr.Dataset] = {}
+        self.faults: dict[Place, Exception] = {}
+        self.variables: dict[Hashable, None] = {}  # That any input has, in order.
+        self.dayfirst: bool | None = None  # As the files have settled it.
+
+    def open(self, places: Sequence[Place]) -> dict[Place, xr.Dataset]:
+        """Those that have rows."""
+        for place in places:
+            if place not in self.parts and place not in self.faults:
+                self._read(place, self.keywords)
+        if self.keywords.timing.dayfirst is None:
+            self._settle_date_order()
+        return {place: self.parts[place] for place in places if place in self.parts}
+
+    def tell_faults(self) -> None:
+        """They are an error only if nothing could be read."""
+        if self.faults and not self.parts:
+            raise next(iter(self.faults.values()))
+        for name in self.names or ():
+            if self.parts and not any(name in part.variables for part in self.parts.values()):
+                raise _no_such_variable(next(iter(self.parts)), name, self.variables)
+        for place, fault in self.faults.items():
+            is_new = isinstance(fault, NoRowsError)
+            said = (
+                f"{place} has no rows yet, and is left out."
+                if is_new
+                else f"{fault} It is left out."
             )
-        found = (
-            found
-            if found == [path]
-            else [p for p in found if p.resolve() not in own and not p.name.startswith(LOCK_PREFIX)]
-        )
-        if not found:
-            raise FileNotFoundError(f"Nothing matches the input {pattern!r}. Check the path.")
-        for name in found:
-            paths.setdefault(name.resolve(), name)
-    return list(paths.values())
+            warnings.warn(said, stacklevel=3)
 
-
-def open_each(
-    paths: Sequence[Path], names: Sequence[str] | None, group: str | None, table: Mapping[str, Any]
-) -> dict[Path, xr.Dataset]:
-    """Each input that has rows, with only the variables named, if any are.
-
-    `table` has the keywords of `open_table`.
-    """
-    parts, empty = {}, []
-    for path in paths:
+    def _read(self, place: Place, keywords: Keywords) -> None:
+        self.parts.pop(place, None)
+        self.faults.pop(place, None)
         try:
-            data = open_store(path, group) if is_store(path) else open_table(path, **table)
-            parts[path] = with_instances(selected(data, path, names, table.get("time")))
-        except NoTableError as error:
-            empty.append((path, error))
-    if not parts:
-        raise empty[0][1]
-    for path, fault in empty:
-        is_new = isinstance(fault, NoRowsError)
-        said = f"{path} has no rows yet, and is left out." if is_new else f"{fault} It is left out."
-        warnings.warn(said, stacklevel=2)
-    filled = {
-        path: part for path, part in parts.items() if any(x.size for x in part.data_vars.values())
-    }
-    return filled or parts
+            if place.is_zarr():
+                data = open_store(place, self.group)
+            else:
+                data = self._read_file(place, keywords)
+            self.variables |= dict.fromkeys(data.data_vars)
+            present = [name for name in self.names or () if name in data.variables] or self.names
+            self.parts[place] = with_instances(selected(data, place, present, keywords.timing.time))
+        except (ValueError, OSError) as fault:
+            self.faults[place] = fault
+
+    def _read_file(self, place: Place, keywords: Keywords) -> xr.Dataset:
+        with contextlib.ExitStack() as stack:
+            path = stack.enter_context(place.local())
+            if not is_store(path):
+                data = read_file(path, place.name, keywords, place.partition)
+                data.encoding[IS_TABLE] = True
+                return data
+            atexit.register(stack.pop_all().close)  # A store is read lazily, from its copy.
+            return open_store(Place.of(path), self.group)
+
+    def _settle_date_order(self) -> None:
+        """Dates such as 31/05 tell how to read 01/06 in another file. Without any, the steps do."""
+        orders = {
+            place: x.encoding[DATE_ORDER]
+            for place, x in self.parts.items()
+            if DATE_ORDER in x.encoding
+        }
+        unsure = {place: x for place, x in self.faults.items() if isinstance(x, DateOrderError)}
+        proven = {order.dayfirst for order in orders.values() if order.is_proven}
+        earlier = {self.dayfirst} - {None}
+        votes: set = proven or earlier or {order.dayfirst for order in orders.values()}
+        if not votes and unsure:
+            votes = {dayfirst_by_steps(list(unsure.values()))} - {None}
+        if len(votes) != 1:
+            return
+        (self.dayfirst,) = votes
+        others = [place for place, order in orders.items() if order.dayfirst != self.dayfirst]
+        for place in (*unsure, *others):
+            self._read(place, self.keywords.with_dayfirst(self.dayfirst))
 
 
-def combined(
-    each: Mapping[Path, xr.Dataset], names: Sequence[str] | None, along: str | None, time: Any
-) -> xr.Dataset:
-    """All inputs as one Dataset."""
-    paths, parts = list(each), list(each.values())
-    if len(parts) == 1 and along is None:
-        return parts[0]
-    parts = _in_one_unit(parts, paths)
-    try:
-        are_tables = along in (None, "time") and not any(map(is_store, paths))
-        joined = joined_tables(parts, paths) if are_tables else None
-        joined = _joined(parts, paths, along) if joined is None else joined
-    except ValueError as error:
-        raise ValueError(
-            f"Cannot join the inputs: {str(error).splitlines()[0].rstrip('.')}. Name the dimension "
-            "to join them along with --concat-dim; a new one makes each input a series of its own."
-        ) from None
-    return selected(joined, paths[0], names, time)
-
-
-def _joined(parts: list[xr.Dataset], paths: Sequence[Path], along: str | None) -> xr.Dataset:
-    if along is not None and along not in parts[0].dims:
-        stems = [path.stem for path in paths]
-        labels = stems if len(set(stems)) == len(stems) else list(map(str, paths))
-        fleet = xr.concat(parts, along, "all", "different", "equals", join="outer")
-        return fleet if along in fleet.coords else fleet.assign_coords({along: labels})
-    # What each file says of itself alone, such as when it begins, is not joined.
-    own = {
-        name
-        for part in parts
-        for name, variable in part.variables.items()
-        if not variable.ndim
-        and not all(name in p.variables and variable.equals(p.variables[name]) for p in parts)
-    }
-    parts = [part.drop_vars(own, errors="ignore") for part in parts]
-    if along is not None:
-        return xr.concat(parts, along, "minimal", "minimal", "override", join="outer")
-    merged = xr.combine_by_coords(
-        parts, "no_conflicts", "minimal", "minimal", join="outer", combine_attrs="drop_conflicts"
-    )
-    assert isinstance(merged, xr.Dataset)
-    return merged
-
-
-def _in_one_unit(parts: list[xr.Dataset], paths: Sequence[Path]) -> list[xr.Dataset]:
-    """Times that are numbers, in the unit that the first file has."""
-    parts = list(parts)
-    for name, first in parts[0].variables.items():
-        unit = str(first.attrs.get("units", ""))
-        timed = name in parts[0].dims or str(name).lower() in TIME_COLUMNS or " since " in unit
-        for k, part in enumerate(parts if timed else ()):
-            if name not in part.variables:
-                continue
-            other = str(part[name].attrs.get("units", ""))
-            alike = (first.dtype.kind in "iuf") == (part[name].dtype.kind in "iuf")
-            if alike and other == unit:
-                continue
-            ours, theirs = time_unit(unit), time_unit(other)
-            if not (alike and ours and theirs):
-                raise ValueError(
-                    f"{name!r} is in {unit or first.dtype} in {paths[0]}, and in "
-                    f"{other or part[name].dtype} in {paths[k]}. Give all files the same kind of "
-                    "times."
-                )
-            values = part[name].values * (SECONDS[theirs] / SECONDS[ours])
-            parts[k] = part.assign({name: (part[name].dims, values, first.attrs)})
-    return parts
-
-
-def selected(data: xr.Dataset, path: Path, names: Sequence[str] | None, time: Any) -> xr.Dataset:
+def selected(data: xr.Dataset, place: Place, names: Sequence[str] | None, time: Any) -> xr.Dataset:
     if not names:
         return data
     for name in names:
         if name not in data.variables or name in data.indexes:
-            raise ValueError(
-                f"{path} has no variable {name!r}. Valid are: {listed(data.data_vars)}."
-            )
+            raise _no_such_variable(place, name, data.data_vars)
     data = data.reset_coords([name for name in names if name in data.coords])
     for name in names:
         data.variables[name].encoding[NAMED] = True
@@ -167,3 +120,7 @@ def selected(data: xr.Dataset, path: Path, names: Sequence[str] | None, time: An
             and not LINKS & set(data[name].attrs)
         ]
     )
+
+
+def _no_such_variable(place: Place, name: str, valid: Iterable[Hashable]) -> ValueError:
+    return ValueError(f"{place} has no variable {name!r}. Valid are: {listed(valid)}.")

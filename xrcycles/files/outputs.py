@@ -2,21 +2,20 @@
 
 import contextlib
 import ctypes
-import glob
 import os
 import shutil
 import sys
+import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from filelock import FileLock, Timeout
 
 from xrcycles.extras import require
 from xrcycles.files import stores
-from xrcycles.files.stores import ZARR_MARKS
+from xrcycles.files.places import ZARR_MARKS, Place
 from xrcycles.labelled.encoding import in_stored_units
 
 STORES = (".nc", ".nc4", ".zarr")
@@ -27,41 +26,103 @@ NEEDED = {
     ".xlsx": ("openpyxl", "excel"),
     ".parquet": ("pyarrow", "parquet"),
 }
-LOCK_SECONDS = 600  # For which a run waits for another, so that cron jobs do not pile up.
 AT_FDCWD, RENAME_EXCHANGE = -100, 2  # Of Linux's renameat2.
 
 
 def check_target(
-    path: Path, suffixes: Sequence[str], inputs: Sequence[Path], overwrite: bool
+    place: Place, suffixes: Sequence[str], inputs: Sequence[Place], overwrite: bool
 ) -> None:
-    if path.suffix.lower() not in suffixes:
+    if place.suffix not in suffixes:
         raise ValueError(
-            f"Cannot tell the format of {path}. End its name in: {', '.join(suffixes)}."
+            f"Cannot tell the format of {place}. End its name in: {', '.join(suffixes)}."
         )
-    target = path.resolve()
-    for source in (source.resolve() for source in inputs):
-        nested = target.is_relative_to(source) or source.is_relative_to(target)
-        if nested or (target.exists() and target.samefile(source)):
-            raise ValueError(
-                f"Writing {path} would change the input {source}. Choose another name."
-            )
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {path.parent}. Create it first.")
-    if os.path.lexists(path) and not overwrite:
-        raise FileExistsError(f"{path} exists. Pass --overwrite to replace it.")
-    if path.is_dir() and not any((path / name).exists() for name in ZARR_MARKS):
-        raise IsADirectoryError(f"{path} is a folder and no Zarr store. Choose another name.")
-    if needed := NEEDED.get(path.suffix.lower()):
+    if needed := NEEDED.get(place.suffix):
         require(*needed)
+    if place.is_url and place.suffix != ".zarr":
+        raise ValueError(f"Only a Zarr store can be written to a URL. End {place} in .zarr.")
+    ours, exists = Path(place.identity), place.exists()
+    for source in inputs:
+        theirs = Path(source.identity)
+        is_linked = exists and not (place.is_url or source.is_url) and ours.samefile(theirs)
+        if ours.is_relative_to(theirs) or theirs.is_relative_to(ours) or is_linked:
+            raise ValueError(
+                f"Writing {place} would change the input {source}. Choose another name."
+            )
+    check_folder(place)
+    if (exists or place.path.is_symlink()) and not overwrite:
+        raise FileExistsError(f"{place} exists. Pass --overwrite to replace it.")
+    if place.is_dir() and not (place.is_zarr() or (place.is_url and _beside(place).is_zarr())):
+        raise IsADirectoryError(f"{place} is a folder and no Zarr store. Choose another name.")
+
+
+def check_folder(place: Place) -> None:
+    if not place.is_url and not place.path.resolve().parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {place.path.parent}. Create it first.")
 
 
 @contextlib.contextmanager
-def whole_or_absent(path: Path, rights_of: Path | None = None) -> Iterator[Path]:
-    """A path to write to, which gets the final name only if the block ends well.
+def told(place: Place) -> Iterator[None]:
+    """A failure to write gets the file's name. NetCDF has no word of its own for a full disk."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if str(error).startswith("Cannot "):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise OSError(
+            f"Cannot write {place}: {cause}. Check that its disk has room, and that you may write "
+            "there."
+        ) from error
 
-    A link is written through, and what is replaced passes on its permissions, unless they are to
-    be the `rights_of` another file.
-    """
+
+@contextlib.contextmanager
+def whole_or_absent(place: Place, rights_of: Path | None = None) -> Iterator[Path]:
+    """A local path to write to, which gets to its place only if the block ends well."""
+    with told(place), _uploaded(place) if place.is_url else _renamed(place.path, rights_of) as new:
+        yield new
+
+
+@contextlib.contextmanager
+def _uploaded(place: Place) -> Iterator[Path]:
+    """A remote folder cannot be renamed, so a whole copy stands beside it while it changes."""
+    with tempfile.TemporaryDirectory(prefix="xrcycles-") as folder:
+        yield (new := Path(folder, place.path.name))
+        has_copy = _beside(place).is_zarr() and not place.is_zarr()  # That of a killed run.
+        for target in [_beside(place)] * (not has_copy) + [place]:
+            _remove(target)
+            _upload(new, target)
+        _remove(_beside(place))
+
+
+def _beside(place: Place) -> Place:
+    return Place(f"{place}.whole")
+
+
+def _upload(store: Path, target: Place) -> None:
+    """Without the metadata of its root a folder is no store, so that comes last."""
+    files, root = target.remote
+    for path in sorted(filter(Path.is_file, store.rglob("*")), key=lambda x: -len(x.parts)):
+        name = f"{root}/{path.relative_to(store).as_posix()}"
+        files.makedirs(name.rpartition("/")[0], exist_ok=True)
+        files.put_file(str(path), name)
+
+
+def _remove(store: Place) -> None:
+    for place in (*(store / mark for mark in ZARR_MARKS), store):
+        if place.exists():
+            place.remote[0].rm(place.remote[1], recursive=True)
+
+
+def whole_copy(place: Place) -> Place:
+    """The store itself; or the copy beside a remote one, if a run was killed while writing it."""
+    is_torn = place.is_url and not place.is_zarr() and _beside(place).is_zarr()
+    return _beside(place) if is_torn else place
+
+
+@contextlib.contextmanager
+def _renamed(path: Path, rights_of: Path | None) -> Iterator[Path]:
+    """A link is written through, and what is replaced passes on its permissions, unless they are
+    to be the `rights_of` another file."""
     name, path = path.name, path.resolve()
     folder = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     # On Windows a file would keep the rights of a private folder when it is moved out.
@@ -96,29 +157,6 @@ def _pass_on_rights(old: Path, new: Path) -> None:
         shutil.copymode(source, path)
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Wait until no other run appends to this output, and clear what killed ones have left."""
-    target = path.resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {path.parent}. Create it first.")
-    lock = FileLock(target.with_name(f".{target.name}.lock"), timeout=LOCK_SECONDS)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise TimeoutError(
-            f"Another run has been appending to {path} for over {LOCK_SECONDS // 60} minutes. "
-            "Let it finish or stop it, and run this again."
-        ) from None
-    try:
-        for left in target.parent.glob(f".*{glob.escape(target.name)}.*.partial"):
-            if left.name.lstrip(".").startswith(f"{target.name}."):
-                shutil.rmtree(left, ignore_errors=True)
-        yield
-    finally:
-        lock.release()
-
-
 def _exchanged(new: Path, old: Path) -> bool:
     """Swap two folders in one step, where the system can."""
     exchange = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
@@ -126,27 +164,45 @@ def _exchanged(new: Path, old: Path) -> bool:
     return exchange is not None and exchange(*names, RENAME_EXCHANGE) == 0
 
 
-def load(path: Path) -> xr.Dataset:
+def load(place: Place) -> xr.Dataset:
     """A stored result or model."""
-    options: Any = (
-        {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
-    )
+    # Without a unit of its own, a date is read in nanoseconds, which end in the year 2262.
+    dates = xr.coders.CFDatetimeCoder(time_unit="ms")
+    with _opened(place) as (source, options):
+        return xr.load_dataset(source, decode_times=dates, **options)
+
+
+def added_groups(place: Place) -> dict[str, xr.Dataset]:
+    """Those that a user has put beside a stored result, just as they are stored."""
+    with _opened(place) as (source, options):
+        groups = xr.open_groups(source, decode_cf=False, **options)
+        added = {name: group.load() for name, group in groups.items() if name.strip("/.")}
+        for group in groups.values():
+            group.close()
+    return added
+
+
+@contextlib.contextmanager
+def _opened(place: Place) -> Iterator[tuple[Any, dict[str, Any]]]:
     try:
-        # Without a unit of its own, a date is read in nanoseconds, which end in the year 2262.
-        source: Any = (
-            path.read_bytes() if path.is_file() and stores.is_beyond_netcdf(path) else path
-        )
-        return xr.load_dataset(
-            source, decode_times=xr.coders.CFDatetimeCoder(time_unit="ms"), **options
-        )
+        if place.is_dir():
+            yield place.name, {"engine": "zarr", "consolidated": False}
+            return
+        with place.local() as path:
+            needs_bytes = path.is_file() and stores.is_beyond_netcdf(path)
+            yield path.read_bytes() if needs_bytes else path, {"engine": "netcdf4"}
     except (OSError, ValueError) as error:
-        raise stores.unreadable(path, error) from None
+        raise stores.unreadable(place, error) from None
 
 
-def write(result: xr.Dataset, path: Path) -> None:
-    if path.suffix.lower() == ".zarr":
-        in_stored_units(result).to_zarr(path, consolidated=False)
-    elif stores.is_beyond_netcdf(path):
-        path.write_bytes(in_stored_units(result).to_netcdf(engine="netcdf4"))
-    else:
-        in_stored_units(result).to_netcdf(path, engine="netcdf4")
+def write(result: xr.Dataset, path: Path, groups: Mapping[str, xr.Dataset] | None = None) -> None:
+    is_zarr = path.suffix.lower() == ".zarr"
+    if not is_zarr and stores.is_beyond_netcdf(path):
+        tree = xr.DataTree.from_dict({"/": in_stored_units(result), **(groups or {})})
+        path.write_bytes(tree.to_netcdf(engine="netcdf4"))
+        return
+    for name, data in [(None, in_stored_units(result)), *(groups or {}).items()]:
+        if is_zarr:
+            data.to_zarr(path, group=name, consolidated=False)
+        else:
+            data.to_netcdf(path, "a" if name else "w", group=name, engine="netcdf4")

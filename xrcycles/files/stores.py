@@ -10,18 +10,16 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.extras import require
+from xrcycles.files.places import ZARR_MARKS, Place
 from xrcycles.labelled.clock import STANDARD_CALENDARS
 from xrcycles.labelled.layout import listed, sensor_names
 from xrcycles.labelled.values import valid
 
-ZARR_MARKS = ("zarr.json", ".zgroup")
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
 def is_store(path: Path) -> bool:
-    """Whether a path is NetCDF or Zarr, and so no table."""
-    if path.is_dir():
-        return any((path / mark).exists() for mark in ZARR_MARKS)
+    """Whether a file is NetCDF or zipped Zarr, and so no table."""
     with path.open("rb") as file:
         magic = file.read(4)
     return magic in NETCDF_MARKS or path.suffix in (".nc", ".nc4") or _zipped_root(path) is not None
@@ -35,30 +33,31 @@ def _zipped_root(path: Path) -> str | None:
     return min(marks, key=len).rpartition("/")[0] if marks else None
 
 
-def open_store(path: Path, group: str | None = None) -> xr.Dataset:
-    """A group of a file; by default those that have data."""
-    source: Any = path.read_bytes() if path.is_file() and is_beyond_netcdf(path) else path
+def open_store(place: Place, group: str | None = None) -> xr.Dataset:
+    """A group of a local file or of any Zarr store; by default those that have data."""
+    path, is_folder = place.path, place.is_zarr()
+    source: Any = path.read_bytes() if not is_folder and is_beyond_netcdf(path) else place.name
     options: dict[str, Any] = {"engine": "netcdf4"}
-    if path.is_dir() or (root := _zipped_root(path)) is not None:
+    if is_folder or (root := _zipped_root(path)) is not None:
         zarr, options = require("zarr", "zarr"), {"engine": "zarr", "consolidated": False}
-        if not path.is_dir():
+        if not is_folder:
             source, options["group"] = zarr.storage.ZipStore(path, mode="r"), root or None
     try:
         groups = xr.open_groups(source, decode_times=False, decode_timedelta=False, **options)
     except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
+        raise unreadable(place, error) from None
     groups = {name.strip("/."): own for name, own in groups.items()}
     filled = [name for name, own in groups.items() if any(own[v].ndim for v in sensor_names(own))]
     if group is not None and group.strip("/") not in groups:
-        raise ValueError(f"{path} has no group {group!r}. Valid are: {listed(filled)}.")
+        raise ValueError(f"{place} has no group {group!r}. Valid are: {listed(filled)}.")
     chosen = (
         [group.strip("/")] if group is not None else [""] if "" in filled or not filled else filled
     )
-    parts = {name: _lazy(_decoded(_inheriting(name, groups)), path.is_dir()) for name in chosen}
+    parts = {name: _lazy(_decoded(_inheriting(name, groups)), is_folder) for name in chosen}
     return parts[chosen[0]] if len(parts) == 1 else _together(parts)
 
 
-def unreadable(path: Path, error: Exception) -> OSError:
+def unreadable(place: Place, error: Exception) -> OSError:
     """HDF5 gives one error for a file that is damaged and for one that is locked."""
     remedy = "Copy or write it again."
     if "HDF error" in str(error) or isinstance(error, PermissionError):
@@ -66,7 +65,7 @@ def unreadable(path: Path, error: Exception) -> OSError:
             "If a logger has it open, that holds a lock on it: wait until it is closed, or read a "
             "copy. Otherwise it is damaged, or not yours to read."
         )
-    return OSError(f"Cannot read {path} as a NetCDF file or a Zarr store: {error}. {remedy}")
+    return OSError(f"Cannot read {place} as a NetCDF file or a Zarr store: {error}. {remedy}")
 
 
 def is_beyond_netcdf(path: Path) -> bool:

@@ -39,10 +39,11 @@ def with_additions(
 
 
 def taken(variable: xr.Variable, dim: str, position: xr.Variable) -> xr.Variable:
-    """Along `dim`; the position -1 gives a missing value."""
+    """Along `dim`; the position -1 gives a missing value, or -1 where floats would round."""
     is_flag = "flag_meanings" in variable.attrs and variable.dtype.kind == "i"
+    is_serial = variable.dtype.kind == "i" and not variable.chunks and (abs(variable) > 2**53).any()
     blanks: dict[str, Any] = {"b": False, "O": "", "U": "", "T": "", "S": b""}
-    blank = -1 if is_flag else blanks.get(variable.dtype.kind)
+    blank = -1 if is_flag or is_serial else blanks.get(variable.dtype.kind)
     padded = variable.pad({dim: (0, 1)}, constant_values=blank)
     series = {name: xr.Variable(name, np.arange(size)) for name, size in position.sizes.items()}
     at = {name: series[name] for name in variable.dims if name in series} | {dim: position}

@@ -1,9 +1,11 @@
 """Whether a result can be continued with a model and newer data."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xrcycles.core.diagram.selection import Status
@@ -43,10 +45,17 @@ def check_continuable(result: xr.Dataset, model: xr.Dataset) -> None:
         )
 
 
-def checked_reach(resume: xr.Variable, result: xr.Dataset, recording: Recording) -> xr.Variable:
+def checked_reach(
+    resume: xr.Variable,
+    result: xr.Dataset,
+    recording: Recording,
+    logged: Mapping[Any, pd.Index],
+    may_skip_time: bool,
+) -> xr.Variable:
     """`resume` has the ticks at which the last cycles start. If it is lazy, so is this check.
 
-    The newer data must begin before the result ends, and before a run under way began.
+    The newer data must begin before the result ends, and before a run under way began. That
+    is asked only of the series with the labels `logged`.
     """
     clock, stamps = recording.clock, recording.stamps
     if not stamps.size:
@@ -57,16 +66,20 @@ def checked_reach(resume: xr.Variable, result: xr.Dataset, recording: Recording)
         ends = np.nanmin(known), np.nanmax(known)
     counted = result_clock(result.recurrence_time.variable) if clock.kind == "calendar" else clock
     since = counted.ticks_of(result.since.variable)
-    logged = (result.logged_time - result.settled_time).variable / clock.lengths(1.0)
+    is_logged = xr.ones_like(result.status.variable, bool)
+    for dim in filter(logged.__contains__, result.status.indexes):
+        is_logged = is_logged & xr.Variable(dim, result.indexes[dim].isin(logged[dim]))
+    length = (result.logged_time - result.settled_time).variable / clock.lengths(1.0)
     return xr.apply_ufunc(
         _reaching,
         resume,
         since,
         result.running.variable,
-        logged,
+        length,
+        is_logged,
         *(xr.Variable((), end) for end in ends),
-        kwargs={"length": recording.length},
-        input_core_dims=[resume.dims] * 4 + [[], []],
+        kwargs={"length": recording.length, "may_skip_time": may_skip_time},
+        input_core_dims=[resume.dims] * 5 + [[], []],
         output_core_dims=[resume.dims],
         dask="parallelized",
         output_dtypes=[resume.dtype],
@@ -74,17 +87,21 @@ def checked_reach(resume: xr.Variable, result: xr.Dataset, recording: Recording)
     )
 
 
-def _reaching(*arrays: np.ndarray, length: int) -> np.ndarray:
-    resume, since, running, logged, first, last = map(np.asarray, arrays)
-    begun = ~is_missing(resume)
+def _reaching(*arrays: np.ndarray, length: int, may_skip_time: bool) -> np.ndarray:
+    resume, since, running, logged, is_logged, first, last = map(np.asarray, arrays)
+    begun = ~is_missing(resume) & is_logged
     start = first - SLACK_STEPS * (last - first) / length
     lost = begun & running & (since < start)
     overlaps = begun & (resume + np.nan_to_num(logged) >= start)
     if begun.any() and not (overlaps & ~lost).any():
-        raise ValueError(
+        fault = (
             "The newer data starts after the result's last cycle does, so the cycles between "
-            "cannot be told. Pass data from the start of that cycle on, or from earlier."
+            "cannot be told."
         )
+        if not may_skip_time:
+            raise ValueError(f"{fault} Pass data from the start of that cycle on, or from earlier.")
+        remedy = "The time between counts as a wait. Keep the input with the last cycle."
+        warnings.warn(f"{fault} {remedy}", stacklevel=2)
     if lost.any():
         warnings.warn(
             f"In {lost.sum()} series a run was under way that began before the newer data, so it "

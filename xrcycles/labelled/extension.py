@@ -20,6 +20,7 @@ from xrcycles.labelled.encoding import with_encoding
 from xrcycles.labelled.formats import check_result
 from xrcycles.labelled.joining import joined, last_cycle
 from xrcycles.labelled.layout import Data, listed
+from xrcycles.labelled.membership import with_all_series
 from xrcycles.labelled.model_formats import is_format_1
 from xrcycles.labelled.recording import Recording, read, where_time_is
 from xrcycles.labelled.results import UNEXPLAINED, VERSIONS, warn_if_unexplained
@@ -28,11 +29,20 @@ from xrcycles.labelled.trimming import trimmed
 OWN_DIMS = ("recurrence", "cycle", "pair", "_stage", "_stay")
 
 
-def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None) -> xr.Dataset:
+def extended(
+    result: xr.Dataset,
+    newer: Data,
+    like: Any,
+    max_cycles: int | None = None,
+    may_skip_time: bool = False,
+) -> xr.Dataset:
+    """With `may_skip_time`, data that begins after the result has ended gets a warning only."""
     result = check_result(result, *schema.VARIABLES)
     if not models.is_model(like):
         raise TypeError("extend needs a model as `like`. Make one with learn(), and store it.")
     check_continuable(result, like)
+    logged = newer.indexes
+    result, newer = with_all_series(result, newer)
     dim, time = where_time_is(newer, result, None, None)
     state = str(result.attrs.get("state_dim", "")).split(", ")
     state_dim = [name for name in newer.dims if str(name) in state]
@@ -48,7 +58,7 @@ def extended(result: xr.Dataset, newer: Data, like: Any, max_cycles: int | None)
             "Select the same ones in both."
         )
     resume = start_of_last_cycle(old, whole)
-    resume = checked_reach(resume, old, whole)
+    resume = checked_reach(resume, old, whole, logged, may_skip_time)
     decoders = models.opened(like, whole)
     recording = _recent(whole, resume, decoders, state_dim)
 

@@ -47,21 +47,34 @@ def find_tag(frame: pd.DataFrame, tag: str | None = None) -> Long | None:
         shared = frame.index.duplicated().mean()
         still_shared = pd.MultiIndex.from_arrays([frame.index, codes]).duplicated().mean()
         separates = shared > 0.2 and still_shared < shared / 4
-        if separates or _alternates(frame.index, codes, values, is_named, is_text):
+        if separates or _alternates(frame[values], codes, is_named, is_text):
             found.append((still_shared, not is_named, position, Long(name, values)))
     return min(found)[-1] if found else None
 
 
-def _alternates(
-    times: pd.Index, codes: np.ndarray, values: list[str], is_named: bool, is_text: bool
-) -> bool:
+def _alternates(values: pd.DataFrame, codes: np.ndarray, is_named: bool, is_text: bool) -> bool:
     """Whether a column's `codes` take turns as tags do, and not as the states of a machine."""
     changes = np.mean(np.diff(codes) != 0)
-    if not (changes > 0.3 or overlap(times, codes)):
+    if not (changes > 0.3 or overlap(values.index, codes)):
         return False
-    if len(values) > 1:
+    if values.shape[1] > 1:
         return is_named and is_text
-    return is_named or bool(VALUE_NAME.fullmatch(str(values[0]))) or (is_text and changes > 0.6)
+    if VALUE_NAME.fullmatch(str(values.columns[0])):
+        return True
+    if is_text:
+        return is_named or bool(changes > 0.6)
+    return overlap(values.index, codes) or _parts_sensors(values.iloc[:, 0], codes)
+
+
+def _parts_sensors(values: pd.Series, codes: np.ndarray) -> bool:
+    """Whether numbers are far smoother for each code alone than they are together.
+
+    Two columns of bits that mirror each other are so too, but have no more values than codes.
+    """
+    if values.dtype.kind not in "iuf" or values.nunique() <= codes.max() + 1:
+        return False
+    apart, together = values.astype(float).groupby(codes).diff(), values.astype(float).diff()
+    return bool(2 * apart.abs().mean() < together.abs().mean())
 
 
 def _value_columns(frame: pd.DataFrame) -> list[str]:

@@ -2,13 +2,15 @@
 
 import bz2
 import contextlib
+import csv
 import datetime
 import gzip
+import io
 import lzma
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -117,21 +119,61 @@ def _stream(path: Path, found: str) -> Iterator[IO[bytes]]:
             yield stream
 
 
-def sheet_as_text(path: Path, found: str, sheet: str | None) -> text.Text:
-    engine = "openpyxl" if found == "xlsx" else "calamine"
-    require(*(("openpyxl", "excel") if found == "xlsx" else ("python_calamine", "xls")))
+def sheet_as_text(path: Path, found: str, sheet: str | None, word: str = "") -> text.Text:
+    """By default the sheet with the most numbers, of those that have the `word` in a cell."""
     text.check_size(path.stat().st_size, MAX_WORKBOOK_BYTES)
     with damage_told("workbook", (Exception,)), path.open("rb") as file:
-        sheets = pd.read_excel(file, None, header=None, engine=engine, na_filter=False)
-    sizes = {name: sum(map(clock.is_number, cells.values.flat)) for name, cells in sheets.items()}
+        sheets = _cells_of_xlsx(file) if found == "xlsx" else _cells_of_others(file)
+    if word:
+        having = {
+            name: rows
+            for name, rows in sheets.items()
+            if any(str(cell).strip().lower() == word for row in rows for cell in row)
+        }
+        sheets = having or sheets
+    sizes = {
+        name: sum(clock.is_number(cell) for row in rows for cell in row)
+        for name, rows in sheets.items()
+    }
     large = [name for name in sheets if 2 * sizes[name] >= max(sizes.values()) > 0] or list(sheets)
     if (sheet is None and len(large) > 1) or sheet not in (None, *sheets):
         raise ValueError(
             f"Choose one of its sheets with {option('sheet')}: "
             f"{listed(sheets if sheet else large)}."
         )
-    frame = sheets[sheet or large[0]].astype(object).map(_cell_as_text)
-    return text.from_string(frame.to_csv(sep="\t", header=False, index=False))
+    return text.from_string(_as_lines(sheets[sheet or large[0]]))
+
+
+def _cells_of_xlsx(file: IO[bytes]) -> dict[str, list[Sequence[Any]]]:
+    """Each row only as far as it has cells, so that a stray one costs little."""
+    openpyxl, sheets = require("openpyxl", "excel"), {}
+    with contextlib.closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            sheets[sheet.title] = list(sheet.values)
+    return sheets
+
+
+def _cells_of_others(file: IO[bytes]) -> dict[str, list[Sequence[Any]]]:
+    require("python_calamine", "xls")
+    sheets = pd.read_excel(file, None, header=None, engine="calamine", na_filter=False)
+    return {name: frame.to_numpy(object).tolist() for name, frame in sheets.items()}
+
+
+def _as_lines(rows: list[Sequence[Any]]) -> str:
+    """With tabs. Rows are as wide as the widest but for a stray one, or blank if empty."""
+    filled = [
+        max((k + 1 for k, cell in enumerate(row) if cell not in (None, "")), default=0)
+        for row in rows
+    ]
+    widths = sorted(filter(None, filled)) or [0]
+    width = max(width for width in widths if width <= 2 * widths[len(widths) * 9 // 10])
+    lines = io.StringIO()
+    csv.writer(lines, delimiter="\t", lineterminator="\n").writerows(
+        [*map(_cell_as_text, row[:count]), *[None] * (width - count)] if count else []
+        for row, count in zip(rows, filled, strict=True)
+    )
+    return lines.getvalue()
 
 
 def _cell_as_text(cell: Any) -> Any:
@@ -139,4 +181,6 @@ def _cell_as_text(cell: Any) -> Any:
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(cell, float) and cell.is_integer():
+        return int(cell)
     return " ".join(cell.replace("\t", " ").splitlines()) if isinstance(cell, str) else cell

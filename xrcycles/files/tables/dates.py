@@ -7,12 +7,14 @@ day, month and year can be tried on them. The right one is that whose steps do n
 import contextlib
 import datetime
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xrcycles.core.wording import either, option
+from xrcycles.files.tables.errors import DateOrderError
 from xrcycles.files.tables.fixed import of_one_width
 from xrcycles.labelled.clock import ISO_ZONE
 
@@ -33,6 +35,20 @@ MIDNIGHT = np.timedelta64(0, "us")
 ORDERS = ("ymd", "dmy", "mdy")
 CONTINUOUS = 10  # Across midnight, a step is at most this many times the longer ones within a day.
 SMOOTHER = 3  # Without such a midnight, an order must make the steps this much more even.
+
+DATE_ORDER = "date_order"  # In a Dataset's encoding.
+
+
+class Order(NamedTuple):
+    """Of day and month, where the other order would give other dates."""
+
+    dayfirst: bool
+    is_proven: bool  # Whether that gives some that do not exist.
+
+
+class Dated(NamedTuple):
+    times: np.ndarray
+    order: Order | None
 
 
 class Stamps(NamedTuple):
@@ -135,7 +151,7 @@ def _times_of_day(text: pd.Series) -> np.ndarray | None:
     return np.append(spans, np.timedelta64("NaT", "us"))[codes]
 
 
-def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None:
+def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> Dated | None:
     """Each row's time; None if these are no dates. The column's `name` may give their order."""
     assert stamps.dates is not None
     rows = np.bincount(stamps.codes + 1, minlength=len(stamps.dates) + 1)[1:]
@@ -146,6 +162,7 @@ def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None
     valid = {order: rows[~np.isnat(own[:-1])].sum() for order, own in days.items()}
     if max(valid.values()) < 0.5 * rows.sum():
         return None
+    differ = not np.array_equal(days["dmy"], days["mdy"], equal_nan=True)
     days = {order: own for order, own in days.items() if valid[order] == max(valid.values())}
     _check_words(stamps.dates, next(iter(days.values())))
     stated = re.search(r"(?i)\b(d+\W+m+\W+y+|m+\W+d+\W+y+|y+\W+m+\W+d+)\b", name)
@@ -158,7 +175,9 @@ def dated(stamps: Stamps, name: str, dayfirst: bool | None) -> np.ndarray | None
         for order, own in days.items()
         if order == wanted or wanted not in days
     }
-    return times[_best_order(times, days, stamps)]
+    best = _best_order(times, days, stamps)
+    is_proven = ("dmy" in days) != ("mdy" in days)
+    return Dated(times[best], Order(best == "dmy", is_proven) if differ and best != "ymd" else None)
 
 
 def _check_words(texts: list[str], days: np.ndarray) -> None:
@@ -193,11 +212,21 @@ def _best_order(times: dict[str, np.ndarray], days: dict[str, np.ndarray], stamp
     example = next(text.strip(" ,/T") for text in stamps.dates or () if re.search(r"\d", text))
     if agree(orders) or re.search(r"\d\.\s?\d+\.", example):
         return orders[0]
-    raise ValueError(
+    raise DateOrderError(
         f"Cannot tell whether {example!r} has the day or the month first, and the steps between "
         f"the rows fit both. Pass {either('`dayfirst=True`', '--day-first')} or "
-        f"{either('`dayfirst=False`', '--month-first')}."
+        f"{either('`dayfirst=False`', '--month-first')}.",
+        {order == "dmy": times[order] for order in orders},
     )
+
+
+def dayfirst_by_steps(errors: Sequence[DateOrderError]) -> bool | None:
+    """The order in which files that each fit both follow one another, if there is one."""
+    roughness = {}
+    for dayfirst in (True, False):
+        times = np.sort(np.concatenate([error.times[dayfirst] for error in errors]))
+        roughness[dayfirst] = _roughness(times, times.astype("M8[D]"))
+    return next((x for x in roughness if SMOOTHER * roughness[x] < roughness[not x]), None)
 
 
 def _roughness(times: np.ndarray, days: np.ndarray) -> float:

@@ -16,8 +16,9 @@ from xrcycles.core.wording import option
 from xrcycles.extras import require
 from xrcycles.files.tables import cells, mending, text
 from xrcycles.files.tables.containers import damage_told, sheet_as_text
+from xrcycles.files.tables.labels import as_labels, may_hold_labels
 from xrcycles.files.tables.layout import Layout, find_layout
-from xrcycles.files.tables.standards import read_standard
+from xrcycles.files.tables.standards import read_standard, with_lists_spread
 from xrcycles.files.tables.units import stated_step, unit_in
 
 MAX_PARQUET_BYTES = 2 * text.MAX_BYTES  # As floats.
@@ -31,6 +32,8 @@ class Table(NamedTuple):
     decimal: str = "."
     step: float | None = None  # The seconds between rows, if the file states them.
     tag: str | None = None  # The column with the tags, if the format is long.
+    labels: frozenset[str] = frozenset()  # Columns that are known to hold names.
+    has_only_sensors: bool = False  # Whether no column is a counter of rows or a further clock.
 
 
 class Dialect(NamedTuple):
@@ -41,7 +44,7 @@ class Dialect(NamedTuple):
     header: int | None = None
     encoding: str | None = None
     sheet: str | None = None
-    missing: frozenset[str] = frozenset(cells.MISSING)
+    labels: frozenset[str] = frozenset()  # The columns that the user has named as holding names.
 
 
 def read_table(path: Path, found: str, dialect: Dialect) -> Table:
@@ -51,20 +54,20 @@ def read_table(path: Path, found: str, dialect: Dialect) -> Table:
         with damage_told("Parquet file", (Exception,)):
             about = parquet.read_metadata(path)
         text.check_size(8 * about.num_rows * about.num_columns, MAX_PARQUET_BYTES)
-        with damage_told("Parquet file", (Exception,)):
-            return from_frame(pd.read_parquet(path))
+        with damage_told("Parquet file", (Exception,)), path.open("rb") as file:
+            return from_frame(pd.read_parquet(file), dialect.labels)
     if found in ("xlsx", "xls"):
         return _from_text(
             sheet_as_text(path, found, dialect.sheet), dialect._replace(delimiter="\t")
         )
     source = text.from_file(path, dialect.encoding)
     if dialect.header is None and (standard := read_standard(source)):
-        return from_frame(standard[0])._replace(tag=standard[1])
+        return from_frame(standard[0], dialect.labels)._replace(tag=standard[1])
     is_tab = dialect.delimiter in ("\\t", "tab")
     return _from_text(source, dialect._replace(delimiter="\t") if is_tab else dialect)
 
 
-def from_frame(frame: pd.DataFrame) -> Table:
+def from_frame(frame: pd.DataFrame, labels: frozenset[str] = frozenset()) -> Table:
     """An index is a column too, unless it only numbers the rows."""
     index = frame.index
     if index.names == [None] and index.dtype.kind in "Mmf":
@@ -72,21 +75,23 @@ def from_frame(frame: pd.DataFrame) -> Table:
     names = [
         ", ".join(filter(None, map(str, x))) if isinstance(x, tuple) else str(x) for x in frame
     ]
-    frame = frame.set_axis(_unique(names, frame.shape[1]), axis=1)
+    frame = frame.set_axis(unique_names(names, frame.shape[1]), axis=1)
     drops = frame.index.names == [None] or set(frame.index.names) <= set(frame)
     frame = frame.reset_index(drop=drops).rename(columns=str).infer_objects()
-    return Table(frame, {name: unit_in(name) for name in frame})
+    frame = with_lists_spread(frame)
+    return Table(frame, {name: unit_in(name) for name in frame}, labels=labels)
 
 
 def _from_text(source: text.Text, dialect: Dialect) -> Table:
     layout = find_layout(source, dialect.delimiter, dialect.header)
     first = [cell for row in layout.rows for cell in row]
     decimal = dialect.decimal or cells.decimal_mark(first, layout.delimiter)
-    names = _unique(layout.names, layout.width)
-    frame = _rows(source, layout, names, decimal, dialect.missing)
+    names = unique_names(layout.names, layout.width)
+    labels = [name for name in names if may_hold_labels(name, dialect.labels)]
+    frame = _rows(source, layout, names, decimal, labels)
     if not dialect.decimal and decimal == "." and (later := _cells_with_commas(frame)):
         decimal = cells.decimal_mark(first + later, layout.delimiter)
-        frame = frame if decimal == "." else _rows(source, layout, names, decimal, dialect.missing)
+        frame = frame if decimal == "." else _rows(source, layout, names, decimal, labels)
 
     units = dict(zip(names, (unit.strip("[]() ") for unit in layout.units), strict=False))
     units = {name: unit_in(name) or units.get(name, "").strip("-") for name in frame}
@@ -97,7 +102,10 @@ def _from_text(source: text.Text, dialect: Dialect) -> Table:
         if (k >= len(layout.kinds) or not any(layout.names[k : k + 1])) and frame[name].isna().all()
     ]
     frame, settings = _without_settings(frame.drop(columns=unused), layout)
-    return Table(frame, units, decimal, stated_step(layout.preamble + settings))
+    frame = frame.assign(**{name: as_labels(frame[name]) for name in labels if name in frame})
+    return Table(
+        frame, units, decimal, stated_step(layout.preamble + settings), labels=dialect.labels
+    )
 
 
 def _cells_with_commas(frame: pd.DataFrame) -> list[str]:
@@ -120,10 +128,10 @@ def _without_settings(frame: pd.DataFrame, layout: Layout) -> tuple[pd.DataFrame
 
 
 def _rows(
-    source: text.Text, layout: Layout, names: list[str], decimal: str, missing: frozenset[str]
+    source: text.Text, layout: Layout, names: list[str], decimal: str, labels: list[str]
 ) -> pd.DataFrame:
     aligned = layout.delimiter == cells.SPACES
-    words = {form(word) for word in missing for form in (str, str.upper, str.title)}
+    words = {form(word) for word in cells.MISSING for form in (str, str.upper, str.title)}
     options = {"names": names, "header": None, "index_col": False}
     parsing = {
         "sep": r"\s+" if aligned else layout.delimiter,
@@ -131,6 +139,7 @@ def _rows(
         "skipinitialspace": True,
         "na_values": words - {""} if aligned else words,
         "keep_default_na": False,
+        "dtype": dict.fromkeys(labels, object),
     }
     frame = _parsed(partial(source.read_csv, layout.start, **parsing, **options))
     if frame is None or _has_headers(frame, layout):
@@ -161,9 +170,11 @@ def _parsed(read: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:
 
 
 def _has_headers(frame: pd.DataFrame, layout: Layout) -> bool:
-    """Whether a column of numbers has one of the header's names among its cells."""
+    """Whether a column of numbers or stamps has one of the header's names among its cells."""
     names = [name for name in layout.names if name]
-    columns = (frame.iloc[:, k] for k, kind in enumerate(layout.kinds) if kind == "number")
+    columns = (
+        frame.iloc[:, k] for k, kind in enumerate(layout.kinds) if kind in ("number", "stamp")
+    )
     return any(x.dtype.kind not in "biuf" and x.isin(names).any() for x in columns)
 
 
@@ -171,7 +182,9 @@ def _mended(source: text.Text, layout: Layout, options: dict) -> pd.DataFrame:
     parts = []
     with source.open(layout.start) as stream:
         for names, lines in mending.sections(stream, layout):
-            names = _unique(names, max(len(names), layout.width if names == layout.names else 0))
+            names = unique_names(
+                names, max(len(names), layout.width if names == layout.names else 0)
+            )
             rows = io.StringIO("".join(lines))
             if (part := _parsed(partial(pd.read_csv, rows, **options | {"names": names}))) is None:
                 raise ValueError(
@@ -205,7 +218,7 @@ def _fixed_width(
     return frame.iloc[: len(frame) - len(layout.footer)].reindex(columns=names)
 
 
-def _unique(names: list[str], count: int) -> list[str]:
+def unique_names(names: list[str], count: int) -> list[str]:
     unique: list[str] = []
     for k in range(count):
         name = stem = "".join(names[k : k + 1]).strip() or f"column_{k + 1}"

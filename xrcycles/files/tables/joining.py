@@ -1,4 +1,4 @@
-"""Datasets along time put together: sensors on one axis, machines in a fleet, files in a row."""
+"""Datasets along time put together: sensors on one axis, and machines in a fleet."""
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
@@ -54,7 +54,7 @@ def as_fleet(series: Mapping[Any, xr.Dataset], by: Hashable, small: int = 0) -> 
     They share `time` if they have much the same stamps, or if that takes no more than `small`
     cells. Else each has its own along `sample`, padded with missing ones.
     """
-    parts = _with_all_variables(list(series.values()))
+    parts = with_all_variables(list(series.values()))
     for axis, dim in AXES.items():
         if axis not in parts[0].dims:
             continue
@@ -76,6 +76,26 @@ def as_fleet(series: Mapping[Any, xr.Dataset], by: Hashable, small: int = 0) -> 
     )
 
 
+def alike(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """A column is a clock only if it is one in all parts, and text if it has words in any."""
+    sensors = {name for part in parts for name in part.data_vars}
+    texts = {name for part in parts for name, x in part.data_vars.items() if x.dtype == object}
+    same = []
+    for part in parts:
+        if clocks := [name for name in part.coords if name in sensors and name not in part.indexes]:
+            part = part.reset_coords(clocks)
+        numbers = [name for name in texts & set(part.data_vars) if part[name].dtype != object]
+        same.append(
+            part.assign({name: _as_words(part[name]) for name in numbers}) if numbers else part
+        )
+    return same
+
+
+def _as_words(numbers: xr.DataArray) -> xr.Variable:
+    words = ["" if x != x else f"{x:.15g}" for x in numbers.values.ravel().tolist()]
+    return xr.Variable(numbers.dims, np.array(words, object).reshape(numbers.shape))
+
+
 def _padded(part: xr.Dataset, dim: str, size: int) -> xr.Dataset:
     if not (lacking := size - part.sizes[dim]):
         return part
@@ -87,8 +107,10 @@ def _padded(part: xr.Dataset, dim: str, size: int) -> xr.Dataset:
     return xr.Dataset(variables).set_coords(list(part.coords))
 
 
-def _with_all_variables(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+def with_all_variables(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """What a part lacks is missing in it. If any has text on stamps of its own, all get that."""
+    if len({frozenset(part.variables) for part in parts}) == 1:
+        return parts
     if any(EVENTS in part.dims for part in parts):
         events = {name for part in parts for name in part if EVENTS in part[name].dims}
         parts = [_with_events(part, events) for part in parts]
@@ -132,19 +154,3 @@ def each_series(fleet: xr.Dataset, by: Hashable) -> dict[Any, xr.Dataset]:
                 part = part.isel({axis: np.any(numbers, axis=0)})
         series[label] = part
     return series
-
-
-def in_a_row(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Stretches of one series, in the order of their first stamps."""
-    parts = sorted(parts, key=lambda part: part.time.values[:1].tolist())
-    parts = _with_all_variables(parts)
-    along = []
-    for axis in filter(parts[0].dims.__contains__, AXES):
-        others = [dim for dim in AXES if dim != axis]
-        some = [part.drop_dims(others, errors="ignore") for part in parts]
-        along.append(
-            xr.concat(
-                some, axis, "minimal", "minimal", "override", join="outer", combine_attrs="override"
-            )
-        )
-    return xr.merge(along, compat="override", join="exact")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from xrcycles.core.wording import option
 from xrcycles.files.tables.cells import SPACES, kind_of, split
 from xrcycles.files.tables.errors import NoRowsError, NoTableError
-from xrcycles.files.tables.header import read_header
+from xrcycles.files.tables.header import HEADER_ROWS, read_header
 from xrcycles.files.tables.text import Text
 
 DELIMITERS = ("\t", ";", "|", ",", SPACES)  # Of those that fit as well, the first is taken.
@@ -39,13 +39,37 @@ def find_layout(text: Text, delimiter: str | None, header: int | None) -> Layout
     lines = _unbroken(text.head[: (header or 0) + 2 * SAMPLE_ROWS])
     delimiter, _, kinds, start = _best_fit(lines, delimiter, header or 0)
     rows = [split(line, delimiter) for line in lines]
+    while not header and (later := _second_header(rows[:start])):
+        lines, rows = lines[:later], rows[:later]
+        _, _, kinds, start = _best_fit(lines, delimiter, 0)
     body = [row for row in rows[start:] if any(row)]
     whole = not any("." in cell and kind_of(cell) == "number" for row in body for cell in row)
     names, units = read_header(lines[:start], delimiter, kinds, header, whole)
     tail = [split(line, delimiter) for line in _unbroken(text.tail) if line.strip()]
     width = max(map(len, [*body, names, *tail[-SAMPLE_ROWS // 10 :]]))
     footer = tail[len(tail) - _footer(tail, kinds) :]
+    if any(is_header(row, set(names)) for row in footer):
+        footer = []
     return Layout(delimiter, start, body, kinds, names, units, rows[:start], footer, width)
+
+
+def is_header(row: list[str], known: set[str]) -> bool:
+    """Whether a row has only names, and one of those `known` from another header."""
+    words = [cell for cell in row if cell]
+    has_only_names = len(words) > 1 and all(x in known or kind_of(x) == "text" for x in words)
+    return has_only_names and bool(known.intersection(words))
+
+
+def _second_header(preamble: list[list[str]]) -> int:
+    """The line of a header in what seemed a preamble, if an earlier one with rows begins alike."""
+    names = [k for k, row in enumerate(preamble) if row and kind_of(row[0]) == "text"]
+    for first, later in itertools.pairwise(names):
+        rows = [row for row in preamble[first + 1 : later] if any(row)]
+        above = (preamble[k] for k in names if first - HEADER_ROWS < k <= first)
+        begins_alike = any(row[0] == preamble[later][0] for row in above)
+        if rows and begins_alike and is_header(preamble[later], {preamble[later][0]}):
+            return later
+    return 0
 
 
 class _Fit(NamedTuple):
@@ -117,6 +141,7 @@ def _fit(lines: list[str], delimiter: str, first: int) -> _Fit:
         return _Fit(delimiter, 0, [], 0)
     while at and _is_spoilt_row(rows[numbers[at - 1]], table[numbers[at - 1]], columns):
         at, start = at - 1, numbers[at - 1]
+    start = numbers[at := _first_under_header(list(table.values()), at, columns)]
     read = sum(
         sum(letter.isalnum() for letter in cell) + cell.count(",") * (delimiter != ",")
         for k in numbers[at:]
@@ -124,6 +149,23 @@ def _fit(lines: list[str], delimiter: str, first: int) -> _Fit:
         if kind != "text" and _is_row(table[k], columns)
     )
     return _Fit(delimiter, read, columns, start)
+
+
+def _first_under_header(table: list[list[str]], first: int, columns: list[str]) -> int:
+    """Whatever lies between a header and the body, and has a time as its rows do, is a row too.
+
+    Its other cells may be words, such as those of a sensor that warms up.
+    """
+    key = columns.index("stamp") if "stamp" in columns else 0
+    if columns[key] not in ("stamp", "number"):
+        return first
+    at = first
+    while at and len(table[at - 1]) == len(columns) and table[at - 1][key] == columns[key]:
+        at -= 1
+    if not at:
+        return 0 if columns[key] == "stamp" else first
+    is_headed = len(table[at - 1]) == len(columns) and {"number", "stamp"}.isdisjoint(table[at - 1])
+    return at if is_headed else first
 
 
 def _commonest(column: tuple[str, ...]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from xrcycles.core.wording import option
 from xrcycles.files.tables.cells import kind_of, split
-from xrcycles.files.tables.layout import Layout
+from xrcycles.files.tables.layout import Layout, is_header
 
 
 def sections(lines: Iterable[str], layout: Layout) -> Iterator[tuple[list[str], list[str]]]:
@@ -24,7 +24,7 @@ def sections(lines: Iterable[str], layout: Layout) -> Iterator[tuple[list[str], 
             rows.append(line)
             continue
         row = split(line.rstrip("\n"), layout.delimiter)
-        if _is_header(row, known):
+        if is_header(row, known):
             if row[: len(names)] != names or any(row[len(names) :]):
                 warnings.warn(
                     f"The header changes on line {number:,}. Columns go by their names.",
@@ -59,9 +59,3 @@ def _may_be_odd(line: str, delimiter: str, width: int, known: set[str], of_heade
     starts_with_number = line.lstrip(' "+-')[:1].isdigit()
     cells = len(line.split()) if delimiter == " " else line.count(delimiter) + 1
     return cells > width or (not starts_with_number and bool(known or of_header))
-
-
-def _is_header(row: list[str], known: set[str]) -> bool:
-    words = [cell for cell in row if cell]
-    is_known = 2 * len(known.intersection(words)) >= min(len(known), len(words)) > 0
-    return is_known and len(words) > 1 and all(x in known or kind_of(x) == "text" for x in words)

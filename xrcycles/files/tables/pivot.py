@@ -104,20 +104,22 @@ def _label(cell: object) -> object:
     return re.sub(SPACE, " ", unicodedata.normalize("NFC", str(cell))).strip()
 
 
-def find_machines(frame: pd.DataFrame) -> str | None:
+def find_machines(frame: pd.DataFrame, written: pd.DataFrame) -> str | None:
     """The column that is named for machines, if its labels behave as theirs would.
 
     Numbers there may be a sensor's, unless they share stamps, take turns, or each have one block of
-    rows. The index is the time.
+    rows; and fractions such as 1.10, as `written`, only if they share stamps or each begin anew.
+    The index is the time.
     """
     for name in filter(MACHINE_NAME.search, frame):
-        codes, count = _codes(frame[name])
-        if not 2 <= count <= len(frame) / FEWEST_ROWS:
+        codes, labels = pd.factorize(written[name])
+        if frame[name].dtype.kind in "bMm" or not 2 <= len(labels) <= len(frame) / FEWEST_ROWS:
             continue
         changes, times = np.count_nonzero(np.diff(codes)), frame.index
-        if frame[name].dtype.kind not in "iuf" or changes == count - 1:
+        in_turn_or_blocks = changes == len(labels) - 1 or changes > 0.3 * times.nunique()
+        if frame[name].dtype.kind not in "iuf" or (in_turn_or_blocks and _codes(frame[name])[1]):
             return name
-        if changes > 0.3 * times.nunique() or overlap(times, codes) or _separates(times, codes):
+        if overlap(times, codes) or _separates(times, codes):
             return name
     return None
 

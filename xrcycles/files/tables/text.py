@@ -73,7 +73,7 @@ def from_file(path: Path, encoding: str | None) -> Text:
         head = file.read(HEAD_BYTES)
         file.seek(max(size - TAIL_BYTES, 0))
         tail = file.read()
-    is_guess, encoding = not encoding and head.isascii(), encoding or _encoding(head)
+    is_guess, encoding = not encoding and head.isascii(), encoding or encoding_of(head)
     start = head.decode(encoding, "replace")
     if size <= HEAD_BYTES or b"\0" in head + tail or b"\r\r\n" in head or "\ufeff" in start:
         return from_string(path.read_bytes().decode(encoding, "replace"))
@@ -100,11 +100,11 @@ def _later_encoding(path: Path) -> str:
     with path.open("rb") as file:
         while block := file.read(HEAD_BYTES) + file.readline():
             if not block.isascii():
-                return _encoding(block.replace(b"\0", b"") + b"\n\n\n")
+                return encoding_of(block.replace(b"\0", b"") + b"\n\n\n")
     return "utf-8"
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
     for mark, name in MARKS.items():
         if head.startswith(mark):
             return name

@@ -22,7 +22,7 @@ TIME_NAME = re.compile(
 PARTS = {
     "year": "year|yr|yyyy|yy|jahr", "month": "month|mon|mo|mm|monat", "day": "day|dd|dy|tag",
     "doy": "doy|dayofyear|jday|julianday|yday|jd|dayno",
-    "hour": "hour|hr|hh|hhmm|hrmin|hourminute|hrmn|stunde",
+    "hour": "hour|hr|hh|hhmm|hrmin|hourminute|hrmn|stunde|utc|gmt|[ecmpl]st",
     "minute": "minute|min|mn|mm|mi", "second": "second|sec|ss",
 }  # fmt: skip
 EPOCH_SECONDS = (6e8, 4.1e9)  # From 1989 to 2099.
@@ -39,6 +39,7 @@ class Times(NamedTuple):
     columns: list[str]  # That they were read from.
     unit: str = ""  # Of numbers.
     zone: str | None = None  # That the dates had. They are in UTC then.
+    order: dates.Order | None = None
 
 
 def find_times(
@@ -68,9 +69,23 @@ def find_times(
 
     dated = max((x for x in timed if x.values.dtype.kind == "M"), key=_rank, default=None)
     finest = max(timed, key=_rank)
+    if dated is not None and finest is dated and not named:
+        finest = max(
+            [dated, *_in_step_with(dated, table.drop(columns=stamps), units, decimal)], key=_rank
+        )
     if dated is None or _fineness(finest.values) < FINER * _fineness(dated.values):
         return dated or finest
     return _anchored(finest, dated)
+
+
+def _in_step_with(
+    dated: Times, table: pd.DataFrame, units: dict[str, str], decimal: str
+) -> Iterator[Times]:
+    """The columns with a unit of time that keep step with the dates, whatever they are called."""
+    spans = table[[name for name in table if _time_unit(name, units)]]
+    for times in _from_numbers(spans, units, decimal, named=True):
+        if times.unit and _anchored(times, dated).columns == dated.columns + times.columns:
+            yield times
 
 
 def _rank(times: Times) -> tuple[float, ...]:
@@ -151,8 +166,8 @@ def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -
             column = column.str.slice(0, 10)
         stamps = dates.cut_stamps(column)
         if stamps.dates and stamps.clock is not None:
-            if (values := dates.dated(stamps, name, dayfirst)) is not None:
-                yield Times(values, used, zone=zones[name])
+            if found := dates.dated(stamps, name, dayfirst):
+                yield Times(found.times, used, zone=zones[name], order=found.order)
         elif stamps.dates:
             days.append((name, stamps))
         elif stamps.clock is not None:
@@ -165,9 +180,9 @@ def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -
             key=lambda own: abs(list(table).index(own[0]) - at - 0.1),
         )
         stamps = stamps._replace(clock=beside[0][1]) if beside else stamps
-        if (values := dates.dated(stamps, name, dayfirst)) is not None:
+        if found := dates.dated(stamps, name, dayfirst):
             used = [name, *(own[0] for own in beside[:1])]
-            yield Times(values, used, zone=zones.get(used[-1]))
+            yield Times(found.times, used, zone=zones.get(used[-1]), order=found.order)
     yield from (Times(_past_midnight(clock), [name], "s") for name, clock in clocks)
 
 
@@ -282,8 +297,8 @@ def _dates_in_numbers(column: pd.Series, name: str, unit: str | None) -> np.ndar
         and not (column % 1 > 0).any()
     ):
         found = dates.dated(dates.cut_stamps(column.astype("Int64").astype("string")), name, None)
-        if found is not None and np.isnat(found).sum() == column.isna().sum():
-            return found
+        if found and np.isnat(found.times).sum() == column.isna().sum():
+            return found.times
     for scale in [round(1 / SECONDS[unit], 9)] if unit else (1, 1e3, 1e6, 1e9):
         if EPOCH_SECONDS[0] < low / scale < high / scale < EPOCH_SECONDS[1]:
             if scale == 1e9 and values.dtype.kind == "i":

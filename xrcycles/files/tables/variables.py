@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ import xarray as xr
 
 from xrcycles.core.wording import option
 from xrcycles.files.tables import cells, pivot
+from xrcycles.files.tables.dates import DATE_ORDER
 from xrcycles.files.tables.frames import Table
-from xrcycles.files.tables.joining import EVENTS, as_fleet
+from xrcycles.files.tables.joining import EVENTS, alike, as_fleet
 from xrcycles.files.tables.quantities import without_codes
 from xrcycles.files.tables.times import Times
 from xrcycles.labelled.clock import SECONDS, SOURCE_ZONE
@@ -43,14 +44,17 @@ def to_dataset(table: Table, times: Times | None, split: Split, na_values: Seque
 
     with warnings.catch_warnings(action="ignore"):  # It is yet to be told what they are.
         by, long = _machines_and_tags(
-            _with_numbers(frame, table.decimal)[0],
+            frame,
+            table.decimal,
             times is not None,
             table.tag or split.tag,
             split.by,
         )
     units = table.units
     if not long:
-        frame, found = _with_numbers(frame, table.decimal, but=by)
+        frame, found = _with_numbers(
+            frame, table.decimal, but={by, *_names_in(frame, table.labels)}
+        )
         units = units | found
     if split.by in (None, True) and not by and split.tag is not False:
         pivot.warn_if_merged(
@@ -59,14 +63,16 @@ def to_dataset(table: Table, times: Times | None, split: Split, na_values: Seque
 
     unit = "s" if times and times.values.dtype.kind == "M" else times.unit if times else ""
     if by is None:
-        data = _series(frame, long, table.decimal, unit)
+        data = _series(frame, long, table, unit)
     else:
         each = {}
         for label, rows in pivot.by_label(frame, by):
-            each[label] = _series(
-                rows if times else rows.reset_index(drop=True), long, table.decimal, unit
-            )
-        data = as_fleet(_alike(each), by, 0 if split.by else SMALL_FLEET)
+            each[label] = _series(rows if times else rows.reset_index(drop=True), long, table, unit)
+        data = as_fleet(
+            dict(zip(each, alike(list(each.values())), strict=True)),
+            by,
+            0 if split.by else SMALL_FLEET,
+        )
 
     codes = [float(x) for x in na_values if re.fullmatch(cells.NUMBER, str(x))]
     for name, variable in data.data_vars.items():
@@ -76,17 +82,27 @@ def to_dataset(table: Table, times: Times | None, split: Split, na_values: Seque
     for axis in filter(data.coords.__contains__, ("time", EVENTS)):
         data[axis].attrs = {"units": times.unit} if times and times.unit else {}
         data[axis].attrs |= {SOURCE_ZONE: times.zone} if times and times.zone else {}
+    data.encoding = {DATE_ORDER: times.order} if times and times.order else {}
     return data
 
 
+def _names_in(frame: pd.DataFrame, known: frozenset[str]) -> list[str]:
+    """The columns that hold names: the `known` ones, and that of a file's only machine."""
+    return [
+        name
+        for name in frame
+        if name in known or (MACHINE_NAME.search(name) and frame[name].nunique() == 1)
+    ]
+
+
 def _with_numbers(
-    frame: pd.DataFrame, decimal: str, but: str | None = None
+    frame: pd.DataFrame, decimal: str, but: Collection[str | None] = ()
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The frame with numbers for the text that spells them, and the units that such cells had."""
     texts = [
         name
         for name in frame
-        if name != but
+        if name not in but
         and not (isinstance(frame[name].dtype, np.dtype) and frame[name].dtype.kind in "biuf")
     ]
     found = {name: x for name in texts if (x := cells.to_numbers(frame[name], decimal)) is not None}
@@ -95,14 +111,15 @@ def _with_numbers(
 
 
 def _machines_and_tags(
-    frame: pd.DataFrame, is_timed: bool, tag: str | bool | None, by: str | bool | None
+    frame: pd.DataFrame, decimal: str, is_timed: bool, tag: str | bool | None, by: str | bool | None
 ) -> tuple[str | None, Long | None]:
     """The column that tells series apart, and that of a long table's sensors."""
+    written, frame = frame, _with_numbers(frame, decimal)[0]
     named = tag if isinstance(tag, str) else None
     guessed = by is None or by is True
     machines = by if isinstance(by, str) else None
     if guessed and tag is not False:
-        machines = pivot.find_machines(frame.drop(columns=named or []))
+        machines = pivot.find_machines(frame.drop(columns=named or []), written)
     one = frame
     if machines:
         one = frame[frame[machines] == frame[machines].mode()[0]].drop(columns=machines)
@@ -112,37 +129,25 @@ def _machines_and_tags(
     return machines, long
 
 
-def _series(frame: pd.DataFrame, long: Long | None, decimal: str, unit: str) -> xr.Dataset:
+def _series(frame: pd.DataFrame, long: Long | None, table: Table, unit: str) -> xr.Dataset:
     if long:
         of_one = [x for x in filter(MACHINE_NAME.search, frame) if frame[x].nunique() == 1]
         machine = {name: frame[name].dropna().iloc[0] for name in of_one if name != long.tag}
-        return pivot.pivoted(frame, long, decimal).assign_coords(machine)
+        return pivot.pivoted(frame, long, table.decimal).assign_coords(machine)
     t = frame.index.to_numpy()
     frame = frame.iloc[::-1] if np.sum(t[1:] < t[:-1]) > 9 * np.sum(t[1:] > t[:-1]) else frame
     data = xr.Dataset(coords={"time": frame.index.to_numpy()})
+    may_count = frame.shape[1] > 1 and not table.has_only_sensors
     for name in frame:
         values = frame[name].to_numpy()
         if values.dtype.kind not in "biufMm":
             values = frame[name].astype("string").str.strip().to_numpy(object, na_value="")
-        is_clock = frame.shape[1] > 1 and _counts_or_clocks(name, values, data.time.values, unit)
+        is_clock = may_count and _counts_or_clocks(name, values, data.time.values, unit)
         (data.coords if is_clock else data)[f"{name}.1" if name == "time" else name] = (
             "time",
             values,
         )
     return data
-
-
-def _alike(each: dict[object, xr.Dataset]) -> dict[object, xr.Dataset]:
-    """A column is a clock only if it is one for all machines, and text if it is text for any."""
-    sensors = {name for part in each.values() for name in part.data_vars}
-    texts = {name for part in each.values() for name in part if part[name].dtype == object}
-    for label, part in each.items():
-        part = part.reset_coords([name for name in part.coords if name in sensors])
-        for name in texts & {name for name in part if part[name].dtype != object}:
-            words = ["" if x != x else f"{x:.15g}" for x in part[name].values.tolist()]
-            part[name] = part[name].dims, np.array(words, object)
-        each[label] = part
-    return each
 
 
 def _timed_rows(frame: pd.DataFrame, table: Table, times: Times | None) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """The rows of a table as runs and their stays. Every fault is named by its row."""
 
+import unicodedata
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,6 +65,7 @@ def read_marks(table: pd.DataFrame, clock: Clock, series: np.ndarray) -> Read:
     kind, kinds = _kinds(table, run, start)
     stage, stages = numbered(table["stage"], start) if has_stages else (0 * run + NO_STAGE, None)
     check_counts(Names(kinds, stages))
+    _warn_of_lookalikes(Names(kinds, stages))
     marks = Marks(series, run, kind, stage, start, end)
     rows = table.index.to_numpy()[marks.opens]
     return Read(with_gaps_filled(marks) if has_stages else marks, rows, Names(kinds, stages))
@@ -74,6 +77,21 @@ def check_counts(names: Names) -> None:
             raise ValueError(
                 f"There are {len(own):,} {what}, and the limit is {most}. Give rare ones a common "
                 "name, or leave the names out."
+            )
+
+
+def _warn_of_lookalikes(names: Names) -> None:
+    for own, what in zip(names, ("kinds", "stages"), strict=True):
+        spellings: dict[str, list[str]] = {}
+        for name in map(str, () if own is None else own):
+            letters = unicodedata.normalize("NFKD", name.casefold())
+            plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+            spellings.setdefault(plain, []).append(name)
+        for alike in (alike for alike in spellings.values() if len(alike) > 1):
+            warnings.warn(
+                f"The {what} {listed(alike)} differ only in case or in their accents, and are kept "
+                "apart. If they are one, spell them alike.",
+                stacklevel=2,
             )
 
 
