@@ -3,7 +3,7 @@ NEWEST ?= python3.15
 VENV ?= .venv
 BIN = $(VENV)/bin
 QUICK = tests/test_import.py tests/files/test_exports.py tests/files/test_instruments.py \
-	tests/files/test_tables.py tests/labelled/test_storage.py \
+	tests/files/test_specifications.py tests/files/test_tables.py tests/labelled/test_storage.py \
 	tests/cli/test_command.py::test_results_equal_the_librarys \
 	tests/chunked/test_distributed.py::test_the_command_runs_on_a_cluster \
 	'tests/test_manual.py::test_the_code_of_a_page_runs_and_prints_what_its_comments_say[quickstart.md]'
@@ -55,6 +55,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.baseline
 	$(BIN)/python -m tests.benchmarks.scale
 	$(BIN)/python -m tests.benchmarks.tables
+	$(BIN)/python -m tests.benchmarks.appending
 	$(BIN)/python -m tests.benchmarks.page
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.teaching

@@ -1,6 +1,8 @@
 """The cron job: a folder of logs that grows, --append, and alarms."""
 
+import errno
 import os
+import shutil
 import threading
 from pathlib import Path
 
@@ -10,52 +12,13 @@ import pytest
 import xarray as xr
 
 from tests.batches import press
-from tests.series import START, read_back
+from tests.cli.plant import RUNS, as_table
+from tests.series import read_back
+from xrcycles import open_table
 from xrcycles.cli.command import main
-from xrcycles.files import locks, outputs
+from xrcycles.files import inputs, locks, outputs
 from xrcycles.files.places import Place
 from xrcycles.files.reports import write_table
-
-RUNS = 40
-
-
-def as_table(data):
-    return data.to_pandas().set_axis(
-        pd.Index(START + data.time.values.astype("m8[s]"), name="time")
-    )
-
-
-@pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("good")
-    as_table(press(9, 130)[0]).to_csv(folder / "good.csv")
-    assert main(["learn", str(folder / "good.csv"), "-o", str(folder / "model.nc")]) == 0
-    return str(folder / "model.nc")
-
-
-class Plant:
-    """Its log comes in four files, and its last three runs are too weak."""
-
-    def __init__(self, model):
-        self.log, self.model = as_table(press(0, RUNS, lambda run: run * [0.8, 1], 3)[0]), model
-        Path("logs").mkdir()
-
-    def write(self, *numbers):
-        for k in numbers:
-            rows = np.array_split(np.arange(len(self.log)), 4)[k]
-            self.log.iloc[rows].to_csv(f"logs/{k}.csv")
-
-    def append(self, *flags, output="out.nc"):
-        return main(["detect", "logs", "--like", self.model, "--append", "-o", output, *flags])
-
-    def count(self):
-        return int(xr.load_dataset("out.nc").n_cycles)
-
-
-@pytest.fixture
-def plant(model, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return Plant(model)
 
 
 @pytest.mark.parametrize("first", [(0, 2), (1, 2)], ids=["between", "before"])
@@ -218,3 +181,167 @@ def test_checking_without_a_model(plant, capsys):
     assert main(["detect", "logs", "-o", "out.csv", "--check", "--false-alarms", "0.03"]) == 0
     assert pd.read_csv("out.csv").alarm[-3:].all()
     assert "checked cycles\nALARM cycle" in capsys.readouterr().out
+
+
+def test_an_alarm_is_told_before_anything_is_stored(plant, monkeypatch, capsys):
+    plant.write(0, 1, 2, 3)
+    printed, replace = [], os.replace
+    monkeypatch.setattr(
+        os, "replace", lambda *paths: (printed.append(capsys.readouterr().out), replace(*paths))
+    )
+    plant.append("--check", output="out.csv")
+    assert "ALARM cycle 39" in printed[0]
+
+
+def test_a_table_catches_up_with_its_state_after_a_kill(plant):
+    plant.write(0, 1)
+    plant.append(output="out.csv")
+    pd.read_csv("out.csv").assign(remark="seen").to_csv("out.csv", index=False)
+    before = Path("out.csv").read_bytes()
+    plant.write(2)
+    plant.append(output="out.csv")
+    Path("out.csv").write_bytes(before)
+    plant.write(3)
+    assert plant.append(output="out.csv") == 0
+    table = pd.read_csv("out.csv")
+    assert table.cycle.tolist() == list(range(RUNS))
+    assert table.remark.count() == len(before.splitlines()) - 1
+
+
+def test_only_new_files_and_those_before_them_are_read(plant, monkeypatch):
+    log = as_table(press(1, 200)[0])
+    parts = np.array_split(np.arange(len(log)), 10)
+    for k, rows in enumerate(parts[:-1]):
+        log.iloc[rows].to_csv(f"logs/{k}.csv")
+    plant.append()
+    log.iloc[parts[-1]].to_csv("logs/9.csv")
+    read, read_file = [], inputs.read_file
+    monkeypatch.setattr(
+        inputs, "read_file", lambda path, *more: read.append(path.stem) or read_file(path, *more)
+    )
+    assert plant.append() == 0
+    assert plant.count() == 200
+    assert {"8", "9"} <= set(read) <= {"7", "8", "9"}
+
+
+@pytest.mark.parametrize("name", ["0_backup.csv", "z.csv"])
+def test_a_copy_that_appears_is_neither_late_nor_counted(plant, name, capsys):
+    plant.write(0, 1, 2)
+    plant.append()
+    plant.log[:700].to_csv(f"logs/{name}")
+    plant.write(3)
+    assert plant.append() == 0
+    assert not capsys.readouterr().err
+    assert plant.count() == RUNS
+
+
+@pytest.mark.parametrize("stays", [True, False], ids=["stays", "is gone"])
+def test_a_log_whose_clock_starts_again_follows_the_last(plant, stays, capsys):
+    def write(name, seed, runs):
+        press(seed, runs)[0].to_pandas().rename_axis("time [s]").to_csv(name)
+
+    write("good.csv", 9, 40)
+    plant.model = "elapsed.nc"
+    assert main(["learn", "good.csv", "-o", plant.model]) == 0
+    for day, runs in enumerate((12, 9, 10)):
+        if day and not stays:
+            os.remove(f"logs/{day - 1}.csv")
+        write(f"logs/{day}.csv", day, runs)
+        assert plant.append() == 0
+        assert ("starts its clock again" in capsys.readouterr().err) == bool(day)
+    assert plant.append() == 0
+    assert not capsys.readouterr().err
+    assert int(xr.load_dataset("out.nc").run_length.count()) == 31
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.nc"])
+@pytest.mark.parametrize("stay", [True, False], ids=["logs stay", "logs go"])
+@pytest.mark.parametrize("days", ["ab a a a", "a ab ab ab", "ab a abc ab"])
+def test_machines_join_and_leave(plant, days, stay, output):
+    logs = {name: as_table(press(ord(name), RUNS)[0]) for name in "abc"}
+    for day, names in enumerate(days.split()):
+        if day > 1 and not stay:
+            os.remove(f"logs/{day - 2}.csv")
+        rows = slice(1200 * day, 1200 * (day + 1) if day < 3 else None)
+        pd.concat(logs[x][rows].assign(machine=x) for x in names).to_csv(f"logs/{day}.csv")
+        assert plant.append("--check", output=output) == 0
+    table = (
+        pd.read_csv(output) if output == "out.csv" else xr.load_dataset(output).cycles.to_table()
+    )
+    runs = table.dropna(subset="run_length").machine.value_counts()
+    assert runs["a"] == RUNS
+    for name in set(days) - {"a", " "}:
+        present = sum(name in names for names in days.split())
+        assert runs[name] == pytest.approx(RUNS * present / 4, abs=3)
+
+
+@pytest.mark.parametrize("content", [b"", b"\x89HDF\r\n\x1a\n\0\0", b"time,force\n2024-01-0"])
+def test_a_half_written_file_is_told_and_taken_in_later(plant, content, capsys):
+    plant.write(0, 1, 2)
+    Path("logs/3.csv").write_bytes(content)
+    assert plant.append() == 0
+    assert "3.csv" in capsys.readouterr().err
+    plant.write(3)
+    assert plant.append() == 0
+    assert plant.count() == RUNS
+
+
+def test_the_files_of_earlier_runs_settle_the_order_of_dates(plant):
+    log = plant.log.set_axis(plant.log.index - plant.log.index[2400] + pd.Timestamp("2024-06-01"))
+    for k, rows in enumerate((slice(2400), slice(2400, None))):
+        log[rows].to_csv("logs/today.csv", date_format="%d/%m/%Y %H:%M:%S")
+        assert plant.append() == 0, k
+    assert xr.load_dataset("out.nc").recurrence_time[-1].dt.month == 6
+    with pytest.raises(ValueError, match="day or the month"):
+        open_table("logs")
+
+
+def test_a_table_of_the_release_before_the_ledger_is_continued(plant, capsys):
+    """That release appended the first two files, with --check."""
+    stored = Path(__file__).parents[1] / "data" / "appended"
+    shutil.copy(stored / "table.csv", "out.csv")
+    shutil.copy(stored / "state.nc", ".out.csv.state.nc")
+    plant.model = str(stored / "model.nc")
+    before = pd.read_csv("out.csv")
+    plant.write(0, 1, 2, 3)
+    assert plant.append("--check", "--false-alarms", "0.001", output="out.csv") == 0
+    assert ".csv" not in capsys.readouterr().err
+    table = pd.read_csv("out.csv")
+    assert len(table) == RUNS
+    assert table.alarm[-3:].all()
+    kept = ["start", "end", "run_length", "score"]
+    pd.testing.assert_frame_equal(table[kept][: len(before) - 1], before[kept][:-1])
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows locks in another way")
+def test_a_lock_of_another_user_needs_only_to_be_read(plant, monkeypatch):
+    plant.write(0)
+    plant.append()
+    assert Path(".out.nc.lock").stat().st_mode & 0o777 == 0o666
+    monkeypatch.setattr(os, "access", lambda *_, **__: False)
+    monkeypatch.setattr(locks, "LOCK_SECONDS", 0)
+    with locks.locked(Place("out.nc")):
+        assert plant.append() == 1
+
+
+@pytest.mark.parametrize("output", ["out.nc", "out.csv"])
+def test_a_full_disk_names_the_file_and_changes_nothing(plant, output, monkeypatch, capsys):
+    def write(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    plant.write(0)
+    plant.append(output=output)
+    before = Path(output).read_bytes()
+    plant.write(1)
+    monkeypatch.setattr(outputs, "write", write)
+    assert plant.append(output=output) == 1
+    assert output in capsys.readouterr().err.partition(": No space left")[0]
+    assert Path(output).read_bytes() == before
+
+
+def test_a_store_at_a_url_is_appended_to(plant, tmp_path):
+    url = f"memory://{tmp_path.name}/out.zarr"
+    for numbers in ((0, 1), (2, 3)):
+        plant.write(*numbers)
+        assert plant.append(output=url) == 0
+    assert xr.open_zarr(url, consolidated=False).n_cycles == RUNS
