@@ -1,6 +1,6 @@
 """`python -m xrcycles` is the command `xrcycles`."""
 
-from xrcycles.cli.command import main
+from xrcycles.cli.command import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run()

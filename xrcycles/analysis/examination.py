@@ -113,7 +113,14 @@ def _of_series(
 def _read(
     profiler: Profiler, series: Series, start: np.ndarray, end: np.ndarray, cycles: np.ndarray
 ) -> np.ndarray:
-    return profiler.profiles(profiler.of_series(series, start[cycles], end[cycles], ALL_TIME))
+    """Runs that all end before the data begins, as most of an appended result do, are all alike."""
+    read = cycles[:1] if (end[cycles] < series.times[0]).all() else cycles
+    profiles = profiler.profiles(profiler.of_series(series, start[read], end[read], ALL_TIME))
+    return (
+        profiles
+        if read is cycles
+        else np.broadcast_to(profiles, (len(cycles), *profiles.shape[1:]))
+    )
 
 
 def _of_stream(

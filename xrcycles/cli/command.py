@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import signal
 import sys
 import threading
@@ -9,7 +10,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import xarray as xr
 
@@ -37,6 +38,15 @@ from xrcycles.plots.overview import save_picture
 
 ALARM = 3  # The exit status with --fail-on-alarm.
 INTERRUPTED = 130  # The exit status that shells give for Ctrl-C.
+
+
+def run() -> NoReturn:
+    """As a process of its own. Looking for garbage among the modules, during the work and at the
+    exit, would take a quarter of a short run."""
+    gc.freeze()
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,8 +7,7 @@ import re
 import shutil
 import warnings
 import zipfile
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,21 +50,26 @@ class Renewal(NamedTuple):
             )
         return [header.index(name) for name in self.keys]
 
-    def sources(self, stored_keys: Iterable[Sequence[Any]]) -> np.ndarray:
-        """For each row: the stored one that it renews, or -1. A cycle may have a row a stage."""
+    def sources(self, stored_keys: Sequence[Sequence[Any]]) -> np.ndarray:
+        """For each row: the stored one that it renews, or -1. The keys are given by column."""
         columns = [self.rows[name].tolist() for name in self.labels]
-        known = {key: row for row, key in enumerate(_counted(stored_keys))}
-        wanted = _counted(zip(*columns, self.earlier.tolist(), strict=True))
-        return np.array([known.get(key, -1) for key in wanted], int)
+        return _counted(stored_keys).get_indexer(_counted([*columns, self.earlier.tolist()]))
 
 
-def _counted(keys: Iterable[Sequence[Any]]) -> Iterable[tuple]:
-    """Each as text, however a spreadsheet has written it, and how many were like it before."""
-    seen: Counter[tuple] = Counter()
-    for cells in keys:
-        key = tuple(str(name_of(cell)).removesuffix(".0") for cell in cells)
-        seen[key] += 1
-        yield *key, seen[key]
+def _counted(columns: Sequence[Sequence[Any]]) -> pd.MultiIndex:
+    """Each key as text, however a spreadsheet has written it, and how many were like it before.
+
+    A cycle may have a row for each stage.
+    """
+    keys = pd.DataFrame(
+        {k: pd.Series(map(_as_key, x), dtype=object) for k, x in enumerate(columns)}
+    )
+    return pd.MultiIndex.from_frame(keys.assign(before=keys.groupby(list(keys)).cumcount()))
+
+
+def _as_key(cell: Any) -> str:
+    text = str(cell)
+    return text if text.isdigit() else str(name_of(cell)).removesuffix(".0")
 
 
 def _order(sources: np.ndarray, kept: Sequence[int]) -> list[tuple[int, int]]:
@@ -115,7 +119,7 @@ def _update_csv(renewal: Renewal, stored: Path, path: Path) -> None:
     header = list(map(_unquoted, lines[top]))
     own = [header.index(_unquoted(title)) for title in titles]
     old = [row + [""] * (len(header) - len(row)) for row in old]
-    sources = renewal.sources([_unquoted(row[k]) for k in keys] for row in old)
+    sources = renewal.sources([[_unquoted(row[k]) for row in old] for k in keys])
     kept = []
     for number in np.setdiff1d(np.arange(len(old)), sources).tolist():
         if _is_number(_unquoted(old[number][keys[-1]])):  # Its cycle is gone.
@@ -161,7 +165,7 @@ def _update_parquet(renewal: Renewal, stored: Path, path: Path) -> None:
     names = [name for name in old.column_names if not name.startswith("__index_level_")]
     rows, renewal = reports.for_parquet(renewal.rows), renewal.under(names)
     keys = [old[names[column]].to_pylist() for column in renewal.columns_in(names, stored)]
-    sources = renewal.sources(zip(*keys, strict=True))
+    sources = renewal.sources(keys)
     added = old.select([name for name in names if name not in rows])
     has_values = np.any([column.is_valid() for column in added.columns], axis=0)
     pairs = np.array(_order(sources, np.flatnonzero(has_values).tolist()), int).reshape(-1, 2).T
@@ -212,7 +216,7 @@ def _update_workbook(renewal: Renewal, stored: Path, path: Path) -> None:
         [header.index(title) + 1 for title in titles],
         [*sheet.iter_rows(top + 1, values_only=True)],
     )
-    sources = renewal.sources([row[k] for k in keys] for row in old)
+    sources = renewal.sources([[row[k] for row in old] for k in keys])
 
     cycles = [number for number, row in enumerate(old) if _is_number(row[keys[-1]])]
     for number in np.setdiff1d(cycles, sources).astype(int).tolist():  # Its cycle is gone.
