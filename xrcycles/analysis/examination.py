@@ -113,14 +113,13 @@ def _of_series(
 def _read(
     profiler: Profiler, series: Series, start: np.ndarray, end: np.ndarray, cycles: np.ndarray
 ) -> np.ndarray:
-    """Runs that all end before the data begins, as most of an appended result do, are all alike."""
-    read = cycles[:1] if (end[cycles] < series.times[0]).all() else cycles
-    profiles = profiler.profiles(profiler.of_series(series, start[read], end[read], ALL_TIME))
-    return (
-        profiles
-        if read is cycles
-        else np.broadcast_to(profiles, (len(cycles), *profiles.shape[1:]))
-    )
+    def profiles(some: np.ndarray) -> np.ndarray:
+        return profiler.profiles(profiler.of_series(series, start[some], end[some], ALL_TIME))
+
+    if (end[cycles] < series.times[0]).all():  # As most runs of a result that is appended to do.
+        unlogged = profiles(cycles[:1])
+        return np.broadcast_to(unlogged, (len(cycles), *unlogged.shape[1:]))
+    return profiles(cycles)
 
 
 def _of_stream(

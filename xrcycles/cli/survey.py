@@ -110,16 +110,17 @@ class Survey:
 
     def first_unseen(self) -> Iterator[tuple[Place, Any, float]]:
         """Each changed input, each series that it has new rows of, and the first time of those."""
-        logs = self.logs([*self.overlapped, *self.new])
+        if not (logs := self.logs([*self.overlapped, *self.new])):
+            return
         seen: dict[Any, list[np.ndarray]] = {}
-        for place, log in logs.each.items() if logs else ():
+        for place, log in logs.each.items():
             if entry := (self.unchanged | self.grown).get(place):
                 for label, stretch in log.items():
                     if entry.labels is None or str(label) in entry.labels:
                         times = stretch.times[stretch.times <= entry.last] + entry.shift
                         seen.setdefault(label, []).append(times)
-        for place in self.new if logs else ():
-            for label, stretch in logs.each.get(place, {}).items():  # type: ignore[union-attr]
+        for place in self.new:
+            for label, stretch in logs.each.get(place, {}).items():
                 times = stretch.times + self.shifts.get(place, 0)
                 unseen = times[~np.isin(times, np.concatenate(seen.get(label, [[]])))]
                 if len(unseen := unseen[~np.isnan(unseen)]):

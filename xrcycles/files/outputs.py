@@ -100,7 +100,7 @@ def _beside(place: Place) -> Place:
 
 def _upload(store: Path, target: Place) -> None:
     """Without the metadata of its root a folder is no store, so that comes last."""
-    files, root = target.remote
+    files, root = target.on_system
     for path in sorted(filter(Path.is_file, store.rglob("*")), key=lambda x: -len(x.parts)):
         name = f"{root}/{path.relative_to(store).as_posix()}"
         files.makedirs(name.rpartition("/")[0], exist_ok=True)
@@ -110,7 +110,8 @@ def _upload(store: Path, target: Place) -> None:
 def _remove(store: Place) -> None:
     for place in (*(store / mark for mark in ZARR_MARKS), store):
         if place.exists():
-            place.remote[0].rm(place.remote[1], recursive=True)
+            files, path = place.on_system
+            files.rm(path, recursive=True)
 
 
 def whole_copy(place: Place) -> Place:

@@ -56,7 +56,7 @@ class Place:
         return self.name
 
     def __truediv__(self, child: str) -> "Place":
-        return Place(f"{self.name}/{child}" if self.is_url else str(self.path / child))
+        return Place.of(f"{self.name}/{child}")
 
     @property
     def is_url(self) -> bool:
@@ -77,30 +77,31 @@ class Place:
         return self.name if self.is_url else os.path.realpath(self.name)
 
     @cached_property
-    def remote(self) -> tuple[Any, str]:
+    def on_system(self) -> tuple[Any, str]:
         """Its file system, and its path there."""
+        if not self.is_url:  # A file's name may have what means something in a URL, such as "::".
+            return fsspec.filesystem("file"), self.identity
         try:
             return fsspec.core.url_to_fs(self.name)
         except (ImportError, ValueError) as error:
             raise type(error)(f"Cannot open the URL {self}: {error}") from None
 
+    def _ask(self, question: str, **options: Any) -> Any:
+        files, path = self.on_system
+        return getattr(files, question)(path, **options)
+
     def exists(self) -> bool:
-        return self.remote[0].exists(self.remote[1]) if self.is_url else self.path.exists()
+        return self._ask("exists")
 
     def is_dir(self) -> bool:
-        return self.remote[0].isdir(self.remote[1]) if self.is_url else self.path.is_dir()
+        return self._ask("isdir")
 
     def is_zarr(self) -> bool:
         return any((self / mark).exists() for mark in ZARR_MARKS)
 
     def version(self) -> str | None:
         """What changes when a file does. A folder has nothing of the sort."""
-        if self.is_dir():
-            return None
-        if self.is_url:
-            return str(self.remote[0].ukey(self.remote[1]))
-        about = self.path.stat()
-        return f"{about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
+        return None if self.is_dir() else str(self._ask("ukey"))
 
     @contextlib.contextmanager
     def local(self) -> Iterator[Path]:
@@ -109,22 +110,17 @@ class Place:
             yield self.path
             return
         with tempfile.TemporaryDirectory(prefix="xrcycles-") as folder:
-            self.remote[0].get_file(self.remote[1], str(copy := Path(folder, self.path.name)))
+            self._ask("get_file", lpath=str(copy := Path(folder, self.path.name)))
             yield copy
 
     def children(self) -> list["Place"]:
-        names = (
-            self.remote[0].ls(self.remote[1], detail=False)
-            if self.is_url
-            else os.listdir(self.name)
-        )
-        return [self / PurePath(name).name for name in names]
+        return [self / PurePath(name).name for name in self._ask("ls", detail=False)]
 
     def matches(self) -> list["Place"]:
         """As a glob."""
         if not self.is_url:
             return [Place.of(name) for name in glob.glob(self.name, recursive=True)]
-        files, pattern = self.remote
+        files, pattern = self.on_system
         return [Place(files.unstrip_protocol(name)) for name in files.glob(pattern)]
 
 

@@ -51,7 +51,7 @@ def _of_same_sensors(stretches: list[Stretch]) -> xr.Dataset:
     along = []
     for own in axes:
         others = [other.dim for other in axes if other != own]
-        some = (part.drop_dims(others) if others else part for part in parts)
+        some = (part.drop_dims(others) for part in parts)
         along.append(_along([Stretch(*pair, own) for pair in zip(places, some, strict=True)]))
     return xr.merge(along, compat="override", join="exact")
 
@@ -138,7 +138,7 @@ def _filled(earlier: Stretch, later: Stretch, found: Overlap) -> Stretch:
                     -1, *whole.shape[1:]
                 )
                 data = data.assign({name: whole.transpose(*own.dims)})
-    return earlier if data is earlier.data else Stretch(earlier.place, data, earlier.axis)
+    return Stretch(earlier.place, data, earlier.axis)
 
 
 def restart_shifts(

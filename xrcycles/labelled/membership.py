@@ -19,14 +19,12 @@ OF_NO_DATA = {
 def with_series(result: xr.Dataset, labels: Mapping[Hashable, pd.Index]) -> xr.Dataset:
     """The result for these labels. A new series is one without data."""
     changed = {dim: own for dim, own in labels.items() if not own.equals(result.indexes[dim])}
-    if not changed:
-        return result
     blanks = {
         name: BLANKS[own.dtype.kind]
         for name, own in result.variables.items()
         if own.dtype.kind in BLANKS
     }
-    return result.reindex(changed, fill_value=blanks | OF_NO_DATA)
+    return result.reindex(changed, copy=False, fill_value=blanks | OF_NO_DATA)
 
 
 def with_all_series(result: xr.Dataset, newer: Data) -> tuple[xr.Dataset, Data]:
@@ -41,9 +39,7 @@ def with_all_series(result: xr.Dataset, newer: Data) -> tuple[xr.Dataset, Data]:
         )
         if is_one_fleet and not ours.equals(theirs):
             labels[dim] = ours.append(theirs[~theirs.isin(ours)])
-    if not labels:
-        return result, newer
-    padded = newer.reindex(labels)
+    padded = newer.reindex(labels, copy=False)
     result = with_series(result, labels)
     # What else is known of a series, such as its site, is known from one or the other.
     for name, own in result.status.coords.items():

@@ -82,12 +82,9 @@ def alike(parts: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     texts = {name for part in parts for name, x in part.data_vars.items() if x.dtype == object}
     same = []
     for part in parts:
-        if clocks := [name for name in part.coords if name in sensors and name not in part.indexes]:
-            part = part.reset_coords(clocks)
+        part = part.reset_coords(sensors & set(part.coords) - set(part.indexes))
         numbers = [name for name in texts & set(part.data_vars) if part[name].dtype != object]
-        same.append(
-            part.assign({name: _as_words(part[name]) for name in numbers}) if numbers else part
-        )
+        same.append(part.assign({name: _as_words(part[name]) for name in numbers}))
     return same
 
 

@@ -15,6 +15,6 @@ READERS: dict[str, Callable[[Path], Iterator[Channel]]] = {
     "tdms": tdms.read,
     "mdf": mdf.read,
     "edf": edf.read,
-    "bdf": partial(edf.read, is_bdf=True),
+    "bdf": partial(edf.read, reader="read_bdf", sample_bytes=3),
     "sound": sound.read,
 }

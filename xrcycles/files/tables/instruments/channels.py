@@ -1,5 +1,6 @@
 """An instrument's channels as tables, one for each clock."""
 
+import datetime
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -86,7 +87,6 @@ def _by_clock(channels: Sequence[Channel]) -> list[list[Channel]]:
 
 def from_date(seconds: Times, zero: pd.Timestamp) -> Times:
     """Seconds as dates."""
-    offset = zero.strftime("%z")
-    zone = "UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:]}" if offset else None
+    zone = zero.tz and (str(datetime.timezone(zero.utcoffset())).removeprefix("UTC") or "UTC")
     since = pd.to_timedelta(np.round(seconds.values * 1e9), "ns").to_numpy()
     return Times(zero.to_datetime64().astype("M8[ns]") + since, seconds.columns, zone=zone)

@@ -16,17 +16,18 @@ from xrcycles.files.tables.instruments.channels import Channel
 HEADER, LABEL, BEFORE_COUNTS, COUNT = 256, 16, 216, 8
 
 
-def read(path: Path, is_bdf: bool = False) -> Iterator[Channel]:
+def read(path: Path, reader: str = "read_edf", sample_bytes: int = 2) -> Iterator[Channel]:
     edfio, content, start = require("edfio", "edf"), path.read_bytes(), None
     # The specification asks for ASCII, and recorders write units such as µV all the same.
-    file = (edfio.read_bdf if is_bdf else edfio.read_edf)(content, header_encoding="latin-1")
+    file = getattr(edfio, reader)(content, header_encoding="latin-1")
     with contextlib.suppress(ValueError):  # The date may be withheld.
         start = pd.Timestamp(datetime.datetime.combine(file.startdate, file.starttime))
-    onsets = None if file.is_continuous else _onsets(content, 3 if is_bdf else 2)
+    in_a_row = file.data_record_duration * np.arange(file.num_data_records)
+    onsets = in_a_row if file.is_continuous else _onsets(content, sample_bytes)
     for number, signal in enumerate(file.signals, 1):
         sample, rate = np.arange(len(signal.data)), signal.sampling_frequency
         record, within = np.divmod(sample, signal.samples_per_data_record)
-        seconds = sample / rate if onsets is None else onsets[record] - onsets[0] + within / rate
+        seconds = onsets[record] - onsets[0] + within / rate
         unit = _as_written(signal.physical_dimension)
         yield Channel(str(number), _as_written(signal.label), signal.data, unit, seconds, start)
 
