@@ -65,6 +65,16 @@ def test_a_file_without_rows_stops_nothing(plant, text, capsys):
     assert plant.count() == RUNS
 
 
+def test_a_log_that_has_just_been_emptied_changes_nothing(plant, capsys):
+    plant.write(0)
+    plant.append()
+    before = Path("out.nc").read_bytes()
+    plant.log[:0].to_csv("logs/0.csv")
+    assert plant.append() == 0
+    assert "No input has rows yet" in capsys.readouterr().err
+    assert Path("out.nc").read_bytes() == before
+
+
 def test_the_models_sensors_are_chosen(plant):
     plant.log["humidity"] = np.arange(len(plant.log)) % 7
     plant.write(0, 1, 2, 3)

@@ -174,3 +174,12 @@ def test_mtconnect_events_that_look_like_conditions_and_names_with_spaces():
 def test_a_parquet_column_of_lists_is_a_sensor_for_each_place():
     pd.DataFrame({"time": DATES, "acc": [[x, 2 * x] for x in WAVE]}).to_parquet("log.parquet")
     np.testing.assert_array_equal(open_table("log.parquet").to_dataarray(), [WAVE, 2 * WAVE])
+
+
+def test_the_states_of_an_mtconnect_log_are_refused_with_the_remedy():
+    shdr("load|{}")
+    with Path("log.txt").open("a") as file:
+        file.write("2024-03-14T10:00:09.000000Z|mode|ACTIVE\n")
+    log = open_table("log.txt")
+    with pytest.raises(ValueError, match="from_state"):
+        log.drop_vars("load").cycles.detect()

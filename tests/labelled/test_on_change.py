@@ -27,6 +27,9 @@ def changed(log):
 ON_CHANGE = {
     "whole rows": lambda log: log[changed(log).any(axis=1)],
     "single values": lambda log: log.where(changed(log)).dropna(how="all"),
+    "a point": lambda log: (
+        log.where(changed(log)).assign(x=lambda x: x.load, y=lambda x: 0 * x.load).dropna(how="all")
+    ),
     "beside a clock": lambda log: log.where(changed(log)).assign(uptime=log.index + 1e6),
 }
 BY_THE_CLOCK = {

@@ -28,6 +28,7 @@ from xrcycles.extras import require
 from xrcycles.files import outputs
 from xrcycles.files.locks import locked
 from xrcycles.files.places import Place, find
+from xrcycles.files.tables.errors import NoRowsError
 from xrcycles.labelled.clock import readable
 from xrcycles.labelled.layout import sensor_names
 from xrcycles.labelled.marks.states import from_state
@@ -98,7 +99,11 @@ def _detect(arguments: argparse.Namespace) -> int:
     inputs = Inputs(arguments, paths, model)
     if arguments.append:
         old = appending.stored(arguments.output)
-        step = appending.next_step(inputs, old, _lacks_figures(old, arguments))
+        try:
+            step = appending.next_step(inputs, old, _lacks_figures(old, arguments))
+        except NoRowsError:  # As just after the log has been rotated.
+            messages.say("warning", "No input has rows yet, so nothing is appended.")
+            return 0
     else:
         ready = inputs.read()
         step = appending.Step(ready, _finder(*ready, arguments), None, True, None)

@@ -84,7 +84,8 @@ class Place:
         try:
             return fsspec.core.url_to_fs(self.name)
         except (ImportError, ValueError) as error:
-            raise type(error)(f"Cannot open the URL {self}: {error}") from None
+            protocol = self.name.partition("://")[0]
+            raise type(error)(f"Cannot open a URL of {protocol!r}: {error}") from None
 
     def _ask(self, question: str, **options: Any) -> Any:
         files, path = self.on_system

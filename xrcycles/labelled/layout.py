@@ -175,7 +175,7 @@ def _find_dim(data: Data, free: list[Hashable]) -> Hashable:
     if isinstance(data, xr.Dataset):
         free = [
             dim for dim in free if any(dim in data[name].dims for name in sensor_names(data))
-        ] or free
+        ] or free[:1]  # Without a sensor any will do, for the error that says so.
     columns = _columns(data)
     dated = [dim for dim in free if dim in columns and _is_dated(columns[dim])]
     named = [dim for dim in free if str(dim).lower() == "time"]

@@ -39,10 +39,14 @@ def _is_on_change(stamps: np.ndarray, values: np.ndarray) -> bool:
     uneven = sum(_are_uneven(stamps[known[:, sensor]]) for sensor in reporting)
     if 2 * uneven < max(len(reporting), 1):
         return False
-    # A change of any sensor may have written a row of all. Equal rows get one number.
-    weights = np.sqrt(np.arange(values.shape[1]) + np.pi)
-    rows = (np.nan_to_num(values[known.any(axis=1)]) * weights).sum(axis=1)
-    return _never_repeat([values[known[:, k], k] for k in reporting]) or _never_repeat([rows])
+    # A change of one sensor may have written a row of all, or of those that go with it, as the
+    # axes of a position do. Equal rows get one number.
+    weighted = np.nan_to_num(values) * np.sqrt(np.arange(values.shape[1]) + np.pi)
+    together: dict[bytes, list[int]] = {}
+    for sensor in reporting:
+        together.setdefault(known[:, sensor].tobytes(), []).append(sensor)
+    groups = [weighted[:, some][known[:, some[0]]].sum(axis=1) for some in together.values()]
+    return _never_repeat(groups) or _never_repeat([weighted[known.any(axis=1)].sum(axis=1)])
 
 
 def warn_if_on_change(recording: Recording) -> None:
