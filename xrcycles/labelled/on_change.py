@@ -43,7 +43,7 @@ def _is_on_change(stamps: np.ndarray, values: np.ndarray) -> bool:
     # axes of a position do. Equal rows get one number.
     weighted = np.nan_to_num(values) * np.sqrt(np.arange(values.shape[1]) + np.pi)
     together: dict[bytes, list[int]] = {}
-    for sensor in reporting:
+    for sensor in reporting.tolist():
         together.setdefault(known[:, sensor].tobytes(), []).append(sensor)
     groups = [weighted[:, some][known[:, some[0]]].sum(axis=1) for some in together.values()]
     return _never_repeat(groups) or _never_repeat([weighted[known.any(axis=1)].sum(axis=1)])
