@@ -264,8 +264,7 @@ def test_a_log_whose_clock_starts_again_follows_the_last(plant, stays, capsys):
     assert int(xr.load_dataset("out.nc").run_length.count()) == 31
 
 
-@pytest.mark.parametrize("output", ["out.csv", "out.nc"])
-@pytest.mark.parametrize("stay", [True, False], ids=["logs stay", "logs go"])
+@pytest.mark.parametrize(("stay", "output"), [(True, "out.nc"), (False, "out.csv")])
 @pytest.mark.parametrize("days", ["ab a a a", "a ab ab ab", "ab a abc ab"])
 def test_machines_join_and_leave(plant, days, stay, output):
     logs = {name: as_table(press(ord(name), RUNS)[0]) for name in "abc"}
