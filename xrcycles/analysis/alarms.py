@@ -10,9 +10,10 @@ import xarray as xr
 
 from xrcycles.analysis import baselines
 from xrcycles.analysis.cuts import Cuts, cut
-from xrcycles.analysis.examination import examined, field_of
+from xrcycles.analysis.examination import examined
 from xrcycles.analysis.folding import by_cycle, by_sensor
 from xrcycles.analysis.good import Good, good_cycles
+from xrcycles.chunked.graphs import field_of
 from xrcycles.core.health import verdicts
 from xrcycles.core.health.runs import Runs
 from xrcycles.core.health.stored import N_PHASES

@@ -11,7 +11,8 @@ import xarray as xr
 from dask.array import Array
 
 from xrcycles.analysis.cuts import Cuts, cut
-from xrcycles.analysis.examination import examined, field_of
+from xrcycles.analysis.examination import examined
+from xrcycles.chunked.graphs import field_of
 from xrcycles.core.decode.model import MAX_KINDS
 from xrcycles.core.health import stored
 from xrcycles.core.health.profiles import Profiler

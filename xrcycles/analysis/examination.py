@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.array import Array
 
 from xrcycles.analysis import measures
 from xrcycles.analysis.cuts import Cuts
@@ -38,27 +37,6 @@ def examined(
         return stream.objects(partial(_of_stream, function, profiler), both)
     each = partial(_of_series, function, profiler, cuts.settings)
     return plans.run(each, recording.stamps, recording.values, *cuts.arrays(part), *table)
-
-
-def field_of(objects: Any, take: Callable[[Any], Any], *shape: int) -> Any:
-    """Floats over (*series, *shape): `take` of each of the `objects`, padded with NaN."""
-    if not isinstance(objects, Array):
-        return _field_of_block(take, shape, objects)
-    return objects.map_blocks(
-        partial(_field_of_block, take, shape),
-        chunks=(*objects.chunks, *((size,) for size in shape)),
-        new_axis=range(objects.ndim, objects.ndim + len(shape)),
-        meta=np.empty((0,) * (objects.ndim + len(shape))),
-    )
-
-
-def _field_of_block(take: Callable[[Any], Any], shape: tuple[int, ...], objects: Any) -> np.ndarray:
-    out = np.full(np.shape(objects) + shape, np.nan)
-    for index, found in np.ndenumerate(np.asarray(objects, object)):
-        if found is not None:
-            values = np.asarray(take(found))
-            out[(*index, *map(slice, values.shape))] = values
-    return out
 
 
 def _table(cuts: Cuts) -> tuple[Any, ...]:

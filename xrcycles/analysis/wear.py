@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.analysis.cuts import cut
-from xrcycles.analysis.examination import examined, field_of
+from xrcycles.analysis.examination import examined
 from xrcycles.analysis.folding import by_sensor, check_phases
 from xrcycles.analysis.good import good_cycles
+from xrcycles.chunked.graphs import field_of
 from xrcycles.core.health.distance import distances
 from xrcycles.core.health.runs import Runs
 from xrcycles.labelled.layout import check_state_dims

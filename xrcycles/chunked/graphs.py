@@ -124,3 +124,24 @@ def unpack(
         stage.add(index, own, (packed.name, *index[: packed.ndim]))
     array = stage.array(chunks, dtype)
     return array.rechunk(tuple(map(regular, chunks))) if array.size else array
+
+
+def field_of(objects: Any, take: Callable[[Any], Any], *shape: int) -> Any:
+    """Floats over (*series, *shape): `take` of each of the `objects`, padded with NaN."""
+    if not isinstance(objects, Array):
+        return _field_of_block(take, shape, objects)
+    return objects.map_blocks(
+        partial(_field_of_block, take, shape),
+        chunks=(*objects.chunks, *((size,) for size in shape)),
+        new_axis=range(objects.ndim, objects.ndim + len(shape)),
+        meta=np.empty((0,) * (objects.ndim + len(shape))),
+    )
+
+
+def _field_of_block(take: Callable[[Any], Any], shape: tuple[int, ...], objects: Any) -> np.ndarray:
+    out = np.full(np.shape(objects) + shape, np.nan)
+    for index, found in np.ndenumerate(np.asarray(objects, object)):
+        if found is not None:
+            values = np.asarray(take(found))
+            out[(*index, *map(slice, values.shape))] = values
+    return out

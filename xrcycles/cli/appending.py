@@ -70,7 +70,7 @@ def next_step(inputs: Inputs, old: xr.Dataset | None, needs_all: bool) -> Step:
     late = {
         place: None for place, label, time in unseen if before and time < progress.last_cycle(label)
     }
-    afresh = bool(late) and survey.has_all() and not _lacks_rows(survey)
+    afresh = bool(late) and survey.has_all() and not survey.unread()
     for place in () if afresh else late:
         warnings.warn(
             f"{place} has rows from before the last cycle of the output, and they are NOT taken "
@@ -86,12 +86,6 @@ def next_step(inputs: Inputs, old: xr.Dataset | None, needs_all: bool) -> Step:
         )
     ready = inputs.ready(data)
     return _step(ready, _in_fleet(old, survey), afresh, ledger)
-
-
-def _lacks_rows(survey: Survey) -> bool:
-    """Whether an input that was taken in cannot be read for now."""
-    unread = {place.identity for place in survey.inputs.reader.faults}
-    return any(entry.name in unread for entry in survey.before.entries)
 
 
 def _step(ready: Ready, old: xr.Dataset | None, afresh: bool, ledger: Ledger | None) -> Step:

@@ -94,10 +94,14 @@ class Survey:
                     known[place] = shift_after(end, (times[0], times[-1]), place)
         self.shifts |= restart_shifts(logs.each, known, end, current)
 
+    def unread(self) -> list[Entry]:
+        """Of the inputs that were taken in, those that cannot be read for now."""
+        names = {place.identity for place in self.inputs.reader.faults}
+        return [entry for entry in self.before.entries if entry.name in names]
+
     def has_all(self) -> bool:
         """Whether the inputs still have every row that was taken in, or cannot be read for now."""
-        present = {entry.name for entry in self.unchanged.values()}
-        present |= {place.identity for place in self.inputs.reader.faults}
+        present = {entry.name for entry in (*self.unchanged.values(), *self.unread())}
         spans = [times_of(log)[[0, -1]] for log in self.new.values()]
         missing = (
             x for x in self.before.entries if x.name not in present and x not in self.grown.values()
@@ -142,10 +146,9 @@ class Survey:
 
     def ledger(self, data: xr.Dataset, is_complete: bool) -> Ledger:
         """As it is once the inputs are taken in. One that cannot be read for now is not gone."""
-        unread = {place.identity for place in self.inputs.reader.faults} - {
-            x.name for x in self.unchanged.values()
-        }
-        entries = [*self.unchanged.values(), *(x for x in self.before.entries if x.name in unread)]
+        entries = list(self.unchanged.values())
+        listed = {entry.name for entry in entries}
+        entries += [entry for entry in self.unread() if entry.name not in listed]
         entries += [
             Entry.of(
                 log,

@@ -75,9 +75,8 @@ def extended(
     old = old.rename({name: own for name, own in renamed.items() if name in old.dims})
     old = old.rename({own: name for name, own in staged.items()})
     max_pairs = int(result.attrs.get("max_pairs", new.sizes["pair"]))
-    if is_format_1(
-        like
-    ):  # As in its release, neither the last cycle nor the confidence is revised.
+    if is_format_1(like):
+        # As in its release, neither the last cycle nor the confidence is revised.
         both = joined(old, new.assign(running=new.running & (new.n_cycles > 0)), max_pairs)
         confidence = old.confidence.variable.where(
             old.n_cycles.variable > 0, new.confidence.variable

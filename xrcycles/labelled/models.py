@@ -9,7 +9,7 @@ import xarray as xr
 from dask.array import Array
 
 from xrcycles._version import __version__
-from xrcycles.chunked.graphs import regular
+from xrcycles.chunked.graphs import field_of, regular
 from xrcycles.core.decode import stored
 from xrcycles.core.decode.constants import Constants
 from xrcycles.core.decode.decoder import Decoder
@@ -53,7 +53,7 @@ def build(
     sizes = {**room, SENSOR: len(labels)}
     sizes |= {} if isinstance(models, Array) else _sizes_of(models, form)
     for name, part in form.parts.items():
-        values = _part_of(models, name, tuple(sizes[dim] for dim in part.dims))
+        values = field_of(models, partial(_part_of, name), *(sizes[dim] for dim in part.dims))
         attrs = {"long_name": part.meaning} | (
             schema.length_attrs(clock) if part.is_duration else {}
         )
@@ -115,25 +115,8 @@ def _sizes_of(decoders: np.ndarray, form: Format) -> dict[str, int]:
     return sizes
 
 
-def _part_of(models: Any, name: str, shape: tuple[int, ...]) -> Any:
-    if not isinstance(models, Array):
-        return _part_of_block(name, shape, models)
-    return models.map_blocks(
-        partial(_part_of_block, name, shape),
-        chunks=(*models.chunks, *((size,) for size in shape)),
-        new_axis=range(models.ndim, models.ndim + len(shape)),
-        meta=np.empty((0,) * (models.ndim + len(shape))),
-    )
-
-
-def _part_of_block(name: str, shape: tuple[int, ...], models: Any) -> np.ndarray:
-    """One part of each model, padded to `shape`."""
-    out = np.full(np.shape(models) + shape, np.nan)
-    for index, decoder in np.ndenumerate(np.asarray(models, object)):
-        if decoder:
-            values = decoder.parts[name]
-            out[(*index, *map(slice, values.shape))] = values
-    return out
+def _part_of(name: str, decoder: Decoder) -> np.ndarray:
+    return decoder.parts[name]
 
 
 def without_padding(model: xr.Dataset) -> xr.Dataset:

@@ -19,7 +19,6 @@ import pandas as pd
 from xrcycles.core.wording import option
 from xrcycles.extras import require
 from xrcycles.files.tables import text
-from xrcycles.files.tables.errors import NoTableError
 from xrcycles.labelled import clock
 from xrcycles.labelled.layout import listed
 
@@ -70,7 +69,7 @@ def damage_told(what: str, errors: tuple[type[Exception], ...] = DAMAGE) -> Iter
     except (ImportError, MemoryError, Warning):
         raise
     except errors as error:
-        raise NoTableError(
+        raise ValueError(
             f"This {what} is damaged, cut off or protected ({error}). Copy or export it again."
         ) from None
 
@@ -83,7 +82,7 @@ def unpacked(path: Path, depth: int = 0) -> Iterator[tuple[Path, str]]:
         yield path, found
         return
     if depth == MAX_DEPTH:
-        raise NoTableError("It holds archives within archives. Unpack it first.")
+        raise ValueError("It holds archives within archives. Unpack it first.")
     with tempfile.TemporaryDirectory(prefix="xrcycles-") as folder:
         inner = Path(folder, path.name)
         with damage_told(f"{found} file"), _stream(path, found) as packed, inner.open("wb") as file:

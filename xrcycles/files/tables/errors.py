@@ -7,11 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 
-class NoTableError(ValueError):
-    """A file that is something else, or is damaged."""
-
-
-class NoRowsError(NoTableError):
+class NoRowsError(ValueError):
     """A file that a logger has only just begun."""
 
 
@@ -31,7 +27,7 @@ def named_source(source: str) -> Iterator[None]:
             warnings.simplefilter("always")
             yield
     except (ValueError, LookupError) as error:
-        is_ours = isinstance(error, NoTableError | DateOrderError)
+        is_ours = isinstance(error, NoRowsError | DateOrderError)
         named = error if is_ours else ValueError()
         named.args = (f"Cannot read {source}: {str(error).strip()}",)
         raise named from None

@@ -9,11 +9,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from xrcycles.files.tables.errors import NoRowsError
-from xrcycles.files.tables.labels import as_labels
+from xrcycles.files.tables.labels import TAG, VALUE, as_labels
 from xrcycles.files.tables.text import Text
 from xrcycles.labelled.long import MACHINE_NAME
 
-TAG, VALUE = "tag", "value"  # The columns of the long table that is made.
 HEADER = re.compile(r'"?"?[,;]"?result"?[,;]"?table"?[,;]')
 # The annotations of a table, and its header or that of an error.
 HEAD = re.compile(

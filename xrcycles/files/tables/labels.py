@@ -7,6 +7,7 @@ import pandas as pd
 
 from xrcycles.labelled.long import MACHINE_NAME
 
+TAG, VALUE = "tag", "value"  # The columns of a long table that is made from another format.
 TAG_COLUMN = re.compile(r"(?i)(tag|sensor|channel|signal|variable|metric)[\W_]?(id|no|nr|name)?")
 
 

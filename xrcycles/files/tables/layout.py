@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from xrcycles.core.wording import option
 from xrcycles.files.tables.cells import SPACES, kind_of, split
-from xrcycles.files.tables.errors import NoRowsError, NoTableError
+from xrcycles.files.tables.errors import NoRowsError
 from xrcycles.files.tables.header import HEADER_ROWS, read_header
 from xrcycles.files.tables.text import Text
 
@@ -88,7 +88,7 @@ def _best_fit(lines: list[str], delimiter: str | None, first: int) -> _Fit:
     if not best > 0:
         if sum(bool(line.strip()) for line in lines) < 2:
             raise NoRowsError("It is empty, or has only a header. Export it again, with its rows.")
-        raise NoTableError(
+        raise ValueError(
             f"It has no rows of numbers. If it is a table, name its {option('delimiter')}."
         )
     # Commas read as decimal marks score a little higher, but the header knows better.

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from xrcycles.files.tables.errors import NoRowsError
+from xrcycles.files.tables.labels import TAG, VALUE
 from xrcycles.files.tables.text import Text
 
-TAG, VALUE = "tag", "value"  # The columns of the long table that is made.
 LINE = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)?(@[\d.]+)?\|(?=[^\W\d][^|]*\|)")
 KEY = re.compile(r"[^\W\d][\w:.-]*")
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

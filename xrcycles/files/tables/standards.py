@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xrcycles.files.tables import influx, mtconnect
+from xrcycles.files.tables.labels import TAG
 from xrcycles.files.tables.text import Text
 
 TOLD_BY = 200  # Lines.
@@ -21,7 +22,7 @@ def read_standard(source: Text) -> tuple[pd.DataFrame, str | None] | None:
     if lines and all(line.lstrip().startswith("{") for line in lines[:3]):
         return _json_lines(source), None
     if mtconnect.is_log(lines):
-        return mtconnect.read(source), mtconnect.TAG
+        return mtconnect.read(source), TAG
     return None
 
 

@@ -12,7 +12,6 @@ import charset_normalizer
 import pandas as pd
 
 from xrcycles.core.wording import option
-from xrcycles.files.tables.errors import NoTableError
 
 MAX_BYTES = 4 * 2**30  # Of text. A table is read whole, and takes two or three times its size.
 HEAD_BYTES, TAIL_BYTES = 2**18, 2**14  # That the layout is guessed from.
@@ -114,7 +113,7 @@ def encoding_of(head: bytes) -> str:
     if len(re.findall(CONTROLS, head.rstrip(b"\0")[:1024])) > STRAY_CONTROLS or head.startswith(
         b"%PDF"
     ):
-        raise NoTableError(
+        raise ValueError(
             "It is not a table, but a binary file of another kind. Export it as CSV from the "
             "program that made it."
         )
