@@ -12,7 +12,7 @@ from xrcycles.analysis.baselines import with_baseline
 from xrcycles.labelled import detection
 from xrcycles.labelled.diagram import diagram
 from xrcycles.labelled.extension import extended
-from xrcycles.labelled.trimming import trimmed
+from xrcycles.labelled.result.trimming import trimmed
 
 Method = Literal["auto", 1, "recurring", 2, "repetitive", 3, "periodic"]
 Duration = float | str | datetime.timedelta | np.timedelta64

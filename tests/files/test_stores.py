@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 from xrcycles.cli.command import main
-from xrcycles.labelled.cf import is_auxiliary
-from xrcycles.labelled.clock import read_clock
-from xrcycles.labelled.values import valid
+from xrcycles.labelled.reading.cf import is_auxiliary
+from xrcycles.labelled.reading.clock import read_clock
+from xrcycles.labelled.reading.values import valid
 
 N = 240
 HOURS = pd.date_range("2021-03-01", periods=N, freq="h")

@@ -7,8 +7,8 @@ import xarray as xr
 
 import xrcycles
 from xrcycles.cli.command import main
-from xrcycles.labelled.on_change import reports_on_change
-from xrcycles.labelled.recording import read
+from xrcycles.labelled.reading.on_change import reports_on_change
+from xrcycles.labelled.reading.recording import read
 
 
 def machine(seed=0):

@@ -16,7 +16,7 @@ from tests import pinning
 from tests.series import detect
 from xrcycles.cli.command import main
 from xrcycles.core.decode.constants import Constants
-from xrcycles.labelled import model_formats
+from xrcycles.labelled.model import model_formats
 
 CASES = sorted(path.stem for path in pinning.FOLDER.glob("*.npz"))
 # Processors round float32 differently. For a time, this is a five-hundredth of a step.

@@ -20,13 +20,13 @@ from xrcycles.core.health.stored import N_PHASES
 from xrcycles.core.health.verdicts import REASONS, Baseline, Verdicts
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
-from xrcycles.labelled.clock import is_number
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import check_state_dims
-from xrcycles.labelled.models import is_model
-from xrcycles.labelled.recording import selected_like
-from xrcycles.labelled.schema import restored
-from xrcycles.labelled.sensors import sensor_labels
+from xrcycles.labelled.model.models import is_model
+from xrcycles.labelled.reading.clock import is_number
+from xrcycles.labelled.reading.layout import check_state_dims
+from xrcycles.labelled.reading.recording import selected_like
+from xrcycles.labelled.reading.sensors import sensor_labels
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.schema import restored
 
 # Without a baseline, a kind that the search found is not taken to be good if it has fewer runs than
 # this share of the commonest. Faulty runs that are alike make such a kind.

@@ -20,13 +20,14 @@ from xrcycles.core.health.runs import Runs
 from xrcycles.core.health.stored import N_PHASES, PARTS
 from xrcycles.core.health.verdicts import Baseline, learn_baseline
 from xrcycles.core.wording import option
-from xrcycles.labelled import detection, models
-from xrcycles.labelled.formats import check_version
-from xrcycles.labelled.layout import Data, Dims
-from xrcycles.labelled.model_formats import MODEL_VERSION
-from xrcycles.labelled.recording import read
-from xrcycles.labelled.results import UNEXPLAINED
-from xrcycles.labelled.schema import Names, length_attrs
+from xrcycles.labelled import detection
+from xrcycles.labelled.model import models
+from xrcycles.labelled.model.model_formats import MODEL_VERSION
+from xrcycles.labelled.reading.layout import Data, Dims
+from xrcycles.labelled.reading.recording import read
+from xrcycles.labelled.result.formats import check_version
+from xrcycles.labelled.result.results import UNEXPLAINED
+from xrcycles.labelled.result.schema import Names, length_attrs
 
 POOLED_SERIES = 16  # One model for a whole fleet takes its good runs from about this many series.
 DURATIONS = [name for name, part in PARTS.items() if part.is_duration]

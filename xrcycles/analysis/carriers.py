@@ -8,9 +8,9 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import cut, sensors
 from xrcycles.analysis.folding import fold
-from xrcycles.labelled.layout import Data, lay_out
-from xrcycles.labelled.recording import where_time_is
-from xrcycles.labelled.schema import GIVEN
+from xrcycles.labelled.reading.layout import Data, lay_out
+from xrcycles.labelled.reading.recording import where_time_is
+from xrcycles.labelled.result.schema import GIVEN
 
 MAX_CYCLES = 60  # From the middle of a series.
 MAX_SENSORS = 200  # Of a variable, evenly chosen.

@@ -7,10 +7,10 @@ import xarray as xr
 
 from xrcycles.core.samples.pace import elapsed, is_missing
 from xrcycles.extras import require
-from xrcycles.labelled.clock import as_array, is_number, result_clock
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import listed
-from xrcycles.labelled.schema import length_attrs
+from xrcycles.labelled.reading.clock import as_array, is_number, result_clock
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.schema import length_attrs
 
 OFFSETS = np.arange(-0.5, 0.5, 0.01)  # The constant phases at which detections may lie.
 SAME_PHASE = 0.05  # With a larger offset, a pass more or less at the ends is no fault.

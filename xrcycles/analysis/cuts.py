@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.settings import Settings
-from xrcycles.labelled.cf import with_instances
-from xrcycles.labelled.clock import result_clock
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import Data, lay_out, listed
-from xrcycles.labelled.recording import Recording, read, selected_like, where_time_is
-from xrcycles.labelled.schema import Names, check_stages, restored
+from xrcycles.labelled.reading.cf import with_instances
+from xrcycles.labelled.reading.clock import result_clock
+from xrcycles.labelled.reading.layout import Data, lay_out, listed
+from xrcycles.labelled.reading.recording import Recording, read, selected_like, where_time_is
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.schema import Names, check_stages, restored
 
 PARTS = ("cycle", "run", "stage")
 

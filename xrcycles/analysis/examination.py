@@ -15,7 +15,7 @@ from xrcycles.core.health.profiles import Profiler
 from xrcycles.core.health.runs import Runs
 from xrcycles.core.samples.sampling import Series, batches
 from xrcycles.core.settings import Settings
-from xrcycles.labelled.schema import GIVEN
+from xrcycles.labelled.result.schema import GIVEN
 
 ALL_TIME = np.array([-np.inf, np.inf])
 

@@ -14,7 +14,7 @@ from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.surrogates.distance import seek
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.schema import renaming, storable
+from xrcycles.labelled.result.schema import renaming, storable
 
 Foldable = TypeVar("Foldable", xr.DataArray, xr.Dataset)
 MOST_PHASES = 10**6

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import Cuts
 from xrcycles.core.health.profiles import Profiler
-from xrcycles.labelled.models import is_model
+from xrcycles.labelled.model.models import is_model
 
 
 class Good(NamedTuple):

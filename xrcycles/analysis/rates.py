@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.labelled.clock import Clock, is_number, result_clock, shown_zone
 from xrcycles.labelled.marks.writing import in_memory
-from xrcycles.labelled.schema import Names, length_attrs
+from xrcycles.labelled.reading.clock import Clock, is_number, result_clock, shown_zone
+from xrcycles.labelled.result.schema import Names, length_attrs
 
 MOST_ENTRIES = 10**8  # Of one variable.
 JUST_BEGUN = 0.005  # Of the period: a run that has lasted no longer at the end has not started.

@@ -13,7 +13,7 @@ from xrcycles.analysis.good import good_cycles
 from xrcycles.chunked.graphs import field_of
 from xrcycles.core.health.distance import distances
 from xrcycles.core.health.runs import Runs
-from xrcycles.labelled.layout import check_state_dims
+from xrcycles.labelled.reading.layout import check_state_dims
 
 
 def deviation(

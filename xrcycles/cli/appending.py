@@ -16,11 +16,11 @@ from xrcycles.core.arrays import padded
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.files import outputs
 from xrcycles.files.places import Place
-from xrcycles.labelled.clock import result_clock
 from xrcycles.labelled.extension import extended
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.joining import last_cycle
-from xrcycles.labelled.membership import with_all_series
+from xrcycles.labelled.reading.clock import result_clock
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.joining import last_cycle
+from xrcycles.labelled.result.membership import with_all_series
 
 CONTEXT = 16  # So many periods, or of the longest runs, are read before the last cycle.
 

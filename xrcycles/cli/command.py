@@ -29,11 +29,11 @@ from xrcycles.files import outputs
 from xrcycles.files.locks import locked
 from xrcycles.files.places import Place, find
 from xrcycles.files.tables.errors import NoRowsError
-from xrcycles.labelled.clock import readable
-from xrcycles.labelled.layout import sensor_names
 from xrcycles.labelled.marks.states import from_state
-from xrcycles.labelled.models import without_padding
-from xrcycles.labelled.results import TRUNCATED
+from xrcycles.labelled.model.models import without_padding
+from xrcycles.labelled.reading.clock import readable
+from xrcycles.labelled.reading.layout import sensor_names
+from xrcycles.labelled.result.results import TRUNCATED
 from xrcycles.page.review import Choice, page_of
 from xrcycles.plots.overview import save_picture
 

@@ -12,10 +12,10 @@ from xrcycles.analysis.alarms import MEANINGS
 from xrcycles.cli.messages import one_line
 from xrcycles.files.reports import write_table
 from xrcycles.files.updating import Renewal, update_table
-from xrcycles.labelled.additions import additions, earlier_cycles, taken, with_additions
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.marks.writing import readable_column, to_table
-from xrcycles.labelled.membership import with_series
+from xrcycles.labelled.result.additions import additions, earlier_cycles, taken, with_additions
+from xrcycles.labelled.result.membership import with_series
 
 EARLIER = "earlier cycle"  # A column that is never written.
 UNIT = "duration_unit"  # The last column, as the released ones keep their names and places.

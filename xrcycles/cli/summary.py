@@ -9,13 +9,13 @@ import xarray as xr
 from xrcycles.analysis.carriers import CARRIES, lines_of, repetition
 from xrcycles.cli.messages import one_line
 from xrcycles.core.diagram.selection import Status
-from xrcycles.labelled.clock import readable
-from xrcycles.labelled.layout import lay_out
 from xrcycles.labelled.marks.owners import series_labels
-from xrcycles.labelled.recording import selected_like, where_time_is
-from xrcycles.labelled.results import period_between
-from xrcycles.labelled.schema import GIVEN, Names
-from xrcycles.labelled.trimming import trimmed
+from xrcycles.labelled.reading.clock import readable
+from xrcycles.labelled.reading.layout import lay_out
+from xrcycles.labelled.reading.recording import selected_like, where_time_is
+from xrcycles.labelled.result.results import period_between
+from xrcycles.labelled.result.schema import GIVEN, Names
+from xrcycles.labelled.result.trimming import trimmed
 
 SUMMARISED = 20  # Series that get a line each; the rest are counted.
 LISTED = 12  # Sensors that are named in a list.

@@ -15,7 +15,7 @@ from xrcycles.files.combining import Logs, joined, logs_of
 from xrcycles.files.fleets import only_label
 from xrcycles.files.places import Place
 from xrcycles.files.stretches import Log, restart_shifts, shift_after
-from xrcycles.labelled.long import MACHINE_NAME
+from xrcycles.labelled.reading.long import MACHINE_NAME
 
 SAME_START = 0.1  # A log that begins in this first share of an earlier one has restarted the clock.
 

@@ -16,10 +16,10 @@ from xrcycles.files.places import Place
 from xrcycles.files.tables.cells import STATES
 from xrcycles.files.tables.errors import DateOrderError
 from xrcycles.files.tables.marks import open_marks
-from xrcycles.labelled.layout import listed, sensor_names
-from xrcycles.labelled.on_change import reports_on_change
-from xrcycles.labelled.recording import read
-from xrcycles.labelled.sensors import as_text
+from xrcycles.labelled.reading.layout import listed, sensor_names
+from xrcycles.labelled.reading.on_change import reports_on_change
+from xrcycles.labelled.reading.recording import read
+from xrcycles.labelled.reading.sensors import as_text
 
 # Those of detection that also apply to a state.
 STATE_OPTIONS = ("dim", "time", "max_cycles", "min_wait", "max_gap")

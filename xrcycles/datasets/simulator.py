@@ -9,9 +9,9 @@ import xarray as xr
 
 from xrcycles.chunked.graphs import Stage, regular
 from xrcycles.datasets import machine
-from xrcycles.labelled.clock import is_number
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.options import check_count
+from xrcycles.labelled.reading.clock import is_number
+from xrcycles.labelled.reading.layout import listed
 
 # The variant of each cycle. Sections that end in .2 repeat those in .1, with noise.
 _VARIANTS = {

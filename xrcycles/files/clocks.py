@@ -11,8 +11,8 @@ import xarray as xr
 from xrcycles.files.inputs import IS_TABLE
 from xrcycles.files.places import Place
 from xrcycles.files.tables.joining import AXES
-from xrcycles.labelled.clock import SECONDS, SOURCE_ZONE, time_unit
-from xrcycles.labelled.layout import TIME_COLUMNS
+from xrcycles.labelled.reading.clock import SECONDS, SOURCE_ZONE, time_unit
+from xrcycles.labelled.reading.layout import TIME_COLUMNS
 
 Parts = Mapping[Place, xr.Dataset]
 

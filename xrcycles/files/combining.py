@@ -13,7 +13,7 @@ from xrcycles.files.overlaps import Axis
 from xrcycles.files.places import Place
 from xrcycles.files.stretches import Log, in_a_row, restart_shifts
 from xrcycles.files.tables.joining import as_fleet
-from xrcycles.labelled.layout import lay_out
+from xrcycles.labelled.reading.layout import lay_out
 
 
 class Joining(NamedTuple):

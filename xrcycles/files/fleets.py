@@ -11,7 +11,7 @@ from xrcycles.files.overlaps import Axis, Stretch
 from xrcycles.files.places import Place
 from xrcycles.files.stretches import Log
 from xrcycles.files.tables.joining import AXES, each_series
-from xrcycles.labelled.long import MACHINE_NAME
+from xrcycles.labelled.reading.long import MACHINE_NAME
 
 ON_TIME = Axis("time", "time")
 

@@ -13,8 +13,8 @@ from xrcycles.files.stores import is_store, open_store
 from xrcycles.files.tables.dates import DATE_ORDER, dayfirst_by_steps
 from xrcycles.files.tables.errors import DateOrderError, NoRowsError
 from xrcycles.files.tables.reading import Keywords, read_file
-from xrcycles.labelled.cf import LINKS, NAMED, with_instances
-from xrcycles.labelled.layout import TIME_COLUMNS, listed, sensor_names
+from xrcycles.labelled.reading.cf import LINKS, NAMED, with_instances
+from xrcycles.labelled.reading.layout import TIME_COLUMNS, listed, sensor_names
 
 IS_TABLE = "is_table"  # In a Dataset's encoding.
 

@@ -16,7 +16,7 @@ import xarray as xr
 from xrcycles.extras import require
 from xrcycles.files import stores
 from xrcycles.files.places import ZARR_MARKS, Place
-from xrcycles.labelled.encoding import in_stored_units
+from xrcycles.labelled.result.encoding import in_stored_units
 
 STORES = (".nc", ".nc4", ".zarr")
 TABLES = (".csv", ".xlsx", ".parquet")

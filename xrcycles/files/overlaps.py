@@ -10,7 +10,7 @@ import xarray as xr
 
 from xrcycles.core.samples.pace import JUMP, is_missing
 from xrcycles.files.places import Place
-from xrcycles.labelled.clock import read_clock
+from xrcycles.labelled.reading.clock import read_clock
 
 ROUNDING = 1e-5  # Values that differ by this share are one, as written with more or fewer digits.
 SEAM_ROWS = 2  # So many rows may fall among another file's, where one takes over from it.

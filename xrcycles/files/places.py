@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 import fsspec
 
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading.layout import listed
 
 DATA_SUFFIXES = {
     ".nc", ".nc4", ".cdf", ".zarr", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet",

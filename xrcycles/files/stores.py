@@ -11,9 +11,9 @@ import xarray as xr
 
 from xrcycles.extras import require
 from xrcycles.files.places import ZARR_MARKS, Place
-from xrcycles.labelled.clock import STANDARD_CALENDARS
-from xrcycles.labelled.layout import listed, sensor_names
-from xrcycles.labelled.values import valid
+from xrcycles.labelled.reading.clock import STANDARD_CALENDARS
+from xrcycles.labelled.reading.layout import listed, sensor_names
+from xrcycles.labelled.reading.values import valid
 
 NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 

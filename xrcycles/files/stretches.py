@@ -12,7 +12,7 @@ from xrcycles.core.wording import either, option
 from xrcycles.files.overlaps import Axis, Overlap, Stretch, overlap
 from xrcycles.files.places import Place
 from xrcycles.files.tables.joining import EVENTS, alike, on_one_axis, with_all_variables
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading.layout import listed
 
 Log = Mapping[Any, Stretch]  # Of one input: the stretch of each series, by its label.
 FIRST_ROWS = 32  # By which a copy of an earlier log is looked for.

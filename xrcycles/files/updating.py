@@ -17,8 +17,8 @@ import pandas as pd
 from xrcycles.extras import require
 from xrcycles.files import reports
 from xrcycles.files.tables import text
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.reading import name_of
+from xrcycles.labelled.reading.layout import listed
 
 DELIMITERS = ",;\t"
 HEADER_ROWS = 20  # A user may have put a title above the header.

@@ -12,13 +12,14 @@ from xrcycles.chunked import plans
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.tiles import lags_of
 from xrcycles.core.wording import call, either
-from xrcycles.labelled import models, results, schema
-from xrcycles.labelled.layout import Data
 from xrcycles.labelled.like import Like, resolved
-from xrcycles.labelled.limits import check_limits, lazy_room
-from xrcycles.labelled.on_change import warn_if_on_change
+from xrcycles.labelled.model import models
 from xrcycles.labelled.options import check_given, check_method, check_settings
-from xrcycles.labelled.recording import Recording, read
+from xrcycles.labelled.reading.layout import Data
+from xrcycles.labelled.reading.limits import check_limits, lazy_room
+from xrcycles.labelled.reading.on_change import warn_if_on_change
+from xrcycles.labelled.reading.recording import Recording, read
+from xrcycles.labelled.result import results, schema
 
 # The options that a result's attributes hold, and with which its surrogate can be built again.
 REPEATED = (

@@ -10,10 +10,10 @@ from xrcycles.chunked import plans
 from xrcycles.chunked.graphs import unpack
 from xrcycles.core.arrays import padded
 from xrcycles.core.diagram.persistence import Diagram, diagrams
-from xrcycles.labelled.layout import lay_out, listed
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.schema import renaming, storable
-from xrcycles.labelled.values import numbers
+from xrcycles.labelled.reading.layout import lay_out, listed
+from xrcycles.labelled.reading.values import numbers
+from xrcycles.labelled.result.schema import renaming, storable
 
 FIELDS = {"birth": float, "death": float, "birth_index": np.int64, "death_index": np.int64}
 

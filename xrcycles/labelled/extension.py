@@ -12,19 +12,21 @@ import xarray as xr
 from xrcycles.core.arrays import padded
 from xrcycles.core.conclusion import recognition
 from xrcycles.core.outline import Outline
-from xrcycles.labelled import detection, models, schema
-from xrcycles.labelled.additions import with_additions
-from xrcycles.labelled.clock import result_clock
-from xrcycles.labelled.continuity import check_continuable, checked_reach
-from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.joining import joined, last_cycle
-from xrcycles.labelled.layout import Data, listed
-from xrcycles.labelled.membership import with_all_series
-from xrcycles.labelled.model_formats import is_format_1
-from xrcycles.labelled.recording import Recording, read, where_time_is
-from xrcycles.labelled.results import UNEXPLAINED, VERSIONS, warn_if_unexplained
-from xrcycles.labelled.trimming import trimmed
+from xrcycles.labelled import detection
+from xrcycles.labelled.model import models
+from xrcycles.labelled.model.model_formats import is_format_1
+from xrcycles.labelled.reading.clock import result_clock
+from xrcycles.labelled.reading.layout import Data, listed
+from xrcycles.labelled.reading.recording import Recording, read, where_time_is
+from xrcycles.labelled.result import schema
+from xrcycles.labelled.result.additions import with_additions
+from xrcycles.labelled.result.continuity import check_continuable, checked_reach
+from xrcycles.labelled.result.encoding import with_encoding
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.joining import joined, last_cycle
+from xrcycles.labelled.result.membership import with_all_series
+from xrcycles.labelled.result.results import UNEXPLAINED, VERSIONS, warn_if_unexplained
+from xrcycles.labelled.result.trimming import trimmed
 
 OWN_DIMS = ("recurrence", "cycle", "pair", "_stage", "_stay")
 

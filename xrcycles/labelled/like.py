@@ -18,17 +18,17 @@ from xrcycles.core.learn.marks import routes_of
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.settings import Settings
 from xrcycles.core.wording import call, option
-from xrcycles.labelled import models
-from xrcycles.labelled.clock import ticks_in
-from xrcycles.labelled.formats import is_result
-from xrcycles.labelled.layout import Data
 from xrcycles.labelled.marks.owners import owners_in
 from xrcycles.labelled.marks.reading import check_columns, read_marks
 from xrcycles.labelled.marks.writing import as_marks
-from xrcycles.labelled.model_formats import TODAYS, Format, format_to_store
-from xrcycles.labelled.recording import Recording, read, selected_like
-from xrcycles.labelled.schema import Names
-from xrcycles.labelled.sensors import positions_among, sensor_labels
+from xrcycles.labelled.model import models
+from xrcycles.labelled.model.model_formats import TODAYS, Format, format_to_store
+from xrcycles.labelled.reading.clock import ticks_in
+from xrcycles.labelled.reading.layout import Data
+from xrcycles.labelled.reading.recording import Recording, read, selected_like
+from xrcycles.labelled.reading.sensors import positions_among, sensor_labels
+from xrcycles.labelled.result.formats import is_result
+from xrcycles.labelled.result.schema import Names
 
 UNTAUGHT_ROOM = room_for(MAX_KINDS, MAX_KINDS)
 

@@ -10,11 +10,11 @@ import xarray as xr
 from xrcycles.core.samples.pace import NAT, is_missing
 from xrcycles.core.settings import DURATIONS, Given, Settings
 from xrcycles.core.wording import either, option
-from xrcycles.labelled.clock import is_number, ticks_in
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.like import sort_of
-from xrcycles.labelled.model_formats import is_format_1
-from xrcycles.labelled.recording import Recording, state_vectors
+from xrcycles.labelled.model.model_formats import is_format_1
+from xrcycles.labelled.reading.clock import is_number, ticks_in
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.recording import Recording, state_vectors
 
 METHODS = {"auto": "auto", 1: 1, "recurring": 1, 2: 2, "repetitive": 2, 3: 3, "periodic": 3}
 CHOICES = {

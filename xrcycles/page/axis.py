@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.labelled.clock import Clock, shown_zone
+from xrcycles.labelled.reading.clock import Clock, shown_zone
 
 
 class Axis(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.analysis.carriers import lines_of, repetition
-from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.reading.recording import Recording
 from xrcycles.page import figures, runs, words
 from xrcycles.page.axis import Axis
 from xrcycles.page.lines import Lanes, lanes_of

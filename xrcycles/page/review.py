@@ -17,12 +17,12 @@ import xarray as xr
 
 from xrcycles.analysis.cuts import cut
 from xrcycles.extras import require
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import Data, listed
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.recording import Recording, selected_like
-from xrcycles.labelled.schema import RENAMED
-from xrcycles.labelled.trimming import trimmed
+from xrcycles.labelled.reading.layout import Data, listed
+from xrcycles.labelled.reading.recording import Recording, selected_like
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.schema import RENAMED
+from xrcycles.labelled.result.trimming import trimmed
 from xrcycles.page import runs, words
 from xrcycles.page.axis import Axis
 from xrcycles.page.lines import LEVELS

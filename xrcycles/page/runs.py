@@ -9,8 +9,8 @@ import xarray as xr
 from xrcycles.core.health.verdicts import REASONS
 from xrcycles.labelled.marks.owners import owners_in, series_labels
 from xrcycles.labelled.marks.reading import check_columns, read_marks
-from xrcycles.labelled.recording import Recording
-from xrcycles.labelled.schema import Names
+from xrcycles.labelled.reading.recording import Recording
+from xrcycles.labelled.result.schema import Names
 from xrcycles.page.axis import Axis
 
 MOST_RUNS = 20_000  # Of a series. Of more, the page has those in the middle.

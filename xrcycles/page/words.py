@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.core.diagram.selection import Status
-from xrcycles.labelled.clock import readable
-from xrcycles.labelled.results import MOST_UNEXPLAINED, period_between
-from xrcycles.labelled.schema import GIVEN
+from xrcycles.labelled.reading.clock import readable
+from xrcycles.labelled.result.results import MOST_UNEXPLAINED, period_between
+from xrcycles.labelled.result.schema import GIVEN
 from xrcycles.page.runs import kind_names
 
 SURE = 0.7

@@ -16,10 +16,10 @@ from xrcycles.core.health.baseline import Norm
 from xrcycles.core.health.profiles import MEAN, Profiler, without_margins
 from xrcycles.core.health.verdicts import REASONS, SPREAD_OUT, TOO_FEW, TOO_LONG
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.labelled.clock import result_clock
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import check_state_dims, listed
-from xrcycles.labelled.sensors import sensor_labels
+from xrcycles.labelled.reading.clock import result_clock
+from xrcycles.labelled.reading.layout import check_state_dims, listed
+from xrcycles.labelled.reading.sensors import sensor_labels
+from xrcycles.labelled.result.formats import check_result
 from xrcycles.plots.axes import (
     FAINT,
     LINE,

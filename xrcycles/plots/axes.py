@@ -10,7 +10,7 @@ import xarray as xr
 
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.extras import require
-from xrcycles.labelled.clock import EPOCH, Clock, fitting_unit
+from xrcycles.labelled.reading.clock import EPOCH, Clock, fitting_unit
 
 BINS = 4000  # A longer line is drawn as the extremes of this many stretches: more than pixels.
 LINE, MARK, FAINT = "#1f5f99", "#d1491f", "#9a9a9a"

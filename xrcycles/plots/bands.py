@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.extras import require
-from xrcycles.labelled.clock import Clock
-from xrcycles.labelled.schema import Names
+from xrcycles.labelled.reading.clock import Clock
+from xrcycles.labelled.result.schema import Names
 from xrcycles.plots.axes import as_label, on_axis
 
 KINDS = ("#1f77b4", "#e69f00", "#009e73", "#cc79a7", "#7a5195", "#8c564b", "#17becf", "#7f7f7f")

@@ -7,9 +7,9 @@ import xarray as xr
 
 from xrcycles.core.arrays import quantiles
 from xrcycles.extras import require
-from xrcycles.labelled.clock import fitting_unit
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading.clock import fitting_unit
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.result.formats import check_result
 from xrcycles.plots.axes import axes, caption, named_ticks, names_along
 
 NAMES_AN_INCH = 4.5  # That fit one below the other.

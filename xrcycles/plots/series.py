@@ -11,15 +11,15 @@ from xrcycles.analysis.carriers import Line, lines_of, repetition
 from xrcycles.analysis.cuts import cut
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.samples.sampling import prepare
-from xrcycles.labelled.clock import readable
 from xrcycles.labelled.detection import REPEATED
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import Data, lay_out, listed
 from xrcycles.labelled.like import sort_of
-from xrcycles.labelled.recording import Recording, read, selected_like, where_time_is
-from xrcycles.labelled.results import MOST_UNEXPLAINED
-from xrcycles.labelled.schema import GIVEN, Names
-from xrcycles.labelled.trimming import trimmed
+from xrcycles.labelled.reading.clock import readable
+from xrcycles.labelled.reading.layout import Data, lay_out, listed
+from xrcycles.labelled.reading.recording import Recording, read, selected_like, where_time_is
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.results import MOST_UNEXPLAINED
+from xrcycles.labelled.result.schema import GIVEN, Names
+from xrcycles.labelled.result.trimming import trimmed
 from xrcycles.plots.axes import (
     FAINT,
     LINE,

@@ -19,8 +19,8 @@ import pandas as pd
 from xrcycles.core.wording import option
 from xrcycles.extras import require
 from xrcycles.files.tables import text
-from xrcycles.labelled import clock
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading import clock
+from xrcycles.labelled.reading.layout import listed
 
 MAX_WORKBOOK_BYTES = 2**27  # Workbooks are compressed, and a hundred times slower than text.
 MAX_DEPTH = 2  # Of archives within archives.

@@ -16,7 +16,7 @@ import pandas as pd
 from xrcycles.core.wording import either, option
 from xrcycles.files.tables.errors import DateOrderError
 from xrcycles.files.tables.fixed import of_one_width
-from xrcycles.labelled.clock import ISO_ZONE
+from xrcycles.labelled.reading.clock import ISO_ZONE
 
 ISO = re.compile(r"\s*\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?\s*")
 CLOCK = r"\d{1,6}:\d\d?(?::\d\d?)?(?:[.,:;]\d+)?"

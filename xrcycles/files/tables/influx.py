@@ -11,7 +11,7 @@ import pandas as pd
 from xrcycles.files.tables.errors import NoRowsError
 from xrcycles.files.tables.labels import TAG, VALUE, as_labels
 from xrcycles.files.tables.text import Text
-from xrcycles.labelled.long import MACHINE_NAME
+from xrcycles.labelled.reading.long import MACHINE_NAME
 
 HEADER = re.compile(r'"?"?[,;]"?result"?[,;]"?table"?[,;]')
 # The annotations of a table, and its header or that of an error.

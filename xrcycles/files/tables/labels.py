@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from xrcycles.labelled.long import MACHINE_NAME
+from xrcycles.labelled.reading.long import MACHINE_NAME
 
 TAG, VALUE = "tag", "value"  # The columns of a long table that is made from another format.
 TAG_COLUMN = re.compile(r"(?i)(tag|sensor|channel|signal|variable|metric)[\W_]?(id|no|nr|name)?")

@@ -15,9 +15,9 @@ from xrcycles.files.tables.frames import Dialect, read_table, unique_names
 from xrcycles.files.tables.labels import as_labels
 from xrcycles.files.tables.layout import DELIMITERS
 from xrcycles.files.tables.times import find_times
-from xrcycles.labelled.clock import Clock
 from xrcycles.labelled.marks.owners import OWN_COLUMNS
 from xrcycles.labelled.marks.times import is_blank
+from xrcycles.labelled.reading.clock import Clock
 
 NUMBERS = ("start", "end", "run_length")  # The columns that may hold some. All others hold names.
 

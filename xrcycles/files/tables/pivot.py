@@ -14,7 +14,7 @@ from xrcycles.core.wording import option
 from xrcycles.files.tables import cells
 from xrcycles.files.tables.joining import EVENTS, check_cells
 from xrcycles.files.tables.spellings import SPACE
-from xrcycles.labelled.long import MACHINE_NAME, Long, overlap
+from xrcycles.labelled.reading.long import MACHINE_NAME, Long, overlap
 
 FEWEST_ROWS = 8  # Of a machine, on average.
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from xrcycles.labelled.clock import SECONDS, time_unit
+from xrcycles.labelled.reading.clock import SECONDS, time_unit
 
 PREFIXES = {
     "p": 1e-12, "n": 1e-9, "u": 1e-6, "\u03bc": 1e-6, "m": 1e-3, "c": 1e-2, "h": 1e2, "": 1.0,

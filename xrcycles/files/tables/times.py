@@ -12,8 +12,8 @@ import pandas as pd
 from xrcycles.files.tables import dates
 from xrcycles.files.tables.cells import kind_of, to_numbers
 from xrcycles.files.tables.spellings import respelled, zone_of
-from xrcycles.labelled.clock import SECONDS, time_unit
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading.clock import SECONDS, time_unit
+from xrcycles.labelled.reading.layout import listed
 
 TIME_NAME = re.compile(
     r"(?i)time|date|stamp|epoch|elapsed|zeit|datum|temps|tiempo|tempo|fecha|^(t|ts|utc|unix)(?![a-z])"

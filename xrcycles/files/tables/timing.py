@@ -10,8 +10,8 @@ import pandas as pd
 from xrcycles.core.wording import option
 from xrcycles.files.tables.frames import Table
 from xrcycles.files.tables.times import TIME_NAME, Times, find_times, holds_stamps
-from xrcycles.labelled import clock
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading import clock
+from xrcycles.labelled.reading.layout import listed
 
 
 class Timing(NamedTuple):

@@ -2,7 +2,7 @@
 
 import re
 
-from xrcycles.labelled.clock import SECONDS, time_unit
+from xrcycles.labelled.reading.clock import SECONDS, time_unit
 
 STEP = re.compile(
     r"(?i)(delta.?[xt]|dt|increment|(sampl\w*|time|log\w*).?(interval|period|step)|sample.?time)\b"

@@ -16,9 +16,9 @@ from xrcycles.files.tables.frames import Table
 from xrcycles.files.tables.joining import EVENTS, alike, as_fleet
 from xrcycles.files.tables.quantities import without_codes
 from xrcycles.files.tables.times import Times
-from xrcycles.labelled.clock import SECONDS, SOURCE_ZONE
-from xrcycles.labelled.layout import listed
-from xrcycles.labelled.long import MACHINE_NAME, Long, find_tag
+from xrcycles.labelled.reading.clock import SECONDS, SOURCE_ZONE
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.long import MACHINE_NAME, Long, find_tag
 
 CLOCK_NAME = re.compile(r"(?i)time|zeit|elapsed|epoch|stamp|date|^t-")
 SAMPLED_ROWS = 1000  # That tell what a column is, from all over the table.

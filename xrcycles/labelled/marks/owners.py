@@ -10,12 +10,12 @@ import xarray as xr
 
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.reading import name_of
 from xrcycles.labelled.marks.times import is_blank, refusal, ticks_of
-from xrcycles.labelled.recording import Recording
-from xrcycles.labelled.schema import RENAMED
-from xrcycles.labelled.sensors import as_text
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.recording import Recording
+from xrcycles.labelled.reading.sensors import as_text
+from xrcycles.labelled.result.schema import RENAMED
 
 OWN_COLUMNS = ("start", "end", "run_length", "wait_length", "kind", "stage", "cycle", "likeness")
 USUAL_LABELS = ("machine", "series")

@@ -10,11 +10,11 @@ import pandas as pd
 from xrcycles.core.decode.model import MAX_KINDS, NO_STAGE
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.labelled.clock import Clock, is_number
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.times import is_blank, lengths_of, refusal, ticks_of
-from xrcycles.labelled.schema import Names
-from xrcycles.labelled.sensors import as_text
+from xrcycles.labelled.reading.clock import Clock, is_number
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.sensors import as_text
+from xrcycles.labelled.result.schema import Names
 
 MAX_STAGES = 256
 FORMULA = ("=", "+", "-", "@", "\t", "\r")  # A spreadsheet runs text that starts with one of these.

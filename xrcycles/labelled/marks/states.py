@@ -17,15 +17,15 @@ from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.known import known_cycles, most_stays
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
-from xrcycles.labelled import results
-from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.limits import lazy_room
 from xrcycles.labelled.marks.changes import changes_in, cut_at, of_pieces, runs_of, stays_of
 from xrcycles.labelled.marks.reading import check_counts, numbered, with_gaps_filled
 from xrcycles.labelled.marks.tables import check_size
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.recording import Recording, read
-from xrcycles.labelled.schema import Names
+from xrcycles.labelled.reading.limits import lazy_room
+from xrcycles.labelled.reading.recording import Recording, read
+from xrcycles.labelled.result import results
+from xrcycles.labelled.result.encoding import with_encoding
+from xrcycles.labelled.result.schema import Names
 
 NO_NAME = -1  # As a number; as text it is "".
 UNKNOWN_KIND = "unknown"

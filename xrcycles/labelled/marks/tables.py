@@ -13,13 +13,13 @@ from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.known import known_cycles, log_of, most_stays
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
-from xrcycles.labelled.clock import Clock, is_number, read_clock, time_unit
-from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.owners import OWN_COLUMNS, USUAL_LABELS, has_content
 from xrcycles.labelled.marks.reading import Read, check_columns, name_of, read_marks
 from xrcycles.labelled.marks.times import is_blank, refusal
-from xrcycles.labelled.results import Frame, dataset
+from xrcycles.labelled.reading.clock import Clock, is_number, read_clock, time_unit
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.result.encoding import with_encoding
+from xrcycles.labelled.result.results import Frame, dataset
 
 MOST_ENTRIES = 2 * 10**8  # Of one variable, padding included.
 COUNTERS = r"index|level_\d|Unnamed: \d+|column_1|length(_.*)?"  # Columns that label no series.

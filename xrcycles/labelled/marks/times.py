@@ -9,7 +9,7 @@ import pandas as pd
 
 from xrcycles.core.samples.pace import NAT
 from xrcycles.core.wording import either
-from xrcycles.labelled.clock import SECONDS, Clock
+from xrcycles.labelled.reading.clock import SECONDS, Clock
 
 EXACT_FLOATS = 2**50  # Up to here, floats hold whole numbers and the fractions between them.
 WANTED = {"date": "a date", "calendar": "a date", "span": "a timedelta, or seconds"}

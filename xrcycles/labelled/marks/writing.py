@@ -10,12 +10,12 @@ import xarray as xr
 
 from xrcycles.core.decode.model import NO_STAGE
 from xrcycles.core.samples.pace import NAT, is_missing
-from xrcycles.labelled.clock import EPOCH, Clock, result_clock, shown_zone
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.layout import listed
 from xrcycles.labelled.marks.owners import series_labels
-from xrcycles.labelled.schema import Names, check_stages
-from xrcycles.labelled.trimming import trimmed
+from xrcycles.labelled.reading.clock import EPOCH, Clock, result_clock, shown_zone
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.schema import Names, check_stages
+from xrcycles.labelled.result.trimming import trimmed
 
 Column = tuple[Hashable, Any]
 Rows = dict[Hashable, np.ndarray]  # Each row's position along some dimensions.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from xrcycles.files.tables.frames import Table, unique_names
 from xrcycles.files.tables.times import Times
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading.layout import listed
 
 UNSET = np.datetime64("1971")  # An earlier start is that of a clock that was never set.
 FINEST_STEP = 1e-8  # In seconds. Stamps that are further apart are rounded to nanoseconds.

@@ -11,7 +11,7 @@ import pandas as pd
 from xrcycles.extras import require
 from xrcycles.files.tables.instruments.channels import Channel, warn_left_out
 from xrcycles.files.tables.times import EPOCH_SECONDS, TIME_NAME
-from xrcycles.labelled.clock import SECONDS, time_unit
+from xrcycles.labelled.reading.clock import SECONDS, time_unit
 
 LABVIEW_EPOCH = np.datetime64("1904-01-01", "us")
 BEFORE_1970 = (np.datetime64("1970-01-01") - LABVIEW_EPOCH) / np.timedelta64(1, "s")

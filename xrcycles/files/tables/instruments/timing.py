@@ -17,7 +17,7 @@ from xrcycles.files.tables.instruments.channels import (
 )
 from xrcycles.files.tables.times import Times
 from xrcycles.files.tables.timing import Timing, times_of
-from xrcycles.labelled.layout import listed
+from xrcycles.labelled.reading.layout import listed
 
 SAME_LENGTH = 0.01  # Channels that were written together differ by this share, or by one sample.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
-from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.reading.recording import Recording
 
 SAMPLED_ROWS, SAMPLED_SERIES = 2**15, 4  # The first so many are looked at.
 UNEVEN = 2  # The mean step is over this many times the lower quartile of the steps.

@@ -17,13 +17,13 @@ from xrcycles.core.decode.features import FEATURES
 from xrcycles.core.decode.model import SHAPE_PHASES
 from xrcycles.core.decode.stored import PARTS, SENSOR, damaged
 from xrcycles.core.settings import Settings
-from xrcycles.labelled import schema
-from xrcycles.labelled.clock import ticks_in
-from xrcycles.labelled.formats import check_version
-from xrcycles.labelled.model_formats import MODEL_VERSION, Format, format_of
-from xrcycles.labelled.recording import Recording, selected_like
-from xrcycles.labelled.schema import Names
-from xrcycles.labelled.sensors import as_text, positions_among, sensor_labels
+from xrcycles.labelled.model.model_formats import MODEL_VERSION, Format, format_of
+from xrcycles.labelled.reading.clock import ticks_in
+from xrcycles.labelled.reading.recording import Recording, selected_like
+from xrcycles.labelled.reading.sensors import as_text, positions_among, sensor_labels
+from xrcycles.labelled.result import schema
+from xrcycles.labelled.result.formats import check_version
+from xrcycles.labelled.result.schema import Names
 
 TITLE = "xrcycles model"
 LABELS = {stored.FEATURE: FEATURES, stored.CONSTANT: Constants._fields}

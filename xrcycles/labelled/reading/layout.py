@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.wording import either, option
-from xrcycles.labelled.cf import is_auxiliary, with_instances
-from xrcycles.labelled.clock import first_known, looks_like_date
-from xrcycles.labelled.long import refuse_long
-from xrcycles.labelled.values import for_text_states, is_numeric
+from xrcycles.labelled.reading.cf import is_auxiliary, with_instances
+from xrcycles.labelled.reading.clock import first_known, looks_like_date
+from xrcycles.labelled.reading.long import refuse_long
+from xrcycles.labelled.reading.values import for_text_states, is_numeric
 
 Data = xr.DataArray | xr.Dataset
 Dims = Hashable | Sequence[Hashable] | None

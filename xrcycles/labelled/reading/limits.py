@@ -2,7 +2,7 @@
 
 from xrcycles.core.settings import Settings
 from xrcycles.core.wording import either, option
-from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.reading.recording import Recording
 
 MEAN_TERMS = 10**11  # Samples squared times sensors: about half a minute for one series.
 EMBEDDING_DIM = 4096  # Each dimension is one more pass over the data.

@@ -18,12 +18,12 @@ from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import DURATIONS, Settings
 from xrcycles.core.wording import either, option
-from xrcycles.labelled import schema
-from xrcycles.labelled.clock import Clock, is_number, readable, to_digits
-from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.fingerprint import fingerprint
-from xrcycles.labelled.recording import Recording
-from xrcycles.labelled.schema import OF_STAGES, VARIABLES, Names
+from xrcycles.labelled.reading.clock import Clock, is_number, readable, to_digits
+from xrcycles.labelled.reading.recording import Recording
+from xrcycles.labelled.result import schema
+from xrcycles.labelled.result.encoding import with_encoding
+from xrcycles.labelled.result.fingerprint import fingerprint
+from xrcycles.labelled.result.schema import OF_STAGES, VARIABLES, Names
 
 GLOBAL = {"Conventions": "CF-1.11", "title": "Cycles", "source": f"xrcycles {__version__}"}
 VERSIONS = {"version": __version__, "format_version": schema.FORMAT_VERSION}

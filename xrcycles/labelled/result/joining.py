@@ -7,9 +7,9 @@ import xarray as xr
 
 from xrcycles.core.arrays import padded, padding
 from xrcycles.core.diagram.selection import typical_length
-from xrcycles.labelled import schema
-from xrcycles.labelled.clock import result_clock
-from xrcycles.labelled.schema import Entry
+from xrcycles.labelled.reading.clock import result_clock
+from xrcycles.labelled.result import schema
+from xrcycles.labelled.result.schema import Entry
 
 ENTRIES = schema.VARIABLES | schema.OF_STAGES
 OF_PAIRS = [name for name, entry in ENTRIES.items() if entry.along == "pair"]

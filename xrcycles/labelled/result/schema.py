@@ -9,7 +9,7 @@ import xarray as xr
 from xrcycles.chunked.graphs import regular
 from xrcycles.core.settings import Settings
 from xrcycles.core.wording import either
-from xrcycles.labelled.clock import Clock
+from xrcycles.labelled.reading.clock import Clock
 
 FORMAT_VERSION = 3
 FOUND = "found"  # The attribute `stages`, if their number was left to the data.

@@ -11,10 +11,10 @@ import xarray as xr
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
-from xrcycles.labelled.clock import result_clock
-from xrcycles.labelled.fingerprint import fingerprint
-from xrcycles.labelled.recording import Recording
-from xrcycles.labelled.schema import GIVEN
+from xrcycles.labelled.reading.clock import result_clock
+from xrcycles.labelled.reading.recording import Recording
+from xrcycles.labelled.result.fingerprint import fingerprint
+from xrcycles.labelled.result.schema import GIVEN
 
 SLACK_STEPS = 20  # By so many mean steps the newer data may start too late.
 AGAIN = "Detect all cycles again with the model."

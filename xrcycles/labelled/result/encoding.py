@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.samples.pace import NAT
-from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.reading.recording import Recording
 
 UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 FLOAT_FILL = -9e18

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.labelled import schema
+from xrcycles.labelled.result import schema
 
 GROWING = ("cycle", "recurrence", "pair", "stay")
 

@@ -9,8 +9,8 @@ import xarray as xr
 from xrcycles._version import __version__
 from xrcycles.core.arrays import padding
 from xrcycles.core.wording import call
-from xrcycles.labelled.clock import is_number
-from xrcycles.labelled.schema import (
+from xrcycles.labelled.reading.clock import is_number
+from xrcycles.labelled.result.schema import (
     FORMAT_VERSION,
     NEW_IN_FORMAT_2,
     NEW_IN_FORMAT_3,

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.core.arrays import padded
-from xrcycles.labelled.encoding import with_encoding
-from xrcycles.labelled.formats import check_result
-from xrcycles.labelled.results import (
+from xrcycles.labelled.result.encoding import with_encoding
+from xrcycles.labelled.result.formats import check_result
+from xrcycles.labelled.result.results import (
     RIVALLED,
     TRUNCATED,
     UNEXPLAINED,
@@ -19,7 +19,7 @@ from xrcycles.labelled.results import (
     warn_if_truncated,
     warn_if_unexplained,
 )
-from xrcycles.labelled.schema import entries, without_spare_stages
+from xrcycles.labelled.result.schema import entries, without_spare_stages
 
 COUNTED_BY = {"recurrence": "n_recurrences", "cycle": "n_recurrences", "pair": "n_pairs"}
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from xrcycles.core.wording import option
-from xrcycles.labelled.layout import listed
-from xrcycles.labelled.recording import Recording
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.recording import Recording
 
 
 def sensor_labels(recording: Recording) -> list[str]:

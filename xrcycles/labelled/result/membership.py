@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.core.diagram.selection import Status
-from xrcycles.labelled.layout import Data
+from xrcycles.labelled.reading.layout import Data
 
 BLANKS: dict[str, Any] = {"b": False, "i": -1, "O": "", "U": "", "T": ""}  # By the kind of type.
 OF_NO_DATA = {

@@ -13,9 +13,9 @@ import xarray as xr
 
 from xrcycles.chunked.graphs import lazily
 from xrcycles.core.samples.pace import is_missing
-from xrcycles.labelled.clock import Clock, as_array, read_clock
-from xrcycles.labelled.layout import Data, Dims, Layout, lay_out, listed, sensor_names
-from xrcycles.labelled.values import numbers, unwrapped
+from xrcycles.labelled.reading.clock import Clock, as_array, read_clock
+from xrcycles.labelled.reading.layout import Data, Dims, Layout, lay_out, listed, sensor_names
+from xrcycles.labelled.reading.values import numbers, unwrapped
 
 Labelled = TypeVar("Labelled", bound=xr.DataArray | xr.Dataset)
 SCANNED = 2**22  # Stamps looked through at a time, as a range index may stand for billions.
