@@ -19,9 +19,10 @@ from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
 from tests.series import detect
 from tests.situations import SITUATIONS
-from xrcycles.core.auto import found, sources
+from xrcycles.core import sources
+from xrcycles.core import unmarked as found
 from xrcycles.core.search import choice, confidence
-from xrcycles.core.search.learning import Found
+from xrcycles.core.search.proposals import Found
 from xrcycles.datasets import injection_molding
 
 SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.

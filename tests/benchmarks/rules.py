@@ -14,8 +14,12 @@ import numpy as np
 
 from tests.benchmarks import scores, scoring
 from tests.benchmarks.report import row, table
-from xrcycles.core.auto import found, variants
-from xrcycles.core.search import candidates, choice, course, extents, judge, learning, pauses, rough
+from xrcycles.core import unmarked as found
+from xrcycles.core import variants
+from xrcycles.core.search import alignment as course
+from xrcycles.core.search import candidates, choice, extents, judge, rough
+from xrcycles.core.search import proposals as learning
+from xrcycles.core.search import rest as pauses
 
 SEEDS = range(3)
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import quantiles
-from xrcycles.core.describe.cycles import Traced, with_runs
 from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select
 from xrcycles.core.diagram.thresholds import Expected, complete_thresholds, in_surrogate_units
 from xrcycles.core.outline import Outline
+from xrcycles.core.run_figures import Traced, with_runs
 from xrcycles.core.settings import Given, Settings
 
 Thresholds = tuple[np.ndarray, np.ndarray]

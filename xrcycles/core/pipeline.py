@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from xrcycles.core import fleet
 from xrcycles.core.arrays import padded
-from xrcycles.core.auto import fleet
 from xrcycles.core.conclusion import Findings, conclude, expected, needs_model
-from xrcycles.core.describe.cycles import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.diagram.thresholds import in_surrogate_units
 from xrcycles.core.outline import Outline
+from xrcycles.core.run_figures import Traced
 from xrcycles.core.samples.sampling import batches
 from xrcycles.core.settings import Given, Settings
 from xrcycles.core.tiles import Tile, choose_reference, status_of, tiles

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto import fleet
+from xrcycles.core import fleet
 from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
 from xrcycles.core.outline import Outline

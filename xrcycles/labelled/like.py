@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.chunked.lessons import taught
-from xrcycles.core.auto.marked import Marked
+from xrcycles.chunked.teaching import taught
 from xrcycles.core.decode.model import NO_STAGE
-from xrcycles.core.describe.kinds import MAX_KINDS
-from xrcycles.core.describe.stages import MAX_STAGES
 from xrcycles.core.learn.chains import room_for
+from xrcycles.core.learn.marked import Marked
 from xrcycles.core.learn.marks import routes_of
+from xrcycles.core.learn.stages import MAX_STAGES
 from xrcycles.core.samples.pace import is_missing
+from xrcycles.core.search.kinds import MAX_KINDS
 from xrcycles.core.settings import Settings
 from xrcycles.core.wording import call, option
 from xrcycles.labelled.marks.owners import owners_in

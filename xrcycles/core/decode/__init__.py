@@ -12,7 +12,7 @@ the model too, which older ones lack.
 `stored`      a model as named arrays
 `features`    the level, the changes and the spread in each cell
 `graph`       what each state and each move costs; `viterbi` finds the cheapest path
-`stuck`       keeps a run that stands still in mid-course on the path
+`stuck`       keeps a run that stands still in mid-run on the path
 `visits`      from a path to the runs on it; `timing` and `edges` time those between samples
 `tracing`     a model laid over a series: its runs, and its `surrogate`
 `decoder`     the way in

@@ -51,7 +51,7 @@ class Constants(NamedTuple):
     grace_cells: float  # and so many more.
     overstay_share: float  # Each further cell then pays this share of what a run's cell gains.
 
-    # A run that stands still in mid-course.
+    # A run that stands still in mid-run.
     stuck_nearness: float  # The squared distance to the run's level over that to any rest's.
     settling_cells: int  # For so long the features may show neither the run nor a rest.
 

@@ -43,9 +43,9 @@ def transitions(
         for skipped in range(min(constants.max_advance - 1, skippable + 1)):
             entry[first + skipped], exit[last - skipped] = start + skip * skipped, skip * skipped
         stays = chains.stay_kind == kind
-        tolls = np.where(optional[stays], constants.optional_jump_cost, constants.jump_cost)
+        penalties = np.where(optional[stays], constants.optional_jump_cost, constants.jump_cost)
         jumps += _leave_out(
-            chains.stay_first[stays], chains.stay_last[stays], tolls, entry, exit, constants
+            chains.stay_first[stays], chains.stay_last[stays], penalties, entry, exit, constants
         )
         opening[first : last + 1] = np.minimum(
             entry[first : last + 1], start + (0 if continuous else constants.cut_off_cost)
@@ -72,20 +72,20 @@ def _hold_cost(dwell: np.ndarray, constants: Constants) -> np.ndarray:
 def _leave_out(
     first: np.ndarray,
     last: np.ndarray,
-    tolls: np.ndarray,
+    penalties: np.ndarray,
     entry: np.ndarray,
     exit: np.ndarray,
     constants: Constants,
 ) -> list[tuple[int, int, float]]:
     """The jumps over stays with these states. Leaving out outer ones goes in `entry` and `exit`."""
-    before = np.append(0, tolls.cumsum())
+    before = np.append(0, penalties.cumsum())
     jumps = []
-    for stay in range(len(tolls)):
+    for stay in range(len(penalties)):
         entry[first[stay]] = min(entry[first[stay]], constants.start_cost + before[stay])
         exit[last[stay]] = min(exit[last[stay]], before[-1] - before[stay + 1])
         for source in range(stay - 1):
-            if (toll := before[stay] - before[source + 1]) <= constants.jump_cost:
-                jumps.append((last[source], first[stay], toll))
+            if (penalty := before[stay] - before[source + 1]) <= constants.jump_cost:
+                jumps.append((last[source], first[stay], penalty))
     return jumps
 
 
@@ -95,7 +95,7 @@ def gain_of(layout: Layout, variance: np.ndarray, used: np.ndarray, tempering: f
     return max(float(tempering / 2 * (logs[UNKNOWN] - logs[layout.stay >= 0].mean())), 0.0)
 
 
-def toll_of(
+def penalty_of(
     layout: Layout, dwell: np.ndarray, continuous: bool, constants: Constants
 ) -> np.ndarray:
     """Where runs follow each other, a cell outside them pays what their moves cost a usual cell."""
@@ -112,10 +112,10 @@ def densities(
     tempering: float,
     gain: float,
     constants: Constants,
-    toll: np.ndarray | float = 0,
+    penalty: np.ndarray | float = 0,
 ) -> Densities:
-    """`mean` and `variance` are over (state, feature, sensor), and the `toll` over the states."""
-    bias = np.zeros(len(mean)) + toll
+    """`mean` and `variance` are over (state, feature, sensor), and the `penalty` over the states."""
+    bias = np.zeros(len(mean)) + penalty
     bias[UNKNOWN] += constants.unknown_cell_share * gain
     mean, variance = (part.reshape(len(mean), -1) for part in (mean, variance))
     return viterbi.densities(mean, variance, used.ravel(), bias, tempering, constants)

@@ -107,9 +107,9 @@ def decode(series: Series, model: Model) -> Decoded:
     features = features_of(track, model.span / model.width, model.floor, constants)
     used, layout, optional, dwell = model.floor > 0, model.layout, model.stays.optional, model.dwell
     gain = graph.gain_of(layout, model.variance, used, model.tempering)
-    toll = graph.toll_of(layout, dwell, model.continuous, constants)
+    penalty = graph.penalty_of(layout, dwell, model.continuous, constants)
     emitted = graph.densities(
-        model.mean, model.variance, used, model.tempering, gain, constants, toll
+        model.mean, model.variance, used, model.tempering, gain, constants, penalty
     )
     moves = graph.transitions(
         layout, optional, dwell, model.continuous, gain, model.slowest, constants

@@ -16,7 +16,7 @@ from xrcycles.core.jit import inlined, kernel, less, more, read_only
 SHAPED_BY = 48  # Runs, evenly chosen, from which the typical one is made.
 ROUNDS = 2  # Of aligning them, and taking their median.
 LEAST_TOLL = 0.05  # For a step off the diagonal, as a share of the typical run's variance.
-SHORTFALL = 3.0  # Tolls for each cell by which a path begins or ends off the run's edge.
+SHORTFALL = 3.0  # Penalties for each cell by which a path begins or ends off the run's edge.
 WANDER = 0.05  # A level whose variance between runs is this share of that in one is half ignored.
 FARTHEST = 1e3  # Standard deviations. So that every cost is finite, no value counts for more.
 PAIRS_AT_A_TIME = 2**19
@@ -28,7 +28,7 @@ class Typical(NamedTuple):
     profile: np.ndarray  # (cell, channel, sensor), with its margins.
     weight: np.ndarray  # Per sensor: the inverse square of its unit in the search for the path,
     wander: np.ndarray  # and the share of a run's offset that is ignored in it.
-    toll: float  # For lingering in a phase or hurrying through it, by one cell.
+    penalty: float  # For lingering in a phase or hurrying through it, by one cell.
 
 
 class Aligned(NamedTuple):
@@ -108,7 +108,7 @@ def align(runs: np.ndarray, typical: Typical) -> Aligned:
         scaled = np.where(np.isnan(scaled), chain[inner], scaled)
 
     out = Aligned(np.zeros(runs.shape), np.zeros((count, n_phases)))
-    known = read_only(chain), read_only(typical.profile[:, MEAN]), typical.toll
+    known = read_only(chain), read_only(typical.profile[:, MEAN]), typical.penalty
     room = np.empty((n_phases + 1, n_cells + 1)), np.empty(n_phases)
     size = max(PAIRS_AT_A_TIME // (n_phases * n_cells), 1)
     for part in (slice(start, start + size) for start in range(0, count, size)):
@@ -128,7 +128,7 @@ def _follow(
     squares: np.ndarray,
     chain: np.ndarray,
     means: np.ndarray,
-    toll: float,
+    penalty: float,
     total: np.ndarray,
     visits: np.ndarray,
     out: np.ndarray,
@@ -139,7 +139,7 @@ def _follow(
     margin = (n_cells - n_phases) // 2
     for run in range(len(runs)):
         cell = n_phases - 1
-        state = _cheapest(scaled[run], products[run], squares, toll, total)
+        state = _cheapest(scaled[run], products[run], squares, penalty, total)
         for phase in range(n_phases):
             visits[phase] = 0
         while cell >= 0:
@@ -148,7 +148,7 @@ def _follow(
                 _add_pair(runs[run], scaled[run], cell, means, chain, state, out[run, phase])
                 visits[phase] += 1
                 place[run, phase] += (cell + 0.5) / n_phases
-            lingered, hurried = total[cell, state + 1] + toll, total[cell + 1, state] + toll
+            lingered, hurried = total[cell, state + 1] + penalty, total[cell + 1, state] + penalty
             if total[cell, state] <= less(lingered, hurried):
                 cell, state = cell - 1, state - 1
             elif lingered <= hurried:
@@ -165,16 +165,18 @@ def _follow(
 
 @kernel
 def _cheapest(
-    scaled: np.ndarray, products: np.ndarray, squares: np.ndarray, toll: float, total: np.ndarray
+    scaled: np.ndarray, products: np.ndarray, squares: np.ndarray, penalty: float, total: np.ndarray
 ) -> int:
     """Fill `total[cell + 1, state + 1]` with the cost of getting there. Return the last state.
 
-    A path may begin and end within a margin of where it should, for a toll on each cell.
+    A path may begin and end within a margin of where it should, for a penalty on each cell.
     """
     n_phases, n_cells = products.shape
     margin = (n_cells - n_phases) // 2
     for state in range(n_cells + 1):
-        total[0, state] = SHORTFALL * toll * abs(state - margin) if state <= 2 * margin else np.inf
+        total[0, state] = (
+            SHORTFALL * penalty * abs(state - margin) if state <= 2 * margin else np.inf
+        )
     for cell in range(n_phases):
         size, hurried = 0.0, np.inf
         for sensor in range(scaled.shape[1]):
@@ -182,12 +184,12 @@ def _cheapest(
         total[cell + 1, 0] = np.inf
         for state in range(n_cells):
             cost = size - 2 * products[cell, state] + squares[state]
-            before = less(total[cell, state], total[cell, state + 1] + toll)
-            total[cell + 1, state + 1] = reached = less(before + cost, hurried + (cost + toll))
+            before = less(total[cell, state], total[cell, state + 1] + penalty)
+            total[cell + 1, state + 1] = reached = less(before + cost, hurried + (cost + penalty))
             hurried = reached
     last, least = n_cells - 1 - margin, np.inf
     for state in range(n_phases - 1, n_cells):
-        cost = total[n_phases, state + 1] + SHORTFALL * toll * abs(n_cells - 1 - margin - state)
+        cost = total[n_phases, state + 1] + SHORTFALL * penalty * abs(n_cells - 1 - margin - state)
         if cost < least:
             last, least = state, cost
     return last

@@ -31,7 +31,7 @@ PARTS = {
     "good_profile": Part("typical.profile", (CELL, *CHANNEL), "typical good run, with margins"),
     "good_weight": Part("typical.weight", (SENSOR,), "weight of the sensor in the alignment"),
     "good_wander": Part("typical.wander", (SENSOR,), "share of an offset that alignment ignores"),
-    "good_toll": Part("typical.toll", (), "cost of lingering or hurrying by one cell"),
+    "good_toll": Part("typical.penalty", (), "cost of lingering or hurrying by one cell"),
     "good_drift": Part("drift", (SENSOR,), "how far a drifting level may move in a cycle"),
     "good_band_mean": Part("band.mean", (PHASE, *CHANNEL), "mean difference from the profile"),
     "good_band_squares": Part("band.squares", (PHASE, *CHANNEL), "sum of its squared errors"),

@@ -67,12 +67,12 @@ def sample_of(features: np.ndarray, near_marks: np.ndarray) -> Sample:
 
 
 def estimate(
-    sample: Sample, states: np.ndarray, weight: np.ndarray, n_states: int, doubt: float
+    sample: Sample, states: np.ndarray, weight: np.ndarray, n_states: int, variance_floor: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the mean and the variance over (state, feature, sensor).
 
     `states` and `weight` are over the cells. Few runs understate how much others vary, so at least
-    the share `doubt` of each feature's scale is taken to be left within the states.
+    the share `variance_floor` of each feature's scale is taken to be left within the states.
     """
     count, mean, squares = _by_state(sample.features, states, weight, n_states)
     chain, scale = slice(FIRST_CHAIN, None), sample.scale
@@ -85,7 +85,7 @@ def estimate(
     # A state that no cell visited takes the mean of the one before.
     visited = np.where(count.any(axis=(1, 2)), np.arange(n_states), 0)
     mean = np.where(count > 0, mean, centre)[np.maximum.accumulate(visited)]
-    pooled = np.maximum(within, doubt * scale) + LEAST_VARIANCE * scale
+    pooled = np.maximum(within, variance_floor * scale) + LEAST_VARIANCE * scale
     per_state = (squares + PRIOR_CELLS * pooled) / (
         count + PRIOR_CELLS
     ) + LEAST_VARIANCE / 10 * scale
@@ -97,7 +97,9 @@ def estimate(
     variance = pooled * (per_state / pooled) ** (trust * (1 - POOLING))
 
     mean[UNKNOWN] = centre
-    variance[UNKNOWN] = np.maximum(np.maximum(overall, 1.2 * pooled), scale if doubt else 0)
+    variance[UNKNOWN] = np.maximum(
+        np.maximum(overall, 1.2 * pooled), scale if variance_floor else 0
+    )
     mean[STILL], variance[STILL] = 0, pooled
     mean[STILL, SPREAD] = sample.quiet
     mean[STILL, LEVEL], variance[STILL, LEVEL] = centre[LEVEL], variance[UNKNOWN, LEVEL]

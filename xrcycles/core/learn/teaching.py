@@ -16,7 +16,7 @@ from xrcycles.core.decode.visits import Visits, likeness_of, visits_of
 from xrcycles.core.diagram.selection import typical_length
 from xrcycles.core.learn import calibration, chains, training
 from xrcycles.core.learn.constants import CONSTANTS
-from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.fit import Fit
 from xrcycles.core.learn.marks import Marks, Routes, Waiting, routes_of
 from xrcycles.core.learn.states import learn_features
 from xrcycles.core.samples.sampling import Series
@@ -50,7 +50,7 @@ class Scales(NamedTuple):
 
 def teach(
     stretches: Sequence[Series], marks: Marks, settings: Settings, waiting: Waiting | None = None
-) -> Lesson:
+) -> Fit:
     """`marks.series` says in which of the `stretches` each mark is, on that one's count of time."""
     marks = marks.thinned()
     runs, routes = marks.runs(), routes_of(marks)
@@ -64,21 +64,21 @@ def teach(
     in_runs = chains.covered(placed.runs(), len(track.times))
     has_spread = scales.width > SPREAD_SAMPLES * scales.step
     features, floor = learn_features(track, scales.span / scales.width, in_runs, has_spread)
-    fit = _fit(track, features, placed, routes, scales, waiting and _placed(track, waiting))
+    trained = _train(track, features, placed, routes, scales, waiting and _placed(track, waiting))
 
     min_wait = settings.min_wait or 0.0
     visits = visits_of(
         track,
-        fit.path,
-        fit.layout,
-        fit.dwell,
+        trained.path,
+        trained.layout,
+        trained.dwell,
         routes.optional,
-        fit.continuous,
+        trained.continuous,
         min_wait / scales.width,
         CONSTANTS,
     )
     likeness = likeness_of(
-        features, fit.path, visits, fit.layout, fit.mean, fit.variance, CONSTANTS
+        features, trained.path, visits, trained.layout, trained.mean, trained.variance, CONSTANTS
     )
     edges, found = calibration.learn_edges(
         track, visits, placed, routes, scales.step / scales.width
@@ -95,15 +95,15 @@ def teach(
         gap=scales.gap,
         outage=np.inf if sleeps else scales.gap,
         span=scales.span,
-        floor=floor * fit.used,
-        layout=fit.layout,
+        floor=floor * trained.used,
+        layout=trained.layout,
         stays=Stays(routes.stage, routes.optional),
-        mean=fit.mean,
-        variance=fit.variance,
-        duration=np.where(fit.layout.kind >= 0, fit.dwell * scales.width, 0),
-        tempering=fit.tempering,
-        continuous=fit.continuous,
-        slowest=fit.slowest,
+        mean=trained.mean,
+        variance=trained.variance,
+        duration=np.where(trained.layout.kind >= 0, trained.dwell * scales.width, 0),
+        tempering=trained.tempering,
+        continuous=trained.continuous,
+        slowest=trained.slowest,
         edges=edges,
         run_length=scales.run_length,
         shape=_shapes(track, placed.runs(), found),
@@ -119,7 +119,7 @@ def teach(
         start=track.time_at(found.start, near), end=track.time_at(found.end, near)
     )
     odd = calibration.odd_runs(placed.runs(), visits, likeness)
-    return Lesson(
+    return Fit(
         model,
         marks,
         waiting,
@@ -129,7 +129,7 @@ def teach(
         _seen(track),
         share,
         track,
-        fit.path.state,
+        trained.path.state,
     )
 
 
@@ -252,20 +252,20 @@ def _placed(track: Track, waiting: Waiting) -> Waiting:
     return waiting._replace(waits=_as_positions(track, waits))
 
 
-def _fit(
+def _train(
     track: Track,
     features: np.ndarray,
     marks: Marks,
     routes: Routes,
     scales: Scales,
     waiting: Waiting | None,
-) -> training.Fit:
+) -> training.Trained:
     """Chains may reach into the waits beside their runs, as far as those are known to last.
 
     Where the waits are unknown, only those of short runs do, once it is clear that there are waits.
     """
 
-    def with_lead(lead: np.ndarray) -> training.Fit:
+    def with_lead(lead: np.ndarray) -> training.Trained:
         stiff = bool(waiting and waiting.stiffness > 1)
         layout, spans = chains.lay_out(track, marks, routes, lead.astype(int), stiff)
         return training.train(
@@ -276,8 +276,8 @@ def _fit(
     if waiting and not waiting.continuous and len(waiting.waits.end):
         brief = np.quantile(waiting.waits.end - waiting.waits.start, 0.1)
         return with_lead(np.minimum(LEAD_SHARE * brief, lacking.clip(scales.span / scales.width)))
-    fit = with_lead(0 * lacking)
-    return with_lead(lacking) if lacking.any() and not (waiting or fit.continuous) else fit
+    trained = with_lead(0 * lacking)
+    return with_lead(lacking) if lacking.any() and not (waiting or trained.continuous) else trained
 
 
 def _least_likeness(likeness: np.ndarray, waiting: Waiting | None) -> float:

@@ -19,14 +19,14 @@ from xrcycles.core.learn.marks import Marks, Waiting
 from xrcycles.core.learn.states import UNASSIGNED, Sample, estimate, sample_of
 
 ALIGNMENTS = 3  # Of the marked runs with their chains.
-DOUBTS = (0.3, 0.12, 0.05, 0.0)  # Of each round of decoding all cells; see `estimate`.
+VARIANCE_FLOORS = (0.3, 0.12, 0.05, 0.0)  # Of each round of decoding all cells; see `estimate`.
 LONG_VISIT = 1.5  # A visit to a state counts for no more cells than this many marked ones have.
 MARKS_SHARE = 0.2  # The marked runs of a kind count for at least this share of all its runs.
 # While the model is still rough: chains that are left easily would learn only parts of runs.
 STRICT = CONSTANTS._replace(abort_cost=4 * CONSTANTS.abort_cost)
 
 
-class Fit(NamedTuple):
+class Trained(NamedTuple):
     layout: Layout
     mean: np.ndarray  # (state, feature, sensor)
     variance: np.ndarray
@@ -69,7 +69,7 @@ def train(
     optional: np.ndarray,
     spans: list[Span],
     waiting: Waiting | None,
-) -> Fit:
+) -> Trained:
     """Fit the states to the features. The marked `runs` and `waiting` have positions for times."""
     margin = max(np.median(runs.end - runs.start) / 4, 4)
     around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
@@ -81,27 +81,29 @@ def train(
     return _with_known_waits(_Teacher(track, sample, layout, optional, runs, marked), waiting)
 
 
-def _finding_waits(teacher: _Teacher) -> Fit:
+def _finding_waits(teacher: _Teacher) -> Trained:
     """What lies beside the marks is first taken for waiting, until runs are found there."""
     track, runs, span, kind = teacher.track, teacher.runs, teacher.span, teacher.layout.kind + 1
     marked_length = np.bincount(kind, _dwell(teacher.marked, None, len(kind)))[kind]
     guess = waits.beside(track, *cell_range(runs), span)
-    fit, taught = _round(teacher, guess, DOUBTS[0], continuous=False)
+    trained, taught = _round(teacher, guess, VARIANCE_FLOORS[0], continuous=False)
 
-    for doubt in DOUBTS[1:]:
+    for variance_floor in VARIANCE_FLOORS[1:]:
         states, lingering = taught.state, waits.lingering(taught, marked_length, span)
-        runs_on = fit.continuous or (waits.all_run_on(track, taught, runs) and not lingering.any())
+        runs_on = trained.continuous or (
+            waits.all_run_on(track, taught, runs) and not lingering.any()
+        )
         if runs_on:
             states[states < FIRST_CHAIN] = UNASSIGNED
         else:
             guess = waits.beside(track, *waits.chains_on(taught), span)
             unused = (states < FIRST_WAIT) & (guess >= 0) & ~np.isin(guess, states)
             states[unused], states[lingering] = guess[unused], waits.LINGERING
-        fit, taught = _round(teacher, states, doubt, runs_on)
-    return fit
+        trained, taught = _round(teacher, states, variance_floor, runs_on)
+    return trained
 
 
-def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Fit:
+def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Trained:
     """Only the known waits teach the states for waiting, and no run in them teaches a chain.
 
     The marks are many here, so two rounds are enough.
@@ -112,11 +114,13 @@ def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Fit:
     if not waiting.continuous:
         beside = waits.beside(track, *cell_range(teacher.runs), teacher.span)
         guess = np.where(idle & (beside >= 0), beside, guess)
-    _, taught = _round(teacher, guess, DOUBTS[1], waiting.continuous)
+    _, taught = _round(teacher, guess, VARIANCE_FLOORS[1], waiting.continuous)
 
     states = np.where((taught.state < FIRST_CHAIN) & ~idle, UNASSIGNED, taught.state)
     wrong = waits.passes_within(taught, teacher.layout, idle) | (idle & (states < FIRST_WAIT))
-    return _round(teacher, np.where(wrong, guess, states), DOUBTS[-1], waiting.continuous)[0]
+    return _round(teacher, np.where(wrong, guess, states), VARIANCE_FLOORS[-1], waiting.continuous)[
+        0
+    ]
 
 
 def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
@@ -131,7 +135,7 @@ def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
             passes.setdefault((states.start, states.stop), []).append(numbers[cells])
 
     for _ in range(ALIGNMENTS):
-        mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, DOUBTS[0])
+        mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, VARIANCE_FLOORS[0])
         emitted = graph.densities(mean, variance, sample.used, sample.tempering, 0.0, CONSTANTS)
         for (first, stop), runs in passes.items():
             every, breaks = np.concatenate(runs), np.concatenate([run == run[0] for run in runs])
@@ -142,23 +146,25 @@ def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
 
 def _one_pass(count: int) -> Transitions:
     """The moves of paths that go through `count` states once, from the first to the last."""
-    tolls = np.append(CONSTANTS.hold_cost, CONSTANTS.skip_cost * np.arange(CONSTANTS.max_advance))
+    penalties = np.append(
+        CONSTANTS.hold_cost, CONSTANTS.skip_cost * np.arange(CONSTANTS.max_advance)
+    )
     never, left_out = np.full(count, np.inf), 1.5 * CONSTANTS.skip_cost * np.arange(count)
     no_jumps = np.zeros((0, 2), np.int64), np.zeros(0)
-    advance = tolls[:, None].repeat(count, axis=1)
+    advance = penalties[:, None].repeat(count, axis=1)
     return Transitions(
         advance, never, 0.0, never, never, left_out, left_out[::-1].copy(), *no_jumps
     )
 
 
 def _round(
-    teacher: _Teacher, states: np.ndarray, doubt: float, continuous: bool
-) -> tuple[Fit, Path]:
+    teacher: _Teacher, states: np.ndarray, variance_floor: float, continuous: bool
+) -> tuple[Trained, Path]:
     """Fit the states to the cells given to them, and decode. Give also what that path teaches."""
     (track, sample, layout, optional, _, marked), slowest = teacher, teacher.slowest
     states = np.where(marked == UNASSIGNED, states, marked)
     weight = _weights(states, marked, layout)
-    mean, variance = estimate(sample, states, weight, len(layout.kind), doubt)
+    mean, variance = estimate(sample, states, weight, len(layout.kind), variance_floor)
     dwell = _dwell(states, weight, len(mean))
 
     is_kept = np.ones(len(mean), bool)  # All but the waits that no cell was given to.
@@ -167,19 +173,21 @@ def _round(
     mean, variance, dwell = mean[is_kept], variance[is_kept], dwell[is_kept]
 
     gain = graph.gain_of(layout, variance, sample.used, sample.tempering)
-    toll = graph.toll_of(layout, dwell, continuous, CONSTANTS)
-    emitted = graph.densities(mean, variance, sample.used, sample.tempering, gain, CONSTANTS, toll)
-    constants = STRICT if doubt > 0 else CONSTANTS
+    penalty = graph.penalty_of(layout, dwell, continuous, CONSTANTS)
+    emitted = graph.densities(
+        mean, variance, sample.used, sample.tempering, gain, CONSTANTS, penalty
+    )
+    constants = STRICT if variance_floor > 0 else CONSTANTS
     moves = graph.transitions(layout, optional, dwell, continuous, gain, slowest, constants)
     flat = sample.features.reshape(len(states), -1)
     path = viterbi.decode(flat, track.breaks, emitted, moves)
 
     taught = np.flatnonzero(is_kept)[path.state]
     taught[_poor_waits(flat, path, layout, emitted)] = UNASSIGNED
-    fit = Fit(
+    trained = Trained(
         layout, mean, variance, dwell, sample.used, sample.tempering, continuous, slowest, path
     )
-    return fit, path._replace(state=taught)
+    return trained, path._replace(state=taught)
 
 
 def _poor_waits(features: np.ndarray, path: Path, layout: Layout, emitted: Densities) -> np.ndarray:

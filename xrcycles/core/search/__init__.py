@@ -6,7 +6,7 @@ fit       `candidates` trains a `template` for each proposal, from `seeds`, by `
 judge     `judge` measures, in `octaves`, what each one's `prediction` explains
 choose    `choice` picks one, and `confidence` says how surely; `learning` runs all of the above
           for a `learner`
-hand on   `course` lays the best one over the series, and `pauses` finds where that stands still.
+hand on   `alignment` lays the best one over the series, and `pauses` finds where that stands still.
           `joints` and `extents` make runs of what lies between, `phase` starts those without a
           wait, and `rough` gives them as marks
 

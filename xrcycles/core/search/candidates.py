@@ -12,7 +12,7 @@ from xrcycles.core.cells.grid import Cells, Grid
 from xrcycles.core.diagram.cliff import MIN_SCORE
 from xrcycles.core.diagram.selection import TYPICAL
 from xrcycles.core.search.features import Features, learned_features
-from xrcycles.core.search.judge import MIN_EVIDENCE, Verdict, judge
+from xrcycles.core.search.judge import MIN_LOG_RATIO, Verdict, judge
 from xrcycles.core.search.learner import Learner
 from xrcycles.core.search.periods import MIN_CYCLES, MIN_SAMPLES, steadiest_stretch
 from xrcycles.core.search.returns import Returns
@@ -185,10 +185,10 @@ def _of_returns(learner: Learner, returns: Returns) -> list[Candidate]:
 
     def with_cliff(verdict: Verdict) -> Verdict:
         # Minima at many levels must stand twice as far apart from the noise.
-        clear = cliff.score - MIN_SCORE * (1 if cliff.returns else 2) + MIN_EVIDENCE
+        clear = cliff.score - MIN_SCORE * (1 if cliff.returns else 2) + MIN_LOG_RATIO
         if not cliff.returns and min(returns.brisk) < LONE_SAMPLES * learner.signal.series.step:
             clear = 0
-        return verdict._replace(evidence=max(verdict.evidence, clear))
+        return verdict._replace(log_ratio=max(verdict.log_ratio, clear))
 
     (template_fit,) = found
     if template_fit.is_regular and follows(cells, template_fit.path, phases, returns):

@@ -1,6 +1,6 @@
 """Which of the candidates is the cycle, and which are the levels around it.
 
-A candidate is real if its evidence exceeds what noise reaches. Among the real ones the choice is a
+A candidate is real if its log_ratio exceeds what noise reaches. Among the real ones the choice is a
 conditional logit: each has the chance exp(w . traits), scaled to a sum of 1. The level with the
 greatest chance wins, and in it the likeliest candidate. `tests/benchmarks/fitting.py` fits w.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from xrcycles.core.diagram.cliff import Cliff
 from xrcycles.core.search.candidates import CLEAR_PURITY, CLEAR_SCORE, Candidate
-from xrcycles.core.search.judge import MIN_EVIDENCE
+from xrcycles.core.search.judge import MIN_LOG_RATIO
 from xrcycles.core.settings import Settings
 
 SAME_LEVEL = 1.4  # Candidates whose numbers of cycles are within this factor are one level,
@@ -27,7 +27,7 @@ class Traits(NamedTuple):
 
     coverage: float = 0
     rate: float = 0  # Of two levels that explain as much, the shorter is meant.
-    evidence: float = 0
+    log_ratio: float = 0
     cliff: float = 0  # Returns to rest that the diagram sets apart are cycles of any shape.
     multiple: float = 0  # It is only a shorter cycle several times over.
     spread: float = 0  # Of the cycles' lengths, unless a cliff vouches for them.
@@ -41,7 +41,7 @@ class Traits(NamedTuple):
 WEIGHTS = Traits(
     coverage=3.22,
     rate=0.86,
-    evidence=0.6,
+    log_ratio=0.6,
     cliff=2.58,
     multiple=-6.72,
     spread=5.03,
@@ -52,7 +52,7 @@ WEIGHTS = Traits(
     shortfall=-2.69,
 )
 
-# The search ends at a candidate with one of these sets of bounds: the least evidence, the most that
+# The search ends at a candidate with one of these sets of bounds: the least log_ratio, the most that
 # it leaves unexplained of any octave, and the widest spread. Looser ones miss a sleeping logger.
 FINAL = ((50, 0.15, 0.06), (10, 0.05, 0.1))
 FINAL_COMPLETENESS = 0.98
@@ -67,7 +67,7 @@ OUTER_GAIN = 1.15  # and an outer one explains this much more than the cycle doe
 
 class Ranking(NamedTuple):
     best: Candidate
-    salience: float = -np.inf  # How much it stands out; -inf if no candidate is real.
+    score: float = -np.inf  # How much it stands out; -inf if no candidate is real.
     margin: float = 0.0  # The log odds of its level against all others,
     second_margin: float = 0.0  # and what is left of those on a shifted grid and other excerpts.
     rival_period: float = np.nan  # Of the level that comes closest.
@@ -76,7 +76,7 @@ class Ranking(NamedTuple):
 
     @property
     def is_real(self) -> bool:
-        return self.salience > -np.inf
+        return self.score > -np.inf
 
     @property
     def is_close(self) -> bool:
@@ -94,7 +94,7 @@ def rank(
     allowed = [fit for fit in found if settings.allows(fit.period)]
     real = [fit for fit in allowed if is_real(fit)]
     if not real:
-        attempt = max(allowed or found, key=lambda fit: salience(fit, []), default=None)
+        attempt = max(allowed or found, key=lambda fit: score(fit, []), default=None)
         return Ranking(attempt) if attempt else None
 
     best, rival, margin = _leading(real)
@@ -106,12 +106,12 @@ def rank(
     margin, second_margin = np.clip([margin, second_margin], -DECISIVE, DECISIVE).tolist()
     periods = _other_levels(best, [fit for fit in levels or found if is_real(fit)])
     rival_period = rival.period if rival and margin < RIVALLING else np.nan
-    return Ranking(best, salience(best, real), margin, second_margin, rival_period, *periods)
+    return Ranking(best, score(best, real), margin, second_margin, rival_period, *periods)
 
 
 def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]:
-    """Give the most salient candidate, that of any other level, and the margin between them."""
-    ranked = sorted(((salience(fit, real), fit) for fit in real), key=lambda pair: -pair[0])
+    """Give the best scoring candidate, that of any other level, and the margin between them."""
+    ranked = sorted(((score(fit, real), fit) for fit in real), key=lambda pair: -pair[0])
     top, best = ranked[0]
     for standing, rival in ranked:
         if not (
@@ -123,33 +123,33 @@ def _leading(real: list[Candidate]) -> tuple[Candidate, Candidate | None, float]
 
 
 def _closest_fit(best: Candidate, real: list[Candidate]) -> Candidate:
-    """Of templates that find the same cycles and are as salient, the evidence tells the best."""
+    """Of templates that find the same cycles and are as salient, the log_ratio tells the best."""
     if not best.followed:
         return best
-    least = salience(best, real) - TIE
+    least = score(best, real) - TIE
     same = (fit for fit in real if fit.followed and _near(fit, best, SAME_CYCLES))
-    tied = (fit for fit in same if salience(fit, real) > least)
-    return max(tied, key=lambda fit: fit.verdict.evidence)
+    tied = (fit for fit in same if score(fit, real) > least)
+    return max(tied, key=lambda fit: fit.verdict.log_ratio)
 
 
 def _refitted(fit: Candidate, real: list[Candidate]) -> float:
-    """How much more salient a candidate is on other cells; -inf if its level is not found there.
+    """How much better scoring a candidate is on other cells; -inf if its level is not found there.
 
     Its own seed may fail there by chance. Then the next best of its level stands in for it.
     """
     level = [other for other in real if other is not fit and _near(other, fit, AGREEING)]
-    for seed in [fit, *sorted(level, key=lambda other: -salience(other, real))[:STAND_INS]]:
+    for seed in [fit, *sorted(level, key=lambda other: -score(other, real))[:STAND_INS]]:
         again = [new for new in seed.again() if is_real(new) and _near(new, fit, SAME_LEVEL)]
         if again:
-            return max(salience(new, real) for new in again) - salience(fit, real)
+            return max(score(new, real) for new in again) - score(fit, real)
     return -np.inf
 
 
 def is_final(fit: Candidate) -> bool:
     """Whether a candidate is steady and leaves only white noise, so that no other can be better."""
     steady = any(
-        fit.verdict.evidence >= evidence and fit.verdict.left <= left and fit.spread < spread
-        for evidence, left, spread in FINAL
+        fit.verdict.log_ratio >= log_ratio and fit.verdict.left <= left and fit.spread < spread
+        for log_ratio, left, spread in FINAL
     )
     # The ends of the data may cost a path half a cycle.
     complete = fit.completeness > FINAL_COMPLETENESS - 0.5 / max(fit.verdict.n_cycles, 1)
@@ -157,7 +157,7 @@ def is_final(fit: Candidate) -> bool:
 
 
 def is_real(fit: Candidate) -> bool:
-    if not fit.verdict.evidence > MIN_EVIDENCE:
+    if not fit.verdict.log_ratio > MIN_LOG_RATIO:
         return False
     is_flicker = fit.period < FEW_SAMPLES * fit.cells.step and fit.spread > ERRATIC
     return not is_flicker or fit.returns_clearly
@@ -169,7 +169,7 @@ def traits(fit: Candidate, real: list[Candidate]) -> Traits:
     return Traits(
         coverage=math.log(fit.coverage),
         rate=math.log(fit.rate),
-        evidence=math.log(max(fit.verdict.evidence, 1)),
+        log_ratio=math.log(max(fit.verdict.log_ratio, 1)),
         cliff=cliff * purity**0.5,
         multiple=fit.multiple,
         spread=min(fit.spread * (1 - cliff * purity), 1),
@@ -181,7 +181,7 @@ def traits(fit: Candidate, real: list[Candidate]) -> Traits:
     )
 
 
-def salience(fit: Candidate, real: list[Candidate]) -> float:
+def score(fit: Candidate, real: list[Candidate]) -> float:
     """How well a candidate's level stands for the series, on a log scale."""
     return float(np.dot(traits(fit, real), WEIGHTS))
 
@@ -211,13 +211,11 @@ def _significance(cliff: Cliff) -> float:
 def _other_levels(best: Candidate, real: list[Candidate]) -> tuple[float, float]:
     """The next shorter and the next longer period, within the limits or not."""
     others = [fit for fit in real if fit.regularity >= 0.5 and not _near(fit, best, SAME_LEVEL)]
-    least = salience(best, real) + WEIGHTS.coverage * math.log(OTHER_LEVEL) if others else np.inf
+    least = score(best, real) + WEIGHTS.coverage * math.log(OTHER_LEVEL) if others else np.inf
     inner = [
         fit
         for fit in others
-        if fit.period * SAME_LEVEL < best.period
-        and fit.multiple < 0.5
-        and salience(fit, real) > least
+        if fit.period * SAME_LEVEL < best.period and fit.multiple < 0.5 and score(fit, real) > least
     ]
     outer = [
         fit

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from xrcycles.core.search.choice import Ranking
-from xrcycles.core.search.judge import MIN_EVIDENCE
+from xrcycles.core.search.judge import MIN_LOG_RATIO
 
 UNSURE = 0.65  # The highest confidence where two levels are close.
 
@@ -18,12 +18,12 @@ class Grounds(NamedTuple):
 
     constant: float
     margin: float  # The log odds of its level: the lesser of two fits, to different cells.
-    evidence: float  # The logarithm.
+    log_ratio: float  # The logarithm.
     spread: float  # Of the cycles' log lengths, unless the diagram sets them apart.
     disagreement: float  # The root of the share of the search's cycles that the model misses.
 
 
-WEIGHTS = Grounds(constant=2.4, margin=0.16, evidence=0.05, spread=-3.23, disagreement=-7.76)
+WEIGHTS = Grounds(constant=2.4, margin=0.16, log_ratio=0.05, spread=-3.23, disagreement=-7.76)
 
 
 def grounds_of(ranking: Ranking, agreement: float) -> Grounds:
@@ -31,7 +31,7 @@ def grounds_of(ranking: Ranking, agreement: float) -> Grounds:
     return Grounds(
         constant=1.0,
         margin=min(ranking.margin, ranking.second_margin),
-        evidence=math.log(best.verdict.evidence),
+        log_ratio=math.log(best.verdict.log_ratio),
         spread=0.0 if best.returns_clearly else min(best.spread, 0.5),
         disagreement=math.sqrt(max(1 - agreement, 0)),
     )
@@ -49,7 +49,7 @@ def confidence_of(ranking: Ranking, agreement: float = 1.0, unexplained: float =
 def ceiling_of(ranking: Ranking, unexplained: float) -> float:
     """What the regression cannot know, as it has seen only cycles with one true level."""
     return min(
-        1 - MIN_EVIDENCE / ranking.best.verdict.evidence,
+        1 - MIN_LOG_RATIO / ranking.best.verdict.log_ratio,
         UNSURE if ranking.is_close else 1,
         1 - unexplained,
     )

@@ -1,7 +1,7 @@
 """Where runs start and stop: from wait to wait, or each at one phase if they have no waits.
 
 A wait is a pause whose length varies, and a steady pause is part of the run. Positions count the
-narrow cells of the course.
+narrow cells of the alignment.
 """
 
 from itertools import pairwise
@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.search.course import Course
+from xrcycles.core.search.alignment import Alignment
 from xrcycles.core.search.joints import Pieces, joints, varies
-from xrcycles.core.search.pauses import Pauses, flat_share, is_blurred
+from xrcycles.core.search.rest import Pauses, flat_share, is_blurred
 from xrcycles.core.settings import Settings
 
 MIN_WAIT = 0.03  # Of the usual cycle.
@@ -63,20 +63,22 @@ class Gaps(NamedTuple):
         return float(abs(np.diff(np.log(np.maximum(length, 1)))).mean())
 
 
-def gaps_of(course: Course, pauses: Pauses, rest: np.ndarray, settings: Settings) -> Gaps | None:
+def gaps_of(
+    alignment: Alignment, pauses: Pauses, rest: np.ndarray, settings: Settings
+) -> Gaps | None:
     """None if there are too few."""
-    peaks, count = _peaks(course, pauses, rest), len(course.fine)
-    seen = np.diff(course.cells.cuts.cumsum()[peaks // course.parts]) == 0
+    peaks, count = _peaks(alignment, pauses, rest), len(alignment.fine)
+    seen = np.diff(alignment.cells.cuts.cumsum()[peaks // alignment.parts]) == 0
     if seen.sum() < 2:
         return None
-    pause, inner = _likeliest_waits(course, pauses, rest, peaks)
+    pause, inner = _likeliest_waits(alignment, pauses, rest, peaks)
     between = np.concatenate([[0], (peaks[1:] + peaks[:-1]) // 2, [count]])
     start, stop = (np.where(pause < 0, between, np.append(at, 0)[pause]) for at in pauses[:2])
-    length, times = np.append(pauses.length, 0)[pause], course.time_at(peaks, peaks)
+    length, times = np.append(pauses.length, 0)[pause], alignment.time_at(peaks, peaks)
 
     size = np.add.reduceat(pauses.departure, stop[:-1])
     pieces = Pieces(
-        (start[1:] - stop[:-1]) * course.width, size, length[1:-1], np.diff(times), seen
+        (start[1:] - stop[:-1]) * alignment.width, size, length[1:-1], np.diff(times), seen
     )
     parts_runs = np.concatenate([[True], ~joints(pieces, settings), [True]])
     counted = seen[parts_runs[1:-1]]
@@ -86,18 +88,18 @@ def gaps_of(course: Course, pauses: Pauses, rest: np.ndarray, settings: Settings
     return Gaps(peaks, pause, start, stop, length, inner, parts_runs, waits, cycles)
 
 
-def _peaks(course: Course, pauses: Pauses, rest: np.ndarray) -> np.ndarray:
+def _peaks(alignment: Alignment, pauses: Pauses, rest: np.ndarray) -> np.ndarray:
     """In each cycle, the cell that is farthest from rest, unless all of it is a pause."""
     departure = np.where(pauses.is_still, 0, pauses.departure)
-    departure *= np.where(course.paused, 1e-3, 1).repeat(course.parts)
-    borders = course.passes(rest[0] + len(rest) / 2 if len(rest) else 0).round()
+    departure *= np.where(alignment.paused, 1e-3, 1).repeat(alignment.parts)
+    borders = alignment.passes(rest[0] + len(rest) / 2 if len(rest) else 0).round()
     edges = np.unique(np.concatenate([[0], borders, [len(departure)]]).astype(int))
     peaks = np.array([first + departure[first:stop].argmax() for first, stop in pairwise(edges)])
     return peaks[departure[peaks] > 0]
 
 
 def _likeliest_waits(
-    course: Course, pauses: Pauses, rest: np.ndarray, peaks: np.ndarray
+    alignment: Alignment, pauses: Pauses, rest: np.ndarray, peaks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the pause in each gap that is likeliest to be a wait, and the longest other's length.
 
@@ -110,8 +112,8 @@ def _likeliest_waits(
         np.maximum.at(rank, gap[order], np.arange(len(order)))
         return np.append(order, -1)[rank]
 
-    elsewhere = ~np.isin(course.turned % course.phases, rest) & ~course.paused
-    before = np.append(0, elsewhere.repeat(course.parts).cumsum()) * course.width
+    elsewhere = ~np.isin(alignment.turned % alignment.phases, rest) & ~alignment.paused
+    before = np.append(0, elsewhere.repeat(alignment.parts).cumsum()) * alignment.width
     at_rest = pauses.length - 0.9 * (before[pauses.stop] - before[pauses.start])
     chosen = max(
         greatest(pauses.length),
@@ -124,34 +126,38 @@ def _likeliest_waits(
     return chosen, inner
 
 
-def are_waits(course: Course, gaps: Gaps, settings: Settings) -> bool:
+def are_waits(alignment: Alignment, gaps: Gaps, settings: Settings) -> bool:
     wait, cycle = np.median(gaps.waits), np.median(gaps.cycles)
-    if wait < max(MIN_WAIT * cycle, 2 * course.width):
+    if wait < max(MIN_WAIT * cycle, 2 * alignment.width):
         return False
     if len(gaps.waits) < FEW_WAITS and np.median(gaps.inner) > wait / 2 and not settings.min_wait:
         return False
     if len(gaps.waits) < FEW_WAITS and wait > LONG_WAIT * cycle:
         return True
-    if settings.min_wait or course.cells.sleeps(len(gaps.peaks)):
+    if settings.min_wait or alignment.cells.sleeps(len(gaps.peaks)):
         return True
-    resolution = max(1.2 * course.width, course.grid.signal.series.step / 2)
-    if is_blurred(course):
+    resolution = max(1.2 * alignment.width, alignment.grid.signal.series.step / 2)
+    if is_blurred(alignment):
         return varies(gaps.waits, gaps.cycles, resolution, WIDELY)
-    has_timer = wait > LONG_TIMER * cycle or min(wait / cycle, flat_share(course)) > TIMER
+    has_timer = wait > LONG_TIMER * cycle or min(wait / cycle, flat_share(alignment)) > TIMER
     return bool(has_timer or varies(gaps.waits, gaps.cycles, resolution))
 
 
-def between_waits(course: Course, pauses: Pauses, gaps: Gaps, min_wait: float | None) -> Extents:
+def between_waits(
+    alignment: Alignment, pauses: Pauses, gaps: Gaps, min_wait: float | None
+) -> Extents:
     """A long pause in an overlong run is a wait too, and parts it from a run that was missed."""
-    is_wait = pauses.length >= (min_wait or _shortest_wait(course, gaps))
+    is_wait = pauses.length >= (min_wait or _shortest_wait(alignment, gaps))
     if not min_wait:
         after = gaps.stop[gaps.parts_runs]
-        length = np.append(gaps.start[gaps.parts_runs][1:] - after[:-1], len(course.fine))
+        length = np.append(gaps.start[gaps.parts_runs][1:] - after[:-1], len(alignment.fine))
         is_overlong = length > OVERLONG * np.quantile(length[:-1], 0.25)
         is_wait &= is_overlong[after.searchsorted(pauses.start, "right") - 1]
     is_wait[gaps.pause[gaps.parts_runs & (gaps.pause >= 0)]] = True
     touching = gaps.start[gaps.parts_runs & (gaps.pause < 0)]
-    walls = np.append([0, len(course.fine)], np.flatnonzero(course.cells.cuts) * course.parts)
+    walls = np.append(
+        [0, len(alignment.fine)], np.flatnonzero(alignment.cells.cuts) * alignment.parts
+    )
     stop = np.sort(np.concatenate([pauses.start[is_wait], touching, walls]))[1:]
     start = np.sort(np.concatenate([pauses.stop[is_wait], touching, walls]))[:-1]
     start, stop = start[stop > start], stop[stop > start]
@@ -163,24 +169,27 @@ def between_waits(course: Course, pauses: Pauses, gaps: Gaps, min_wait: float | 
     start, stop = start[is_run], stop[is_run]
 
     unsure = np.append(walls, touching)
-    if not course.cells.sleeps(len(gaps.peaks)):
-        unsure = np.append(unsure, np.flatnonzero(course.cells.breaks) * course.parts)
+    if not alignment.cells.sleeps(len(gaps.peaks)):
+        unsure = np.append(unsure, np.flatnonzero(alignment.cells.breaks) * alignment.parts)
     return Extents(start, stop, ~(np.isin(start, unsure) | np.isin(stop, unsure)))
 
 
-def _shortest_wait(course: Course, gaps: Gaps) -> float:
+def _shortest_wait(alignment: Alignment, gaps: Gaps) -> float:
     """Between the usual pause within a run and the usual wait."""
     run = (
-        np.median(gaps.start[gaps.parts_runs][1:] - gaps.stop[gaps.parts_runs][:-1]) * course.width
+        np.median(gaps.start[gaps.parts_runs][1:] - gaps.stop[gaps.parts_runs][:-1])
+        * alignment.width
     )
     between = min(np.sqrt(run * np.median(gaps.waits)), BRIEF_WAIT * np.quantile(gaps.waits, 0.1))
     joint = 0 if gaps.parts_runs.all() else np.median(gaps.length[~gaps.parts_runs])
-    return float(max(between, INNER_MARGIN * max(np.median(gaps.inner), joint), 2 * course.width))
+    return float(
+        max(between, INNER_MARGIN * max(np.median(gaps.inner), joint), 2 * alignment.width)
+    )
 
 
-def in_turn(course: Course, pauses: Pauses, phase: float) -> Extents:
+def in_turn(alignment: Alignment, pauses: Pauses, phase: float) -> Extents:
     """Runs that each start at a phase and last until the next, unless the machine stops."""
-    passes = course.passes(phase)
+    passes = alignment.passes(phase)
     start, stop = passes[:-1].copy(), passes[1:].copy()
     if not len(start):
         return Extents(start, stop, np.zeros(0, bool))
@@ -194,19 +203,19 @@ def in_turn(course: Course, pauses: Pauses, phase: float) -> Extents:
         stop[earlier] = np.minimum(stop[earlier], first + steady)
         start[during & ~earlier] = after
     start, stop = start[stop > start], stop[stop > start]
-    return Extents(start, stop, _are_cycles(course, start, stop))
+    return Extents(start, stop, _are_cycles(alignment, start, stop))
 
 
-def _are_cycles(course: Course, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-    """Whether the course follows each stretch, and it resembles the mean cycle."""
-    firsts, afters = ((at / course.parts).round().astype(int) for at in (start, stop))
+def _are_cycles(alignment: Alignment, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Whether the alignment follows each stretch, and it resembles the mean cycle."""
+    firsts, afters = ((at / alignment.parts).round().astype(int) for at in (start, stop))
     if not len(firsts):
         return np.zeros(0, bool)
-    values = course.cells.values.T * course.weight
-    expected = (course.shape * course.weight)[course.turned % course.phases]
+    values = alignment.cells.values.T * alignment.weight
+    expected = (alignment.shape * alignment.weight)[alignment.turned % alignment.phases]
     alike = _correlations(values, expected, firsts, afters)
     is_faint = np.median(alike) < FAINT
-    paused = np.append(0, course.paused.cumsum())
+    paused = np.append(0, alignment.paused.cumsum())
     is_followed = paused[afters] - paused[firsts] < (afters - firsts) / 2
     return is_followed & (is_faint | (alike > np.median(alike) - UNLIKE))
 

@@ -3,12 +3,12 @@
 The cycles are averaged by phase, and the mean is laid out along time again. R² is the share of
 the signal's Haar details that this explains, for each channel and octave. Two figures follow.
 
-- The *evidence* is the log-likelihood saved, -n/2 log(1 - R²) for n independent details, less a
+- The *log_ratio* is the log-likelihood saved, -n/2 log(1 - R²) for n independent details, less a
   charge for each parameter of the mean and each change of pace (minimum description length).
   Details of red noise are nearly white, so drift and wander earn nothing. It says whether there
   is a cycle at all.
 - The *coverage* is the sum of R²: how many octaves of how many sensors are explained. Unlike the
-  evidence it does not grow with the sampling rate, so hum, with its one octave, cannot outdo a
+  log_ratio it does not grow with the sampling rate, so hum, with its one octave, cannot outdo a
   heartbeat. It says which of several true cycles is meant.
 """
 
@@ -23,7 +23,7 @@ from xrcycles.core.search.learner import Learner
 from xrcycles.core.search.octaves import compare_octaves
 from xrcycles.core.search.viterbi import advances, entering
 
-MIN_EVIDENCE = 5.0  # In nats. The best fit to noise stays below this.
+MIN_LOG_RATIO = 5.0  # In nats. The best fit to noise stays below this.
 PACE_COST = 3.25  # In nats, for each change of pace. With less, rain showers pass for cycles.
 # In cycles: how closely the path is followed. The second is tried if the first costs too much.
 TOLERANCES = (1 / 32, 1 / 10)
@@ -31,14 +31,14 @@ MAX_R2 = 0.995  # No recording is known more exactly than this.
 EXACT_R2, EXACT_SHARE = 0.99, 0.15  # So close a fit counts for this share of independent details.
 FEW_CYCLES = 5  # With fewer, a mean cycle can hold an event that happened only once.
 COARSEST = 8  # In cycles: the coarsest details compared, so that longer levels can be weighed.
-# In the evidence and in the coverage. An envelope also repeats at half the period of a wave.
+# In the log_ratio and in the coverage. An envelope also repeats at half the period of a wave.
 ENVELOPE_WEIGHTS = (0.75, 0.5)
 ENERGY_POWER = 0.05  # Of two octaves that are explained as well, the stronger counts a little more.
 NOISE_MARGIN = 3  # A residual up to this many times that of white noise may be chance.
 
 
 class Verdict(NamedTuple):
-    evidence: float
+    log_ratio: float
     coverage: np.ndarray  # By octave, from one cell up.
     n_cycles: float
     left: float = 1.0  # The greatest share of an octave that is neither the cycle nor white noise.
@@ -77,13 +77,13 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         saved = _saved(octaves, len(path), cycles)
         if cycles < FEW_CYCLES:
             saved *= _recurring(values, predicted, phase // phases)
-        evidence = float(saved @ weight) - PACE_COST * (n_paces - 1 + n_sizes)
+        log_ratio = float(saved @ weight) - PACE_COST * (n_paces - 1 + n_sizes)
         if verdict is None:
-            left = _left(octaves, cells, learner) if evidence > MIN_EVIDENCE else 1.0
-            verdict = Verdict(evidence, _covered(octaves, cycles), float(n_cycles), left)
-        elif evidence > verdict.evidence:
-            verdict = verdict._replace(evidence=evidence)
-        if evidence > PACE_COST * n_paces:
+            left = _left(octaves, cells, learner) if log_ratio > MIN_LOG_RATIO else 1.0
+            verdict = Verdict(log_ratio, _covered(octaves, cycles), float(n_cycles), left)
+        elif log_ratio > verdict.log_ratio:
+            verdict = verdict._replace(log_ratio=log_ratio)
+        if log_ratio > PACE_COST * n_paces:
             break
     assert verdict
     return verdict

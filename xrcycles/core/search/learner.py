@@ -10,7 +10,7 @@ from xrcycles.core.cells.signal import Signal
 from xrcycles.core.settings import Settings
 
 BUDGET = (1536, 4096)  # The fewest and the most cells that a candidate is learned from.
-BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds evidence.
+BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds log_ratio.
 NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
 NOISE_ROWS, STEP_ROWS = 509, 1021  # About this many tell the noise, and the steps. Both are prime.
 FLICKER_ROWS, FLICKERING = 2039, 0.004  # A last digit flickers if it does in this share of so many.
@@ -43,7 +43,7 @@ def learners(signal: Signal, settings: Settings) -> Iterator[Learner]:
 
 
 def sensor_novelty(signal: Signal) -> np.ndarray:
-    """Over (member, sensor). Sensors that change together are no further evidence."""
+    """Over (member, sensor). Sensors that change together are no further log_ratio."""
     series = signal.series
     if series.n_sensors == 1:
         return np.ones((series.members, 1))

@@ -5,7 +5,7 @@ That is where motion sets in after its stillest stretch, or else at a step, or e
 
 import numpy as np
 
-from xrcycles.core.search.course import Course
+from xrcycles.core.search.alignment import Alignment
 
 SLOW = 0.6  # Of the mean speed. Slowness rises from 0 there to 1 at a standstill.
 # In cycles: the least length of a slow stretch, weighted by its squared slowness. A cycle with the
@@ -15,9 +15,9 @@ NEARLY_STILLEST = 0.5  # Of such stretches the lowest wins, since a machine rest
 SHARP = 5  # A change this many times faster than is usual in the cycle is a step.
 
 
-def starting_phase(course: Course) -> float:
-    shape, speed = _finely(course)
-    parts = course.parts
+def starting_phase(alignment: Alignment) -> float:
+    shape, speed = _finely(alignment)
+    parts = alignment.parts
     has_step = speed.max() > SHARP * np.median(speed)
     onset = _onset(shape, speed)
     if onset is not None:
@@ -27,22 +27,24 @@ def starting_phase(course: Course) -> float:
     return (float(speed.argmax()) + 0.5 if has_step else _trough(shape)) / parts
 
 
-def _finely(course: Course) -> tuple[np.ndarray, np.ndarray]:
+def _finely(alignment: Alignment) -> tuple[np.ndarray, np.ndarray]:
     """The mean cycle by its weights, and its speed, with as many parts to a phase as a cell has."""
-    parts, count = course.parts, course.parts * course.phases
-    turned = np.convolve(np.pad(course.turned + 0.5, 1, "edge"), np.ones(3) / 3, "valid")
-    position = (np.arange(len(course.fine)) + 0.5) / parts - 0.5
+    parts, count = alignment.parts, alignment.parts * alignment.phases
+    turned = np.convolve(np.pad(alignment.turned + 0.5, 1, "edge"), np.ones(3) / 3, "valid")
+    position = (np.arange(len(alignment.fine)) + 0.5) / parts - 0.5
     point = (np.interp(position, np.arange(len(turned)), turned) * parts).astype(int) % count
 
     # Changes are averaged, so that noise cancels and drift does not matter.
-    known = ~(course.paused | course.cells.breaks | np.roll(course.cells.breaks, -1)).repeat(parts)
-    change = np.gradient(course.fine, axis=0)[known] * course.weight
+    known = ~(
+        alignment.paused | alignment.cells.breaks | np.roll(alignment.cells.breaks, -1)
+    ).repeat(parts)
+    change = np.gradient(alignment.fine, axis=0)[known] * alignment.weight
     total = np.transpose([np.bincount(point[known], channel, count) for channel in change.T])
     velocity = total / np.maximum(np.bincount(point[known], minlength=count), 1)[:, None]
     speed = np.linalg.norm(velocity, axis=1)
     if parts > 2:
         speed = (np.roll(speed, 1) + 2 * speed + np.roll(speed, -1)) / 4
-    return (course.shape * course.weight).repeat(parts, axis=0), speed
+    return (alignment.shape * alignment.weight).repeat(parts, axis=0), speed
 
 
 def _onset(shape: np.ndarray, speed: np.ndarray) -> float | None:

@@ -18,8 +18,8 @@ ROUNDS = 3  # Of averaging and aligning.
 MAX_EXPLAINED = 0.97  # Of a feature's variance, so that no noiseless one outvotes all others.
 SKIP_COST = 0.5  # In nats, for each phase skipped or held in a cycle that does not usually wait.
 PAUSE_COST = 4.0  # In nats, for starting a pause and for ending it.
-# A paused cell forfeits this share of what a typical cell gains, so odd cycles are still followed.
-PAUSE_FORFEIT = 0.5
+# A paused cell pays this share of what a typical cell gains, so odd cycles are still followed.
+PAUSE_PENALTY = 0.5
 
 
 class Template(NamedTuple):
@@ -54,7 +54,7 @@ class Template(NamedTuple):
         """Over (..., cell, phase): the log-likelihood in that phase, less that of a pause."""
         values, squares, heard, precision = found.values, found.squares, found.heard, self.precision
         weighted = self.mean * precision
-        offset = (1 + PAUSE_FORFEIT) * self.information - 0.5 * self.mean * weighted
+        offset = (1 + PAUSE_PENALTY) * self.information - 0.5 * self.mean * weighted
         if heard is None:
             heard, offset = np.ones((1, values.shape[-1]), bool), offset.sum(axis=1, keepdims=True)
         else:

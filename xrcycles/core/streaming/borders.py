@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.sources import of_decoder
 from xrcycles.core.cells.glitches import find_glitches
 from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.samples.sampling import Batch
+from xrcycles.core.sources import of_decoder
 from xrcycles.core.streaming.rows import Excerpter, Rows, in_order, joined, thinned
 from xrcycles.core.streaming.survey import Plan
 from xrcycles.core.surrogates.distance import Reference

@@ -9,11 +9,11 @@ import numpy as np
 from xrcycles.core import pipeline, tiles
 from xrcycles.core.conclusion import Findings, conclude
 from xrcycles.core.decode.tracing import Trace
-from xrcycles.core.describe.cycles import Traced
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
 from xrcycles.core.diagram.persistence import Diagram, by_persistence, diagrams, open_diagram
 from xrcycles.core.diagram.selection import Cycles
 from xrcycles.core.diagram.thresholds import FAINT
+from xrcycles.core.run_figures import Traced
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders, Keep
 from xrcycles.core.streaming.rows import Rows

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto.sources import Learned, learned_from, of_decoder
 from xrcycles.core.conclusion import needs_model
 from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.diagram.selection import Status, data_status
@@ -22,6 +21,7 @@ from xrcycles.core.samples.repair import SHORTEST_SEGMENT
 from xrcycles.core.samples.sampling import Batch, mend, prepare, put_in_order
 from xrcycles.core.samples.scaling import Extent, merge_extents, pick_rows, sensor_weights
 from xrcycles.core.settings import Given, Settings
+from xrcycles.core.sources import Learned, learned_from, of_decoder
 from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
 from xrcycles.core.surrogates.reference import embedding
 from xrcycles.core.wording import dask_setting
@@ -160,7 +160,7 @@ def _check_overlap(first: list[np.ndarray], last: list[np.ndarray]) -> None:
 
 
 def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
-    """Short cycles show in the excerpts and long ones in the overview; the more salient wins."""
+    """Short cycles show in the excerpts and long ones in the overview; the better scoring wins."""
     settings, found = plan.settings, [Learned()]
     if settings.like in ("model", "marks"):
         return of_decoder(plan.given.like[0, 0], settings)
@@ -179,15 +179,13 @@ def _learn(job: Job, plan: Plan, surveys: list[Survey]) -> Learned:
             else Learned()
         )
         found.append(
-            of_decoder(wide.decoder, settings)._replace(salience=wide.salience)
-            if wide.decoder
-            else wide
+            of_decoder(wide.decoder, settings)._replace(score=wide.score) if wide.decoder else wide
         )
     return max(
         found,
         key=lambda learned: (
             learned.outline.confidence > 0,
-            learned.salience,
+            learned.score,
             bool(learned.decoder),
         ),
     )

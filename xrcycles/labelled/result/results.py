@@ -13,8 +13,8 @@ from dask.array import Array
 from xrcycles._version import __version__
 from xrcycles.chunked.graphs import unpack
 from xrcycles.core.arrays import padded
-from xrcycles.core.describe.cycles import by_stage
 from xrcycles.core.diagram.selection import Cycles, Status
+from xrcycles.core.run_figures import by_stage
 from xrcycles.core.samples.pace import DENSEST
 from xrcycles.core.settings import DURATIONS, Settings
 from xrcycles.core.wording import either, option

@@ -9,7 +9,7 @@ from xrcycles.core.decode.model import STILL, UNKNOWN, Model
 from xrcycles.core.learn.marks import Marks, Waiting
 
 
-class Lesson(NamedTuple):
+class Fit(NamedTuple):
     """All marks have times."""
 
     model: Model

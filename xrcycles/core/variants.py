@@ -8,11 +8,11 @@ stiffer, or which have one kind.
 import numpy as np
 
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.describe.kinds import NO_KIND, kinds_of
-from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.fit import Fit
 from xrcycles.core.learn.marks import Waiting
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
+from xrcycles.core.search.kinds import NO_KIND, kinds_of
 from xrcycles.core.search.rough import Rough
 from xrcycles.core.settings import Settings
 
@@ -27,17 +27,15 @@ MISTAKES = 0.15  # The search errs in no more than this share of its runs.
 
 def closest_variant(
     series: Series, signal: Signal, rough: Rough, settings: Settings
-) -> tuple[Lesson, float]:
+) -> tuple[Fit, float]:
     """Give the best variant, and its agreement with the rough runs."""
 
-    def tried(taught: Rough, stiffness: float) -> tuple[Lesson, float]:
+    def tried(taught: Rough, stiffness: float) -> tuple[Fit, float]:
         marks = taught.runs.take(taught.runs.kind >= 0)
-        lesson = teach(
-            [series], marks, settings, Waiting(taught.waits, rough.continuous, stiffness)
-        )
-        return lesson, agreement(rough, lesson)
+        fit = teach([series], marks, settings, Waiting(taught.waits, rough.continuous, stiffness))
+        return fit, agreement(rough, fit)
 
-    def closest(best: tuple[Lesson, float], taught: Rough, *stiffer: float) -> tuple[Lesson, float]:
+    def closest(best: tuple[Fit, float], taught: Rough, *stiffer: float) -> tuple[Fit, float]:
         for stiffness in stiffer:
             if best[1] < AGREES and (other := tried(taught, stiffness))[1] > best[1] + BETTER:
                 best = other
@@ -64,13 +62,13 @@ def closest_variant(
     return plain if plain[1] > with_kinds[1] + KINDS_WORTH else with_kinds
 
 
-def _without_blurred_kinds(rough: Rough, lesson: Lesson) -> Rough | None:
+def _without_blurred_kinds(rough: Rough, fit: Fit) -> Rough | None:
     """None if the model keeps the kinds apart.
 
     A kind that draws in many runs of the others has no gap from them. It was only the far end of a
     continuum, and its own runs are left without a kind.
     """
-    runs, found = rough.runs, lesson.found
+    runs, found = rough.runs, fit.found
     meant = np.append(runs.kind, NO_KIND)[runs.holding(found.middle)]
     taken, drawn = (
         np.bincount(found.kind[rows], minlength=runs.kind.max() + 1)
@@ -84,12 +82,12 @@ def _without_blurred_kinds(rough: Rough, lesson: Lesson) -> Rough | None:
     return rough._replace(runs=runs._replace(kind=kind).renumbered())
 
 
-def _timed_by(rough: Rough, lesson: Lesson) -> Rough:
+def _timed_by(rough: Rough, fit: Fit) -> Rough:
     """Each rough run that overlaps one found run alone, and the reverse, takes that one's edges.
 
     A few that do not, though an ordinary run is found there, are the search's mistakes.
     """
-    runs, found = rough.runs, lesson.found
+    runs, found = rough.runs, fit.found
     if not len(found.run) or rough.continuous:
         return rough
     first, stop = found.end.searchsorted(runs.start), found.start.searchsorted(runs.end)
@@ -97,17 +95,17 @@ def _timed_by(rough: Rough, lesson: Lesson) -> Rough:
     first = first.clip(max=len(found.run) - 1)
     paired = (stop == first + 1) & (overlaps[first] == 1)
     start, end = (np.where(paired, found[k][first], runs[k]) for k in (-2, -1))
-    ordinary = np.append(0, (lesson.likeness > np.median(lesson.likeness) - UNLIKE).cumsum())
+    ordinary = np.append(0, (fit.likeness > np.median(fit.likeness) - UNLIKE).cumsum())
     mistaken = ~paired & (ordinary[np.maximum(stop, first)] > ordinary[first])
     if mistaken.mean() < MISTAKES:
         end[mistaken] = start[mistaken]
     return rough.moved(start, end)
 
 
-def agreement(rough: Rough, lesson: Lesson) -> float:
-    """The F1 of the lesson's runs against the rough ones, where both have looked."""
-    first, last = (lesson.seen.holding(time) for time in (rough.runs.start, rough.runs.end))
-    runs, found = rough.runs.take((first >= 0) & (first == last)), lesson.found
+def agreement(rough: Rough, fit: Fit) -> float:
+    """The F1 of the fit's runs against the rough ones, where both have looked."""
+    first, last = (fit.seen.holding(time) for time in (rough.runs.start, rough.runs.end))
+    runs, found = rough.runs.take((first >= 0) & (first == last)), fit.found
     within = runs.holding(found.middle)
     in_wait = (within < 0) & (rough.waits.holding(found.middle) >= 0)
 

@@ -19,7 +19,7 @@ MIN_DRIFTING, DRIFTING = 8, 0.75  # A level drifts if this share of so many chan
 TRUSTED = 0.3  # A sensor that repeats this well, against the best, is fully trusted.
 
 
-class Course(NamedTuple):
+class Alignment(NamedTuple):
     grid: Grid
     cells: Cells
     phases: int
@@ -56,8 +56,8 @@ class Course(NamedTuple):
         return self.grid.clip(time, centre)
 
 
-def course_of(signal: Signal, candidate: Candidate, holding: float | None) -> Course:
-    """The course takes in the time `holding`, if that is given."""
+def align(signal: Signal, candidate: Candidate, holding: float | None) -> Alignment:
+    """The alignment takes in the time `holding`, if that is given."""
     learned, phases = candidate.cells, candidate.template.phases
     grid = Grid(signal, learned.width, learned.gap)
     wanted = min(
@@ -79,7 +79,9 @@ def course_of(signal: Signal, candidate: Candidate, holding: float | None) -> Co
         fit = template.fit(features_with(template.gain, cells, phases))
         path = best_path(fit, breaks, template.costs)
     turned, paused = advances(path, phases), path >= phases
-    return Course(grid, cells, phases, turned, paused, fine[0], *_mean_cycle(cells, path, phases))
+    return Alignment(
+        grid, cells, phases, turned, paused, fine[0], *_mean_cycle(cells, path, phases)
+    )
 
 
 def _mean_cycle(

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.auto import example
-from xrcycles.core.auto.canonical import Timebase, in_order, sensor_order
-from xrcycles.core.auto.found import learn_found
+from xrcycles.core import example
 from xrcycles.core.decode.decoder import ChainDecoder, Decoder
 from xrcycles.core.decode.model import Model
 from xrcycles.core.decode.stored import of_sensors
-from xrcycles.core.describe.stages import with_stages
+from xrcycles.core.learn.stages import with_stages
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
-from xrcycles.core.search.learning import outline_of, search
+from xrcycles.core.search.canonical import Timebase, in_order, sensor_order
+from xrcycles.core.search.proposals import outline_of, search
 from xrcycles.core.settings import Given, Settings
+from xrcycles.core.unmarked import learn_found
 
 
 class Learned(NamedTuple):
@@ -23,14 +23,14 @@ class Learned(NamedTuple):
 
     outline: Outline = Outline()
     decoder: Decoder | None = None  # In "auto".
-    salience: float = -np.inf  # How much its level stands out.
+    score: float = -np.inf  # How much its level stands out.
 
 
 def learned_from(series: Series, given: Given, reference: float, settings: Settings) -> Learned:
     if settings.like == "example":
         cycle = _example(given, series, settings)
-        lesson = cycle and example.learn_like(series, cycle, settings)
-        return of_model(lesson and with_stages([series], lesson, settings), settings)
+        fit = cycle and example.learn_like(series, cycle, settings)
+        return of_model(fit and with_stages([series], fit, settings), settings)
     if settings.like:
         return of_decoder(given.like[0, 0], settings)
     return next(from_search(series, np.array([reference]), settings))
@@ -49,12 +49,12 @@ def from_search(series: Series, references: np.ndarray, settings: Settings) -> I
     for number, (ranking, signal) in enumerate(search(series, in_steps)):
         if ranking and settings.method == "auto":
             member, reference = series.member(number), base.steps_to(references[number])
-            lesson = learn_found(member, signal, ranking, reference, in_steps)
-            model = lesson and base.model_in_ticks(with_stages([member], lesson, in_steps))
+            fit = learn_found(member, signal, ranking, reference, in_steps)
+            model = fit and base.model_in_ticks(with_stages([member], fit, in_steps))
             model = model and of_sensors(model, order[number].argsort().tolist())
-            yield of_model(model, settings)._replace(salience=ranking.salience)
+            yield of_model(model, settings)._replace(score=ranking.score)
         elif ranking and ranking.is_real:
-            yield Learned(base.outline_in_ticks(outline_of(ranking)), None, ranking.salience)
+            yield Learned(base.outline_in_ticks(outline_of(ranking)), None, ranking.score)
         else:
             yield Learned()
 

@@ -9,14 +9,14 @@ from dask.array import Array
 
 from xrcycles.chunked.graphs import Stage, block_bytes, split
 from xrcycles.chunked.spill import Spilled
-from xrcycles.core.auto.marked import Marked, learn_from
 from xrcycles.core.decode.decoder import ChainDecoder
+from xrcycles.core.learn.marked import Marked, learn_from
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.pace import elapsed
 from xrcycles.core.settings import Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, rows_of, thinned
 
-# Of series too long for one block, a lesson keeps the rows within so many runs of a mark,
+# Of series too long for one block, teaching keeps the rows within so many runs of a mark,
 NEAR_RUNS = 3
 EXCERPTS, EXCERPT_VALUES = 8, 2**22  # and some excerpts, with this many values in all.
 RUN_ROWS = 4096  # Denser rows are thinned to about this many in the shortest run.
@@ -51,9 +51,9 @@ def taught(
             readers, needed = zip(*(source.reader(where) for source in sources), strict=True)
             call = partial(_read_piece, readers, stop - size, keep)
             keys[number].append(pieces.add((number, piece), call, *needed))
-    lesson = Stage("lesson", None, pieces)
-    lesson.add((0,) * len(ones), learn, keys)
-    return lesson.array([(1,)] * len(ones))
+    teaching = Stage("teaching", None, pieces)
+    teaching.add((0,) * len(ones), learn, keys)
+    return teaching.array([(1,)] * len(ones))
 
 
 def _read_piece(

@@ -11,7 +11,7 @@ import numpy as np
 
 from xrcycles.core.decode.features import LEVEL, SPREAD
 from xrcycles.core.decode.model import UNKNOWN, Model
-from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.fit import Fit
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
@@ -23,23 +23,23 @@ SLOPE_COST = 0.1  # Of what a slope explains: what is still held against it, so 
 SHORTEST = 0.04  # Of the run's time: the least that a stage takes, unless their number is given.
 
 
-def with_stages(stretches: Sequence[Series], lesson: Lesson, settings: Settings) -> Model:
-    """The lesson's model, with stages if the settings ask for them."""
-    model = lesson.model
+def with_stages(stretches: Sequence[Series], fit: Fit, settings: Settings) -> Model:
+    """The fit's model, with stages if the settings ask for them."""
+    model = fit.model
     if not (settings.stages and model.confidence):
         return model
     count = None if settings.stages is True else settings.stages
-    runs, stays = lesson.found, []
+    runs, stays = fit.found, []
     for kind in range(model.n_kinds):
         (states,) = np.nonzero((model.layout.kind == kind) & (model.layout.stay >= 0))
         firsts = _cuts(model, states, count)
         (numbers,) = np.nonzero(runs.kind == kind)
         if len(numbers):
             stays.append(
-                _stays(runs.take(numbers), lesson.arrivals(runs.take(numbers), states[firsts[1:]]))
+                _stays(runs.take(numbers), fit.arrivals(runs.take(numbers), states[firsts[1:]]))
             )
         else:  # Its marked runs were not found. They are cut at the usual shares of their time.
-            marked, time = lesson.marks.take(lesson.marks.kind == kind), model.duration[states]
+            marked, time = fit.marks.take(fit.marks.kind == kind), model.duration[states]
             shares = time.cumsum()[firsts[1:] - 1] / time.sum()
             stays.append(
                 _stays(marked, marked.start[:, None] + np.outer(marked.end - marked.start, shares))
@@ -48,9 +48,7 @@ def with_stages(stretches: Sequence[Series], lesson: Lesson, settings: Settings)
     marks = Marks(*map(np.concatenate, zip(*stays, strict=True)))
     marks = marks.take(np.lexsort([marks.start, marks.series]))
     opens = np.append(True, (np.diff(marks.run) != 0) | (np.diff(marks.kind) != 0))
-    staged = teach(
-        stretches, marks._replace(run=opens.cumsum() - 1), settings, lesson.waiting
-    ).model
+    staged = teach(stretches, marks._replace(run=opens.cumsum() - 1), settings, fit.waiting).model
     kept = ("confidence", "inner_period", "outer_period", "rival_period")
     return replace(staged, **{name: getattr(model, name) for name in kept})
 

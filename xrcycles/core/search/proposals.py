@@ -1,4 +1,4 @@
-"""Which cycle a series has: propose, fit, judge, and keep the most salient that is real."""
+"""Which cycle a series has: propose, fit, judge, and keep the best scoring that is real."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeVar
@@ -24,7 +24,7 @@ DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more 
 PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
 LEADING = 0.6  # Of the best promise. Half a period, at which an envelope repeats, has less.
 WEAK = 0.15  # Of the same. A period with less is seldom the cycle, but may be another level.
-STRONG_EVIDENCE = 200  # After such a fit there is no stiff one, and of weak periods
+STRONG_LOG_RATIO = 200  # After such a fit there is no stiff one, and of weak periods
 NEARBY = 8  # only those are fitted that are within this factor of it.
 STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
 ERRATIC = 3  # Such returns are on average this many brisk cycles apart.
@@ -83,7 +83,7 @@ def _beneath_steps(found: Found, settings: Settings) -> Found:
         return found
     beneath = next(_search(varying_signal(series), settings))
     fit = beneath.ranking and beneath.ranking.best
-    if not (fit and fit.verdict.evidence > STRONG_EVIDENCE and fit.is_regular):
+    if not (fit and fit.verdict.log_ratio > STRONG_LOG_RATIO and fit.is_regular):
         return found
     return beneath if fit.completeness > PERVASIVE and fit.verdict.n_cycles > FEW_STEPS else found
 
@@ -163,7 +163,7 @@ def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period
 
 
 def _strong_periods(found: list[Candidate], settings: Settings) -> list[float]:
-    periods = (fit.period for fit in found if fit.verdict.evidence > STRONG_EVIDENCE)
+    periods = (fit.period for fit in found if fit.verdict.log_ratio > STRONG_LOG_RATIO)
     return list(filter(settings.allows, periods))
 
 

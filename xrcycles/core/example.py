@@ -9,21 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from xrcycles.core.auto.found import with_levels
-from xrcycles.core.auto.variants import AGREES, agreement, closest_variant
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.decode.model import Model
 from xrcycles.core.decode.tracing import trace
-from xrcycles.core.learn.lesson import Lesson
+from xrcycles.core.learn.fit import Fit
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import choice
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.confidence import confidence_of
-from xrcycles.core.search.learning import real_candidates, varying_signal
+from xrcycles.core.search.proposals import real_candidates, varying_signal
 from xrcycles.core.search.rough import Rough, rough_runs
 from xrcycles.core.settings import Settings
+from xrcycles.core.unmarked import with_levels
+from xrcycles.core.variants import AGREES, agreement, closest_variant
 
 BETTER = (
     0.03  # By how much those marks must find the search's cycles better than the example alone.
@@ -37,7 +37,7 @@ MIN_RESEMBLANCE = 0.6  # and the least with which they are taken for its like.
 ALONE_CONFIDENCE = 0.5  # Where the search does not bear the example out.
 
 
-def learn_like(series: Series, example: Series, settings: Settings) -> Lesson | None:
+def learn_like(series: Series, example: Series, settings: Settings) -> Fit | None:
     if not series.step > 0:
         return None
     mark = Marks.of_runs(example.times[:1], example.times[-1:])
@@ -60,18 +60,18 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Lesson | 
 
     best, agreed = alone, agreement(moved, alone)
     if agreed < AGREES:
-        lesson, better = closest_variant(series, signal, moved, settings)
-        if better > max(agreed + BETTER, SOUND) and _keeps_whole(series, lesson.model, anchors):
-            best, agreed = lesson, better
+        fit, better = closest_variant(series, signal, moved, settings)
+        if better > max(agreed + BETTER, SOUND) and _keeps_whole(series, fit.model, anchors):
+            best, agreed = fit, better
     return with_levels(best, ranking._replace(rival_period=np.nan), confidence_of(ranking, agreed))
 
 
-def _from_elsewhere(series: Series, lesson: Lesson) -> Lesson:
-    """The lesson of an example alone, with the runs of the series that resemble it."""
-    model = replace(lesson.model, likeness=ALONE_LIKENESS)
+def _from_elsewhere(series: Series, fit: Fit) -> Fit:
+    """The fit of an example alone, with the runs of the series that resemble it."""
+    model = replace(fit.model, likeness=ALONE_LIKENESS)
     runs = trace(series, model).runs
     alike = runs.counts[0] & (runs.likeness[0] > MIN_RESEMBLANCE)
-    return lesson._replace(
+    return fit._replace(
         model=replace(model, confidence=float(alike.sum() > runs.counts.sum() / 2)),
         found=Marks.of_runs(runs.start[0, alike], runs.end[0, alike]),
         share=1.0,

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xrcycles.core import sources
 from xrcycles.core.arrays import gathered
-from xrcycles.core.auto import sources
-from xrcycles.core.auto.sources import Learned
 from xrcycles.core.cells.signal import SHORT
 from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Given, Settings
+from xrcycles.core.sources import Learned
 from xrcycles.core.surrogates import Surrogate
 
 TOGETHER = 2**16  # Values that go through side by side: they stay in the cache, yet repay a call.

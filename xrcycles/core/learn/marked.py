@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.decode.model import Model
-from xrcycles.core.describe.stages import with_stages
 from xrcycles.core.diagram.selection import few
 from xrcycles.core.learn.marks import Marks
+from xrcycles.core.learn.stages import with_stages
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.settings import Settings
@@ -44,13 +44,13 @@ def learn_from(marked: Marked, settings: Settings, *arrays: np.ndarray) -> Model
     timed = marks._replace(start=start, end=end)
     _check_inside(marked, timed.runs(), stretches)
 
-    lesson = teach(stretches, timed, settings)
-    if not lesson.model.factor.any():
+    fit = teach(stretches, timed, settings)
+    if not fit.model.factor.any():
         raise ValueError("No sensor varies in the marked data, so there is nothing to learn.")
-    _warn_of_odd([f"row {marked.rows[run]}" for run in lesson.odd])
-    sound = 1 - len(lesson.odd) / (len(timed.thinned().runs().run) + 1)
-    found = max(len(lesson.found.run) / lesson.share, 1)
-    model = with_stages(stretches, lesson, settings)
+    _warn_of_odd([f"row {marked.rows[run]}" for run in fit.odd])
+    sound = 1 - len(fit.odd) / (len(timed.thinned().runs().run) + 1)
+    found = max(len(fit.found.run) / fit.share, 1)
+    model = with_stages(stretches, fit, settings)
     return replace(model, confidence=float(few(found) * sound))
 
 
