@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import tempfile
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -155,7 +156,9 @@ def _cells_of_xlsx(file: IO[bytes]) -> dict[str, list[Sequence[Any]]]:
 
 def _cells_of_others(file: IO[bytes]) -> dict[str, list[Sequence[Any]]]:
     require("python_calamine", "xls")
-    sheets = pd.read_excel(file, None, header=None, engine="calamine", na_filter=False)
+    with warnings.catch_warnings():  # pandas leaves this option of calamine unset, and needs none.
+        warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
+        sheets = pd.read_excel(file, None, header=None, engine="calamine", na_filter=False)
     return {name: frame.to_numpy(object).tolist() for name, frame in sheets.items()}
 
 
