@@ -10,7 +10,7 @@ import xarray as xr
 
 import xrcycles
 from tests import hardships
-from tests.benchmarks import peers, scores
+from tests.benchmarks import peers, scores, scoring
 from tests.benchmarks.report import row, table
 from tests.series import detect, status
 
@@ -29,6 +29,18 @@ def with_example(recording):
     if "period" in recording:
         return np.nan
     return scores.scored(recording, like=scores.example_of(recording))[0]
+
+
+def untaught_totals():
+    """By the recordings' own scorer. Of the validation recordings, only totals are looked at."""
+    columns = "F1", "named", "runs", "kinds", "right of sure", "sure of right"
+    table("Totals without marks", "recordings", "number", *columns)
+    for name, paths in (
+        ("validation", scoring.paths("validation")),
+        ("seen", scoring.seen_paths()),
+    ):
+        totals = scoring.totals([scoring.untaught(path) for path in paths])
+        row(name, len(paths), *(f"{totals[column]:.3f}" for column in columns))
 
 
 def as_recorded(recordings):
@@ -136,6 +148,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     real, beats = scores.recordings(), scores.recordings("heartbeats")
     if real and beats:
+        untaught_totals()
         as_recorded(real)
         heartbeats(beats)
         ambiguous(scores.recordings("ambiguous"))

@@ -19,15 +19,14 @@ from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
 from tests.series import detect
 from tests.situations import SITUATIONS
-from xrcycles.core import sources
-from xrcycles.core import unmarked as found
+from xrcycles.core import sources, unmarked
 from xrcycles.core.search import choice, confidence
 from xrcycles.core.search.proposals import Found
 from xrcycles.datasets import injection_molding
 
 SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
 NEARLY = 0.06  # A candidate whose F1 is this much below the best counts 1/e as much.
-CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.01, 0.02  # The penalties on squared weights.
+CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.06, 0.02  # The penalties on squared weights.
 HOPELESS = (0.4, 3.3)  # Times the true number of cycles. The pieces of a run may yet be joined.
 SIMULATED = 2  # Times what a recording counts: these have exact labels, and few seeds.
 MEANT = ("gestures", "conveyor_b")  # Their level is a matter of meaning, which no fit can know.
@@ -93,11 +92,11 @@ def sampled(source, is_whole, case, options):
     warnings.simplefilter("ignore")
     with (
         mock.patch.object(choice, "rank", wraps=choice.rank) as rank,
-        mock.patch.object(found, "rough_runs", wraps=found.rough_runs) as handed_on,
-        mock.patch.object(found, "confidence_of", wraps=confidence.confidence_of) as judged,
+        mock.patch.object(unmarked, "rough_runs", wraps=unmarked.rough_runs) as handed_on,
+        mock.patch.object(unmarked, "confidence_of", wraps=confidence.confidence_of) as judged,
     ):
         result = detect(case.signal, **options)
-    if not judged.called:
+    if not (judged.called and judged.call_args.args[0].is_real):
         return Sample(source, is_whole, np.zeros((0, 0)), np.zeros(0), None, 0.0, 0.0)
     ranking, agreement, unexplained = judged.call_args.args
     searched = Found(ranking, handed_on.call_args.args[0])

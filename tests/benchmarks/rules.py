@@ -14,49 +14,38 @@ import numpy as np
 
 from tests.benchmarks import scores, scoring
 from tests.benchmarks.report import row, table
-from xrcycles.core import unmarked as found
-from xrcycles.core import variants
-from xrcycles.core.search import alignment as course
-from xrcycles.core.search import candidates, choice, extents, judge, rough
-from xrcycles.core.search import proposals as learning
-from xrcycles.core.search import rest as pauses
+from xrcycles.core import unmarked
+from xrcycles.core.search import candidates, choice, judge, kinds, leftovers, proposals, waits
 
-SEEDS = range(3)
+SEEDS = range(2)
 
 
-def first_argument(first, *_):
-    return first
+def second_argument(_, second, *__):
+    return second
 
 
-def no_joints(pieces, settings):
-    return pieces.seen & (pieces.pause < (settings.min_wait or 0))
-
-
-def strict_pauses(course, rest, loosely=False):
-    return pauses.pauses_of(course, rest)
+def in_the_usual_resample(figures):
+    return float(np.median(figures))
 
 
 # For each rule: the names that are replaced to switch it off, and what replaces them.
 RULES = {
-    "nothing": [],
-    "second fit": [(choice, "_refitted", lambda *_: 0.0)],
-    "further kinds": [(found, "with_further_kinds", lambda series, lesson, _: lesson)],
-    "steps and pulses": [
-        (learning, "_beneath_steps", first_argument),
-        (learning, "_with_pulses", first_argument),
+    "Nothing": [],
+    "Periods": [(proposals, "_in_turn", lambda *_: iter(()))],
+    "Returns": [(proposals, "propose_returns", lambda *_: ())],
+    "The looser path": [(judge, "LOOSELY", judge.CLOSELY)],
+    "Finer templates for few cycles": [(candidates, "FEW_CYCLES_CELLS", 0)],
+    "Stiffness for faint cycles": [(proposals, "STIFF", 1), (unmarked, "RIGID", 1)],
+    "Flicker": [(choice, "FEW_SAMPLES", 0)],
+    "Waits": [(waits, "TIMER", np.inf), (waits, "UNSTEADY", np.inf)],
+    "Waits on a timer": [(waits, "TIMER", np.inf)],
+    "Pauses within runs": [(waits, "UNLIKE_SIZES", np.inf), (waits, "MOST_PIECES", 1)],
+    "Kinds": [(kinds, "EVEN_GAP", np.inf)],
+    "Resampling": [(own, "assured", in_the_usual_resample) for own in (kinds, waits)],
+    "Looking again": [
+        (leftovers, "_left_out", lambda _: ()),
+        (unmarked, "with_further_runs", second_argument),
     ],
-    "stiff retry": [(learning.Period, "is_faint_but_steady", False)],
-    "stiffer models": [(variants, "AGREES", 0), (variants, "KINDS_WORTH", 1)],
-    "blurred kinds": [(variants, "_without_blurred_kinds", lambda *_: None)],
-    "looser pauses": [(rough, "pauses_of", strict_pauses)],
-    "joints": [(extents, "joints", no_joints)],
-    "blurred rest": [(extents, "is_blurred", lambda _: False)],
-    "faint activity": [(pauses, "ACTIVE", 2)],
-    "closest fit": [(choice, "_closest_fit", first_argument)],
-    "skipped proposals": [(learning, "_is_hopeless", lambda *_: False), (learning, "WEAK", 0)],
-    "flicker": [(choice, "FEW_SAMPLES", 0)],
-    "own sizes": [(candidates, "CLEAR_SCORE", 8), (judge.prediction, "resize", lambda *_: 0)],
-    "drift": [(course, "MIN_DRIFTING", np.inf)],
 }
 
 
@@ -90,4 +79,4 @@ if __name__ == "__main__":
     table("With one rule switched off", "Switched off", *seen, *unseen)
     with multiprocessing.Pool(2) as pool:
         for rule in sys.argv[2:] or RULES:
-            row(rule, *totals(pool, rule))
+            row(rule, *(f"{figure:.3g}" for figure in totals(pool, rule)))

@@ -4,9 +4,10 @@ import multiprocessing
 import warnings
 
 import numpy as np
+import xarray as xr
 
 from tests import hardships
-from tests.benchmarks import scores
+from tests.benchmarks import scores, scoring
 from tests.benchmarks.report import row, table
 from tests.series import detect
 
@@ -42,10 +43,11 @@ def unchanged(recording):
 
 
 if __name__ == "__main__":
-    groups = ("", "labelled", "heartbeats", "acyclic")
-    every = [recording for group in groups for recording in scores.recordings(group).values()]
-    with multiprocessing.Pool(2) as pool:
-        counts = np.sum(pool.map(unchanged, every, chunksize=1), axis=0)
-    table(f"Unchanged, of {len(every)} recordings", "change", "boundaries", "runs and kinds too")
-    for name, count in zip(CHANGES, counts, strict=True):
-        row(name, *count)
+    groups = {"seen": scoring.seen_paths(), "validation": scoring.paths("validation")}
+    for group, paths in groups.items():
+        every = [xr.load_dataset(path, decode_timedelta=True) for path in paths]
+        with multiprocessing.Pool(2) as pool:
+            counts = np.sum(pool.map(unchanged, every, chunksize=1), axis=0)
+        table(f"Unchanged, of {len(every)} {group}", "change", "boundaries", "runs and kinds too")
+        for name, count in zip(CHANGES, counts, strict=True):
+            row(name, *count)

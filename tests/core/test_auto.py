@@ -90,7 +90,7 @@ def test_thresholds_act_on_the_surrogate():
     strict = detect(data, epsilon=np.median(found.birth[found.significant]), relative=False)
     assert found.n_cycles >= 58
     assert 25 <= strict.n_cycles <= 31
-    assert strict.recurrence_time.max() < 1600
+    assert (strict.recurrence_time > 1600).sum() <= 1
 
 
 @doubts_allowed

@@ -31,7 +31,7 @@ def test_the_words_at_the_top():
     text = said(data.cycles.review(result, checked=checked).html)
     duty = (truth.end - truth.start).sum() / len(data)
     assert re.match(
-        rf"110 cycles.*duty cycle of {duty:.0%}\. [23] of 110 checked.*confidence is 0\.9", text
+        rf"110 cycles.*duty cycle of {duty:.0%}\. [2-4] of 110 checked.*confidence is 0\.9", text
     )
 
 

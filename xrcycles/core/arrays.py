@@ -9,11 +9,12 @@ from typing import Literal
 
 import numpy as np
 
+TINY = 1e-20  # Added to a divisor that may be 0.
+MAD_TO_DEVIATION = 1.48  # A normal distribution's deviation, in median absolute deviations.
+
 
 def take_rows(array: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """`np.take_along_axis` over two axes."""
-    if len(array) == 1:
-        return array[0][columns]
     return array[np.arange(len(array))[:, None], columns]
 
 
@@ -80,10 +81,20 @@ def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
     return (below + rank % 1 * (above - below)).T.reshape(-1, len(values), *values.shape[2:])
 
 
+def medians(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, skipping NaN."""
+    return quantiles(values[None], [0.5])[0, 0]
+
+
 def lower_quantile(values: np.ndarray, share: float) -> float:
     """The value that this share of the others lie below, skipping NaN."""
     known = np.sort(values[~np.isnan(values)])
     return float(known[int(share * len(known))])
+
+
+def centres(count: int) -> np.ndarray:
+    """Of `count` equal parts of the range from 0 to 1."""
+    return (np.arange(count) + 0.5) / count
 
 
 def running_total(values: np.ndarray) -> np.ndarray:
@@ -91,3 +102,9 @@ def running_total(values: np.ndarray) -> np.ndarray:
     totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     np.add.accumulate(values, -1, float, totals[..., 1:])
     return totals
+
+
+def sums_between(values: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """The sum of each slice of the values."""
+    totals = running_total(values)
+    return totals[stop] - totals[start]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import quantiles
+from xrcycles.core.arrays import medians
 from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select
@@ -108,7 +108,7 @@ def _cycles(
 
 def recognition(likeness: np.ndarray, outline: Outline) -> np.ndarray:
     """For each row of runs: 1 if they are as alike as usual, down to 0 if they are another's."""
-    shortfall = outline.likeness - quantiles(likeness, [0.5])[0]
+    shortfall = outline.likeness - medians(likeness.T)
     with np.errstate(divide="ignore", invalid="ignore"):
         recognised = np.clip(2 - 2 * shortfall / outline.tolerance, 0, 1)
     return np.where(np.isnan(shortfall), 1, recognised)

@@ -19,22 +19,28 @@ from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search import choice
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.confidence import confidence_of
+from xrcycles.core.search.kinds import with_kinds
 from xrcycles.core.search.proposals import real_candidates, varying_signal
 from xrcycles.core.search.rough import Rough, rough_runs
 from xrcycles.core.settings import Settings
-from xrcycles.core.unmarked import with_levels
-from xrcycles.core.variants import AGREES, agreement, closest_variant
+from xrcycles.core.unmarked import agreement, teach_rough, with_levels
 
-BETTER = (
-    0.03  # By how much those marks must find the search's cycles better than the example alone.
-)
-SOUND = 0.8  # The least agreement with which the search's cycles are marks to rely on.
-SAME_CYCLE = 1.25  # An example within this factor of the usual cycle is a whole one.
-# Else the search must find between these multiples of the runs that the example alone does.
-SAME_COUNT = (0.85, 1.4)
-ALONE_LIKENESS = 0.9  # What is expected of other runs, where only the example is known;
-MIN_RESEMBLANCE = 0.6  # and the least with which they are taken for its like.
-ALONE_CONFIDENCE = 0.5  # Where the search does not bear the example out.
+# The search's marks are used if they find its cycles this much better than the example alone does.
+BETTER = 0.03
+# They must also reach this agreement.
+SOUND = 0.8
+# An example within this factor of the usual cycle is a whole one.
+WHOLE_CYCLE = 1.25
+# If it is not, the search must find between these multiples of the example's own count of runs.
+AS_MANY = (0.85, 1.4)
+# The likeness that is expected of other runs, where only the example is known.
+ALONE_LIKENESS = 0.9
+# The least likeness with which a run is taken for its like.
+MIN_RESEMBLANCE = 0.6
+# The confidence where the search does not bear the example out.
+ALONE_CONFIDENCE = 0.5
+# Runs are taken to be at most this many times quicker or slower than the example.
+PACE = 3
 
 
 def learn_like(series: Series, example: Series, settings: Settings) -> Fit | None:
@@ -59,8 +65,9 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Fit | Non
         return alone._replace(model=replace(alone.model, confidence=ALONE_CONFIDENCE))
 
     best, agreed = alone, agreement(moved, alone)
-    if agreed < AGREES:
-        fit, better = closest_variant(series, signal, moved, settings)
+    if agreed + BETTER < 1:
+        fit = teach_rough(series, with_kinds(signal, moved)[0], ranking, settings)
+        better = agreement(moved, fit)
         if better > max(agreed + BETTER, SOUND) and _keeps_whole(series, fit.model, anchors):
             best, agreed = fit, better
     return with_levels(best, ranking._replace(rival_period=np.nan), confidence_of(ranking, agreed))
@@ -82,9 +89,9 @@ def _from_elsewhere(series: Series, fit: Fit) -> Fit:
 def _same_level(signal: Signal, mark: Marks, count: float, settings: Settings) -> Ranking | None:
     """The search's best cycles that last as long as the mark, or of which there are `count`."""
     found, length = real_candidates(signal, settings), mark.end[0] - mark.start[0]
-    longer = [fit for fit in found if np.median(fit.lengths) * SAME_CYCLE > length]
-    whole = [fit for fit in longer if np.median(fit.lengths) < SAME_CYCLE * length]
-    fewest, most = (share * max(count, 1) / signal.covered for share in SAME_COUNT)
+    longer = [fit for fit in found if np.median(fit.lengths) * WHOLE_CYCLE > length]
+    whole = [fit for fit in longer if np.median(fit.lengths) < WHOLE_CYCLE * length]
+    fewest, most = (share * max(count, 1) / signal.covered for share in AS_MANY)
     as_many = [fit for fit in longer if fewest < fit.rate < most]
     ranking = choice.rank(whole or as_many, settings, levels=found)
     return ranking if ranking and ranking.is_real else None
@@ -103,7 +110,7 @@ def _is_part_of(series: Series, example: Series) -> bool:
     rounding = np.diff(example.times).min() / 2
     rows = series.times[:-1].searchsorted(example.times - rounding)
     same = np.isclose(series.values[rows], example.values, 1e-6, 0, equal_nan=True)
-    return bool(same.mean() > 0.5 and abs(series.times[rows] - example.times).max() <= rounding)
+    return bool(same.mean() > 1 / 2 and abs(series.times[rows] - example.times).max() <= rounding)
 
 
 def _moved(rough: Rough, anchors: Marks) -> Rough | None:
@@ -112,15 +119,15 @@ def _moved(rough: Rough, anchors: Marks) -> Rough | None:
     nearest = abs(runs.middle - anchors.middle[:, None]).argmin(axis=1)
     usual = np.median(length[nearest])
     # Without waits, a cycle's length tells its pace. The length of a rough run does not.
-    pace = np.clip(length / usual, 1 / 3, 3) if rough.continuous else 1
+    pace = np.clip(length / usual, 1 / PACE, PACE) if rough.continuous else 1
     start = runs.start + pace * np.median(anchors.start - runs.start[nearest])
     end = runs.end + pace * np.median(anchors.end - runs.end[nearest])
 
     wait = (np.append(start[1:], np.inf) - end)[nearest] / np.median(anchors.end - anchors.start)
-    if np.median(wait) < 1 - SAME_CYCLE:
+    if np.median(wait) < 1 - WHOLE_CYCLE:
         return None
     # Where the example lasts until the next run, all do.
-    runs_on = bool(np.median(wait) < (SAME_CYCLE - 1) / 3)
+    runs_on = bool(np.median(wait) < (WHOLE_CYCLE - 1) / 3)
     reaches = rough.in_a_row & runs_on & (start[1:] - end[:-1] < end[:-1] - start[:-1])
     end[:-1][reaches] = start[1:][reaches]
     moved = rough.moved(start, end)._replace(continuous=runs_on)

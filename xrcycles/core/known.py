@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import padding, quantiles
+from xrcycles.core.arrays import medians, padding
 from xrcycles.core.decode.model import NO_STAGE
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.diagram.selection import (
@@ -94,7 +94,7 @@ def known_cycles(marks: Marks, log: Log, positions: np.ndarray, settings: Settin
     since, last_kind = first.copy(), np.full(count, -1)
     since[runs.series] = np.where(log.running[runs.series], runs.start, runs.end)
     last_kind[runs.series] = runs.kind
-    usual = quantiles(np.where(kind == last_kind[:, None], run_length, np.nan), [0.5])[0]
+    usual = medians(np.where(kind == last_kind[:, None], run_length, np.nan).T)
 
     known = np.where(log.status == Status.ok, 1, np.nan)
     before = table(*(between(stretches.first[stretch], x) for x in (runs.start, runs.end)))

@@ -57,7 +57,7 @@ def cycles_of(tile: Tile, settings: Settings) -> Cycles:
     places = place_points(batch, tile.surrogate, found.birth_index, gap)
     minima = Minima(found.birth, found.death, places, found.n_pairs, lowest, highest)
     reference = None
-    if settings.method != 3:
+    if not settings.is_over_lags:
         reference = place_times(batch, tile.reference[:, None], gap)
         if settings.method != "auto":
             move_to_reference(minima, reference)

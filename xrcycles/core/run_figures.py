@@ -34,7 +34,7 @@ def with_runs(
     number = np.where(closing, -1, runs.at(places.time))
     whole, begin, end = ~np.isnan(lengths), places.time[:, :-1], places.time[:, 1:]
     if settings.like in (None, "example"):  # The kinds were learned from only some of the runs.
-        runs, n_kinds = _commonest_first(runs, np.where(whole, number[:, :-1], -1))
+        runs = _commonest_first(runs, np.where(whole, number[:, :-1], -1))
 
     of_cycle = runs.take(np.where(whole, number[:, :-1], -1))
     run_end = np.where(of_cycle.rests & (of_cycle.end > begin), np.fmin(of_cycle.end, end), end)
@@ -66,13 +66,13 @@ def with_runs(
     )
 
 
-def _commonest_first(runs: Runs, counted: np.ndarray) -> tuple[Runs, np.ndarray]:
-    """Renumber the kinds by how many of the `counted` runs have each. Give also how many occur."""
+def _commonest_first(runs: Runs, counted: np.ndarray) -> Runs:
+    """Renumber the kinds by how many of the `counted` runs have each."""
     kinds = runs.take(counted).kind
     counts = (kinds[:, None] == np.arange(MAX_KINDS)[:, None]).sum(axis=2)
     rank = np.argsort(np.argsort(-counts, kind="stable"))
     kind = np.where(runs.kind < 0, -1, take_rows(rank, runs.kind))
-    return runs._replace(kind=kind), np.count_nonzero(counts, axis=1)
+    return runs._replace(kind=kind)
 
 
 def _with_last_state(cycles: Cycles, traced: Traced) -> Cycles:

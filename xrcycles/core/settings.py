@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 DURATIONS = ("delay", "min_period", "max_period", "max_gap", "min_wait")  # Of the settings.
+STAMP_ROUNDING = 1e-9  # Durations that differ by this share are equal.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Settings:
     @property
     def turns_to_reference(self) -> bool:
         return self.keeps_phase or not self.resumes
+
+    @property
+    def is_over_lags(self) -> bool:
+        """Whether the surrogate is a function of lag, and not of time."""
+        return self.method == 3
 
     @property
     def hold(self) -> bool:

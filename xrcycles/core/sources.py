@@ -13,9 +13,10 @@ from xrcycles.core.learn.stages import with_stages
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.search.canonical import Timebase, in_order, sensor_order
-from xrcycles.core.search.proposals import outline_of, search
+from xrcycles.core.search.leftovers import search
+from xrcycles.core.search.proposals import outline_of
 from xrcycles.core.settings import Given, Settings
-from xrcycles.core.unmarked import learn_found
+from xrcycles.core.unmarked import learn_unmarked
 
 
 class Learned(NamedTuple):
@@ -49,7 +50,7 @@ def from_search(series: Series, references: np.ndarray, settings: Settings) -> I
     for number, (ranking, signal) in enumerate(search(series, in_steps)):
         if ranking and settings.method == "auto":
             member, reference = series.member(number), base.steps_to(references[number])
-            fit = learn_found(member, signal, ranking, reference, in_steps)
+            fit = learn_unmarked(member, signal, ranking, reference, in_steps)
             model = fit and base.model_in_ticks(with_stages([member], fit, in_steps))
             model = model and of_sensors(model, order[number].argsort().tolist())
             yield of_model(model, settings)._replace(score=ranking.score)

@@ -10,7 +10,7 @@ from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Batch, batches, prepare
-from xrcycles.core.settings import Given, Settings
+from xrcycles.core.settings import STAMP_ROUNDING, Given, Settings
 from xrcycles.core.surrogates import Surrogate
 from xrcycles.core.surrogates.distance import Reference, distances
 from xrcycles.core.surrogates.lags import lag_grid, lag_sums, lag_surrogate
@@ -86,7 +86,7 @@ def choose_reference(
 
 def build(batch: Batch, reference: Reference, settings: Settings) -> Surrogate:
     """The surrogate of methods 1 to 3, and that of "auto" where it has no model."""
-    if settings.method == 3:
+    if settings.is_over_lags:
         return lag_surrogate(lag_sums(batch, settings), settings.average)
     if settings.method == "auto":
         return fleet.flat_surrogate(batch)
@@ -146,7 +146,7 @@ def over_lags(
                 known = ~np.isnan(t) & np.logical_or.accumulate(~np.isnan(v[::-1]))[::-1]
                 if known.any():
                     since, wanted = t[known] - t[0], lags[min(index, len(lags) - 1)]
-                    wanted = np.where(wanted < since[-1] * (1 + 1e-9), wanted, np.nan)
+                    wanted = np.where(wanted < since[-1] * (1 + STAMP_ROUNDING), wanted, np.nan)
                     out[index] = np.interp(wanted, since, v[known])
         row += len(surrogate)
     return out

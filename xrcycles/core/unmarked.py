@@ -1,74 +1,73 @@
-"""A model from the cycles that the search has found: they are its marks."""
+"""A model without marks: the runs that the search finds, with their kinds, are its marks."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.decode.tracing import turned_to
-from xrcycles.core.further import with_further_kinds
 from xrcycles.core.learn.fit import Fit
-from xrcycles.core.learn.marks import Marks, Waiting
+from xrcycles.core.learn.marks import Waiting
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.search.choice import SAME_LEVEL, Ranking
+from xrcycles.core.search.choice import Ranking, is_near
 from xrcycles.core.search.confidence import confidence_of
-from xrcycles.core.search.rough import rough_runs
+from xrcycles.core.search.kinds import with_kinds
+from xrcycles.core.search.leftovers import with_further_runs
+from xrcycles.core.search.pattern import with_pattern
+from xrcycles.core.search.rough import Rough, rough_runs
 from xrcycles.core.settings import Settings
-from xrcycles.core.variants import closest_variant
 
-IN_TURN, FEWEST_TURNS = 0.9, 8  # The share of the runs that change the kind, and of how many.
-BUSY = 0.8  # Of the period: runs this long have hardly a wait.
+# A cycle that saves fewer nats than this is faint, and is told by its timing as much as by its
+# looks. Timing counts for as many times more as it falls short, up to RIGID.
+FAINT_CYCLE, RIGID = 8, 24
 
 
-def learn_found(
+def learn_unmarked(
     series: Series, signal: Signal, ranking: Ranking, reference: float, settings: Settings
 ) -> Fit | None:
     """`signal` is the series as the search has read it. The `reference` may be NaN."""
-    rough = rough_runs(signal, ranking.best, settings)
+    rough = rough_runs(signal, ranking.best, settings, reference)
     if not rough:
         return None
-    if not ranking.is_real:
-        fit = teach([series], rough.runs, settings, Waiting(rough.waits, rough.continuous))
-        return fit._replace(model=replace(fit.model, confidence=0.0))
-
-    fit, agreed = closest_variant(series, signal, rough, settings)
-    fit = with_further_kinds(series, fit, settings)
-    if fit.model.continuous and (phase := turned_to(series, fit.model, reference)[0].phase):
-        fit = _taught_at(series, fit, phase % 1, settings)
-    if _kinds_take_turns(fit) and not ranking.is_close:
-        ranking = ranking._replace(second_margin=0.0, rival_period=2 * fit.model.period)
-    return with_levels(fit, ranking, confidence_of(ranking, agreed, fit.unexplained))
+    if ranking.is_real:
+        rough, points = with_kinds(signal, with_further_runs(series, rough, settings))
+        ranking = with_pattern(ranking, rough, points)
+    fit = teach_rough(series, rough, ranking, settings)
+    return with_levels(fit, ranking, confidence_of(ranking, agreement(rough, fit), fit.unexplained))
 
 
-def _kinds_take_turns(fit: Fit) -> bool:
-    """Whether two kinds alternate with hardly a wait. They may be the halves of one cycle."""
-    model, kind = fit.model, fit.found.kind
-    if model.n_kinds != 2 or len(kind) < FEWEST_TURNS:
-        return False
-    is_busy = model.run_length.mean() > BUSY * model.period
-    return bool(is_busy and np.mean(kind[1:] != kind[:-1]) > IN_TURN)
+def teach_rough(series: Series, rough: Rough, ranking: Ranking, settings: Settings) -> Fit:
+    """Runs that are like no others are not taught, and kinds that are never found are dropped."""
+    verdict = ranking.best.verdict
+    faintness = FAINT_CYCLE * verdict.n_cycles / max(verdict.log_ratio, 1)
+    stiffness = float(np.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
+    waiting = Waiting(rough.waits, rough.continuous, stiffness)
+    fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, waiting)
+    return fit.of_found_kinds()
 
 
-def _taught_at(series: Series, fit: Fit, phase: float, settings: Settings) -> Fit:
-    """Taught again with its runs cut at another phase, which is then timed as exactly."""
-    found = fit.found
-    cuts = found.start + phase * (found.end - found.start)
-    kind = found.kind[1:] if phase > 0.5 else found.kind[:-1]
-    in_a_row = found.start[1:] - found.end[:-1] < (found.end - found.start)[1:] / 4
-    marks = Marks.of_runs(cuts[:-1], cuts[1:], kind).take(in_a_row).renumbered()
-    return teach([series], marks, settings, fit.waiting) if in_a_row.any() else fit
+def agreement(rough: Rough, fit: Fit) -> float:
+    """The F1 of the fit's runs against the rough ones, where both have looked."""
+    first, last = (fit.seen.holding(time) for time in (rough.runs.start, rough.runs.end))
+    runs, found = rough.runs.take((first >= 0) & (first == last)), fit.found
+    within = runs.holding(found.middle)
+    in_wait = (within < 0) & (rough.waits.holding(found.middle) >= 0)
+
+    # A found run that is much longer than a rough one may have its middle in the wait.
+    hit = np.isin(np.arange(len(runs.start)), within)
+    around = np.intersect1d(found.holding(runs.middle)[~hit], np.flatnonzero(in_wait))
+    counted = len(runs.start) + np.count_nonzero(within >= 0) + np.count_nonzero(in_wait)
+    return 2 * int(hit.sum() + len(around)) / max(int(counted), 1)
 
 
 def with_levels(fit: Fit, ranking: Ranking, confidence: float) -> Fit:
     """The fit, with what only the search knows."""
     rival = ranking.rival_period
-    is_other = not 1 / SAME_LEVEL < rival / fit.model.period < SAME_LEVEL
     model = replace(
         fit.model,
         confidence=confidence,
         inner_period=ranking.inner_period,
         outer_period=ranking.outer_period,
-        rival_period=rival if ranking.is_close and is_other else np.nan,
+        rival_period=np.nan if is_near(rival / fit.model.period) else rival,
     )
     return fit._replace(model=model)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xrcycles.core.arrays import quantiles
+from xrcycles.core.arrays import medians
 from xrcycles.extras import require
 from xrcycles.labelled.reading.clock import fitting_unit
 from xrcycles.labelled.reading.layout import listed
@@ -40,7 +40,7 @@ def folded(cycles: xr.DataArray, *, ax: Any = None) -> list[Any]:
         points, array=shown.cycle.values, cmap="viridis", linewidth=0.8, alpha=0.7
     )
     ax.add_collection(lines)
-    median = quantiles(cycles.values[None], [0.5])[0, 0]
+    median = medians(cycles.values)
     artists = [
         lines,
         *ax.plot(cycles.phase, median, "--", color="black", linewidth=1, label="median"),

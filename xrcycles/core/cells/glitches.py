@@ -12,6 +12,9 @@ from xrcycles.core.samples.scaling import GOLDEN
 SAMPLED_ROWS = 2048  # Enough for the quantiles of the bulk.
 BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
 FENCE = 8  # A glitch lies this many times the bulk's width outside it.
+# Values beyond this share of that distance are an event, such as a rare run, if so many follow each
+# other.
+EVENT_SHARE, EVENT_SAMPLES = 0.25, 3
 
 
 class Fences(NamedTuple):
@@ -19,8 +22,8 @@ class Fences(NamedTuple):
 
     middle: np.ndarray
     reach: np.ndarray
-    event_share: float = 0.25  # Values beyond this share of that are an event, such as a rare run,
-    event_samples: int = 3  # if so many follow each other.
+    event_share: float = EVENT_SHARE
+    event_samples: int = EVENT_SAMPLES
 
     def tiled(self, members: int) -> "Fences":
         return self._replace(

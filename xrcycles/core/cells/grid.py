@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from xrcycles.core.arrays import running_total
+from xrcycles.core.arrays import centres, running_total
 from xrcycles.core.cells.signal import Reading, Signal
 
 EXCERPTS = 8  # A long series is learned from this many evenly spread excerpts.
+MAX_PARTS = 4  # Narrow cells in a cell.
+BRIDGED = 0.5  # In cycles: by default a shorter pause in the log hides none, and is no outage.
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Cells:
     def sleeps(self, n_cycles: float) -> bool:
         """Whether most cycles have an outage, as when a logger sleeps through the waits."""
         return bool(np.count_nonzero(self.breaks) - np.count_nonzero(self.cuts) > n_cycles / 2)
+
+    def restarts(self, sleeps: bool) -> np.ndarray:
+        """Where a path starts afresh. It goes on across the outages of a logger that `sleeps`."""
+        return self.cuts if sleeps else self.breaks
 
     @cached_property
     def joined(self) -> np.ndarray:
@@ -62,19 +68,19 @@ class Grid:
         self._skipped = lowest - self._offsets[:-1]  # and the widths before it that have none.
         self.size = int(self._offsets[-1])
 
-    def sample(self, budget: int, holding: float | None = None) -> Cells:
+    def sample(self, budget: int, holding: float = np.nan) -> Cells:
         return self.read(self.excerpts(budget, holding))
 
-    def excerpts(self, budget: int, holding: float | None = None) -> np.ndarray:
+    def excerpts(self, budget: int, holding: float = np.nan) -> np.ndarray:
         """The numbers of all cells, or of excerpts of them if they are more than the `budget`.
 
-        If `holding` is given, the excerpts are moved so that one is centred on that time.
+        Unless `holding` is NaN, the excerpts are moved so that one is centred on that time.
         """
         if self.size <= budget:
             return np.arange(self.size)
         length = budget // EXCERPTS
-        starts = (np.arange(EXCERPTS) + 0.5) * self.size / EXCERPTS - length / 2
-        if holding is not None:
+        starts = centres(EXCERPTS) * self.size - length / 2
+        if not np.isnan(holding):
             way = self.index_at(holding) - length / 2 - starts
             starts += way[abs(way).argmin()]
         numbers = (starts.astype(np.int64)[:, None] + np.arange(length)).ravel()
@@ -82,27 +88,23 @@ class Grid:
 
     def read(self, index: np.ndarray) -> Cells:
         """The cells with these rising numbers."""
-        position, breaks, cuts = self._locate(index)
-        begin, end = self._edges(position - 0.5, position + 0.5)
-        return self._cells((begin[0] + end[0]) / 2, self.signal.read(begin, end), breaks, cuts)
+        return self.read_finely(index, 1)[0]
 
     def read_finely(self, index: np.ndarray, parts: int) -> tuple[Cells, np.ndarray]:
         """The cells, and their channels in `parts` narrower cells each, from one reading."""
-        centres, whole, fine = self.read_parts(index, parts)
-        return self._cells(centres, whole, *self._locate(index)[1:]), fine.channels
+        middles, whole, fine = self.read_parts(index, parts)
+        return self._cells(middles, whole, *self._locate(index)[1:]), fine.channels
 
     def read_parts(self, index: np.ndarray, parts: int) -> tuple[np.ndarray, Reading, Reading]:
         """The centres of the cells, their channels, and those of `parts` narrower cells in each."""
         begin, end = self.edges_of_parts(index, parts)
-        centres = (begin[0, ::parts] + end[0, parts - 1 :: parts]) / 2
-        return centres, *self.signal.read_nested(begin, end, parts)
+        middles = (begin[0, ::parts] + end[0, parts - 1 :: parts]) / 2
+        return middles, *self.signal.read_nested(begin, end, parts)
 
     def _locate(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The widths from the anchor to each of the cells, their breaks, and their cuts."""
         cuts = np.zeros(len(index), bool)
         cuts[1:] = index[1:] > index[:-1] + 1
-        if len(self._skipped) == 1:
-            return index + self._skipped, cuts, cuts
         segment, breaks = self._offsets.searchsorted(index, side="right") - 1, cuts.copy()
         breaks[1:] |= segment[1:] > segment[:-1]
         return index + self._skipped[segment], breaks, cuts
@@ -116,13 +118,13 @@ class Grid:
         return self.anchor + begin[None] * self.width, self.anchor + end[None] * self.width
 
     def _cells(
-        self, centres: np.ndarray, reading: Reading, breaks: np.ndarray, cuts: np.ndarray
+        self, middles: np.ndarray, reading: Reading, breaks: np.ndarray, cuts: np.ndarray
     ) -> Cells:
         values, silent = reading.by_channel()
-        share, members = len(centres) / self.size, len(reading.channels)
+        share, members = len(middles) / self.size, len(reading.channels)
         return Cells(
-            centres,
-            values.reshape(-1, len(centres)),
+            middles,
+            values.reshape(-1, len(middles)),
             silent,
             breaks,
             cuts,
@@ -133,14 +135,14 @@ class Grid:
             members,
         )
 
-    def clip(self, times: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    def clip(self, times: np.ndarray, middles: np.ndarray) -> np.ndarray:
         """Keep each time within the segment of the cell with that centre."""
-        segment = self.segment_of(centres) if len(self.first) > 1 else 0
+        segment = self.segment_of(middles)
         return np.clip(times, self.first[segment], self.last[segment])
 
-    def segment_of(self, centres: np.ndarray) -> np.ndarray:
-        """The number of outages before the cells with these centres."""
-        return ((self.last[:-1] + self.first[1:]) / 2).searchsorted(centres)
+    def segment_of(self, middles: np.ndarray) -> np.ndarray:
+        """The number of outages before the cells with these `middles`."""
+        return ((self.last[:-1] + self.first[1:]) / 2).searchsorted(middles)
 
     def index_at(self, time: Any) -> Any:
         """The number of the cell nearest to a time, or to each of several."""

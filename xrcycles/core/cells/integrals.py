@@ -46,7 +46,8 @@ def integrate(series: Integrand, begin: np.ndarray, end: np.ndarray) -> Integral
     """`begin` and `end` have a row for each group, and the groups share the columns evenly."""
     columns = len(series.middle) // len(begin)
     found = Integrals(np.empty((*begin.shape, 2, columns)), np.empty(begin.shape))
-    _integrate(*series[:5], *series.table, series.stride, read_only(begin), read_only(end), *found)
+    samples = series.times, series.values, series.middle, series.gap, series.hold
+    _integrate(*samples, *series.table, series.stride, read_only(begin), read_only(end), *found)
     return found
 
 

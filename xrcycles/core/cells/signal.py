@@ -74,9 +74,7 @@ class Signal:
         return self._integrand.values
 
     def member(self, number: int) -> "Signal":
-        """One of several short series that stand side by side."""
-        if self.series.members == 1:
-            return self
+        """One of the series that stand side by side."""
         single, columns = copy.copy(self), self.series.columns(number)
         fences, factor = self.units
         middle, reach = fences.middle[columns], fences.reach[columns]
@@ -90,8 +88,6 @@ class Signal:
     def segments(self, gap: float) -> tuple[np.ndarray, np.ndarray]:
         """The first and last time of each segment between outages longer than `gap`."""
         times = self.series.times
-        if not len(self._outages):
-            return times[:1], times[-1:]
         breaks = self._outages[times[self._outages + 1] - times[self._outages] > gap]
         return times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
 

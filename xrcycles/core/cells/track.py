@@ -93,15 +93,16 @@ def read_track(
     segment = grid.segment_of(times)
     breaks = np.append(True, segment[1:] != segment[:-1])
     first, last = grid.first[segment], grid.last[segment]
+    begins_excerpt = np.zeros(count, bool)
     if cuts is not None:
-        breaks |= cuts
+        begins_excerpt, breaks = cuts, breaks | cuts
         starts, excerpt = np.flatnonzero(breaks), breaks.cumsum() - 1
         first = np.maximum(first, times[starts][excerpt] - grid.width / 2)
         last = np.minimum(last, times[np.append(starts[1:], count) - 1][excerpt] + grid.width / 2)
     return Track(
         times=np.tile(times, members),
         breaks=np.tile(breaks, members),
-        cuts=np.tile(np.zeros(count, bool) if cuts is None else cuts, members),
+        cuts=np.tile(begins_excerpt, members),
         series=np.arange(members).repeat(count),
         first=np.tile(first, members),
         last=np.tile(last, members),
@@ -114,8 +115,6 @@ def read_track(
 
 def joined(tracks: Sequence[Track]) -> Track:
     """One track of several, each of a single series."""
-    if len(tracks) == 1:
-        return tracks[0]
     numbered = [track._replace(series=track.series + k) for k, track in enumerate(tracks)]
     fields = zip(*(track[:-1] for track in numbered), strict=True)
     return Track._make([*map(np.concatenate, fields), tracks[0].width])

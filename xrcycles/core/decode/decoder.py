@@ -12,7 +12,7 @@ from xrcycles.core.decode.model import Model
 from xrcycles.core.decode.tracing import Trace
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import STAMP_ROUNDING, Settings
 
 
 class Decoder(Protocol):
@@ -106,7 +106,7 @@ class ChainDecoder:
     def with_options(self, settings: Settings) -> Self:
         model = replace(self.model, min_wait=settings.min_wait or self.model.min_wait)
         if settings.max_gap:
-            gap = settings.max_gap * (1 + 1e-9)  # Allows for rounded stamps.
+            gap = settings.max_gap * (1 + STAMP_ROUNDING)
             model = replace(model, gap=gap, outage=gap)
         return replace(self, model=model)
 

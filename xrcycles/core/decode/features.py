@@ -68,8 +68,7 @@ def scaled(
     relative = raw[:, RELATIVE] / np.maximum(size, least[RELATIVE])
     raw[:, RELATIVE] = np.clip(relative, -constants.max_sizes, constants.max_sizes)
     raw[:, SPREAD] = np.log(1 + raw[:, SPREAD] / least[SPREAD])
-    if track.silent.any():
-        raw.swapaxes(1, 2)[track.silent] = np.nan
+    raw.swapaxes(1, 2)[track.silent] = np.nan
     return raw
 
 

@@ -114,7 +114,7 @@ def densities(
     constants: Constants,
     penalty: np.ndarray | float = 0,
 ) -> Densities:
-    """`mean` and `variance` are over (state, feature, sensor), and the `penalty` over the states."""
+    """`mean` and `variance` are over (state, feature, sensor), and `penalty` over the states."""
     bias = np.zeros(len(mean)) + penalty
     bias[UNKNOWN] += constants.unknown_cell_share * gain
     mean, variance = (part.reshape(len(mean), -1) for part in (mean, variance))

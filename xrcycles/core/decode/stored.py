@@ -156,8 +156,6 @@ def _checked_constants(values: np.ndarray, knots: np.ndarray) -> Constants:
 
 def of_sensors(model: Model, positions: list[int]) -> Model:
     """The model for those of its sensors that are at these positions."""
-    if positions == list(range(len(model.middle))):
-        return model
     per_sensor = ("middle", "factor", "reach", "floor", "mean", "variance", "shape")
     some: dict[str, Any] = {name: getattr(model, name).take(positions, -1) for name in per_sensor}
     mean, variance = (part.take(positions, -1) for part in model.edges[:2])

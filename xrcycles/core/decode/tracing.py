@@ -177,31 +177,37 @@ def _whole_ends(
     track, visits, constants = decoded.track, decoded.visits, model.constants
     slack, usual = constants.slack_cells * model.width, model.run_length[visits.kind]
     first, stop = track.limits(visits.start)
-    is_last = np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
-    logged = end - np.maximum(start, track.first[first])
-    full = logged >= constants.full_length * usual
-    last = decoded.last_levels[track.series[first]]
-    levels = decoded.features[first, LEVEL], decoded.features[stop - 1, LEVEL], last
-    rests = _passes_for_rest(decoded, model, np.concatenate(levels)).reshape(len(levels), -1)
+    log_begins, log_ends = track.first[first], track.last[first]
+    is_first_stretch = first <= track.series.searchsorted(track.series[first])
+    is_last_stretch = np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
+    has_full_length = end - np.maximum(start, log_begins) >= constants.full_length * usual
     sleeps = model.outage == np.inf
+
+    held = decoded.last_levels[track.series[first]]
+    levels = decoded.features[first, LEVEL], decoded.features[stop - 1, LEVEL], held
+    rests = _passes_for_rest(decoded, model, np.concatenate(levels)).reshape(len(levels), -1)
+    rests_before, rests_after, rests_at_last_sample = rests
 
     # Without the rest before it, the start of a run is timed less well.
     start_slack = slack if model.continuous else constants.start_slack_cells * model.width
-    begun = start_seen & (start >= track.first[first] - start_slack)
-    begun &= model.continuous | rests[0] | full
-    ended = end_seen & (end <= track.last[first] + slack)
-    ended &= model.continuous | rests[1] | (full & ~is_last) | sleeps
+    start_fits = start_seen & (start >= log_begins - start_slack)
+    start_is_shown = start_fits & (model.continuous | rests_before | has_full_length)
+    # A logger that sleeps through the waits wakes for a run, which may be under way by then.
+    is_barely_under_way = visits.before * model.width < constants.woken_share * usual
+    woke_the_logger = sleeps & (start_seen | (is_barely_under_way & ~is_first_stretch))
+    begun = (visits.start > first) | start_is_shown | woke_the_logger
+
+    end_fits = end_seen & (end <= log_ends + slack)
+    cannot_be_stuck = has_full_length & ~is_last_stretch
+    end_is_shown = end_fits & (model.continuous | rests_after | cannot_be_stuck | sleeps)
     # Where values are held, the very last sample may say that the machine has stopped.
-    has_lasted = track.last[first] - start > (1 - constants.broken_share) * usual
-    ended |= has_lasted & is_last & rests[2] & ~rests[1] & ~np.isnan(last).all(axis=1)
+    has_lasted = log_ends - start > (1 - constants.broken_share) * usual
+    comes_to_rest = rests_at_last_sample & ~rests_after & ~np.isnan(held).all(axis=1)
+    reports_its_end = has_lasted & is_last_stretch & comes_to_rest
+    logger_fell_asleep = sleeps & ~is_last_stretch
+    ended = (visits.stop < stop) | end_is_shown | reports_its_end | logger_fell_asleep
     if model.continuous:  # A run is done when nothing is left of it but a steady pause.
         ended |= visits.after * model.width < model.final_pause[visits.last_kind]
-    # A logger that sleeps through the waits wakes for a run, which may be under way by then.
-    woke = sleeps & (first > track.series.searchsorted(track.series[first]))
-    woke &= visits.before * model.width < constants.woken_share * usual
-    begun |= (visits.start > first) | woke
-    begun |= sleeps & start_seen
-    ended |= (visits.stop < stop) | (sleeps & ~is_last)
     return begun, ended
 
 

@@ -16,6 +16,7 @@ from xrcycles.core.arrays import count_known
 from xrcycles.core.jit import kernel, more, signed
 
 MIN_SCORE = 14.0  # Noise stays below this, at every smoothing and for every reference tried.
+CLEAR_SCORE = 8.0  # This is enough where the series is known to have cycles.
 FLOORS = (0.04, 0.15)  # Of the surrogate's highest value: any lower is as good as a return.
 OUTLIERS = 2  # So many of the highest peaks do not set the floors.
 RETURNING = 0.95  # This share of the minima above a cliff reach the floor, if they are returns.
@@ -62,7 +63,7 @@ def find_cliffs(
     unseen = np.where(n_pairs > count_known(birth) + 1, faintest, 0)[:, None] / floors
     ranked = np.sort(np.fmax(sizes, np.concatenate([unseen[:1], np.log1p(unseen)])))
     best = np.zeros((*ranked.shape[:2], 2, 3))
-    _score_gaps(ranked.reshape(-1, ranked.shape[2]), best.reshape(-1, 2, 3))
+    _score_gaps(ranked.reshape(-1, ranked.shape[2]), best.reshape(-1, *best.shape[2:]))
     score, count, delta = np.moveaxis(best, -1, 0)
     floor = np.concatenate([0 * floors[:1], floors])
     low = np.count_nonzero(
@@ -86,6 +87,6 @@ def _score_gaps(ranked: np.ndarray, cliffs: np.ndarray) -> None:
                 above = above * 3 >> 2
             place = signed(score <= best[0, 0])
             if score > best[1, 0]:
-                for field in range(3):
+                for field in range(best.shape[1]):
                     best[1, field] = best[place, field]
                 best[place, 0], best[place, 1], best[place, 2] = score, count, p[edge] - gap / 2

@@ -32,8 +32,9 @@ class Runs(NamedTuple):
 
     def with_room(self, n_stays: int) -> "Runs":
         """With padding for this many stays."""
-        stays = (padded(field.swapaxes(1, 2), n_stays).swapaxes(1, 2) for field in self[-3:])
-        return type(self)._make([*self[:-3], *stays])
+        stays = self.stay_stage, self.stay_start, self.stay_end
+        stage, start, end = (padded(each.swapaxes(1, 2), n_stays).swapaxes(1, 2) for each in stays)
+        return self._replace(stay_stage=stage, stay_start=start, stay_end=end)
 
     def at(self, time: np.ndarray) -> np.ndarray:
         """The number of the run that each recurrence begins, or -1."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import count_known, quantiles, take_rows
+from xrcycles.core.arrays import count_known, medians, take_rows
 from xrcycles.core.diagram.minima import Minima, Places
 from xrcycles.core.samples.scaling import Extent, varies
 from xrcycles.core.settings import Settings
@@ -98,7 +98,7 @@ def select(
     places, padding = minima.places.take(order), np.arange(order.shape[1]) >= count[:, None]
     depth[padding] = places.time[padding] = np.nan
     with np.errstate(invalid="ignore"):
-        depth = quantiles(depth, [0.5])[0] / minima.highest
+        depth = medians(depth.T) / minima.highest
     return Recurrences(places, significant, depth)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import count_known, quantiles, take_rows, with_column
-from xrcycles.core.diagram.cliff import find_cliffs, log_level
+from xrcycles.core.diagram.cliff import CLEAR_SCORE, find_cliffs, log_level
 from xrcycles.core.diagram.minima import Minima
 from xrcycles.core.jit import kernel
 
@@ -18,8 +18,7 @@ ALONE = 0.6  # A recurrence is the most persistent minimum within this many shor
 RIVAL = 0.85  # or has this share of that one's persistence, which no threshold can separate.
 FAINT = 0.15  # Of the recurrences' usual persistence: less is the noise of an idle stretch.
 HEADROOM = 0.1  # Of the recurrences' persistence: how far epsilon lies above the highest birth.
-MIN_CLIFF = 8  # The score of a cliff that is used, as the series is known to have cycles,
-COUNT_TOLERANCE = 1.25  # and the factor by which its count may differ from theirs.
+COUNT_TOLERANCE = 1.25  # A clear cliff is used if its count is within this factor of the cycles'.
 
 
 class Expected(NamedTuple):
@@ -128,7 +127,7 @@ def _above_cliff(minima: _Weighed, n_cycles: np.ndarray) -> tuple[np.ndarray, np
     floor, delta = cliffs.floor[best][:, None], cliffs.delta[best][:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         size = np.where(floor > 0, log_level(death, floor) - log_level(birth, floor), death - birth)
-    return size > delta, score[best] >= MIN_CLIFF
+    return size > delta, score[best] >= CLEAR_SCORE
 
 
 def _best_cut(rising: np.ndarray, merit: np.ndarray, beyond: np.ndarray) -> np.ndarray:

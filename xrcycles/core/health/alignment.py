@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import quantiles
+from xrcycles.core.arrays import medians
 from xrcycles.core.health.profiles import MEAN, SPREAD, evenly, mean_known, without_margins
 from xrcycles.core.jit import inlined, kernel, less, more, read_only
 
@@ -57,10 +57,10 @@ def typical_of(profiles: np.ndarray, n_phases: int) -> Typical:
 
 def _levelled_median(profiles: np.ndarray) -> np.ndarray:
     """Each run's offset is taken off first, or a drifting sensor would get one run's noise."""
-    plain = quantiles(profiles[None], [0.5])[0, 0]
-    offset = np.nan_to_num(quantiles((profiles - plain)[:, :, MEAN], [0.5])[0])
+    plain = medians(profiles)
+    offset = np.nan_to_num(medians((profiles - plain)[:, :, MEAN].swapaxes(0, 1)))
     levelled = profiles[:, :, MEAN] - (offset - np.median(offset, axis=0))[:, None]
-    plain[:, MEAN] = quantiles(levelled[None], [0.5])[0, 0]
+    plain[:, MEAN] = medians(levelled)
     return plain
 
 
@@ -78,7 +78,7 @@ def _weighed(profile: np.ndarray, misses: np.ndarray) -> Typical:
     """A sensor counts as far as its runs repeat. `misses` is over (run, phase, sensor)."""
     offset = mean_known(misses, 1)
     noise, between = (
-        np.nan_to_num(quantiles(squares[None], [0.5])[0, 0])
+        np.nan_to_num(medians(squares))
         for squares in (mean_known((misses - offset[:, None]) ** 2, 1), offset**2)
     )
     rounding = (1e-12 * np.nan_to_num(abs(profile[:, MEAN]).max(axis=0))) ** 2 + 1e-150

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import quantiles
+from xrcycles.core.arrays import MAD_TO_DEVIATION, medians, quantiles
 from xrcycles.core.health import traits
 from xrcycles.core.health.alignment import Typical, align, typical_of
 from xrcycles.core.health.drift import HEADROOM, beyond_drift, drift_rates
@@ -77,12 +77,12 @@ def fit(
     profiles = runs.read(some)
     if (logged := is_logged(profiles)).sum() < MIN_GOOD:
         return None
-    some, profiles = (some, profiles) if logged.all() else (some[logged], profiles[logged])
+    some, profiles = some[logged], profiles[logged]
     typical = typical_of(profiles, n_phases)
     scales = Scales.of(typical, n_phases)
     found = traits.differences(align(without_margins(profiles, n_phases), typical), scales)
     in_band = np.ones(len(some), bool) if trusted else _unsuspected(found, runs.length[some])
-    band = traits.band_of(found if in_band.all() else found.take(in_band))
+    band = traits.band_of(found.take(in_band))
 
     known = some, traits.traits_of(found, band, scales, in_band)
     cycles, every = _with_others(runs, np.setdiff1d(cycles, some), typical, band, [known])
@@ -97,7 +97,7 @@ def fit(
         farthest = np.max([z.reshape(len(z), -1).max(axis=1, initial=0) for z in far], axis=0)
         members &= farthest <= _limit(farthest[members])
 
-    usual, z = zip(*map(_left_out, measures, [members] * 3, least), strict=True)
+    usual, z = zip(*map(_left_out, measures, [members] * len(measures), least), strict=True)
     standing = _standing(runs, cycles, z, every)
     scores = np.sort(standing.score[members])[::-1]
     ranks = _kept_ranks(len(scores))
@@ -169,7 +169,7 @@ def _robust(values: np.ndarray, least: np.ndarray | float) -> Usual:
     """The median, and the standard deviation that four fifths of the values around it imply."""
     if not values.size:
         return Usual(np.zeros(values.shape[1:]), np.ones(values.shape[1:]))
-    centre = quantiles(values[None], [0.5])[0, 0]
+    centre = medians(values)
     return Usual(centre, np.hypot(quantiles(abs(values - centre)[None], [0.8])[0, 0] / 1.28, least))
 
 
@@ -177,8 +177,8 @@ def _robust_z(values: np.ndarray, members: np.ndarray, least: np.ndarray | float
     """By the median absolute deviation, which up to half of the values cannot move."""
     if not values.size:
         return values
-    miss = abs(values - quantiles(values[members][None], [0.5])[0, 0])
-    scale = np.hypot(1.48 * quantiles(miss[members][None], [0.5])[0, 0], least)
+    miss = abs(values - medians(values[members]))
+    scale = np.hypot(MAD_TO_DEVIATION * medians(miss[members]), least)
     return np.nan_to_num(miss / scale)
 
 

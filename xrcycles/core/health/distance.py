@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import quantiles
+from xrcycles.core.arrays import medians
 from xrcycles.core.health.alignment import Typical, align, typical_of
 from xrcycles.core.health.profiles import MEAN, evenly, is_logged, mean_known, without_margins
 from xrcycles.core.health.runs import MIN_GOOD, Runs
@@ -43,7 +43,7 @@ def _yardstick(profiles: np.ndarray, n_phases: int) -> _Yardstick | None:
     if not len(profiles := profiles[is_logged(profiles)]):
         return None
     typical, within = typical_of(profiles, n_phases), without_margins(profiles, n_phases)
-    usual = quantiles(_distance(within, typical)[None], [0.5])[0, 0]
+    usual = medians(_distance(within, typical))
     values = within[:, :, MEAN].reshape(-1, within.shape[-1])
     spread = np.sqrt(mean_known((values - mean_known(values, 0)) ** 2, 0))
     usual = np.maximum(usual, LEAST_USUAL * spread)

@@ -126,7 +126,7 @@ def without_margins(profiles: np.ndarray, n_phases: int) -> np.ndarray:
 def mean_known(values: np.ndarray, axis: int) -> np.ndarray:
     """The mean less NaN; NaN, and no warning, where there is nothing else."""
     total = values.sum(axis)
-    if not np.isnan(total).any():
-        return total / max(values.shape[axis], 1) if values.shape[axis] else total * np.nan
+    if values.size and not np.isnan(total).any():
+        return total / values.shape[axis]
     count = (values == values).sum(axis)
     return np.nansum(values, axis) / np.where(count > 0, count, np.nan)

@@ -45,9 +45,9 @@ class Runs(NamedTuple):
     def pooled(cls, each: Sequence["Runs"]) -> "Runs":
         """The runs of several series, in memory."""
         profiles = np.concatenate([runs.read(np.arange(len(runs.kind))) for runs in each])
-        number = np.concatenate([runs.number + k * FAR_APART for k, runs in enumerate(each)])
-        others = (np.concatenate(field) for field in zip(*(runs[3:] for runs in each), strict=True))
-        return cls(each[0].profiler, profiles.__getitem__, number, *others)
+        apart = [runs._replace(number=runs.number + k * FAR_APART) for k, runs in enumerate(each)]
+        _, _, *tables = zip(*apart, strict=True)
+        return cls(each[0].profiler, profiles.__getitem__, *map(np.concatenate, tables))
 
     def sample(self, most: int) -> "Runs":
         """Up to so many of each kind, in memory."""
@@ -63,7 +63,5 @@ class Runs(NamedTuple):
         for first in range(0, len(cycles), self.profiler.block):
             block = cycles[first : first + self.profiler.block]
             profiles = self.read(block)
-            if (logged := is_logged(profiles)).all():
-                yield block, profiles
-            elif logged.any():
+            if (logged := is_logged(profiles)).any():
                 yield block[logged], profiles[logged]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.health import traits
 from xrcycles.core.health.baseline import DURATION_WEIGHT, Norm, Standing, fit, standing_by
 from xrcycles.core.health.profiles import MARGIN, MEAN, SPREAD
@@ -156,8 +157,8 @@ def _by_sensor(standing: Standing) -> np.ndarray:
 def _contribution(standing: Standing) -> np.ndarray:
     """The sensors share what the durations leave of the score."""
     squares, score = _by_sensor(standing), standing.score
-    part = (standing.parts()[0] ** 2).sum(axis=1) / np.maximum(score, 1e-300)
-    return squares * (part / np.maximum(squares.sum(axis=1), 1e-300))[:, None]
+    part = (standing.parts()[0] ** 2).sum(axis=1) / np.maximum(score, TINY)
+    return squares * (part / np.maximum(squares.sum(axis=1), TINY))[:, None]
 
 
 def _findings(standing: Standing, norm: Norm) -> tuple[np.ndarray, ...]:

@@ -5,5 +5,6 @@
               with `states` for their means and `waits` for what counts as waiting;
               a `fit` is the model with what it made of the data
 `calibration` the marks beside what is found: where the edges lie, and which marks are odd
+`marked`      checks a user's marks, and teaches from them; `stages` finds unmarked stages
 `constants`   what a new model decodes with
 """

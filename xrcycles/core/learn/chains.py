@@ -15,6 +15,7 @@ FIRST_WAIT, FIRST_CHAIN = STILL + 1, STILL + 1 + WAITS
 CELLS_A_STATE = 1.5  # In a usual run. So a quicker one need seldom skip a state.
 MAX_CHAIN = 128  # States of one kind, but for one in each stay.
 MAX_LEAD = 12  # States before a short run, and after it.
+BRIEF = 0.1  # The quantile of durations that stands for the quickest.
 QUICKEST = 3  # A chain has no more states than this in each cell of its quickest marked runs.
 
 
@@ -58,7 +59,8 @@ def lay_out(
     for kind in range(len(lead)):
         of_kind = runs.take(runs.kind == kind)
         starts, stops = cell_range(of_kind)
-        usual, quick = np.quantile(of_kind.end - of_kind.start, [0.5, 0.1])
+        durations = of_kind.end - of_kind.start
+        usual, quick = np.median(durations), np.quantile(durations, BRIEF)
         (numbers,) = np.nonzero(routes.kind == kind)
         lengths = np.array([np.median(length[routes.stay_of == stay]) for stay in numbers])
         cells_a_state = max(

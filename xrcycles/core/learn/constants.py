@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from xrcycles.core.cells.glitches import EVENT_SAMPLES, EVENT_SHARE
 from xrcycles.core.decode.constants import Constants
 
 # In cells from an edge: where the intervals meet whose changes time it.
 KNOTS = np.array([-12, -6, -3, -1.5, -0.5, 0.5, 1.5, 3, 6, 12])
 CONSTANTS = Constants(
-    event_share=0.25,
-    event_samples=3,
+    event_share=EVENT_SHARE,
+    event_samples=EVENT_SAMPLES,
     sampled_steps=1021,
     quick_steps=10,
     slower_steps=3,

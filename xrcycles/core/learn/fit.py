@@ -1,11 +1,12 @@
 """What teaching gives: the model, and what it made of the cells that it was trained on."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from xrcycles.core.cells.track import Track
-from xrcycles.core.decode.model import STILL, UNKNOWN, Model
+from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Edges, Layout, Model, Stays
 from xrcycles.core.learn.marks import Marks, Waiting
 
 
@@ -17,21 +18,10 @@ class Fit(NamedTuple):
     waiting: Waiting | None  # and what it was told of the time between them.
     odd: np.ndarray  # The marked runs that are unlike the others of their kind.
     found: Marks  # The whole runs that it finds, marked or not.
-    likeness: np.ndarray  # Of each of those.
     seen: Marks  # The unbroken stretches of the cells,
     share: float  # and their share of all cells.
     track: Track
     states: np.ndarray  # Over the cells.
-
-    @property
-    def unknown(self) -> Marks:
-        """The stretches of work that the model does not know."""
-        return self._stretches_in(UNKNOWN)
-
-    @property
-    def still(self) -> Marks:
-        """The stretches of rest at a level that it does not know."""
-        return self._stretches_in(STILL)
 
     @property
     def unexplained(self) -> float:
@@ -51,9 +41,34 @@ class Fit(NamedTuple):
             times[row] = np.append(track.times[cells] - track.width / 2, np.inf)[reached]
         return times
 
-    def _stretches_in(self, state: int) -> Marks:
-        track, chosen = self.track, self.states == state
-        begins = chosen & (track.breaks | ~np.roll(chosen, 1))
-        ends = chosen & np.roll(track.breaks | ~chosen, -1)
-        half = track.width / 2
-        return Marks.of_runs(track.times[begins] - half, track.times[ends] + half)
+    def of_found_kinds(self) -> "Fit":
+        """Without the kinds of which it finds no run, but for the first."""
+        model, layout = self.model, self.model.layout
+        kinds = np.union1d(self.found.kind, [0])
+        (stays,) = np.nonzero(np.isin(model.chains.stay_kind, kinds))
+        (states,) = np.nonzero(np.isin(layout.kind, [NO_KIND, *kinds]))
+        edges = np.append(stays, len(model.chains.stay_kind) + kinds)
+        *per_edge, knots = model.edges
+        kept = replace(
+            model,
+            layout=Layout(_among(layout.kind[states], kinds), _among(layout.stay[states], stays)),
+            stays=Stays(*(field[stays] for field in model.stays)),
+            mean=model.mean[states],
+            variance=model.variance[states],
+            duration=model.duration[states],
+            edges=Edges._make([*(field[edges] for field in per_edge), knots]),
+            run_length=model.run_length[kinds],
+            shape=model.shape[kinds],
+        )
+        marks = self.marks.take(np.isin(self.marks.kind, kinds))
+        return self._replace(
+            model=kept,
+            marks=marks._replace(kind=_among(marks.kind, kinds)),
+            found=self.found._replace(kind=_among(self.found.kind, kinds)),
+            states=np.maximum(_among(self.states, states), UNKNOWN),
+        )
+
+
+def _among(numbers: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The place of each number among those that are kept, or -1."""
+    return np.where(np.isin(numbers, kept), kept.searchsorted(numbers), -1)

@@ -73,11 +73,6 @@ class Marks(NamedTuple):
         order = np.argsort(start, kind="stable")
         return Marks.of_runs(start[order], end[order], kind[order])
 
-    def renumbered(self) -> "Marks":
-        """Without holes among the numbers of the kinds. A negative kind stays."""
-        known = np.unique(self.kind[self.kind >= 0])
-        return self._replace(kind=np.where(self.kind < 0, -1, known.searchsorted(self.kind)))
-
     def thinned(self) -> "Marks":
         """With no more runs of each kind than are taught, evenly chosen."""
         runs, kept = self.runs(), []

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.decode.features import LEVEL, SPREAD
 from xrcycles.core.decode.model import UNKNOWN, Model
 from xrcycles.core.learn.fit import Fit
@@ -97,10 +98,10 @@ def _misfits(values: np.ndarray, share: np.ndarray, shortest: float) -> np.ndarr
         return total[None] - total[:, None]
 
     length = between(np.ones_like(time))
-    weight = np.maximum(length, 1e-12)
+    weight = np.maximum(length, TINY)
     t, x = between(time) / weight, between(values) / weight
     about_level = between(values**2) - weight * x * x
     by_slope = (between(time * values) - weight * t * x) ** 2
     by_slope /= np.maximum(between(time**2) - weight * t * t, 1e-12)
     misfit = (about_level - (1 - SLOPE_COST) * np.minimum(by_slope, about_level)).sum(axis=2)
-    return np.where(length[..., 0] > max(shortest, 1e-9), misfit, np.inf)
+    return np.where(length[..., 0] > shortest, misfit, np.inf)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.features import LEVEL, RELATIVE, SLOPE, SPREAD, measured, scaled
 from xrcycles.core.decode.model import STILL, UNKNOWN
@@ -57,9 +58,9 @@ def sample_of(features: np.ndarray, near_marks: np.ndarray) -> Sample:
 
     # The participation ratio of the correlations tells how many features are unrelated.
     standard = np.nan_to_num((near[:: len(near) // CORRELATED_CELLS + 1] - centre)[:, used])
-    standard /= np.sqrt((standard**2).sum(axis=0)) + 1e-12
+    standard /= np.sqrt((standard**2).sum(axis=0)) + TINY
     products = standard @ standard.T if len(standard) < used.sum() else standard.T @ standard
-    unrelated = products.trace() ** 2 / max((products**2).sum(), 1e-12)
+    unrelated = products.trace() ** 2 / max((products**2).sum(), TINY)
     tempering = min(1.0, INDEPENDENCE * np.sqrt(max(unrelated, 1)) / max(used.sum(), 1))
 
     quiet = np.nan_to_num(np.sort(near[:, SPREAD], axis=0)[len(near) // 10])
@@ -76,7 +77,7 @@ def estimate(
     """
     count, mean, squares = _by_state(sample.features, states, weight, n_states)
     chain, scale = slice(FIRST_CHAIN, None), sample.scale
-    cells = np.maximum(count[chain].sum(axis=0), 1e-9)
+    cells = np.maximum(count[chain].sum(axis=0), TINY)
     centre = (count * mean)[chain].sum(axis=0) / cells
     overall = (squares + count * (mean - centre) ** 2)[chain].sum(axis=0) / cells
     freedom = np.maximum(cells - np.count_nonzero(count[chain], axis=0), 1)
@@ -86,12 +87,11 @@ def estimate(
     visited = np.where(count.any(axis=(1, 2)), np.arange(n_states), 0)
     mean = np.where(count > 0, mean, centre)[np.maximum.accumulate(visited)]
     pooled = np.maximum(within, variance_floor * scale) + LEAST_VARIANCE * scale
-    per_state = (squares + PRIOR_CELLS * pooled) / (
-        count + PRIOR_CELLS
-    ) + LEAST_VARIANCE / 10 * scale
+    per_state = (squares + PRIOR_CELLS * pooled) / (count + PRIOR_CELLS)
+    per_state += LEAST_VARIANCE / 10 * scale
 
     # With a single run, nothing tells what in it repeats.
-    explained = 1 - within / (overall + 1e-9) if freedom.max() > cells.max() / 2 else 1
+    explained = 1 - within / (overall + TINY) if freedom.max() > cells.max() / 2 else 1
     trust = np.clip(explained / RELEVANT, 0.01, 1)
     mean = centre + trust * (mean - centre)
     variance = pooled * (per_state / pooled) ** (trust * (1 - POOLING))
@@ -117,10 +117,11 @@ def _by_state(
     features: np.ndarray, states: np.ndarray, weight: np.ndarray, n_states: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Over (state, feature, sensor): the cells' weight, their mean, and its squared errors."""
-    sums = np.zeros((3, n_states, features[0].size))
-    _add_up(features.reshape(len(features), -1), states, weight, sums)
-    count, total, squares = sums.reshape(3, n_states, *features.shape[1:])
-    mean = total / np.maximum(count, 1e-9)
+    count, total, squares = sums = np.zeros((3, n_states, *features.shape[1:]))
+    _add_up(
+        features.reshape(len(features), -1), states, weight, sums.reshape(len(sums), n_states, -1)
+    )
+    mean = total / np.maximum(count, TINY)
     return count, mean, np.maximum(squares - mean * total, 0)
 
 

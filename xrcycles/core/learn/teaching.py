@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import quantiles
+from xrcycles.core.arrays import centres, medians
 from xrcycles.core.cells.glitches import Fences, sampled_rows, set_fences
-from xrcycles.core.cells.grid import EXCERPTS, Grid
-from xrcycles.core.cells.signal import Signal
+from xrcycles.core.cells.grid import BRIDGED, EXCERPTS, MAX_PARTS, Grid
+from xrcycles.core.cells.signal import ROUNDING, Signal
 from xrcycles.core.cells.track import Track, cells_near_samples, joined, read_track
 from xrcycles.core.decode.model import SHAPE_PHASES, Model, Stays
 from xrcycles.core.decode.visits import Visits, likeness_of, visits_of
@@ -27,7 +27,6 @@ RUN_CELLS = 60  # In a run of the usual kind,
 STAY_CELLS, MOST_CELLS = 5, 200  # or this many for each of its stays, up to so many.
 FEWEST_CELLS = 8  # In the shortest runs, though those be finer than the samples;
 FINEST = 3  # but no more than this many to a sample.
-MAX_PARTS = 4  # Narrow cells in a cell.
 SPREAD_SAMPLES = 2.5  # A cell with fewer samples has no spread of its own.
 FEWEST_SAMPLES = 32  # A run with fewer is told by what leads up to it and follows it, too.
 LEAST_SPAN = 16  # In samples: features are taken over no less.
@@ -35,7 +34,6 @@ BUDGET = 16384  # The cells that are trained on, besides those around the marks.
 LEAD_SHARE = 0.4  # Of a brief wait: how far a chain reaches into it, on each side.
 MIN_LIKENESS, ANY_LIKENESS = 0.2, -0.1  # Of a run that counts. A path through noise has less.
 FAINT = 0.6  # The usual likeness of faint runs is below this.
-BRIDGED = 0.5  # In runs: by default a shorter pause in the log hides no cycle, and is no outage.
 
 
 class Scales(NamedTuple):
@@ -125,7 +123,6 @@ def teach(
         waiting,
         odd,
         found,
-        likeness[found.run],
         _seen(track),
         share,
         track,
@@ -152,7 +149,7 @@ def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: 
         step = min(step, by_kind.min() / RUN_CELLS)
 
     cells = np.clip(STAY_CELLS * np.bincount(routes.kind).max(), RUN_CELLS, MOST_CELLS)
-    shortest = min(by_kind.min(), np.quantile(lengths, 0.1))
+    shortest = min(by_kind.min(), np.quantile(lengths, chains.BRIEF))
     width = min(max(np.median(by_kind) / cells, step), max(shortest / FEWEST_CELLS, step / FINEST))
     # A marked run spans no outage.
     gap = max(max(series.gap for series in marked), 1.01 * steps.max(initial=0))
@@ -181,7 +178,7 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     extents = [measure_extent(rows[None], np.array([len(rows)])) for rows in inside]
     peaks = np.concatenate([np.fmax(each.high - middle, middle - each.low) for each in extents])
     peaks[np.isinf(peaks)] = np.nan  # A sensor has no value in that run.
-    reach = np.fmax(reach, 2 * quantiles(peaks[None], [0.5])[0, 0])
+    reach = np.fmax(reach, 2 * medians(peaks))
 
     values = (
         np.concatenate(
@@ -193,7 +190,7 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     count = np.maximum(believed.sum(axis=0), 1)
     mean = np.sum(values, axis=0, where=believed) / count
     spread = np.sqrt(np.sum((values - mean) ** 2, axis=0, where=believed) / count)
-    varies = spread > 64 * np.spacing(abs(middle) + abs(mean))
+    varies = spread > ROUNDING * np.spacing(abs(middle) + abs(mean))
     return Fences(middle, reach), np.divide(1, spread, where=varies, out=np.zeros(len(spread)))
 
 
@@ -218,7 +215,7 @@ def _read(
 
     share, tracks = BUDGET / sum(map(len, every)), []
     for number, (grid, cells) in enumerate(zip(grids, every, strict=True)):
-        chosen = (np.arange(len(cells)) * EXCERPTS / len(cells) + share / 2 - 0.5) % 1 <= share
+        chosen = (np.arange(len(cells)) * EXCERPTS / len(cells) + (share - 1) / 2) % 1 <= share
         marked = runs.take(runs.series == number)
         firsts, lasts = (
             cells.searchsorted(grid.index_at(time))
@@ -274,7 +271,7 @@ def _train(
 
     lacking = np.maximum(FEWEST_SAMPLES * scales.step - scales.run_length, 0) / 2 // scales.width
     if waiting and not waiting.continuous and len(waiting.waits.end):
-        brief = np.quantile(waiting.waits.end - waiting.waits.start, 0.1)
+        brief = np.quantile(waiting.waits.end - waiting.waits.start, chains.BRIEF)
         return with_lead(np.minimum(LEAD_SHARE * brief, lacking.clip(scales.span / scales.width)))
     trained = with_lead(0 * lacking)
     return with_lead(lacking) if lacking.any() and not (waiting or trained.continuous) else trained
@@ -307,7 +304,7 @@ def _period(track: Track, visits: Visits, scales: Scales, sleeps: bool) -> float
 
 def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
     """Over (kind, phase, 2, sensor): the median of each kind's runs, as found or else as marked."""
-    shapes, phases = [], (np.arange(SHAPE_PHASES) + 0.5) / SHAPE_PHASES
+    shapes, phases = [], centres(SHAPE_PHASES)
     for kind in range(marked.kind.max() + 1):
         runs = (
             found.take(found.kind == kind)
@@ -316,5 +313,7 @@ def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
         )
         position = runs.start[:, None] + (runs.end - runs.start)[:, None] * phases
         cells = np.clip((position * track.parts).astype(int), 0, len(track.fine) - 1)
-        shapes.append(np.median(track.fine[cells[:: len(cells) // 64 + 1]], axis=0))
+        shapes.append(
+            np.median(track.fine[cells[:: len(cells) // calibration.MOST_RUNS + 1]], axis=0)
+        )
     return np.array(shapes, float)

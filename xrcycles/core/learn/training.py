@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import centres
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode import graph, viterbi
 from xrcycles.core.decode.model import UNKNOWN, Layout
@@ -84,7 +85,9 @@ def train(
 def _finding_waits(teacher: _Teacher) -> Trained:
     """What lies beside the marks is first taken for waiting, until runs are found there."""
     track, runs, span, kind = teacher.track, teacher.runs, teacher.span, teacher.layout.kind + 1
-    marked_length = np.bincount(kind, _dwell(teacher.marked, None, len(kind)))[kind]
+    marked_length = np.bincount(kind, _dwell(teacher.marked, np.ones(len(track.times)), len(kind)))[
+        kind
+    ]
     guess = waits.beside(track, *cell_range(runs), span)
     trained, taught = _round(teacher, guess, VARIANCE_FLOORS[0], continuous=False)
 
@@ -130,7 +133,7 @@ def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
     passes: dict[tuple[int, int], list[np.ndarray]] = {}
     for cells, states in spans:
         size, length = states.stop - states.start, len(numbers[cells])
-        marked[cells] = states.start + (np.arange(length) + 0.5) * size / length
+        marked[cells] = states.start + centres(length) * size
         if (length - 1) * CONSTANTS.max_advance >= size - 1 > 0:
             passes.setdefault((states.start, states.stop), []).append(numbers[cells])
 
@@ -203,7 +206,9 @@ def _weights(states: np.ndarray, marked: np.ndarray, layout: Layout) -> np.ndarr
     of a chain learns to stand for a whole wait."""
     firsts = np.flatnonzero(np.diff(states, prepend=-2))
     lengths, state = np.diff(firsts, append=len(states)), states[firsts]
-    share = np.minimum(LONG_VISIT * _dwell(marked, None, len(layout.kind))[state] / lengths, 1)
+    share = np.minimum(
+        LONG_VISIT * _dwell(marked, np.ones(len(marked)), len(layout.kind))[state] / lengths, 1
+    )
     weight = np.where(state >= FIRST_CHAIN, share, 1).repeat(lengths)
 
     kind = layout.kind[marked[marked >= 0]]
@@ -212,9 +217,8 @@ def _weights(states: np.ndarray, marked: np.ndarray, layout: Layout) -> np.ndarr
     return weight
 
 
-def _dwell(states: np.ndarray, weight: np.ndarray | None, count: int) -> np.ndarray:
+def _dwell(states: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
     """The cells of a usual visit to each state."""
-    weight = np.ones(len(states)) if weight is None else weight
     known, arrives = states >= 0, (np.diff(states, prepend=-2) != 0) & (states >= 0)
     cells = np.bincount(states[known], weight[known], count)
     visits = np.bincount(states[arrives], np.maximum(weight[arrives], 1), count)

@@ -1,4 +1,4 @@
-"""What marks and a path say of waiting. Unmarked time is unknown, so it takes log_ratio."""
+"""What marks and a path say of waiting. Unmarked time is unknown, so it takes evidence."""
 
 import numpy as np
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.jit import kernel, kernel_part, less, more, read_only, unsigned
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import STAMP_ROUNDING, Settings
 
 NAT = np.iinfo(np.int64).min
+FRACTION_BITS, EXPONENT_BIAS = np.finfo(float).nmant, np.finfo(float).maxexp - 1
 OCTAVES = 128  # Steps are counted by octave, from 2**-64 ticks up.
-COUNT, TOTAL, SHORTEST, LONGEST = range(4)  # The columns of a census.
+COLUMNS = COUNT, TOTAL, SHORTEST, LONGEST = range(4)  # The columns of a census.
+OFF_BORDERS = 1.37  # Steps times this keep away from the octaves' borders, even if they are round.
 STRIDE = 128  # Steps checked at once, in a loop that vectorises, for being like those before.
 EVEN = 1e-3  # Steps this close are equal: float stamps of a steady clock differ by rounding.
 JUMP = 10.0  # An outage is this much longer than every ordinary step.
@@ -17,6 +19,7 @@ ORDINARY = 0.9  # This share of the steps is ordinary, whatever their lengths.
 FAR = 100.0  # A step this much longer than those is an outage even without a jump.
 # A sensor that reports on change is silent in every rest, so only one-off or vast steps count.
 HELD_OUTAGES, HELD_FAR = 3, 1e4
+FINER = 3  # An even grid is at most this many times finer than the mean step.
 GRID_POINTS = 2**21  # Few change-only reports may be spread on a grid up to this long,
 DENSEST = 64  # and with up to this many points for each of them.
 
@@ -77,7 +80,7 @@ def increasing(times: np.ndarray) -> bool:
 
 def take_census(times: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Count, total, shortest and longest step, over (series, octave, 4)."""
-    census = np.zeros((len(times), OCTAVES, 4))
+    census = np.zeros((len(times), OCTAVES, len(COLUMNS)))
     census[..., SHORTEST] = np.inf
     number = np.empty(1)
     _count_steps(read_only(times), size, number, number.view(np.int64), census)
@@ -111,10 +114,10 @@ def _count_steps(
             # A stretch of like steps is booked at once, which is all of a steady clock.
             first, shortest = i, t[i] - t[i - 1]
             longest = shortest
-            number[0] = shortest * 1.37  # Keeps round steps away from the octaves' borders.
-            exponent = bits[0] >> 52
-            bits[0] = exponent << 52
-            low = number[0] / 1.37
+            number[0] = shortest * OFF_BORDERS
+            exponent = bits[0] >> FRACTION_BITS
+            bits[0] = exponent << FRACTION_BITS
+            low = number[0] / OFF_BORDERS
             i += 1
             while i < n:
                 step = t[i] - t[i - 1]
@@ -123,7 +126,9 @@ def _count_steps(
                 shortest, longest, i = less(step, shortest), more(step, longest), i + 1
                 if (i - first) & (STRIDE - 1) == 0:
                     i = _past_like_steps(t, i, n, shortest, longest)
-            octave = census[row, less(more(exponent - 1023 + OCTAVES // 2, 0), OCTAVES - 1)]
+            octave = census[
+                row, less(more(exponent - EXPONENT_BIAS + OCTAVES // 2, 0), OCTAVES - 1)
+            ]
             octave[COUNT], octave[TOTAL] = (
                 octave[COUNT] + i - first,
                 octave[TOTAL] + (t[i - 1] - t[first - 1]),
@@ -161,7 +166,7 @@ def judge_pace(census: np.ndarray, settings: Settings) -> Pace:
     # A steady clock with samples missing keeps its own step, if that is not much finer.
     base = np.arange(len(census)), (count > 0).argmax(axis=1)
     steady = (longest[base] <= least * (1 + EVEN)) & (count[base] >= 0.1 * steps)
-    finest = mean / (np.clip(GRID_POINTS / steps, 3, DENSEST) if settings.hold else 3)
+    finest = mean / (np.clip(GRID_POINTS / steps, FINER, DENSEST) if settings.hold else FINER)
     step = total[base] / np.maximum(count[base], 1)
     step = np.where(steady & (step >= finest), step, finest if settings.hold else mean)
     return Pace(gap, np.where(even, mean, step), covered, even)
@@ -171,7 +176,7 @@ def _outage_threshold(
     count: np.ndarray, shortest: np.ndarray, longest: np.ndarray, settings: Settings
 ) -> np.ndarray:
     if settings.max_gap is not None:
-        return np.full(len(count), settings.max_gap * (1 + 1e-9))  # Allows for rounded stamps.
+        return np.full(len(count), settings.max_gap * (1 + STAMP_ROUNDING))
     rows = np.arange(len(count))
     upto = count.cumsum(axis=1)
     beyond = upto[:, -1:] - upto

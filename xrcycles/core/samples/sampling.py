@@ -62,8 +62,6 @@ class Series(NamedTuple):
         return self._replace(times=self.times[rows], values=self.values[rows])
 
     def member(self, number: int) -> "Series":
-        if self.members == 1:
-            return self
         columns = self.columns(number)
         values, low, high = self.values[:, columns], self.low[columns], self.high[columns]
         return self._replace(values=values, low=low, high=high, members=1)
@@ -115,8 +113,8 @@ class Batch(Samples):
         n = self.size[longest]
         for each in (self.size, self.pace.gap, self.pace.step, self.pace.even, self.origin):
             together &= each == each[min(longest, len(each) - 1)]
-        if len(self.times) > 1:
-            together &= (self.times[:, :n] == self.times[longest, :n]).all(axis=1)
+        times = self.times[:, :n]
+        together &= (times == times[min(longest, len(times) - 1)]).all(axis=1)
         if self.source is not None:
             together &= ~np.isnan(self.values[:, :n]).any(axis=(1, 2))
         return together

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.cells.grid import Cells, Grid
+from xrcycles.core.arrays import TINY
+from xrcycles.core.cells.grid import MAX_PARTS, Cells, Grid
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.search.candidates import Candidate
 from xrcycles.core.search.features import features_with
@@ -12,10 +13,8 @@ from xrcycles.core.search.returns import returns_on
 from xrcycles.core.search.seeds import path_through
 from xrcycles.core.search.viterbi import advances, best_path
 
-BUDGET = 16384  # Cells: some hundreds of cycles, among which a rare kind shows.
-WANTED_CYCLES, MAX_VALUES = 320, 2**18  # Long waits take more, up to so many for all sensors.
-MAX_PARTS = 4  # Narrow cells in a cell.
-MIN_DRIFTING, DRIFTING = 8, 0.75  # A level drifts if this share of so many changes go one way.
+WANTED_CYCLES = 400  # The cells are to hold this many, so that a rare kind shows among them,
+MAX_VALUES = 2**18  # but no more than this many values of all sensors.
 TRUSTED = 0.3  # A sensor that repeats this well, against the best, is fully trusted.
 
 
@@ -26,8 +25,8 @@ class Alignment(NamedTuple):
     turned: np.ndarray  # Over the cells: the phases gone through since phase 0 of the first cycle,
     paused: np.ndarray  # and whether the candidate explains nothing there.
     fine: np.ndarray  # (narrow cell, channel)
-    shape: np.ndarray  # (phase, channel): the mean cycle, around 0.
-    weight: np.ndarray  # Per channel: more for those that repeat well.
+    shape: np.ndarray  # (phase, channel): the mean cycle around 0, times
+    weight: np.ndarray  # these weights, which are greater for channels that repeat well.
     trust: np.ndarray  # Per sensor, from 0 to 1: 1 for all but those that hardly repeat.
 
     @property
@@ -38,6 +37,16 @@ class Alignment(NamedTuple):
     def width(self) -> float:
         """Of a narrow cell."""
         return self.cells.width / self.parts
+
+    @property
+    def phase(self) -> np.ndarray:
+        """Over the cells."""
+        return self.turned % self.phases
+
+    @property
+    def sleeps(self) -> bool:
+        """Whether most cycles have an outage, as when a logger sleeps through the waits."""
+        return self.cells.sleeps(np.ptp(self.turned) / self.phases)
 
     def passes(self, phase: float) -> np.ndarray:
         """The positions among the narrow cells at which it goes through a phase."""
@@ -56,83 +65,68 @@ class Alignment(NamedTuple):
         return self.grid.clip(time, centre)
 
 
-def align(signal: Signal, candidate: Candidate, holding: float | None) -> Alignment:
-    """The alignment takes in the time `holding`, if that is given."""
+def align(signal: Signal, candidate: Candidate, holding: float) -> Alignment:
+    """The alignment takes in the time `holding`, unless that is NaN."""
     learned, phases = candidate.cells, candidate.template.phases
     grid = Grid(signal, learned.width, learned.gap)
-    wanted = min(
-        WANTED_CYCLES / candidate.rate / learned.width, MAX_VALUES / signal.series.n_sensors
-    )
-    budget = int(max(BUDGET, wanted, len(learned.times)))
+    wanted = WANTED_CYCLES / candidate.rate / learned.width
+    budget = int(max(min(wanted, MAX_VALUES / signal.series.n_sensors), len(learned.times)))
     parts = int(np.clip(round(learned.width / signal.series.step), 1, MAX_PARTS))
     cells, fine = grid.read_finely(grid.excerpts(budget, holding), parts)
 
-    if candidate.returns and not candidate.followed:
-        rest, cliff = candidate.returns.rest, candidate.returns.cliff
-        finer = Grid(signal, rest.width, signal.series.gap)
+    if candidate.returns:
+        target, cliff = candidate.returns.target, candidate.returns.cliff
+        finer = Grid(signal, target.width, signal.series.gap)
         count = min(cells.share * finer.size + 1, 8 * MAX_VALUES / signal.series.n_sensors)
-        returns = returns_on(finer.sample(int(count), holding), rest, cliff)
+        returns = returns_on(finer.sample(int(count), holding), target, cliff)
         path = path_through(cells, returns if len(returns.lengths) else candidate.returns, phases)
     else:
         template = candidate.template
-        breaks = cells.cuts if learned.sleeps(candidate.verdict.n_cycles) else cells.breaks
+        breaks = cells.restarts(learned.sleeps(candidate.verdict.n_cycles))
         fit = template.fit(features_with(template.gain, cells, phases))
         path = best_path(fit, breaks, template.costs)
     turned, paused = advances(path, phases), path >= phases
+
+    shape, repeatability, spread = _mean_cycle(cells.values.T[~paused], turned[~paused], phases)
+    # An envelope is weighed in the units of its sensor's mean, so it counts only if it is large.
+    size = np.sqrt(spread.reshape(2, -1).sum(axis=0))
+    by_sensor = repeatability.reshape(2, -1).max(axis=0)
+    trust = np.minimum(by_sensor / (TRUSTED * by_sensor.max() + TINY), 1)
+    weight = repeatability / np.tile(size + TINY, 2)
     return Alignment(
-        grid, cells, phases, turned, paused, fine[0], *_mean_cycle(cells, path, phases)
+        grid,
+        cells,
+        phases,
+        turned,
+        paused,
+        fine[0],
+        shape * weight,
+        weight,
+        trust,
     )
 
 
 def _mean_cycle(
-    cells: Cells, path: np.ndarray, phases: int
+    values: np.ndarray, turned: np.ndarray, phases: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the shape, the weights and the trust. Each visit to a phase counts once."""
-    (running,) = np.nonzero(path < phases)
-    turned = advances(path, phases)[running]
-    values, first = _group_means(cells.values.T[running], turned)
-    cycle, phase = np.divmod(turned[first], phases)
-    levels, cycle_first = _group_means(values, cycle)
-    counts = np.diff(cycle_first, append=len(cycle))
-    values -= levels.repeat(counts, axis=0)
-    values -= _drift(levels).repeat(counts, axis=0) * _share_passed(running[first], cycle_first)
+    """Give the mean by phase, each channel's share of variance that it explains, and that variance.
 
-    order = np.argsort(phase, kind="stable")
-    means, phase_first = _group_means(values[order], phase[order])
-    visited = phase[order][phase_first]
+    Each visit to a phase counts once, however long it lasts, and each cycle has its own level.
+    """
+    visits, values = _means_by(turned, values)
+    cycle, phase = np.divmod(visits, phases)
+    cycles, levels = _means_by(cycle, values)
+    values = values - levels[cycles.searchsorted(cycle)]
+    visited, means = _means_by(phase, values)
     shape = means[visited.searchsorted(np.arange(phases), "right") - 1]
 
-    # A mean of few cycles holds part of their noise, and so fits them better than it should.
-    total = (values**2).mean(axis=0) + 1e-12
+    variance = (values**2).mean(axis=0)
     left = ((values - shape[phase]) ** 2).sum(axis=0) / max(len(values) - len(visited), 1)
-    share = np.clip(1 - left / total, 1e-3, 1)
-    # An envelope is weighed in the units of its sensor's mean, so it counts only if it is large.
-    size = np.sqrt(total.reshape(2, -1).sum(axis=0))
-    varies = size > 1e-4
-    by_sensor = share.reshape(2, -1).max(axis=0) * varies
-    trust = np.minimum(by_sensor / (TRUSTED * by_sensor.max() + 1e-12), 1)
-    return shape, share * np.tile(varies / size, 2), trust
+    return shape, np.clip(1 - left / (variance + TINY), 0, 1) * (variance > 1e-8), variance
 
 
-def _drift(levels: np.ndarray) -> np.ndarray:
-    """Over (cycle, channel): the steady rise of a level, which is no part of a cycle."""
-    rise = np.diff(levels, axis=0)
-    if len(rise) < MIN_DRIFTING:
-        return np.zeros(levels.shape)
-    usual = np.median(rise, axis=0)
-    return np.broadcast_to(usual * ((rise * usual > 0).mean(axis=0) > DRIFTING), levels.shape)
-
-
-def _share_passed(cell: np.ndarray, cycle_first: np.ndarray) -> np.ndarray:
-    """As a column: the usual cycles from the middle of its cycle to each of some cells."""
-    middles, _ = _group_means(
-        cell[:, None], cycle_first.searchsorted(np.arange(len(cell)), "right")
-    )
-    usual = np.median(np.diff(middles[:, 0])) if len(middles) > 1 else np.inf
-    return (cell[:, None] - middles.repeat(np.diff(cycle_first, append=len(cell)), axis=0)) / usual
-
-
-def _group_means(rows: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the mean of each stretch of rows in one group, and its first row."""
-    (first,) = np.nonzero(np.diff(group, prepend=-1))
-    return np.add.reduceat(rows, first) / np.diff(first, append=len(rows))[:, None], first
+def _means_by(key: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the distinct keys, and the mean of the rows that have each."""
+    order = np.argsort(key, kind="stable")
+    keys, first, counts = np.unique(key[order], return_index=True, return_counts=True)
+    return keys, np.add.reduceat(rows[order], first) / counts[:, None]

@@ -62,8 +62,10 @@ class Timebase(NamedTuple):
 
     def outline_in_ticks(self, outline: Outline) -> Outline:
         """Of what methods 1 to 3 need."""
-        confidence, rate, *lengths = outline[:5]
-        return Outline(confidence, rate / self.step, *(length * self.step for length in lengths))
+        ticks = {
+            name: getattr(outline, name) * self.step for name in ("shortest", "extent", "period")
+        }
+        return outline._replace(rate=outline.rate / self.step, **ticks)
 
 
 def sensor_order(series: Series) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.judge import MIN_LOG_RATIO
 
+SURE = 0.7  # A confidence to act on.
 UNSURE = 0.65  # The highest confidence where two levels are close.
 
 
@@ -17,22 +18,22 @@ class Grounds(NamedTuple):
     """What speaks for a result; or the weight of each."""
 
     constant: float
-    margin: float  # The log odds of its level: the lesser of two fits, to different cells.
-    log_ratio: float  # The logarithm.
+    margin: float  # The log odds of its level against the next best.
+    log_ratio: float  # The logarithm of its log-likelihood ratio.
     spread: float  # Of the cycles' log lengths, unless the diagram sets them apart.
     disagreement: float  # The root of the share of the search's cycles that the model misses.
 
 
-WEIGHTS = Grounds(constant=2.4, margin=0.16, log_ratio=0.05, spread=-3.23, disagreement=-7.76)
+WEIGHTS = Grounds(constant=2.49, margin=0.17, log_ratio=0.05, spread=-2.65, disagreement=-7.85)
 
 
 def grounds_of(ranking: Ranking, agreement: float) -> Grounds:
     best = ranking.best
     return Grounds(
         constant=1.0,
-        margin=min(ranking.margin, ranking.second_margin),
+        margin=ranking.margin,
         log_ratio=math.log(best.verdict.log_ratio),
-        spread=0.0 if best.returns_clearly else min(best.spread, 0.5),
+        spread=0.0 if best.returns_clearly else min(best.spread, 1 / 2),
         disagreement=math.sqrt(max(1 - agreement, 0)),
     )
 
@@ -50,6 +51,6 @@ def ceiling_of(ranking: Ranking, unexplained: float) -> float:
     """What the regression cannot know, as it has seen only cycles with one true level."""
     return min(
         1 - MIN_LOG_RATIO / ranking.best.verdict.log_ratio,
-        UNSURE if ranking.is_close else 1,
+        UNSURE if ranking.rival_period > 0 else 1,
         1 - unexplained,
     )

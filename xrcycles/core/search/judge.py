@@ -3,12 +3,12 @@
 The cycles are averaged by phase, and the mean is laid out along time again. R² is the share of
 the signal's Haar details that this explains, for each channel and octave. Two figures follow.
 
-- The *log_ratio* is the log-likelihood saved, -n/2 log(1 - R²) for n independent details, less a
+- The *log-likelihood ratio* is what that saves, -n/2 log(1 - R²) for n independent details, less a
   charge for each parameter of the mean and each change of pace (minimum description length).
   Details of red noise are nearly white, so drift and wander earn nothing. It says whether there
   is a cycle at all.
 - The *coverage* is the sum of R²: how many octaves of how many sensors are explained. Unlike the
-  log_ratio it does not grow with the sampling rate, so hum, with its one octave, cannot outdo a
+  ratio it does not grow with the sampling rate, so hum, with its one octave, cannot outdo a
   heartbeat. It says which of several true cycles is meant.
 """
 
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.search import prediction
 from xrcycles.core.search.features import GAIN_CYCLES
@@ -23,25 +24,36 @@ from xrcycles.core.search.learner import Learner
 from xrcycles.core.search.octaves import compare_octaves
 from xrcycles.core.search.viterbi import advances, entering
 
-MIN_LOG_RATIO = 5.0  # In nats. The best fit to noise stays below this.
-PACE_COST = 3.25  # In nats, for each change of pace. With less, rain showers pass for cycles.
-# In cycles: how closely the path is followed. The second is tried if the first costs too much.
-TOLERANCES = (1 / 32, 1 / 10)
-MAX_R2 = 0.995  # No recording is known more exactly than this.
-EXACT_R2, EXACT_SHARE = 0.99, 0.15  # So close a fit counts for this share of independent details.
-FEW_CYCLES = 5  # With fewer, a mean cycle can hold an event that happened only once.
-COARSEST = 8  # In cycles: the coarsest details compared, so that longer levels can be weighed.
-# In the log_ratio and in the coverage. An envelope also repeats at half the period of a wave.
-ENVELOPE_WEIGHTS = (0.75, 0.5)
-ENERGY_POWER = 0.05  # Of two octaves that are explained as well, the stronger counts a little more.
-NOISE_MARGIN = 3  # A residual up to this many times that of white noise may be chance.
+# In nats. The best fit to noise stays below this.
+MIN_LOG_RATIO = 5.0
+# In nats, for each change of pace. With less, rain showers pass for cycles.
+PACE_COST = 3.25
+# In cycles: how closely the path is followed, and how loosely if that costs too many paces.
+CLOSELY, LOOSELY = 1 / 32, 1 / 10
+# In phases: a path is never followed more closely, as it moves in whole ones.
+LEAST_TOLERANCE = 0.7
+# No recording is known more exactly than this.
+MAX_R2 = 0.995
+# With fewer cycles, a mean can hold an event that happened only once.
+FEW_CYCLES = 5
+# A fit with this R² is exact, and at least this share of its details count, however smooth it is.
+EXACT_R2, EXACT_SHARE = 0.99, 0.15
+# In cycles: details coarser than this are drift, and save nothing.
+COARSEST_DETAIL = 0.75
+# In cycles: the coarsest details that are compared.
+COARSEST = 8
+# What an envelope counts for in the log-likelihood ratio, as it also repeats at half the period of
+# a wave. In the coverage it counts for a half.
+ENVELOPE_WEIGHT = 0.75
+# A residual up to this many times that of white noise may be chance.
+NOISE_MARGIN = 3
 
 
 class Verdict(NamedTuple):
     log_ratio: float
     coverage: np.ndarray  # By octave, from one cell up.
     n_cycles: float
-    left: float = 1.0  # The greatest share of an octave that is neither the cycle nor white noise.
+    left: float  # The greatest share of an octave that is neither the cycle nor white noise.
 
 
 class Octaves(NamedTuple):
@@ -60,11 +72,12 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
     turned = advances(path, phases).astype(float)
     turned[1:-1] = (turned[:-2] + turned[1:-1] + turned[2:]) / 3
     # In cells finer than the samples, the envelope repeats with the sampling.
-    sampled = cells.width > 0.9 * learner.signal.series.step
-    weight = np.concatenate([learner.novelty, ENVELOPE_WEIGHTS[0] * sampled * learner.novelty])
-    verdict = None
-    for tolerance in TOLERANCES:
-        phase, n_paces = prediction.straightened(turned, cells.breaks, max(tolerance * phases, 0.7))
+    has_envelope = cells.width > 0.9 * learner.signal.series.step
+    weight = np.concatenate([learner.novelty, ENVELOPE_WEIGHT * has_envelope * learner.novelty])
+
+    def followed_within(tolerance: float) -> tuple[Verdict, int]:
+        in_phases = max(tolerance * phases, LEAST_TOLERANCE)
+        phase, n_paces = prediction.straightened(turned, cells.breaks, in_phases)
         predicted, n_cycles = prediction.mean_cycle(values, phase, active, phases)
         n_sizes = prediction.resize(values, predicted, phase // phases) if sized else 0
         cycles = max(float(n_cycles), 1.0)
@@ -78,33 +91,31 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         if cycles < FEW_CYCLES:
             saved *= _recurring(values, predicted, phase // phases)
         log_ratio = float(saved @ weight) - PACE_COST * (n_paces - 1 + n_sizes)
-        if verdict is None:
-            left = _left(octaves, cells, learner) if log_ratio > MIN_LOG_RATIO else 1.0
-            verdict = Verdict(log_ratio, _covered(octaves, cycles), float(n_cycles), left)
-        elif log_ratio > verdict.log_ratio:
-            verdict = verdict._replace(log_ratio=log_ratio)
-        if log_ratio > PACE_COST * n_paces:
-            break
-    assert verdict
-    return verdict
+        left = _left(octaves, cells, learner)
+        return Verdict(log_ratio, _covered(octaves, cycles), float(n_cycles), left), n_paces
+
+    verdict, n_paces = followed_within(CLOSELY)
+    if verdict.log_ratio > PACE_COST * n_paces:
+        return verdict
+    loose, _ = followed_within(LOOSELY)
+    return verdict._replace(log_ratio=max(verdict.log_ratio, loose.log_ratio))
 
 
 def _saved(octaves: Octaves, n_cells: int, n_cycles: float) -> np.ndarray:
     """Per channel, the log-likelihood that the mean cycle saves, less its parameters' charge."""
     r2, overlap, _, scale, resolved = octaves
-    details = n_cells / 2 / scale * (scale <= 0.75 * n_cells / n_cycles)
+    details = n_cells / 2 / scale * (scale <= COARSEST_DETAIL * n_cells / n_cycles)
     # Neighbouring octaves of white noise share half of their variance, smooth ones nearly all.
     independent = resolved * details * np.clip(2 - 2 * overlap, (r2 > EXACT_R2) * EXACT_SHARE, 1)
     charge = (1 + np.log1p(n_cycles * r2 / (1 - r2))) / n_cycles
-    return np.maximum(-0.5 * independent * (np.log1p(-r2) + charge), 0).sum(axis=0)
+    return np.maximum(-independent / 2 * (np.log1p(-r2) + charge), 0).sum(axis=0)
 
 
 def _covered(octaves: Octaves, n_cycles: float) -> np.ndarray:
     """The adjusted R², summed for each octave."""
-    adjusted = np.maximum(octaves.r2 - (1 - octaves.r2) * (0.5 / max(n_cycles - 1, 0.5)), 0)
-    each, m = octaves.resolved * adjusted * octaves.energy**ENERGY_POWER, adjusted.shape[1] // 2
-    covered = each[:, :m] + ENVELOPE_WEIGHTS[1] * each[:, m:]
-    return covered.sum(axis=1)
+    adjusted = np.maximum(octaves.r2 - (1 - octaves.r2) / max(2 * (n_cycles - 1), 1), 0)
+    of_means, of_envelopes = np.split(octaves.resolved * adjusted, 2, axis=1)
+    return (of_means + of_envelopes / 2).sum(axis=1)
 
 
 def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:
@@ -125,9 +136,8 @@ def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:
 
 def _recurring(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> np.ndarray:
     """Per channel: 0 if one cycle has all that agrees with the prediction, 1 if others share it."""
-    agreement = np.diff(values, prepend=values[:, :1]) * np.diff(
-        predicted, prepend=predicted[:, :1]
-    )
+    seen, expected = (np.diff(x, prepend=x[:, :1]) for x in (values, predicted))
     starts = np.flatnonzero(np.diff(cycle, prepend=-1))
-    each = np.add.reduceat(agreement, starts, axis=1).clip(0)
-    return (4 * each.sum(axis=1) / (each.max(axis=1) + 1e-20) - 5).clip(0, 1)
+    agreement = np.add.reduceat(seen * expected, starts, axis=1).clip(0)
+    of_others = agreement.sum(axis=1) / (agreement.max(axis=1) + TINY) - 1
+    return np.clip(4 * of_others - 1, 0, 1)

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import MAD_TO_DEVIATION, TINY
 from xrcycles.core.cells.grid import Grid
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.settings import Settings
 
 BUDGET = (1536, 4096)  # The fewest and the most cells that a candidate is learned from.
-BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds log_ratio.
+BUDGET_VALUES = 16384  # Between those, this over the number of sensors, as each adds evidence.
 NOVELTY_CELLS = 256  # Over which sensors are compared with each other.
-NOISE_ROWS, STEP_ROWS = 509, 1021  # About this many tell the noise, and the steps. Both are prime.
-FLICKER_ROWS, FLICKERING = 2039, 0.004  # A last digit flickers if it does in this share of so many.
+SAMPLED_ROWS = 2039  # About this many tell the noise, the flicker and the steps. It is prime.
+FLICKERING = 0.004  # A last digit flickers if it does in this share of the rows.
 
 
 class Learner(NamedTuple):
@@ -24,7 +25,6 @@ class Learner(NamedTuple):
     resolution: np.ndarray  # Per channel: the finest scale that is not the sampling's own.
     budget: int  # The cells to learn from.
     bridges: bool  # Whether short outages may be bridged.
-    shifted: bool = False  # Whether to read other cells than usual, for a second opinion.
 
 
 def budget_of(signal: Signal) -> int:
@@ -43,14 +43,14 @@ def learners(signal: Signal, settings: Settings) -> Iterator[Learner]:
 
 
 def sensor_novelty(signal: Signal) -> np.ndarray:
-    """Over (member, sensor). Sensors that change together are no further log_ratio."""
+    """Over (member, sensor). Sensors that change together are no further evidence."""
     series = signal.series
     if series.n_sensors == 1:
         return np.ones((series.members, 1))
     width = max(signal.covered / NOVELTY_CELLS, series.step)
-    cells = Grid(signal, width, series.gap).sample(4 * NOVELTY_CELLS)
+    cells = Grid(signal, width, series.gap).sample(BUDGET[0])
     changes = np.diff(cells.joined.reshape(series.members, 2, series.n_sensors, -1)[:, 0])
-    changes /= np.linalg.norm(changes, axis=2, keepdims=True) + 1e-12
+    changes /= np.linalg.norm(changes, axis=2, keepdims=True) + TINY
     if series.n_sensors <= changes.shape[2]:
         shared = ((changes @ changes.swapaxes(1, 2)) ** 2).sum(axis=2)
     else:  # The same sums, without a matrix of sensors by sensors.
@@ -60,16 +60,16 @@ def sensor_novelty(signal: Signal) -> np.ndarray:
 
 def _noise(signal: Signal) -> np.ndarray:
     values = signal.values
-    rows = np.arange(1, len(values) - 1, len(values) // NOISE_ROWS + 1)
+    rows = np.arange(1, len(values) - 1, len(values) // SAMPLED_ROWS + 1)
     bends = abs(values[rows - 1] - 2.0 * values[rows] + values[rows + 1])
     median = np.sort(bends.T)[:, len(rows) // 2]
-    return (1.48 * median * signal.units.factor) ** 2 / 6
+    return (MAD_TO_DEVIATION * median * signal.units.factor) ** 2 / 6
 
 
 def _flicker(signal: Signal) -> np.ndarray:
     """The least step of a sensor with several levels, if lone samples often take it and return."""
     values = signal.values
-    rows = np.arange(1, len(values) - 1, len(values) // FLICKER_ROWS + 1)
+    rows = np.arange(1, len(values) - 1, len(values) // SAMPLED_ROWS + 1)
     before, after = (abs(values[rows + side] - 1.0 * values[rows]) for side in (-1, 1))
     least = np.min(before, axis=0, where=before > 0, initial=np.inf)
     lone = (values[rows - 1] == values[rows + 1]) & (after > 0) & (after < 1.5 * least)
@@ -79,7 +79,7 @@ def _flicker(signal: Signal) -> np.ndarray:
 
 def _resolution(signal: Signal) -> np.ndarray:
     """Straight lines across the longer of uneven steps would pass for a quiet envelope."""
-    series, stride = signal.series, len(signal.series.times) // STEP_ROWS + 1
+    series, stride = signal.series, len(signal.series.times) // SAMPLED_ROWS + 1
     steps = np.sort(series.times[1::stride] - series.times[:-1:stride])
     steps = steps[steps <= series.gap]
     long = steps[int(0.9 * len(steps))] if len(steps) else np.inf

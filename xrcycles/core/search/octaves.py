@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.jit import kernel_part, less, more, summing_kernel, unsigned
 from xrcycles.core.search.features import running_sums
 
@@ -48,7 +49,7 @@ def _compare(
                 _details(sums[k & 1], margin, 1 << octave + (k >> 1), stride, count, details[k])
             reach = more(window // stride >> 1, 2)
             _weigh(x, y, count, moving, stride, reach, details[5], weight)
-            xx = xy = yy = rr = rs = ss = 1e-30
+            xx = xy = yy = rr = rs = ss = TINY
             for i in range(count):
                 r, s = x[i] - RESIDUAL_FIT * y[i], details[2, i] - RESIDUAL_FIT * details[3, i]
                 w, a, b = weight[i], x[i], y[i]
@@ -84,16 +85,16 @@ def _weigh(
     running: np.ndarray,
     weight: np.ndarray,
 ) -> None:
-    peak, running[0], total = 1e-30, 0.0, 0.0
+    peak, running[0], total = TINY, 0.0, 0.0
     for i in range(count):
         running[i + 1] = total = total + x[i] * x[i]
         peak = more(peak, 4 * y[i] * y[i])
     usual, moves = 0.0, 1e-9
     for i in range(count):
         first, last = more(i - reach, 0), less(i + reach + 1, count)
-        weight[i] = (running[unsigned(last)] - running[unsigned(first)]) / (last - first) + 1e-20
+        weight[i] = (running[unsigned(last)] - running[unsigned(first)]) / (last - first) + TINY
         counts = moving[unsigned(i * stride)]
         usual, moves = usual + counts * np.sqrt(weight[i]), moves + counts
     usual = usual * usual / (moves * moves)
     for i in range(count):
-        weight[i] = less(less(usual / weight[i], (peak + usual) / (x[i] * x[i] + 1e-30)), 1.0)
+        weight[i] = less(less(usual / weight[i], (peak + usual) / (x[i] * x[i] + TINY)), 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import running_total
+from xrcycles.core.arrays import TINY, running_total
 from xrcycles.core.cells.grid import Grid
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.jit import more, summing_kernel
@@ -66,7 +66,7 @@ def steadiest_stretch(features: np.ndarray, phases: int, fewest: int) -> np.ndar
     """A first path: evenly round and round where the cycles agree best, and paused elsewhere."""
     n, cycles = features.shape[1], features.shape[1] // phases
     repeats = np.maximum(np.einsum("ij,ij->i", features[:, phases:], features[:, :-phases]), 0)
-    weighted = features[:, : cycles * phases] * (repeats / (repeats.max() + 1e-20))[:, None]
+    weighted = features[:, : cycles * phases] * (repeats / (repeats.max() + TINY))[:, None]
     folded = weighted.reshape(len(features), cycles, phases).swapaxes(0, 1).reshape(cycles, -1)
     products, sums = folded @ folded.T, np.zeros((cycles + 1, cycles + 1))
     sums[1:, 1:] = products.cumsum(axis=0).cumsum(axis=1)
@@ -76,7 +76,7 @@ def steadiest_stretch(features: np.ndarray, phases: int, fewest: int) -> np.ndar
         energy = energies[fold:] - energies[:-fold]
         shared = squares[fold:] + squares[:-fold] - 2 * sums.diagonal(fold) - energy
         # The mean correlation of pairs of cycles, a little in favour of more and of larger ones.
-        merit = shared / (energy + (0.2 * usual * fold + 1e-20))
+        merit = shared / (energy + (0.2 * usual * fold + TINY))
         start = int(merit.argmax())
         if (score := merit[start] / (fold - 1) * fold**0.3) > best:
             best, first, count = score, start, fold

@@ -1,75 +1,54 @@
-"""Where a cycle without a wait starts: where something changes.
-
-That is where motion sets in after its stillest stretch, or else at a step, or else at its trough.
-"""
+"""Where a cycle without a wait starts: as its rest ends, where motion sets in, or at its trough."""
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY, centres
 from xrcycles.core.search.alignment import Alignment
+from xrcycles.core.search.rest import Rest
 
-SLOW = 0.6  # Of the mean speed. Slowness rises from 0 there to 1 at a standstill.
-# In cycles: the least length of a slow stretch, weighted by its squared slowness. A cycle with the
-# second of these shares of its energy in one sine is slow where it turns, and needs the second.
-LEAST_STILLNESS, SINE_SHARES = (0.02, 0.125), (0.7, 0.9)
-NEARLY_STILLEST = 0.5  # Of such stretches the lowest wins, since a machine rests switched off.
-SHARP = 5  # A change this many times faster than is usual in the cycle is a step.
-
-
-def starting_phase(alignment: Alignment) -> float:
-    shape, speed = _finely(alignment)
-    parts = alignment.parts
-    has_step = speed.max() > SHARP * np.median(speed)
-    onset = _onset(shape, speed)
-    if onset is not None:
-        after = speed.take(int(onset) + np.arange(3 * parts), mode="wrap")
-        if after.max() > speed.max() / SHARP or not has_step:
-            return onset / parts
-    return (float(speed.argmax()) + 0.5 if has_step else _trough(shape)) / parts
+# A mean cycle with this share of its energy in one sine is a wave.
+WAVE = 0.8
+# In cycles: the time before and after a phase over which the speeds are compared.
+ONSET = 0.03
+# Of the mean speed: any less is as good as none.
+STANDSTILL = 0.1
 
 
-def _finely(alignment: Alignment) -> tuple[np.ndarray, np.ndarray]:
-    """The mean cycle by its weights, and its speed, with as many parts to a phase as a cell has."""
-    parts, count = alignment.parts, alignment.parts * alignment.phases
-    turned = np.convolve(np.pad(alignment.turned + 0.5, 1, "edge"), np.ones(3) / 3, "valid")
-    position = (np.arange(len(alignment.fine)) + 0.5) / parts - 0.5
-    point = (np.interp(position, np.arange(len(turned)), turned) * parts).astype(int) % count
-
-    # Changes are averaged, so that noise cancels and drift does not matter.
-    known = ~(
-        alignment.paused | alignment.cells.breaks | np.roll(alignment.cells.breaks, -1)
-    ).repeat(parts)
-    change = np.gradient(alignment.fine, axis=0)[known] * alignment.weight
-    total = np.transpose([np.bincount(point[known], channel, count) for channel in change.T])
-    velocity = total / np.maximum(np.bincount(point[known], minlength=count), 1)[:, None]
-    speed = np.linalg.norm(velocity, axis=1)
-    if parts > 2:
-        speed = (np.roll(speed, 1) + 2 * speed + np.roll(speed, -1)) / 4
-    return (alignment.shape * alignment.weight).repeat(parts, axis=0), speed
+def starting_phase(alignment: Alignment, rest: Rest) -> float:
+    waves = np.fft.rfft(alignment.shape, axis=0)[1:]
+    power = abs(waves) ** 2
+    if rest.plain_share:
+        return float(np.argmax(rest.phases & ~np.roll(rest.phases, -1)) + 1)
+    if rest.phases.any() or power[0].sum() < WAVE * power.sum():
+        return _onset(alignment)
+    # The largest sensor decides where they cancel, as the three phases of a current do.
+    trough = np.angle(-waves[0] @ power[0]) / (2 * np.pi)
+    return float(-trough % 1 * alignment.phases + 1 / 2)
 
 
-def _onset(shape: np.ndarray, speed: np.ndarray) -> float | None:
-    """The phase at which the stillest stretch ends."""
-    phases, first = len(speed), int(speed.argmax())
-    slowness = np.roll(1 - speed / (SLOW * speed.mean() + 1e-12), -first)  # None wraps around.
-    power = np.square(abs(np.fft.rfft(shape, axis=0))).sum(axis=1)
-    least = phases * np.interp(power[1] / (power.sum() + 1e-20), SINE_SHARES, LEAST_STILLNESS)
-    ends = np.flatnonzero(np.diff(slowness > 0, prepend=False, append=False)).reshape(-1, 2)
-    stillness = np.array([slowness[start:stop] @ slowness[start:stop] for start, stop in ends])
-    if not (stillness >= least).any():
-        return None
-
-    level = np.roll(shape.sum(axis=1), -first)[ends.sum(axis=1) // 2]
-    rivals = stillness >= max(least, NEARLY_STILLEST * stillness.max())
-    start, stop = ends[np.argmin(np.where(rivals, level, np.inf))]
-    half = slowness[start:stop].max() / 2
-    last = start + np.flatnonzero(slowness[start:stop] >= half)[-1]
-    way = (slowness[last] - half) / (slowness[last] - slowness[(last + 1) % phases] + 1e-12)
-    return float(first + last + way + 1) % phases
+def _onset(alignment: Alignment) -> float:
+    """Where the speed rises most on a log scale, on which a gentle start outweighs a jerk."""
+    speed = _speed(alignment)
+    points = np.arange(len(speed))
+    after = np.exp(-((points - points[:, None]) % len(speed)) / (ONSET * len(speed)))
+    before = np.roll(after.T, -1, axis=1)
+    rise = (after - before) @ np.log(speed + STANDSTILL * speed.mean() + TINY)
+    # Of two onsets the lower wins, as a machine starts from being switched off.
+    height = np.roll(alignment.shape.sum(axis=1), 1).repeat(alignment.parts)
+    lowness = 1 + (height.max() - height) / (np.ptp(height) + TINY)
+    return float(np.argmax(rise * lowness**2) / alignment.parts)
 
 
-def _trough(shape: np.ndarray) -> float:
-    waves = np.fft.rfft(shape, axis=0)[1]
-    wave = waves.sum()
-    if abs(wave) < abs(waves).sum() / 5:  # The sensors cancel, as three phases of a current do.
-        wave = waves[abs(waves).argmax()]
-    return float((0.5 - np.angle(wave) / (2 * np.pi)) % 1 * len(shape) + 0.5)
+def _speed(alignment: Alignment) -> np.ndarray:
+    """Of the mean cycle, at as many points to a phase as a cell has parts.
+
+    Changes are averaged, so that noise cancels and drift does not matter.
+    """
+    parts, cells, count = alignment.parts, alignment.cells, alignment.parts * alignment.phases
+    position = centres(len(alignment.fine))
+    turned = np.interp(position, centres(len(cells.times)), alignment.turned + 1 / 2)
+    is_known = ~(alignment.paused | cells.breaks | np.roll(cells.breaks, -1)).repeat(parts)
+    point = (turned[is_known] * parts).astype(int) % count
+    change = np.gradient(alignment.fine, axis=0)[is_known] * alignment.weight
+    velocity = np.array([np.bincount(point, channel, count) for channel in change.T])
+    return np.linalg.norm(velocity, axis=0) / np.maximum(np.bincount(point, minlength=count), 1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.jit import kernel, less, more, signed
 
 SIZE_TOLERANCE, MAX_SIZE = 0.3, 12  # A cycle's own size is fitted between these departures.
@@ -16,7 +17,7 @@ def straightened(phase: np.ndarray, breaks: np.ndarray, tolerance: float) -> tup
 def mean_cycle(
     values: np.ndarray, phase: np.ndarray, active: np.ndarray, phases: int
 ) -> tuple[np.ndarray, float]:
-    """The mean cycle of the `active` cells, over (channel, cell); and the number of cycles.
+    """The mean of the `active` cells, laid out over (channel, cell); and the number of cycles.
 
     Changes are averaged instead of values, so that drift between cycles does not matter.
     """
@@ -24,9 +25,10 @@ def mean_cycle(
     _add_changes(values, phase, active, change, seen)
     change /= np.maximum(seen, 1)
     change -= change.sum(axis=1, keepdims=True) / phases
+    n_cycles = seen.sum() / phases
     whole = phase.astype(int)
     level, at = change.cumsum(axis=1) - change, whole - whole // phases * phases
-    return level.take(at, axis=1) + (phase - whole) * change.take(at, axis=1), seen.sum() / phases
+    return level.take(at, axis=1) + (phase - whole) * change.take(at, axis=1), n_cycles
 
 
 def resize(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> int:
@@ -39,7 +41,7 @@ def resize(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> int:
         np.add.reduceat(np.einsum("ij,ij->j", centred, x), starts) for x in (values, predicted)
     )
     size = np.divide(
-        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * np.median(squares) + 1e-20
+        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * np.median(squares) + TINY
     )
     usual = np.median(size)
     size = np.clip(size, usual / MAX_SIZE, usual * MAX_SIZE)

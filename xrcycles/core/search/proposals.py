@@ -1,6 +1,7 @@
 """Which cycle a series has: propose, fit, judge, and keep the best scoring that is real."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,24 +16,26 @@ from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.learner import Learner, budget_of, learners
 from xrcycles.core.search.periods import Period, propose_periods
-from xrcycles.core.search.returns import Returns, propose_returns
-from xrcycles.core.search.steps import without_steps
+from xrcycles.core.search.returns import propose_returns
 from xrcycles.core.search.template import extent
 from xrcycles.core.settings import Settings
 
-DIAGRAM_BUDGETS = 8  # A diagram is cheap, and is taken of this many times more cells.
-PERIODS, RETURNS = 8, 8  # The most proposals of each kind that are fitted.
-LEADING = 0.6  # Of the best promise. Half a period, at which an envelope repeats, has less.
-WEAK = 0.15  # Of the same. A period with less is seldom the cycle, but may be another level.
-STRONG_LOG_RATIO = 200  # After such a fit there is no stiff one, and of weak periods
-NEARBY = 8  # only those are fitted that are within this factor of it.
-STIFF = 12  # A cycle too weak to be followed one by one is tried with this many times the costs.
-ERRATIC = 3  # Such returns are on average this many brisk cycles apart.
-EVEN, OFTEN = 0.35, 12  # A whole cycle has a narrower spread, and more cycles.
-FINEST_RETURNS = 512  # Beside a whole cycle, returns are sought on no more cells than this to it.
-FEW_STEPS = 24  # So few irregular cycles may be mere steps, if an oscillation beneath them
-STEADY = 0.1  # A wider spread of the log lengths is irregular.
-PERVASIVE = 0.7  # takes in this share of what else happens.
+# A diagram is cheap, so it is taken of this many times more cells than a template learns from.
+DIAGRAM_BUDGETS = 8
+# The most periods that are fitted, and the most returns.
+PROPOSALS = 8
+# Periods with this share of the best promise are tried first. Half a period, at which an envelope
+# repeats, has less.
+LEADING = 0.6
+# A period with less than this share of the best promise is weak, and seldom the cycle.
+WEAK = 0.15
+# A fit with this log-likelihood ratio is strong. After one, no stiff template is tried.
+STRONG = 200
+# After a strong fit, a weak period is tried only if it is within this factor of that one's.
+NEARBY = 8
+# A cycle too faint to be followed one by one is tried with this many times the costs of a change
+# of pace.
+STIFF = 12
 
 Proposal = TypeVar("Proposal")
 
@@ -44,16 +47,6 @@ class Found(NamedTuple):
     signal: Signal  # The series as that was found in it: maybe without some sensors, or its steps.
 
 
-def search(series: Series, settings: Settings) -> Iterator[Found]:
-    """For each member."""
-    if series.members > 1 and not (series.high > series.low).all():
-        for member in range(series.members):
-            yield from search(series.member(member), settings)
-        return
-    for found in _search(varying_signal(series), settings):
-        yield _beneath_steps(_with_pulses(found, settings), settings)
-
-
 def varying_signal(series: Series) -> Signal:
     """Without the constant sensors, which must change nothing."""
     varies = series.high > series.low
@@ -61,48 +54,19 @@ def varying_signal(series: Series) -> Signal:
     return Signal(series, set_fences(series.values))
 
 
-def _is_cycle(found: Found) -> bool:
-    return bool(found.ranking and found.ranking.is_real)
-
-
-def _with_pulses(found: Found, settings: Settings) -> Found:
-    """Without cycles, what looked like glitches may be the signal: pulses of a single sample."""
-    series, fences = found.signal.series, found.signal.units.fences
-    if _is_cycle(found) or not fences.crossed(series.low, series.high).any():
-        return found
-    pulses = next(_search(Signal(series, fences.removed()), settings))
-    return pulses if _is_cycle(pulses) or (pulses.ranking and not found.ranking) else found
-
-
-def _beneath_steps(found: Found, settings: Settings) -> Found:
-    """A few large steps at odd times, as of a set point, may hide a far smaller oscillation."""
-    best = found.ranking.best if found.ranking and _is_cycle(found) else None
-    if best and (best.verdict.n_cycles > FEW_STEPS or best.spread < STEADY or best.returns_clearly):
-        return found
-    if (series := without_steps(found.signal)) is None:
-        return found
-    beneath = next(_search(varying_signal(series), settings))
-    fit = beneath.ranking and beneath.ranking.best
-    if not (fit and fit.verdict.log_ratio > STRONG_LOG_RATIO and fit.is_regular):
-        return found
-    return beneath if fit.completeness > PERVASIVE and fit.verdict.n_cycles > FEW_STEPS else found
-
-
-def _search(signal: Signal, settings: Settings) -> Iterator[Found]:
+def best_cycles(signal: Signal, settings: Settings) -> Iterator[Found]:
+    """For each member."""
     if not signal.series.step > 0:
         yield from (Found(None, signal.member(k)) for k in range(signal.series.members))
         return
     proposed = propose_periods(signal, budget_of(signal))
     for learner, periods in zip(learners(signal, settings), proposed, strict=True):
-        varies = learner.signal.units.factor.any()
-        found = all_candidates(learner, periods, settings) if varies else []
+        found = all_candidates(learner, periods, settings)
         yield Found(choice.rank(found, settings), learner.signal)
 
 
 def real_candidates(signal: Signal, settings: Settings) -> list[Candidate]:
     """Those of one series that are no chance, of every level."""
-    if not signal.units.factor.any():
-        return []
     learner = next(learners(signal, settings))
     (periods,) = propose_periods(signal, learner.budget)
     return list(filter(choice.is_real, all_candidates(learner, periods, settings)))
@@ -110,52 +74,43 @@ def real_candidates(signal: Signal, settings: Settings) -> list[Candidate]:
 
 def all_candidates(learner: Learner, periods: list[Period], settings: Settings) -> list[Candidate]:
     """Fit the most promising periods and returns, or stop at a period that leaves only noise."""
+    if not learner.signal.units.factor.any():
+        return []
     found: list[Candidate] = []
-    faint = []
-    for period, is_weak in _in_turn(periods, settings):
+    faint, untried = [], _in_turn(periods, settings)
+    for period, is_weak in untried:
         strong = _strong_periods(found, settings)
-        nearby = any(1 / NEARBY < proposal / period.length < NEARBY for proposal in strong)
-        if is_weak and strong and not nearby:
+        is_nearby = any(1 / NEARBY < length / period.length < NEARBY for length in strong)
+        if is_weak and strong and not is_nearby:
             continue
-        found += (fits := candidates.from_period(learner, period.length))
-        if any(choice.is_final(proposal) and settings.allows(proposal.period) for proposal in fits):
-            return found + candidates.from_period(learner, 2 * period.length)
+        fits = candidates.from_period(learner, period.length)
+        found += fits
+        if any(choice.is_final(fit) and settings.allows(fit.period) for fit in fits):
+            # Only a level within it can matter now.
+            longest = period.length / choice.SAME_LEVEL
+            inner = [other for other, is_weak in untried if other.length < longest and not is_weak]
+            return found + _templates(learner, inner[:1])
         if period.is_faint_but_steady and not any(map(choice.is_real, fits)):
             faint.append(period)
     if not _strong_periods(found, settings):
-        for period in faint:
-            found += candidates.from_period(learner, period.length, STIFF)
-    finest = min(_whole_periods(found, settings), default=0) / FINEST_RETURNS
-    returns = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget, finest)
-    spaced = (
-        (proposal, proposal.lengths.mean() if len(proposal.lengths) else np.nan)
-        for proposal in returns
-    )
-    for proposal in _first(spaced, RETURNS, settings):
-        if not _is_hopeless(proposal, found, settings):
-            found += candidates.from_returns(learner, proposal)
+        found += _templates(learner, faint, STIFF)
+
+    proposed = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget)
+    spaced = ((returns, returns.lengths.mean()) for returns in proposed if len(returns.lengths))
+    for returns in _first(spaced, settings):
+        found += candidates.from_returns(learner, returns)
     return found
 
 
-def _is_hopeless(returns: Returns, found: list[Candidate], settings: Settings) -> bool:
-    """Erratic returns of a few sensors, which take the longest to fit, beat no whole cycle."""
-    if returns.of_whole_state or not len(returns.lengths):
-        return False
-    is_erratic = returns.lengths.mean() > ERRATIC * candidates.template_period(returns)
-    return is_erratic and bool(_whole_periods(found, settings))
-
-
-def _whole_periods(found: list[Candidate], settings: Settings) -> list[float]:
-    """Of the strong cycles that come often and fairly evenly, and take in all that happens."""
-    even = [fit for fit in found if fit.spread < EVEN and fit.verdict.n_cycles > OFTEN]
-    whole = [fit for fit in even if fit.completeness > choice.FINAL_COMPLETENESS]
-    return _strong_periods(whole, settings)
+def _templates(learner: Learner, periods: list[Period], stiffness: float = 1) -> list[Candidate]:
+    fits = (candidates.from_period(learner, period.length, stiffness) for period in periods)
+    return list(chain.from_iterable(fits))
 
 
 def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period, bool]]:
     """The periods to fit, the likeliest first, and whether each is weak."""
     periods = sorted(periods, key=lambda proposed: -proposed.promise)
-    tried = list(_first(((proposed, proposed.length) for proposed in periods), PERIODS, settings))
+    tried = list(_first(((proposed, proposed.length) for proposed in periods), settings))
     leading = [proposed for proposed in tried if proposed.promise >= LEADING * periods[0].promise]
     # A period comes before its multiples, which may correlate a little better.
     for period in sorted(leading, key=lambda proposed: proposed.length) + tried[len(leading) :]:
@@ -163,21 +118,19 @@ def _in_turn(periods: list[Period], settings: Settings) -> Iterator[tuple[Period
 
 
 def _strong_periods(found: list[Candidate], settings: Settings) -> list[float]:
-    periods = (fit.period for fit in found if fit.verdict.log_ratio > STRONG_LOG_RATIO)
+    periods = (fit.period for fit in found if fit.verdict.log_ratio > STRONG)
     return list(filter(settings.allows, periods))
 
 
-def _first(
-    proposals: Iterable[tuple[Proposal, float]], count: int, settings: Settings
-) -> Iterator[Proposal]:
-    """The first `count` proposals, and the first `count` whose lengths are near the limits."""
+def _first(proposals: Iterable[tuple[Proposal, float]], settings: Settings) -> Iterator[Proposal]:
+    """The first few proposals, and the first few whose lengths are near the limits."""
     least, most = (settings.min_period or 0) / 2, (settings.max_period or np.inf) * 2
     within = 0
     for number, (proposal, length) in enumerate(proposals):
-        near = not (length < least or length > most)
-        if near or number < count:
+        near = least <= length <= most
+        if near or number < PROPOSALS:
             yield proposal
-        if (within := within + near) == count:
+        if (within := within + near) == PROPOSALS:
             return
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from xrcycles.core.arrays import lower_quantile
 from xrcycles.core.cells.grid import Cells, Grid
-from xrcycles.core.diagram.cliff import FLOORS, Cliff, find_cliffs, log_level
+from xrcycles.core.diagram.cliff import CLEAR_SCORE, FLOORS, Cliff, find_cliffs, log_level
 from xrcycles.core.diagram.persistence import diagrams
 from xrcycles.core.jit import kernel
 from xrcycles.core.search.learner import Learner
@@ -30,11 +30,11 @@ RETURNING_BONUS = 0.1  # On the promise of minima that all reach one floor.
 # lower one, as a machine rests switched off. These are the bonuses on their promise.
 DWELLING_BONUS, LOW_BONUS = 0.3, 0.15
 BRISK = (0.3, 0.1)  # The quantiles of the runs and of the waits that a template is made for.
-MAX_DUTY = 6  # A template's wait is at most this many times its run, and the other way round.
-SAME_LEVEL = 1.08  # Proposals whose numbers of cycles are this close are one.
+CLEAR_PURITY = 0.3  # Above a clear cliff that is this pure, excursions of any size are cycles.
+SAME_COUNT = 1.08  # Proposals whose numbers of cycles are within this factor are one.
 
 
-class Rest(NamedTuple):
+class Target(NamedTuple):
     """A state to return to."""
 
     width: float  # Of the cells.
@@ -48,7 +48,7 @@ class Rest(NamedTuple):
 
 
 class Returns(NamedTuple):
-    rest: Rest
+    target: Target
     cliff: Cliff
     crossings: np.ndarray  # The times of leaving the state and of returning, in turn.
     durations: np.ndarray  # From each of those to the next, less outages; NaN across excerpts.
@@ -63,17 +63,17 @@ class Returns(NamedTuple):
     def brisk(self) -> tuple[float, float]:
         """The time away from the state and the time in it, of a brisk cycle."""
         away, home = (lower_quantile(self.durations[turn::2], BRISK[turn]) for turn in (0, 1))
-        return min(away, MAX_DUTY * home), min(home, MAX_DUTY * away)
+        return away, home
+
+    @property
+    def are_clear(self) -> bool:
+        """Whether the diagram sets them apart, as returns to one state."""
+        return bool(self.cliff.returns and self.cliff.exceeds(CLEAR_SCORE, CLEAR_PURITY))
 
     @property
     def of_whole_state(self) -> bool:
         """Whether all sensors return to one floor, and not just one of them."""
-        return self.cliff.returns and self.rest.weight.mean() >= 0.5
-
-    @property
-    def of_means(self) -> bool:
-        """Whether the sensors' values return, and not their envelopes."""
-        return bool(self.rest.weight[: len(self.rest.weight) // 2].any())
+        return self.cliff.returns and self.target.weight.mean() >= 0.5
 
 
 class _Scan(NamedTuple):
@@ -86,15 +86,10 @@ class _Scan(NamedTuple):
     promise: np.ndarray  # 0 where there is no cliff.
 
 
-def propose_returns(learner: Learner, budget: int, finest: float) -> Iterator[Returns]:
-    """One for each number of cycles, best cliff first, from at most `budget` cells each.
-
-    No cells are narrower than `finest`.
-    """
+def propose_returns(learner: Learner, budget: int) -> Iterator[Returns]:
+    """One for each number of cycles, best cliff first, from at most `budget` cells each."""
     found: list[tuple[float, float, _Scan, tuple[int, ...]]] = []
     signal, width = learner.signal, learner.signal.series.step
-    while width < finest:
-        width *= SMOOTHING
     while 4 * MIN_CELLS * width <= signal.covered:
         scan = _scan(Grid(signal, width, signal.series.gap).sample(budget), learner)
         at = np.nonzero(scan.promise)
@@ -104,7 +99,7 @@ def propose_returns(learner: Learner, budget: int, finest: float) -> Iterator[Re
         width *= SMOOTHING
     taken: list[float] = []
     for _, rate, scan, place in sorted(found, key=lambda proposal: -proposal[0]):
-        if all(abs(other - rate) >= math.log(SAME_LEVEL) for other in taken):
+        if all(abs(other - rate) >= math.log(SAME_COUNT) for other in taken):
             taken.append(rate)
             yield _returns(scan, place)
 
@@ -130,19 +125,19 @@ def _scan(cells: Cells, learner: Learner) -> _Scan:
 
 def _returns(scan: _Scan, place: tuple[int, ...]) -> Returns:
     cliff, row = Cliff(*(field[place].item() for field in scan.cliffs)), place[1]
-    rest = Rest(scan.cells.width, scan.states[row], scan.weights[row], cliff.floor, cliff.delta)
-    return returns_on(scan.cells, rest, cliff)
+    target = Target(scan.cells.width, scan.states[row], scan.weights[row], cliff.floor, cliff.delta)
+    return returns_on(scan.cells, target, cliff)
 
 
-def returns_on(cells: Cells, rest: Rest, cliff: Cliff) -> Returns:
-    distance = _distances(cells.values[None], cells.silent, rest.state[None], rest.weight[None])
-    level, turns = rest.level(distance[0, 0]), np.empty(len(cells.times) + 1, np.int64)
-    at = np.empty(find_turns(level, rest.delta, turns) - 1)
+def returns_on(cells: Cells, target: Target, cliff: Cliff) -> Returns:
+    distance = _distances(cells.values[None], cells.silent, target.state[None], target.weight[None])
+    level, turns = target.level(distance[0, 0]), np.empty(len(cells.times) + 1, np.int64)
+    at = np.empty(find_turns(level, target.delta, turns) - 1)
     _find_crossings(level, turns, at)
     cell = at.astype(int)
     durations = np.diff(at) * cells.width
     durations[np.diff(cells.cuts.cumsum()[cell]) > 0] = np.nan
-    return Returns(rest, cliff, cells.times[cell] + at % 1 * cells.width, durations, cells.share)
+    return Returns(target, cliff, cells.times[cell] + at % 1 * cells.width, durations, cells.share)
 
 
 def _references(cells: Cells, worth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

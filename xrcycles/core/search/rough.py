@@ -4,27 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY, sums_between
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.marks import Marks
-from xrcycles.core.search import extents
 from xrcycles.core.search.alignment import Alignment, align
 from xrcycles.core.search.candidates import Candidate
-from xrcycles.core.search.extents import Extents
+from xrcycles.core.search.pauses import Pauses, pauses_of
 from xrcycles.core.search.phase import starting_phase
-from xrcycles.core.search.rest import Pauses, pauses_of, rest_of
+from xrcycles.core.search.rest import rest_of
+from xrcycles.core.search.waits import Extents, between_waits, in_turn
 from xrcycles.core.settings import Settings
 
-LACKING = 0.2  # If no pause follows this share of the runs, the machine may rest in several states.
-# So it may if its runs then differ in length by less than this share of what they did.
-EVENER = 0.7
-MOSTLY_STILL = 0.5  # Of the time between two runs. With less, it is unknown work and no wait.
+# What departs from rest by less than this share of the mean cycle's swing is no other work.
+OTHER_WORK = 0.3
+# A run that takes this many times the usual one may be a stretch of other work.
+SUSPECT = 6
 
 
 class Rough(NamedTuple):
-    runs: Marks  # Those that are whole, all of kind 0.
+    runs: Marks  # Those that are whole.
     waits: Marks
+    unexplained: Marks  # The stretches between the runs in which the machine does other work.
     continuous: bool  # Whether each run usually starts as the last one ends.
     trust: np.ndarray  # Per sensor, from 0 to 1: how well it repeats.
+
+    @property
+    def usual_run(self) -> float:
+        return float(np.median(self.runs.end - self.runs.start))
 
     @property
     def in_a_row(self) -> np.ndarray:
@@ -49,49 +55,59 @@ def rough_runs(
 
     If there is an `anchor`, an excerpt holds that time, and runs without waits start at its phase.
     """
-    alignment = align(signal, candidate, None if np.isnan(anchor) else anchor)
+    alignment = align(signal, candidate, anchor)
     rest = rest_of(alignment)
-    pauses = pauses_of(alignment, rest)
-    gaps = extents.gaps_of(alignment, pauses, rest, settings)
-    if len(rest) and gaps and (gaps.lacking > LACKING or gaps.parts_runs.mean() > 1 - LACKING):
-        loose = pauses_of(alignment, rest, loosely=True)
-        others = extents.gaps_of(alignment, loose, rest, settings)
-        if others and others.lacking <= max(gaps.lacking, LACKING):
-            is_better = gaps.lacking > LACKING or others.unevenness < EVENER * gaps.unevenness
-            pauses, gaps = (loose, others) if is_better else (pauses, gaps)
-
-    if gaps and extents.are_waits(alignment, gaps, settings):
-        runs = extents.between_waits(alignment, pauses, gaps, settings.min_wait)
-        return _in_time(alignment, pauses, runs, continuous=False)
+    pauses = pauses_of(alignment, rest.phases)
+    runs = between_waits(alignment, rest, pauses, settings.min_wait)
+    if rough := runs and _in_time(alignment, pauses, runs, continuous=False):
+        return rough
     phase = np.interp(anchor, alignment.cells.times, alignment.turned + 0.5) % alignment.phases
-    runs = extents.in_turn(
-        alignment, pauses, starting_phase(alignment) if np.isnan(phase) else phase
-    )
+    runs = in_turn(alignment, pauses, starting_phase(alignment, rest) if np.isnan(phase) else phase)
     return _in_time(alignment, pauses, runs, continuous=True)
 
 
 def _in_time(alignment: Alignment, pauses: Pauses, runs: Extents, continuous: bool) -> Rough | None:
     start, stop, is_whole = runs
-    first, last = (
-        np.clip(at, 0, len(alignment.fine) - 1).astype(int) for at in (start, stop - 1e-6)
-    )
+    first, last = np.clip([start, np.ceil(stop) - 1], 0, len(alignment.fine) - 1).astype(int)
     begin, end = alignment.time_at(start, first), alignment.time_at(stop, last)
     if not continuous:
         still = np.append(pauses.is_still, False)
         begin, end = _sharpened(alignment, begin, end, still[first - 1], still[last + 1])
 
     cells = alignment.cells
-    excerpt, segment = (
-        walls.cumsum().repeat(alignment.parts) for walls in (cells.cuts, cells.breaks)
-    )
+    segment = cells.breaks.cumsum().repeat(alignment.parts)
     is_whole = is_whole & (segment[first] == segment[last]) & (end > begin)
     if not is_whole.any():
         return None
-    moving = np.append(0, (~pauses.is_still).cumsum())
+    excerpt = cells.cuts.cumsum().repeat(alignment.parts)
     is_wait = (start[1:] > stop[:-1]) & (excerpt[first[1:]] == excerpt[last[:-1]])
-    is_wait &= moving[first[1:]] - moving[last[:-1] + 1] <= MOSTLY_STILL * (start[1:] - stop[:-1])
+    is_wait &= (
+        sums_between(pauses.is_still, last[:-1] + 1, first[1:]) > (start[1:] - stop[:-1]) / 2 - 1
+    )
     waits = Marks.of_runs(end[:-1][is_wait], begin[1:][is_wait])
-    return Rough(Marks.of_runs(begin[is_whole], end[is_whole]), waits, continuous, alignment.trust)
+    unexplained = _unexplained(alignment, pauses, first, last + 1)
+    whole = Marks.of_runs(begin[is_whole], end[is_whole])
+    return Rough(whole, waits, unexplained, continuous, alignment.trust)
+
+
+def _unexplained(
+    alignment: Alignment, pauses: Pauses, start: np.ndarray, stop: np.ndarray
+) -> Marks:
+    """The stretches between these runs that have room for two cycles, and work for two runs."""
+    is_usual = stop - start <= SUSPECT * np.median(stop - start)
+    start, stop = start[is_usual], stop[is_usual]
+    walls = np.flatnonzero(alignment.cells.cuts) * alignment.parts
+    is_free = np.ones(len(alignment.fine) + 1, bool)
+    for first, after in zip(start, stop, strict=True):
+        is_free[first:after] = False
+    is_free[walls] = is_free[-1] = False
+    first, after = np.flatnonzero(np.diff(is_free, prepend=False)).reshape(-1, 2).T
+    swing = np.ptp(alignment.shape / (alignment.weight + TINY), axis=0).max()
+    busy = sums_between(pauses.farthest > OTHER_WORK * swing, first, after)
+    is_long = after - first > 2 * np.median(np.diff(start, prepend=0))
+    chosen = is_long & (busy > 2 * np.median(stop - start))
+    first, after = first[chosen], after[chosen]
+    return Marks.of_runs(alignment.time_at(first, first), alignment.time_at(after, after - 1))
 
 
 def _sharpened(

@@ -1,11 +1,11 @@
-"""Between returns and paths: a first path through the returns, and whether a path follows them."""
+"""A first path through the returns, from which a template grows."""
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.jit import kernel, less, signed
 from xrcycles.core.search.returns import Returns
-from xrcycles.core.search.viterbi import advances
 
 
 def path_through(cells: Cells, returns: Returns, phases: int) -> np.ndarray:
@@ -13,7 +13,7 @@ def path_through(cells: Cells, returns: Returns, phases: int) -> np.ndarray:
     away, home = returns.brisk
     times, count = returns.crossings, len(cells.times)
     at = np.interp(times, cells.times, np.arange(count))
-    seen = abs(cells.times[at.round().astype(int)] - times) <= cells.width + returns.rest.width
+    seen = abs(cells.times[at.round().astype(int)] - times) <= cells.width + returns.target.width
     usable = (seen[1:] | seen[:-1]) & ~np.isnan(returns.durations)
     means = cells.joined[: len(cells.values) // 2]
     before, after = (means.take(np.arange(count) + k, axis=1, mode="clip") for k in (-2, 2))
@@ -21,7 +21,7 @@ def path_through(cells: Cells, returns: Returns, phases: int) -> np.ndarray:
     _lay_phases(
         at,
         usable,
-        np.sum((after - before) ** 2, axis=0) + 1e-12,
+        np.sum((after - before) ** 2, axis=0) + TINY,
         phases * away / (away + home),
         phases,
         path,
@@ -45,9 +45,9 @@ def _lay_phases(
         if last <= first or not usable[k]:
             continue
         phase, way = (back, phases - back) if k % 2 else (0.0, back)
-        rate, total = 1e-12 if last - first > way else 1e30, 1.0
-        for turn in range(8):
-            rate *= way / total if turn else 1.0
+        rate, total = 1e-12 if last - first > way else 1 / TINY**2, way
+        for _ in range(8):
+            rate *= way / total
             total = 0.0
             for i in range(first, last):
                 total += less(rate * motion[i], 1.0)
@@ -55,26 +55,3 @@ def _lay_phases(
             advance = less(rate * motion[i], 1.0) * way / total
             path[i] = signed(phase + advance / 2) % phases
             phase += advance
-
-
-def follows(cells: Cells, path: np.ndarray, phases: int, returns: Returns) -> bool:
-    """Whether there is just one return in each of the path's cycles that both have seen."""
-    turned, leaving = advances(path, phases), returns.crossings[::2]
-    at = cells.times.searchsorted(leaving).clip(max=len(turned) - 1)
-    seen = abs(cells.times[at] - leaving) <= cells.width + returns.rest.width
-    if seen.sum() < 2:
-        return False
-    # Cycles are counted from the phase opposite to the one at which the series usually leaves.
-    usual = np.angle(np.exp(2j * np.pi * turned[at[seen]] / phases).sum()) / (2 * np.pi)
-    cycle = np.round(turned / phases - usual).astype(int)
-    cycle -= cycle[0]
-    stretch = np.append(0, np.isnan(returns.durations).cumsum())
-    after = returns.crossings.searchsorted(cells.times)
-    unseen = stretch[after.clip(max=len(stretch) - 1)] != stretch[(after - 1).clip(0)]
-    unseen |= cells.cuts | np.roll(cells.cuts, -1)
-    if returns.share < 1:
-        unseen |= (after == 0) | (after == len(stretch))
-    counts = np.bincount(cycle[at[seen]], minlength=cycle[-1] + 1)
-    whole = np.bincount(cycle, unseen) == 0
-    whole[[0, -1]] &= counts[[0, -1]] > 1
-    return bool(whole.any() and (counts[whole] == 1).all())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.search.features import Features, Gain, scale_count
 from xrcycles.core.search.viterbi import Costs, best_path
@@ -78,7 +79,7 @@ def train(
     cells: Cells, found: Features, path: np.ndarray, novelty: np.ndarray, stiffness: float = 1
 ) -> tuple[Template, np.ndarray] | None:
     """The template and its path, from a first `path` that is paused wherever it is unknown."""
-    breaks = cells.cuts if cells.sleeps(len(path) / found.phases) else cells.breaks
+    breaks = cells.restarts(cells.sleeps(len(path) / found.phases))
     for _ in range(ROUNDS):
         if np.count_nonzero(path < found.phases) < found.phases:
             return None
@@ -109,7 +110,7 @@ def average(
     # A mean of few cycles holds part of their noise, and so fits them better than it should.
     cycles = max(total / phases, 1.5)
     explained = np.clip(1 - (1 - between / variance) * (cycles / (cycles - 1)), 0, MAX_EXPLAINED)
-    mean *= np.sqrt(np.minimum(explained * variance / (between + 1e-9), 1))
+    mean *= np.sqrt(np.minimum(explained * variance / (between + TINY), 1))
 
     stay = np.minimum(np.log((cells + 3) / (cells - visits + 1)), 1)
     costs = Costs(stay * (SKIP_COST * stiffness), SKIP_COST * stiffness, PAUSE_COST * stiffness)

@@ -80,7 +80,7 @@ def _thin(plan: Plan, rows: Rows) -> Rows:
 def _candidate(plan: Plan, rows: Rows) -> float:
     """Where the reference would be, were this piece the series."""
     batch, settings = plan.batch(rows), plan.settings
-    if settings.method == 3:
+    if settings.is_over_lags:
         first = plan.bounds[plan.bounds[:, 0] == -np.inf, 1].min()
         return batch.times[0, 0] if batch.times[0, 0] <= first + plan.halo else np.nan
     if settings.method == "auto":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.cells.grid import EXCERPTS
 from xrcycles.core.conclusion import needs_model
 from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.diagram.selection import Status, data_status
@@ -26,7 +27,6 @@ from xrcycles.core.streaming.rows import Rows, in_order, joined, thinned
 from xrcycles.core.surrogates.reference import embedding
 from xrcycles.core.wording import dask_setting
 
-EXCERPTS = 8  # Stretches kept at full resolution, to learn short cycles from.
 OVERVIEW_GROUPS = 32  # The overview shows cycles of at least this many groups of rows.
 LAG_PERIODS = 8  # Block by block, method 3 has lags up to this many times `max_period`.
 OVERLAP = 2  # Pieces that together span the series this many times over are shuffled.
@@ -195,7 +195,7 @@ def _halo(plan: Plan) -> float:
     settings = plan.settings
     if settings.method == "auto":
         return plan.decoder.context if plan.decoder else 0
-    if settings.method == 3:
+    if settings.is_over_lags:
         return LAG_PERIODS * (settings.max_period or 0)
     delay, count = embedding(settings, plan.outline.extent, plan.pace.step)
     return float(delay[0] * (count[0] - 1))

@@ -14,6 +14,7 @@ from xrcycles.core.settings import Settings
 from xrcycles.core.surrogates import Surrogate
 from xrcycles.core.surrogates.spectra import Transform
 
+ON_GRID = 1e-3  # In steps: a sample this close to a point of the grid is on it.
 SPARSEST = 4  # Outages are shortened if the span is more than this many times the data.
 TOGETHER = 2**23  # Values put on the grid at a time: each turn reads all of a time-first array.
 BLOCK = 256  # Points of one sensor before the next; their rows stay in the cache.
@@ -120,7 +121,9 @@ def _put_on_grid(
     """Write centred, scaled sensors from `first` on into `out`, and add up their squares."""
     sensors = slice(first, first + len(out))
     low, high = (np.where(batch.weight > 0, end, 0).astype(float) for end in batch.extent[:2])
-    left, part = (np.empty((0, 0), np.int64), np.empty((0, 0))) if grid is None else grid[1:3]
+    left, part = (
+        (np.empty((0, 0), np.int64), np.empty((0, 0))) if grid is None else (grid.left, grid.part)
+    )
     values = standard_if_small(batch.values)
     centre, weight = ((low + high) / 2)[:, sensors].copy(), batch.weight[:, sensors].copy()
     _read(values, first, batch.size, left, part, centre, weight, out, energy)
@@ -233,7 +236,7 @@ def _lay_out(
         for i in range(len(t)):
             last = i == len(t) - 1
             if last or (anchor[row] and t[i + 1] - t[i] > max(gap[row], anchor[row] * h)):
-                points = int((t[i] - start) / h + 1e-3) + 1 + (0 if last else anchor[row])
+                points = int((t[i] - start) / h + ON_GRID) + 1 + (0 if last else anchor[row])
                 for k in range(min(points, grid.shape[1])):
                     grid[row, n + k] = start + k * h
                 start, n = t[i if last else i + 1], n + points
@@ -253,7 +256,7 @@ def _bracket(
     part: np.ndarray,
 ) -> None:
     for row in range(len(size)):
-        t, i, slack = times[min(row, len(times) - 1), : size[row]], 0, 1e-3 * step[row]
+        t, i, slack = times[min(row, len(times) - 1), : size[row]], 0, ON_GRID * step[row]
         for k in range(grid.shape[1]):
             time = grid[row, k]
             if np.isnan(time):

@@ -1,0 +1,46 @@
+"""A pattern in the order of the runs, as days make weeks. It is the level above them."""
+
+import numpy as np
+
+from xrcycles.core.search.choice import Ranking
+from xrcycles.core.search.kinds import PLAIN_DIFFERENCE
+from xrcycles.core.search.rough import Rough
+
+# Runs that are a pattern apart differ by under this share of what closer ones do, in mean squares.
+REPEATING = 0.4
+# The most runs in a pattern.
+LONGEST = 40
+
+
+def with_pattern(ranking: Ranking, rough: Rough, points: np.ndarray) -> Ranking:
+    """The ranking, with the runs' pattern as its outer level. `points` describe the runs.
+
+    This is the difference function of YIN (de Cheveigné and Kawahara, 2002), taken over runs.
+    """
+    start, in_a_row = rough.runs.start, rough.in_a_row
+    stretch = np.append(0, (~in_a_row).cumsum())
+    spacing = np.append(np.where(in_a_row, np.log(np.diff(start)), np.nan), np.nan)
+    points = np.column_stack([points, spacing])
+
+    differences, periods = [], []
+    for lag in range(1, LONGEST + 1):
+        together = stretch[lag:] == stretch[:-lag]
+        if together.sum() < 2 * lag:
+            break
+        differences.append(
+            np.nansum((points[lag:] - points[:-lag])[together] ** 2) / together.sum()
+        )
+        periods.append(float(np.median((start[lag:] - start[:-lag])[together])))
+
+    for lag, difference in enumerate(differences[1:], 2):
+        closer = np.mean(differences[: lag - 1])
+        is_dip = difference < REPEATING * closer and difference == min(differences[: lag + 1])
+        if is_dip and closer - difference > PLAIN_DIFFERENCE**2:
+            # Two kinds in turn that keep the machine busy may be the halves of one cycle.
+            period = periods[lag - 1]
+            are_halves = (
+                lag == 2 and rough.runs.kind.max() == 1 and rough.usual_run > periods[0] / 2
+            )
+            rival = period if are_halves else ranking.rival_period
+            return ranking._replace(outer_period=period, rival_period=rival)
+    return ranking

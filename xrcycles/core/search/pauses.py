@@ -1,0 +1,94 @@
+"""Pauses: the outages, and the stretches in which a series stays within noise of its rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from xrcycles.core.arrays import TINY
+from xrcycles.core.search.alignment import Alignment
+
+# The level of the rest is a running median of this many points, which span two cycles.
+LEVEL_POINTS = 15
+# The points are from this middle share of each cycle's rest, as its ends are still settling.
+SETTLED = 0.7
+# Noise reaches this many times the upper quartile of the points' distances: 2.9 deviations.
+QUARTILE, NOISE_REACH = 0.75, 2.5
+# The least and the greatest reach, as shares of a usual cycle's farthest distance.
+REACHES = (0.01, 0.2)
+# A pause ends when squared distances exceed the squared reach by this many times that in all.
+UNREST = 6.0
+# A trusted sensor has this share of the greatest weight, even if its cycles cancel in their mean.
+LEAST_WEIGHT = 0.1
+
+
+class Pauses(NamedTuple):
+    """Positions count narrow cells. An outage is a pause without any."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    length: np.ndarray  # In time, with any outage.
+    is_still: np.ndarray  # Over the narrow cells: whether each is in a pause,
+    departure: np.ndarray  # its distance from the rest by the channels' weights,
+    farthest: np.ndarray  # and that of its farthest channel, trusted or not.
+
+
+def pauses_of(alignment: Alignment, rest: np.ndarray) -> Pauses:
+    """`rest` says which phases are in the rest."""
+    parts, cells = alignment.parts, alignment.cells
+    is_still, departure, farthest = _stillness(alignment, rest)
+
+    # Between the cells lie their borders, which are still at an outage or amid still cells.
+    outage, cut = np.zeros((2, len(is_still) + 1), bool)
+    outage[:-1:parts], cut[:-1:parts] = cells.breaks & ~cells.cuts, cells.cuts
+    points = np.empty(2 * len(is_still) + 1, bool)
+    points[1::2] = is_still
+    points[::2] = outage | (np.append(False, is_still) & np.append(is_still, False) & ~cut)
+    first, after = np.flatnonzero(np.diff(points, prepend=False, append=False)).reshape(-1, 2).T
+    start, stop = first // 2, after // 2
+    begin = alignment.time_at(start, start - (first % 2 == 0))
+    end = alignment.time_at(stop, stop - (after % 2 == 0))
+    return Pauses(start, stop, end - begin, is_still, departure, farthest)
+
+
+def _stillness(alignment: Alignment, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The last three fields of `Pauses`. Without a rest, every cell is far from it."""
+    fine, silent = alignment.fine, alignment.cells.silent
+    (resting,) = np.nonzero(rest[alignment.phase].repeat(alignment.parts))
+    if not len(resting):
+        departure = np.linalg.norm((fine - np.median(fine, axis=0)) * alignment.weight, axis=1)
+        return np.zeros(len(fine), bool), departure, np.full(len(fine), np.inf)
+
+    cycle = (alignment.turned[resting // alignment.parts] - np.argmin(rest)) // alignment.phases
+    points = resting[_level_points(cycle)]
+    levels = median_filter(fine[points], (LEVEL_POINTS, 1), mode="mirror")
+    away = abs(
+        fine - np.transpose([np.interp(range(len(fine)), points, each) for each in levels.T])
+    )
+    if silent is not None:
+        away[np.tile(silent.T, 2).repeat(alignment.parts, axis=0)] = 0
+    weight = alignment.weight / (alignment.weight.max() + TINY)
+    departure = np.linalg.norm(away * (weight + LEAST_WEIGHT * np.tile(alignment.trust, 2)), axis=1)
+
+    swing = np.median(np.maximum.reduceat(departure, resting[np.diff(cycle, prepend=-2) > 0]))
+    noise = NOISE_REACH * np.quantile(departure[points], QUARTILE)
+    reach = np.clip(noise, REACHES[0] * swing, REACHES[1] * swing)
+    excess = (departure / (reach + TINY)) ** 2 - 1
+    stretch = np.append(0, np.diff(excess > 0).cumsum())
+    is_still = np.bincount(stretch, excess)[stretch] < UNREST
+    farthest = (away - NOISE_REACH * np.quantile(away[points], QUARTILE, axis=0)).max(axis=1)
+    return is_still, departure, farthest
+
+
+def _level_points(cycle: np.ndarray) -> np.ndarray:
+    """Some of the resting cells, of which `cycle` has the numbers.
+
+    A long rest has more of them, but only by the root of its length, so that one stop does not say
+    what noise is.
+    """
+    _, first, count = np.unique(cycle, return_index=True, return_counts=True)
+    reached = np.append(0, np.sqrt(count).cumsum())
+    evenly = np.linspace(0, reached[-1], len(count) * LEVEL_POINTS // 2, endpoint=False)
+    way, rest = np.modf(np.interp(evenly, reached, range(len(reached))))
+    rest = rest.astype(int)
+    return (first[rest] + count[rest] * (SETTLED * way + (1 - SETTLED) / 2)).astype(int)
