@@ -71,8 +71,8 @@ DECISIVE = 8.0
 CLOSE = 2.0
 # A level that is less than this far behind is named. A mere multiple is farther.
 NAMED = 5.5
-# A longer level is named only if this share of its cycles take about its period.
-REGULAR = 0.85
+# A longer candidate is named only if it holds more cycles than this.
+FEW_IN_A_ROW = 4
 
 
 class Ranking(NamedTuple):
@@ -176,9 +176,9 @@ def _cliff(fit: Candidate, real: list[Candidate]) -> tuple[float, float]:
 
 
 def _is_other_level(fit: Candidate, best: Candidate) -> bool:
-    """Cycles at odd times make pairs of odd lengths, so a longer level must be regular."""
+    """Any few cycles in a row make a longer one. The runs' `pattern` tells if that is a level."""
     is_inner = fit.period < best.period and fit.regularity >= 1 / 2 and fit.multiple < 1 / 2
-    is_outer = fit.period > best.period and fit.regularity >= REGULAR
+    is_outer = fit.period > FEW_IN_A_ROW * best.period and fit.regularity >= 1 / 2
     return (is_inner or is_outer) and not _is_same_level(fit, best)
 
 
