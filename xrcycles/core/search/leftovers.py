@@ -55,6 +55,8 @@ def with_further_runs(series: Series, rough: Rough, settings: Settings) -> Rough
         holds_others = np.isin(
             np.arange(len(rough.runs.run)), rough.runs.holding(further.runs.middle)
         )
+        if len(further.runs.run) < 3 * holds_others.sum():
+            break
         known_waits = rough.waits.take(rough.unexplained.holding(rough.waits.middle) < 0)
         rough = rough._replace(
             runs=rough.runs.take(~holds_others).beside(further.runs),

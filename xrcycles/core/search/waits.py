@@ -34,7 +34,7 @@ SLIGHT = 0.4
 # Among runs that follow each other, a pause is a stop if it is longer than usual by this many.
 STOP = 0.75
 # A cycle is taught only if the alignment follows all of it but this share.
-UNFOLLOWED = 0.2
+UNFOLLOWED = 0.05
 
 
 class Extents(NamedTuple):
@@ -78,7 +78,9 @@ def between_waits(
     start, stop = waits.between
     has_peak = peaks.searchsorted(stop) > peaks.searchsorted(start)
 
-    is_meant = alignment.sleeps or rest.plain_share > TIMER or (min_wait and has_peak.sum() > 2)
+    # Small waves in most of the pauses belong to the cycle, and the machine is on no timer.
+    has_timer = rest.plain_share > TIMER and np.mean(has_peak[stop > start]) > 2 / 3
+    is_meant = alignment.sleeps or has_timer or (min_wait and has_peak.sum() > 2)
     if not (is_meant or _waits_vary(alignment, start[has_peak], stop[has_peak], peaks)):
         return None
 
