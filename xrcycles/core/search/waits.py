@@ -34,7 +34,7 @@ SLIGHT = 0.4
 # Among runs that follow each other, a pause is a stop if it is longer than usual by this many.
 STOP = 0.75
 # A cycle is taught only if the alignment follows all of it but this share.
-UNFOLLOWED = 0.05
+UNFOLLOWED = 0.1
 
 
 class Extents(NamedTuple):
