@@ -24,7 +24,7 @@ from xrcycles.core.search import choice, confidence
 from xrcycles.core.search.proposals import Found
 from xrcycles.datasets import injection_molding
 
-SURE, RIGHT = 0.7, 0.9  # A confidence to act on, and the F1 that it is to promise.
+RIGHT = 0.9  # The F1 that a sure confidence is to promise.
 NEARLY = 0.06  # A candidate whose F1 is this much below the best counts 1/e as much.
 CHOICE_RIDGE, CONFIDENCE_RIDGE = 0.06, 0.02  # The penalties on squared weights.
 HOPELESS = (0.4, 3.3)  # Times the true number of cycles. The pieces of a run may yet be joined.
@@ -193,7 +193,7 @@ def report(samples):
     for name, rows in groups.items():
         row(name, rows.sum(), *(f"{f1[rows].mean():.3f}" for f1 in (fitted, unseen, best)))
 
-    sure = left_out(samples, fit_confidence, confidence_in) >= SURE
+    sure = left_out(samples, fit_confidence, confidence_in) >= confidence.SURE
     right = np.array([sample.final_f1 >= RIGHT for sample in samples])
     table(
         "Confidence, with the source left out", "series", "right, of the sure", "sure, of the right"

@@ -108,3 +108,9 @@ def sums_between(values: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.
     """The sum of each slice of the values."""
     totals = running_total(values)
     return totals[stop] - totals[start]
+
+
+def stretch_sums(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """For each value: the sum of all in its unbroken stretch of equal `flags`."""
+    stretch = np.append(0, np.diff(flags).cumsum())
+    return np.bincount(stretch, values)[stretch]

@@ -110,7 +110,7 @@ def _is_part_of(series: Series, example: Series) -> bool:
     rounding = np.diff(example.times).min() / 2
     rows = series.times[:-1].searchsorted(example.times - rounding)
     same = np.isclose(series.values[rows], example.values, 1e-6, 0, equal_nan=True)
-    return bool(same.mean() > 1 / 2 and abs(series.times[rows] - example.times).max() <= rounding)
+    return bool(same.mean() > 0.5 and abs(series.times[rows] - example.times).max() <= rounding)
 
 
 def _moved(rough: Rough, anchors: Marks) -> Rough | None:

@@ -88,7 +88,9 @@ class Grid:
 
     def read(self, index: np.ndarray) -> Cells:
         """The cells with these rising numbers."""
-        return self.read_finely(index, 1)[0]
+        position, breaks, cuts = self._locate(index)
+        begin, end = self._edges(position - 0.5, position + 0.5)
+        return self._cells((begin[0] + end[0]) / 2, self.signal.read(begin, end), breaks, cuts)
 
     def read_finely(self, index: np.ndarray, parts: int) -> tuple[Cells, np.ndarray]:
         """The cells, and their channels in `parts` narrower cells each, from one reading."""

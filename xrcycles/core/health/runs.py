@@ -63,5 +63,7 @@ class Runs(NamedTuple):
         for first in range(0, len(cycles), self.profiler.block):
             block = cycles[first : first + self.profiler.block]
             profiles = self.read(block)
-            if (logged := is_logged(profiles)).any():
+            if (logged := is_logged(profiles)).all():
+                yield block, profiles
+            elif logged.any():
                 yield block[logged], profiles[logged]

@@ -73,6 +73,10 @@ CLOSE = 2.0
 NAMED = 5.5
 # A longer candidate is named only if it holds more cycles than this.
 FEW_IN_A_ROW = 4
+# A level is named only if this share of its cycles take about its period.
+REGULAR = 0.5
+# From this `multiple` on, a candidate is only a shorter cycle several times over.
+MULTIPLE = 0.5
 
 
 class Ranking(NamedTuple):
@@ -121,7 +125,7 @@ def is_final(fit: Candidate) -> bool:
     )
     # The ends of the data may cost a path half a cycle.
     is_complete = fit.completeness > FINAL_COMPLETENESS - 1 / (2 * max(fit.verdict.n_cycles, 1))
-    return is_clean and is_complete and fit.multiple < 1 / 2
+    return is_clean and is_complete and fit.multiple < MULTIPLE
 
 
 def is_real(fit: Candidate) -> bool:
@@ -166,10 +170,9 @@ def _cliff(fit: Candidate, real: list[Candidate]) -> tuple[float, float]:
     """From 0 to 1: how surely the cycles are all of the whole state's returns, and how purely."""
     # Beside clear returns that explain nearly as much, fewer ones are only the largest excursions.
     whole = (other for other in real if other.returns_clearly and other.returns_wholly)
-    has_finer = any(
-        other.rate > FINER * fit.rate and other.coverage > fit.coverage / 2 for other in whole
-    )
-    if not (fit.returns and fit.returns_wholly) or has_finer:
+    finer = (other for other in whole if other.rate > FINER * fit.rate)
+    as_telling = (other.coverage > fit.coverage / 2 for other in finer)
+    if not (fit.returns and fit.returns_wholly) or any(as_telling):
         return 0.0, 0.0
     score = max(fit.returns.cliff.score - CLEAR_SCORE / 2, 0)
     return score / (score + CLEAR_SCORE), fit.returns.cliff.purity
@@ -177,9 +180,9 @@ def _cliff(fit: Candidate, real: list[Candidate]) -> tuple[float, float]:
 
 def _is_other_level(fit: Candidate, best: Candidate) -> bool:
     """Any few cycles in a row make a longer one. The runs' `pattern` tells if that is a level."""
-    is_inner = fit.period < best.period and fit.regularity >= 1 / 2 and fit.multiple < 1 / 2
-    is_outer = fit.period > FEW_IN_A_ROW * best.period and fit.regularity >= 1 / 2
-    return (is_inner or is_outer) and not _is_same_level(fit, best)
+    is_inner = fit.period < best.period and fit.multiple < MULTIPLE
+    is_outer = fit.period > FEW_IN_A_ROW * best.period
+    return (is_inner or is_outer) and fit.regularity >= REGULAR and not _is_same_level(fit, best)
 
 
 def _other_levels(best: Candidate, real: list[Candidate]) -> list[float]:

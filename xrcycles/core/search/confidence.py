@@ -33,7 +33,7 @@ def grounds_of(ranking: Ranking, agreement: float) -> Grounds:
         constant=1.0,
         margin=ranking.margin,
         log_ratio=math.log(best.verdict.log_ratio),
-        spread=0.0 if best.returns_clearly else min(best.spread, 1 / 2),
+        spread=0.0 if best.returns_clearly else min(best.spread, 0.5),
         disagreement=math.sqrt(max(1 - agreement, 0)),
     )
 

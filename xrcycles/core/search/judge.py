@@ -42,9 +42,9 @@ EXACT_R2, EXACT_SHARE = 0.99, 0.15
 COARSEST_DETAIL = 0.75
 # In cycles: the coarsest details that are compared.
 COARSEST = 8
-# What an envelope counts for in the log-likelihood ratio, as it also repeats at half the period of
-# a wave. In the coverage it counts for a half.
-ENVELOPE_WEIGHT = 0.75
+# What an envelope counts for in the log-likelihood ratio and in the coverage, as it also repeats at
+# half the period of a wave.
+ENVELOPE_WEIGHT, ENVELOPE_COVERAGE = 0.75, 0.5
 # A residual up to this many times that of white noise may be chance.
 NOISE_MARGIN = 3
 
@@ -75,7 +75,8 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
     has_envelope = cells.width > 0.9 * learner.signal.series.step
     weight = np.concatenate([learner.novelty, ENVELOPE_WEIGHT * has_envelope * learner.novelty])
 
-    def followed_within(tolerance: float) -> tuple[Verdict, int]:
+    def followed_within(tolerance: float) -> tuple[float, int, Octaves, float]:
+        """Give the log-likelihood ratio, the number of paces, the octaves and the cycles."""
         in_phases = max(tolerance * phases, LEAST_TOLERANCE)
         phase, n_paces = prediction.straightened(turned, cells.breaks, in_phases)
         predicted, n_cycles = prediction.mean_cycle(values, phase, active, phases)
@@ -91,14 +92,13 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         if cycles < FEW_CYCLES:
             saved *= _recurring(values, predicted, phase // phases)
         log_ratio = float(saved @ weight) - PACE_COST * (n_paces - 1 + n_sizes)
-        left = _left(octaves, cells, learner)
-        return Verdict(log_ratio, _covered(octaves, cycles), float(n_cycles), left), n_paces
+        return log_ratio, n_paces, octaves, float(n_cycles)
 
-    verdict, n_paces = followed_within(CLOSELY)
-    if verdict.log_ratio > PACE_COST * n_paces:
-        return verdict
-    loose, _ = followed_within(LOOSELY)
-    return verdict._replace(log_ratio=max(verdict.log_ratio, loose.log_ratio))
+    log_ratio, n_paces, octaves, n_cycles = followed_within(CLOSELY)
+    if not log_ratio > PACE_COST * n_paces:
+        log_ratio = max(log_ratio, followed_within(LOOSELY)[0])
+    coverage = _covered(octaves, max(n_cycles, 1.0))
+    return Verdict(log_ratio, coverage, n_cycles, _left(octaves, cells, learner))
 
 
 def _saved(octaves: Octaves, n_cells: int, n_cycles: float) -> np.ndarray:
@@ -115,7 +115,7 @@ def _covered(octaves: Octaves, n_cycles: float) -> np.ndarray:
     """The adjusted R², summed for each octave."""
     adjusted = np.maximum(octaves.r2 - (1 - octaves.r2) / max(2 * (n_cycles - 1), 1), 0)
     of_means, of_envelopes = np.split(octaves.resolved * adjusted, 2, axis=1)
-    return (of_means + of_envelopes / 2).sum(axis=1)
+    return (of_means + ENVELOPE_COVERAGE * of_envelopes).sum(axis=1)
 
 
 def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xrcycles.core.arrays import stretch_sums
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.sampling import Series
@@ -29,6 +30,8 @@ MAX_VALUES = 2**22
 CONVINCING = 100
 # Runs that are this many times shorter than the known ones are details of other work.
 DETAIL = 30
+# Further runs replace the overlong ones that hold them only if they are this many times as many.
+REPLACING = 3
 
 
 def search(series: Series, settings: Settings) -> Iterator[Found]:
@@ -55,7 +58,7 @@ def with_further_runs(series: Series, rough: Rough, settings: Settings) -> Rough
         holds_others = np.isin(
             np.arange(len(rough.runs.run)), rough.runs.holding(further.runs.middle)
         )
-        if len(further.runs.run) < 3 * holds_others.sum():
+        if len(further.runs.run) < REPLACING * holds_others.sum():
             break
         known_waits = rough.waits.take(rough.unexplained.holding(rough.waits.middle) < 0)
         rough = rough._replace(
@@ -93,8 +96,7 @@ def _small_changes(values: np.ndarray) -> np.ndarray:
     """The running sum of a sensor's changes but the large ones, which last until they are usual."""
     change = np.diff(values, prepend=values[0])
     usual = np.quantile(abs(change), USUAL)
-    stretch = np.append(0, np.diff(abs(change) > usual).cumsum())
-    is_large = np.bincount(stretch, abs(change) > LARGE * usual)[stretch] > 0
+    is_large = stretch_sums(abs(change) > LARGE * usual, abs(change) > usual) > 0
     return np.where(is_large, 0, change).cumsum()
 
 

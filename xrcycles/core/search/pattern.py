@@ -22,7 +22,10 @@ def with_pattern(ranking: Ranking, rough: Rough, points: np.ndarray) -> Ranking:
     spacing = np.append(np.where(in_a_row, np.log(np.diff(start)), np.nan), np.nan)
     points = np.column_stack([points, spacing])
 
-    differences, periods = [], []
+    def usual_time(lag: int) -> float:
+        return float(np.median((start[lag:] - start[:-lag])[stretch[lag:] == stretch[:-lag]]))
+
+    differences = []
     for lag in range(1, LONGEST + 1):
         together = stretch[lag:] == stretch[:-lag]
         if together.sum() < 2 * lag:
@@ -30,16 +33,15 @@ def with_pattern(ranking: Ranking, rough: Rough, points: np.ndarray) -> Ranking:
         differences.append(
             np.nansum((points[lag:] - points[:-lag])[together] ** 2) / together.sum()
         )
-        periods.append(float(np.median((start[lag:] - start[:-lag])[together])))
 
     for lag, difference in enumerate(differences[1:], 2):
         closer = np.mean(differences[: lag - 1])
         is_dip = difference < REPEATING * closer and difference == min(differences[: lag + 1])
         if is_dip and closer - difference > PLAIN_DIFFERENCE**2:
             # Two kinds in turn that keep the machine busy may be the halves of one cycle.
-            period = periods[lag - 1]
+            period = usual_time(lag)
             are_halves = (
-                lag == 2 and rough.runs.kind.max() == 1 and rough.usual_run > periods[0] / 2
+                lag == 2 and rough.runs.kind.max() == 1 and rough.usual_run > usual_time(1) / 2
             )
             rival = period if are_halves else ranking.rival_period
             return ranking._replace(outer_period=period, rival_period=rival)

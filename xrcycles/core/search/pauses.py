@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from xrcycles.core.arrays import TINY
+from xrcycles.core.arrays import TINY, running_total, stretch_sums
 from xrcycles.core.search.alignment import Alignment
 
 # The level of the rest is a running median of this many points, which span two cycles.
@@ -74,8 +74,7 @@ def _stillness(alignment: Alignment, rest: np.ndarray) -> tuple[np.ndarray, np.n
     noise = NOISE_REACH * np.quantile(departure[points], QUARTILE)
     reach = np.clip(noise, REACHES[0] * swing, REACHES[1] * swing)
     excess = (departure / (reach + TINY)) ** 2 - 1
-    stretch = np.append(0, np.diff(excess > 0).cumsum())
-    is_still = np.bincount(stretch, excess)[stretch] < UNREST
+    is_still = stretch_sums(excess, excess > 0) < UNREST
     farthest = (away - NOISE_REACH * np.quantile(away[points], QUARTILE, axis=0)).max(axis=1)
     return is_still, departure, farthest
 
@@ -87,7 +86,7 @@ def _level_points(cycle: np.ndarray) -> np.ndarray:
     what noise is.
     """
     _, first, count = np.unique(cycle, return_index=True, return_counts=True)
-    reached = np.append(0, np.sqrt(count).cumsum())
+    reached = running_total(np.sqrt(count))
     evenly = np.linspace(0, reached[-1], len(count) * LEVEL_POINTS // 2, endpoint=False)
     way, rest = np.modf(np.interp(evenly, reached, range(len(reached))))
     rest = rest.astype(int)

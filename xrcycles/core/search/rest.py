@@ -23,6 +23,8 @@ DWELLING = 0.58
 PLAINLY_DWELLING = 0.8
 # A rest takes this share of the time that the series spends at its commonest level.
 LEAST_DWELL = 0.12
+# It also takes this share of a cycle.
+LEAST_TIME = 0.05
 # A duration varies if it is typically this share longer or shorter.
 VARYING = 0.12
 
@@ -55,7 +57,7 @@ def rest_of(alignment: Alignment) -> Rest:
 
     share = np.median(close, axis=0)
     dwells = (length @ close >= DWELLING * length @ around) & (AROUND * radius < swing)
-    dwells &= share >= max(LEAST_DWELL * share.max(), CLOSE)
+    dwells &= share >= max(LEAST_DWELL * share.max(), LEAST_TIME)
     if not dwells.any():
         return Rest(dwells)
 
