@@ -15,7 +15,17 @@ import numpy as np
 from tests.benchmarks import scores, scoring
 from tests.benchmarks.report import row, table
 from xrcycles.core import unmarked
-from xrcycles.core.search import candidates, choice, judge, kinds, leftovers, proposals, waits
+from xrcycles.core.search import (
+    candidates,
+    choice,
+    judge,
+    kinds,
+    leftovers,
+    phase,
+    proposals,
+    rest,
+    waits,
+)
 
 SEEDS = range(2)
 
@@ -37,9 +47,12 @@ RULES = {
     "Finer templates for few cycles": [(candidates, "FEW_CYCLES_CELLS", 0)],
     "Stiffness for faint cycles": [(proposals, "STIFF", 1), (unmarked, "RIGID", 1)],
     "Flicker": [(choice, "FEW_SAMPLES", 0)],
+    "A rest that products share": [(rest, "BORROWING", 1e9)],
+    "Long stays": [(own, "LONG_STAY", 1) for own in (rest, phase)],
     "Waits": [(waits, "TIMER", np.inf), (waits, "UNSTEADY", np.inf)],
     "Waits on a timer": [(waits, "TIMER", np.inf)],
     "Pauses within runs": [(waits, "UNLIKE_SIZES", np.inf), (waits, "MOST_PIECES", 1)],
+    "Parting overlong runs": [(waits, "OVERLONG", np.inf)],
     "Kinds": [(kinds, "EVEN_GAP", np.inf)],
     "Resampling": [(own, "assured", in_the_usual_resample) for own in (kinds, waits)],
     "Looking again": [

@@ -39,6 +39,24 @@ def test_a_hold_that_varies_more_than_the_wait_is_within_the_run(seed):
     assert np.median(abs(result.run_length - 90 - hold)) < 2
 
 
+@seeded
+def test_products_that_are_alike_at_other_phases_share_their_rest(seed):
+    """One peaks at its start and one at its end, and the search lines up those peaks."""
+    random, early = np.random.default_rng(seed), np.interp(range(60), [0, 6, 60], [0, 1, 0])
+    waits = random.integers(20, 50, 80)
+    runs = [np.pad(early if k < 40 else early[::-1], (wait, 0)) for k, wait in enumerate(waits)]
+    result = detect(series(random.normal(np.concatenate([*runs, np.zeros(30)]), 0.02)))
+    np.testing.assert_allclose(result.recurrence_index[:80], np.cumsum(waits + 60) - 60, atol=8)
+
+
+@seeded
+def test_a_cycle_starts_as_a_rest_ends_whose_level_it_also_crosses(seed):
+    way = np.minimum(np.arange(1000) % 50 / 40, 1)
+    values = np.exp(-(((way - 0.5) / 0.1) ** 2)) - 0.4 * np.sin(2 * np.pi * way) ** 2
+    found = detect(series(np.random.default_rng(seed).normal(values, 0.02))).recurrence_index
+    assert np.median(abs((found + 25) % 50 - 25)) <= 3
+
+
 def test_a_finding_that_rests_on_one_run_does_not_hold():
     one_long, many_long = np.arange(12) < 1, np.arange(12) < 6
     assert not assured(one_long[resamples(12)].any(axis=1))
@@ -107,7 +125,9 @@ def test_pulses_of_two_heights_in_turn_have_two_levels(seed, second):
 
 
 @doubts_allowed
-@pytest.mark.parametrize(("weekend", "weeks"), [(0.8, 12), (0.5, 12), (0, 12), (0.5, 100)])
+@pytest.mark.parametrize(
+    ("weekend", "weeks"), [(0.8, 12), (0.5, 4), (0.5, 12), (0, 12), (0.5, 100)]
+)
 def test_days_make_weeks(weekend, weeks):
     day, hour = np.divmod(np.arange(24 * 7 * weeks), 24)
     load = (bump(hour, 9, 2) + 0.8 * bump(hour, 18, 2.5)) * np.where(day % 7 > 4, weekend, 1)
@@ -118,3 +138,20 @@ def test_days_make_weeks(weekend, weeks):
 def test_runs_in_no_order_have_no_outer_level(seed):
     result = SITUATIONS["several_shapes-80"](np.random.default_rng(seed)).detect()
     assert result.outer_period.isnull()
+
+
+@pytest.mark.parametrize("pulses", [2, 3, 4])
+@pytest.mark.parametrize("waits", [(150, 400), (300, 1500)])
+@doubts_allowed
+def test_pulses_and_their_bursts_are_both_levels_whichever_is_chosen(pulses, waits):
+    random = np.random.default_rng(0)
+    burst = np.tile(np.pad(np.sin(np.pi * np.arange(30) / 30), (0, 6)), pulses)
+    values = np.concatenate([np.pad(burst, (wait, 50)) for wait in random.integers(*waits, 20)])
+    data = series(random.normal(values, 0.02))
+    result = detect(data)
+    if result.n_cycles == 20:
+        assert result.inner_period == pytest.approx(36, rel=0.05)
+        assert result.outer_period.isnull()
+    else:
+        assert result.outer_period > waits[0]
+    assert detect(data, min_period=28, max_period=47).n_cycles == 20 * pulses

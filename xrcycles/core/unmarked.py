@@ -9,7 +9,7 @@ from xrcycles.core.learn.fit import Fit
 from xrcycles.core.learn.marks import Waiting
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.search.choice import Ranking, is_near
+from xrcycles.core.search.choice import SAME_LEVEL, Ranking, is_near
 from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.kinds import with_kinds
 from xrcycles.core.search.leftovers import with_further_runs
@@ -61,13 +61,17 @@ def agreement(rough: Rough, fit: Fit) -> float:
 
 
 def with_levels(fit: Fit, ranking: Ranking, confidence: float) -> Fit:
-    """The fit, with what only the search knows."""
-    rival = ranking.rival_period
+    """The fit, with what only the search knows.
+
+    Waits may join several of the search's cycles into a run, which makes those the inner level.
+    """
+    period, rival, outer = fit.model.period, ranking.rival_period, ranking.outer_period
+    are_joined = SAME_LEVEL * ranking.best.period < fit.model.run_length.min()
     model = replace(
         fit.model,
         confidence=confidence,
-        inner_period=ranking.inner_period,
-        outer_period=ranking.outer_period,
-        rival_period=np.nan if is_near(rival / fit.model.period) else rival,
+        inner_period=ranking.best.period if are_joined else ranking.inner_period,
+        outer_period=np.nan if is_near(outer / period) else outer,
+        rival_period=np.nan if is_near(rival / period) else rival,
     )
     return fit._replace(model=model)

@@ -7,6 +7,7 @@ from scipy.ndimage import median_filter
 
 from xrcycles.core.arrays import TINY, running_total, stretch_sums
 from xrcycles.core.search.alignment import Alignment
+from xrcycles.core.search.rest import Rest
 
 # The level of the rest is a running median of this many points, which span two cycles.
 LEVEL_POINTS = 15
@@ -33,8 +34,7 @@ class Pauses(NamedTuple):
     farthest: np.ndarray  # and that of its farthest channel, trusted or not.
 
 
-def pauses_of(alignment: Alignment, rest: np.ndarray) -> Pauses:
-    """`rest` says which phases are in the rest."""
+def pauses_of(alignment: Alignment, rest: Rest) -> Pauses:
     parts, cells = alignment.parts, alignment.cells
     is_still, departure, farthest = _stillness(alignment, rest)
 
@@ -51,15 +51,17 @@ def pauses_of(alignment: Alignment, rest: np.ndarray) -> Pauses:
     return Pauses(start, stop, end - begin, is_still, departure, farthest)
 
 
-def _stillness(alignment: Alignment, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _stillness(alignment: Alignment, rest: Rest) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The last three fields of `Pauses`. Without a rest, every cell is far from it."""
     fine, silent = alignment.fine, alignment.cells.silent
-    (resting,) = np.nonzero(rest[alignment.phase].repeat(alignment.parts))
+    (resting,) = np.nonzero(rest.cells.repeat(alignment.parts))
     if not len(resting):
         departure = np.linalg.norm((fine - np.median(fine, axis=0)) * alignment.weight, axis=1)
         return np.zeros(len(fine), bool), departure, np.full(len(fine), np.inf)
 
-    cycle = (alignment.turned[resting // alignment.parts] - np.argmin(rest)) // alignment.phases
+    cycle = (
+        alignment.turned[resting // alignment.parts] - np.argmin(rest.phases)
+    ) // alignment.phases
     points = resting[_level_points(cycle)]
     levels = median_filter(fine[points], (LEVEL_POINTS, 1), mode="mirror")
     away = abs(

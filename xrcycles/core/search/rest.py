@@ -1,7 +1,9 @@
 """The rest: the level at which a series dwells in each cycle.
 
 Each phase has a level in each cycle, so that a drift from cycle to cycle does not matter. The
-series *dwells* there if, of the time that it spends around that level, most is close to it.
+series *dwells* there if, of the time that it spends around that level, most is close to it. The
+search may line up one product's rest with the middle of another's run, so a cycle *borrows* the
+level of another if it spends far longer at that.
 """
 
 from typing import NamedTuple
@@ -27,39 +29,43 @@ LEAST_DWELL = 0.12
 LEAST_TIME = 0.05
 # A duration varies if it is typically this share longer or shorter.
 VARYING = 0.12
+# An unbroken stay is long if it takes this share of the cycle. Other visits then do not count.
+LONG_STAY = 0.18
+# A cycle takes another's level for its own if it spends this many times as long close to that.
+BORROWING = 2
 
 
 class Rest(NamedTuple):
     phases: np.ndarray  # Whether each is in it. None is, if the series does not rest.
+    cells: np.ndarray  # The same of each cell.
     plain_share: float = 0.0  # The share of the time that it takes, if it is plain.
 
 
 def rest_of(alignment: Alignment) -> Rest:
     """Of the levels at which the series dwells, one whose duration varies as a wait's does, or else
     a long one. Of those it is the lowest, as a machine rests switched off."""
-    turned, values = alignment.turned, alignment.cells.values.T * alignment.weight
-    first, last = turned[[0, -1]] / alignment.phases
-    cycles = np.unique(np.linspace(first + 1, last - 1, CYCLES).astype(int))
-    # Over (cycle, phase): the cell at which each phase is entered, and the middle one of its visit.
-    entered = turned.searchsorted(
-        cycles[:, None] * alignment.phases + np.arange(alignment.phases + 1)
-    )
-    entered = entered.clip(max=len(turned) - 1)
+    values = alignment.cells.values.T * alignment.weight
+    entered = _entries(alignment)
     middle, length = (entered[:, :-1] + entered[:, 1:]) // 2, entered[:, -1] - entered[:, 0]
-    levels = values[middle]
+    own_levels = values[middle]
     probes = values[entered[:, :1] + length[:, None] * np.arange(PROBES) // PROBES]
 
-    between_phases, to_probes = _distances(levels, levels), _distances(levels, probes)
+    between_phases = _distances(own_levels, own_levels)
     swing = np.median(between_phases.max(axis=(1, 2)))
     bends = np.linalg.norm(np.diff(values, 2, axis=0), axis=1).take(middle - 1, mode="clip")
     radius = max(CLOSE * swing, 2 * np.median(bends, axis=0).min())
-    close, around = ((to_probes <= reach * radius).mean(axis=2) for reach in (1, AROUND))
+    levels, common = _levels(own_levels, probes, radius)
+    to_probes = _distances(levels, probes)
+    is_close, is_around = to_probes <= radius, to_probes <= AROUND * radius
 
+    close, stay = is_close.mean(axis=2), _longest_stay(is_close)
     share = np.median(close, axis=0)
-    dwells = (length @ close >= DWELLING * length @ around) & (AROUND * radius < swing)
-    dwells &= share >= max(LEAST_DWELL * share.max(), LEAST_TIME)
+    is_mode = length @ close >= DWELLING * length @ is_around.mean(axis=2)
+    is_plateau = length @ stay >= DWELLING * length @ _longest_stay(is_around)
+    dwells = is_mode | (is_plateau & (np.median(stay, axis=0) > LONG_STAY))
+    dwells &= (share >= max(LEAST_DWELL * share.max(), LEAST_TIME)) & (AROUND * radius < swing)
     if not dwells.any():
-        return Rest(dwells)
+        return Rest(dwells, dwells[alignment.phase])
 
     time = close * length[:, None]
     change = np.median(abs(time - np.roll(time, 1, axis=0)), axis=0)
@@ -69,11 +75,52 @@ def rest_of(alignment: Alignment) -> Rest:
     lowest = np.argmin(np.where(rivals, np.median(levels.sum(axis=2), axis=0), np.inf))
 
     # A run may pass that level too. The rest is the stretch of phases that stays there longest.
-    is_close = np.median(between_phases, axis=0) <= radius
-    stretches = _stretches(is_close)
-    stay = stretches @ np.diff(entered).sum(axis=0) + share
-    phases = stretches[np.argmax(stay * (is_close[lowest] & dwells))]
-    return Rest(phases, _plain_share(alignment, phases))
+    stretches = _stretches(np.median(between_phases, axis=0) <= radius)
+    at_level = np.linalg.norm(own_levels - levels[:, [lowest]], axis=2) <= radius
+    time_there = stretches @ (np.diff(entered) * at_level).sum(axis=0) + share
+    phases = stretches[np.argmax(time_there * dwells)]
+    cells = _resting_cells(alignment, values, phases, common[lowest], radius)
+    return Rest(phases, cells, _plain_share(alignment, phases))
+
+
+def _entries(alignment: Alignment) -> np.ndarray:
+    """Over (cycle, phase) of some cycles: the cell at which a phase begins, and the next cycle."""
+    turned, phases = alignment.turned, alignment.phases
+    first, last = turned[[0, -1]] / phases
+    cycles = np.unique(np.linspace(first + 1, last - 1, CYCLES).astype(int))
+    entered = turned.searchsorted(cycles[:, None] * phases + np.arange(phases + 1))
+    return entered.clip(max=len(turned) - 1)
+
+
+def _levels(own: np.ndarray, probes: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give each phase's level in each cycle, and its common one: that where it lasts longest."""
+    at_own = (_distances(own, probes) <= radius).sum(axis=2)
+    common = own[at_own.argmax(axis=0), np.arange(own.shape[1])]
+    at_common = (_distances(common[None], probes) <= radius).sum(axis=2)
+    return np.where((at_common > BORROWING * at_own)[..., None], common, own), common
+
+
+def _longest_stay(is_there: np.ndarray) -> np.ndarray:
+    """The share of the last axis, which is a ring, that the longest unbroken stay takes."""
+    probe = np.arange(1, 2 * PROBES + 1, dtype=np.int16)
+    last_away = np.maximum.accumulate(probe * ~np.tile(is_there, 2), axis=2)
+    return np.minimum((probe - last_away).max(axis=2) / PROBES, 1)
+
+
+def _resting_cells(
+    alignment: Alignment, values: np.ndarray, phases: np.ndarray, common: np.ndarray, radius: float
+) -> np.ndarray:
+    """Those in these phases. In a cycle that borrows the `common` level, those close to that."""
+    turned, first_phase = alignment.turned, np.argmin(phases)
+    cycle = (turned - first_phase) // alignment.phases
+    middle = np.median((np.flatnonzero(phases) - first_phase) % alignment.phases) + first_phase
+    own = values[turned[:-1].searchsorted(cycle * alignment.phases + middle)]
+    at_own, at_common = (
+        np.linalg.norm(values - level, axis=1) <= radius for level in (own, common)
+    )
+    cycle -= cycle[0]
+    borrows = np.bincount(cycle, at_common) > BORROWING * np.bincount(cycle, at_own)
+    return np.where(borrows[cycle], at_common, phases[alignment.phase])
 
 
 def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:

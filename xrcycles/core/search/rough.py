@@ -57,8 +57,8 @@ def rough_runs(
     """
     alignment = align(signal, candidate, anchor)
     rest = rest_of(alignment)
-    pauses = pauses_of(alignment, rest.phases)
-    runs = between_waits(alignment, rest, pauses, settings.min_wait)
+    pauses = pauses_of(alignment, rest)
+    runs = between_waits(alignment, rest, pauses, settings)
     if rough := runs and _in_time(alignment, pauses, runs, continuous=False):
         return rough
     phase = np.interp(anchor, alignment.cells.times, alignment.turned + 0.5) % alignment.phases
@@ -79,6 +79,9 @@ def _in_time(alignment: Alignment, pauses: Pauses, runs: Extents, continuous: bo
     is_whole = is_whole & (segment[first] == segment[last]) & (end > begin)
     if not is_whole.any():
         return None
+    # Runs that touch do so in time too, however their edges were rounded.
+    touches = (start[1:] == stop[:-1]) & (segment[first[1:]] == segment[last[:-1]])
+    end[:-1][touches] = begin[1:][touches]
     excerpt = cells.cuts.cumsum().repeat(alignment.parts)
     is_wait = (start[1:] > stop[:-1]) & (excerpt[first[1:]] == excerpt[last[:-1]])
     is_wait &= (

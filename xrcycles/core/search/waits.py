@@ -14,6 +14,7 @@ from xrcycles.core.search.alignment import Alignment
 from xrcycles.core.search.pauses import QUARTILE, Pauses
 from xrcycles.core.search.resampling import assured, resamples
 from xrcycles.core.search.rest import VARYING, Rest
+from xrcycles.core.settings import Settings
 
 # A plain rest that takes this share of the cycle is a wait, however steady it is.
 TIMER = 0.35
@@ -24,7 +25,7 @@ BRIEF = 0.25
 # The search may count this many cycles in one run, as a dishwasher heats twice.
 MOST_PIECES = 4
 # A stretch of several cycles is several runs if it takes this many times the usual run.
-OVERLONG = 1.5
+OVERLONG = 1.2
 # The pieces on the sides of a steady pause within a run differ in size by this factor.
 UNLIKE_SIZES = 1.3
 # The lengths of this many pauses are tried for that of a steady one.
@@ -64,7 +65,7 @@ class Gaps(NamedTuple):
 
 
 def between_waits(
-    alignment: Alignment, rest: Rest, pauses: Pauses, min_wait: float | None
+    alignment: Alignment, rest: Rest, pauses: Pauses, settings: Settings
 ) -> Extents | None:
     """The runs from each wait to the next. None if the series has no waits."""
     first_phase = np.argmax(rest.phases & ~np.roll(rest.phases, 1))
@@ -72,8 +73,11 @@ def between_waits(
     peaks = _peaks(alignment, pauses, borders)
     if len(peaks) < max(len(borders) / 2, 2):
         return None
-    gaps = _gaps(alignment, rest, pauses, borders)
-    is_wait = gaps.length >= min_wait if min_wait else _parts_runs(alignment, gaps, peaks, pauses)
+    gaps, min_wait = _gaps(alignment, rest, pauses, borders), settings.min_wait
+    if min_wait:
+        is_wait = gaps.length >= min_wait
+    else:
+        is_wait = _parts_runs(alignment, gaps, peaks, pauses, settings)
     waits = gaps.take(is_wait | gaps.is_wall)
     start, stop = waits.between
     has_peak = peaks.searchsorted(stop) > peaks.searchsorted(start)
@@ -115,14 +119,16 @@ def _gaps(alignment: Alignment, rest: Rest, pauses: Pauses, borders: np.ndarray)
     length = np.append(0 * points, pauses.length)
 
     # An alignment may sit out a wait in any phase, so no more than a run's time is taken off.
-    in_run = (~rest.phases[alignment.phase] & ~alignment.paused).repeat(parts)
+    in_run = (~rest.cells & ~alignment.paused).repeat(parts)
     usual_run = np.median(sums_between(in_run, np.append(0, borders), np.append(borders, count)))
     at_rest = length - np.minimum(sums_between(in_run, start, stop), usual_run) * alignment.width
     gaps = Gaps(start, stop, length, at_rest, np.arange(len(start)) < len(walls))
     return gaps.take(np.lexsort([stop, start]))
 
 
-def _parts_runs(alignment: Alignment, gaps: Gaps, peaks: np.ndarray, pauses: Pauses) -> np.ndarray:
+def _parts_runs(
+    alignment: Alignment, gaps: Gaps, peaks: np.ndarray, pauses: Pauses, settings: Settings
+) -> np.ndarray:
     """Whether each gap parts two runs, if the series has waits at all."""
     cycle = peaks.searchsorted(gaps.start)
     order = np.lexsort([gaps.length, gaps.at_rest.clip(0), cycle])
@@ -140,7 +146,8 @@ def _parts_runs(alignment: Alignment, gaps: Gaps, peaks: np.ndarray, pauses: Pau
     pieces = peaks.searchsorted(stop) - peaks.searchsorted(start)
     usual, usual_pieces = np.median((stop - start)[pieces > 0]), np.median(pieces[pieces > 0])
     if usual_pieces > 1:
-        are_runs = usual_pieces <= MOST_PIECES and usual_wait > usual * alignment.width / 2
+        longest = min(2 * usual_wait, settings.max_period or np.inf)
+        are_runs = usual_pieces <= MOST_PIECES and usual * alignment.width < longest
         return is_wait if are_runs else is_wait | is_longest
     is_overlong = np.append(stop - start > OVERLONG * usual, False)[is_wait.cumsum() - 1]
     return is_wait | (is_longest & is_overlong)
