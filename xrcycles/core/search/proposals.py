@@ -16,7 +16,7 @@ from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.learner import Learner, budget_of, learners
 from xrcycles.core.search.periods import Period, propose_periods
-from xrcycles.core.search.returns import propose_returns
+from xrcycles.core.search.returns import Returns, propose_returns
 from xrcycles.core.search.template import extent
 from xrcycles.core.settings import Settings
 
@@ -31,6 +31,8 @@ LEADING = 0.6
 WEAK = 0.15
 # A fit with this log-likelihood ratio is strong. After one, no stiff template is tried.
 STRONG = 200
+# Returns of a few sensors are sporadic if they are on average this many brisk cycles apart.
+SPORADIC = 3
 # After a strong fit, a weak period is tried only if it is within this factor of that one's.
 NEARBY = 8
 # A cycle too faint to be followed one by one is tried with this many times the costs of a change
@@ -97,9 +99,19 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
 
     proposed = propose_returns(learner, DIAGRAM_BUDGETS * learner.budget)
     spaced = ((returns, returns.lengths.mean()) for returns in proposed if len(returns.lengths))
+    has_whole_cycle = any(
+        fit.completeness > choice.FINAL_COMPLETENESS and _strong_periods([fit], settings)
+        for fit in found
+    )
     for returns in _first(spaced, settings):
-        found += candidates.from_returns(learner, returns)
+        if not (has_whole_cycle and _are_sporadic(returns)):
+            found += candidates.from_returns(learner, returns)
     return found
+
+
+def _are_sporadic(returns: Returns) -> bool:
+    """Such returns take the longest to fit, and beat no cycle that takes in all that happens."""
+    return not returns.of_whole_state and returns.lengths.mean() > SPORADIC * sum(returns.brisk)
 
 
 def _templates(learner: Learner, periods: list[Period], stiffness: float = 1) -> list[Candidate]:
