@@ -57,6 +57,13 @@ def test_a_cycle_starts_as_a_rest_ends_whose_level_it_also_crosses(seed):
     assert np.median(abs((found + 25) % 50 - 25)) <= 3
 
 
+@doubts_allowed
+def test_a_steady_summer_does_not_join_two_winters():
+    """The spells between the snowfalls of one winter vary, but are too short to be the waits."""
+    result = SITUATIONS["snow"](np.random.default_rng(7)).detect()
+    assert result.run_length.max() < 365 / 2
+
+
 def test_a_finding_that_rests_on_one_run_does_not_hold():
     one_long, many_long = np.arange(12) < 1, np.arange(12) < 6
     assert not assured(one_long[resamples(12)].any(axis=1))

@@ -156,7 +156,8 @@ def _parts_runs(
 def _are_within_runs(gaps: Gaps, departure: np.ndarray, resolution: float) -> np.ndarray:
     """Which gaps are a steady pause within the runs, as where a wash dries before it drains.
 
-    Such pauses have one length, lie between unlike pieces, and take turns with waits that vary.
+    Such pauses have one length, lie between unlike pieces, and take turns with longer
+    waits that vary.
     """
     size = np.log(sums_between(departure, *gaps.between) + TINY)
     growth = np.pad(np.diff(size), 1)
@@ -168,10 +169,12 @@ def _are_within_runs(gaps: Gaps, departure: np.ndarray, resolution: float) -> np
 
     others = gaps.length[~is_steady & ~gaps.is_wall]
     take_turns = min(is_steady.sum(), len(others)) > max(np.sum(~gaps.is_wall) / 3, 2)
-    others_vary = (
-        take_turns and np.median(abs(np.diff(others))) > VARYING * np.median(others) + resolution
+    others_are_waits = (
+        take_turns
+        and np.median(others) > np.median(gaps.length[is_steady])
+        and np.median(abs(np.diff(others))) > VARYING * np.median(others) + resolution
     )
-    return is_steady & others_vary
+    return is_steady & others_are_waits
 
 
 def _waits_vary(
