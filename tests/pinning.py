@@ -5,9 +5,13 @@ Each file in `tests/data/pinned` has a model, a series that it has not seen, and
 
     python tests/pinning.py
 
-The files of earlier releases are never written again.
+The files of earlier releases are never written again. Where two paths cost exactly the same, the
+processor's rounding chooses one. To keep what a release finds on another processor, run this there:
+
+    python tests/pinning.py CASE USE
 """
 
+import sys
 import warnings
 from pathlib import Path
 
@@ -160,10 +164,24 @@ def found(use, data, model):
 
 def store(path, data, model):
     model = model.drop_vars([name for name in model if name.startswith("good_")])
-    groups = {"data": data.to_dataset(), "model": model}
-    for use in USES:
-        result = found(use, data, model)
-        groups[use] = result[[name for name in PINNED if name in result]]
+    results = {use: pinned_part(found(use, data, model)) for use in USES}
+    save(path, {"data": data.to_dataset(), "model": model} | results)
+
+
+def store_tie(case, use):
+    data, model = (load(FOLDER / f"{case}.npz", name) for name in ("data", "model"))
+    save(tie_path(case, use), {use: pinned_part(found(use, data.signal, model))})
+
+
+def tie_path(case, use):
+    return FOLDER / "ties" / f"{case}_{use}.npz"
+
+
+def pinned_part(result):
+    return result[[name for name in PINNED if name in result]]
+
+
+def save(path, groups):
     np.savez_compressed(
         path,
         **{
@@ -196,4 +214,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    store_tie(*sys.argv[1:]) if sys.argv[1:] else main()

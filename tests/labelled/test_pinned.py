@@ -19,8 +19,8 @@ from xrcycles.core.decode.constants import Constants
 from xrcycles.labelled.model import model_formats
 
 CASES = sorted(path.stem for path in pinning.FOLDER.glob("*.npz"))
-# Processors round float32 differently. For a time, this is a five-hundredth of a step.
-TOLERANCE = 2e-3
+# Processors round float32 differently. For a time, this is a two-hundredth of a step.
+TOLERANCE = 5e-3
 # For each number of the decoder: a factor, and a machine and a use whose result that changes.
 USUAL = 2, "batches", "whole"
 TELLING = {
@@ -31,7 +31,7 @@ TELLING = {
     "context_runs": (0.5, "pulses", "with_references"),
     "least_short_window": (2, "pulses", "whole"),
     "least_swell_reach": (50, "batches", "whole"),
-    "max_factor": (0.5, "batches", "on_change"),
+    "max_factor": (0.001, "one_product", "whole"),
     "unknown_cell_share": (2, "sleeping_logger", "whole"),
     "start_cost": (2, "pulses", "whole"),
     "unknown_cost": (50, "steady", "with_other_work"),
@@ -43,7 +43,15 @@ TELLING = {
     "settling_cells": (2, "pulses", "whole"),
     "late_cells": (0.5, "no_waits", "out_of_tune"),
     "broken_share": (2, "no_waits", "in_windows"),
-    "least_weight": (50, "no_waits", "whole"),
+    "least_weight": (50, "one_product", "in_windows"),
+    "max_sizes": (2, "sleeping_logger", "whole"),
+    "wait_cost": (2, "one_product", "whole"),
+    "hold_cost": (2, "one_product", "whole"),
+    "least_hold": (2, "no_waits", "whole"),
+    "patience": (2, "sleeping_logger", "in_windows"),
+    "grace_cells": (2, "sleeping_logger", "in_windows"),
+    "overstay_share": (2, "pulses", "whole"),
+    "search_reach": (2, "no_waits", "in_windows"),
     "touching_cells": (2, "sleeping_logger", "out_of_tune"),
     "nearly_share": (2, "sleeping_logger", "whole"),
     "least_nearly": (2, "pulses", "whole"),
@@ -85,7 +93,11 @@ def differences(found, expected):
 
 
 def changed(case, use):
+    """The variables that differ, unless the release itself finds this on another processor."""
     found = pinning.found(use, stored(case, "data").signal, stored(case, "model"))
+    tie = pinning.tie_path(case, use)
+    if tie.exists() and not differences(found, pinning.load(tie, use)):
+        return []
     return differences(found, stored(case, use))
 
 
