@@ -214,4 +214,7 @@ def main():
 
 
 if __name__ == "__main__":
-    store_tie(*sys.argv[1:]) if sys.argv[1:] else main()
+    if sys.argv[1:]:
+        store_tie(*sys.argv[1:])
+    else:
+        main()

@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from xrcycles.core.arrays import TINY, running_total, stretch_sums
 from xrcycles.core.search.alignment import Alignment
-from xrcycles.core.search.rest import Rest
+from xrcycles.core.search.rest import Rest, cycle_numbers
 
 # The level of the rest is a running median of this many points, which span two cycles.
 LEVEL_POINTS = 15
@@ -59,9 +59,7 @@ def _stillness(alignment: Alignment, rest: Rest) -> tuple[np.ndarray, np.ndarray
         departure = np.linalg.norm((fine - np.median(fine, axis=0)) * alignment.weight, axis=1)
         return np.zeros(len(fine), bool), departure, np.full(len(fine), np.inf)
 
-    cycle = (
-        alignment.turned[resting // alignment.parts] - np.argmin(rest.phases)
-    ) // alignment.phases
+    cycle = cycle_numbers(alignment, rest.phases)[resting // alignment.parts]
     points = resting[_level_points(cycle)]
     levels = median_filter(fine[points], (LEVEL_POINTS, 1), mode="mirror")
     away = abs(

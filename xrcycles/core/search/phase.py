@@ -4,7 +4,7 @@ import numpy as np
 
 from xrcycles.core.arrays import TINY, centres
 from xrcycles.core.search.alignment import Alignment
-from xrcycles.core.search.rest import LONG_STAY, Rest
+from xrcycles.core.search.rest import LONG_STAY, Rest, distance_from_rest
 
 # A mean cycle with this share of its energy in one sine is a wave.
 WAVE = 0.9
@@ -47,8 +47,7 @@ def _fitness(alignment: Alignment, rest: Rest) -> np.ndarray:
     if rest.phases[alignment.phase].mean() <= LONG_STAY:
         height = np.roll(shape.sum(axis=1), 1)
         return (1 + (height.max() - height) / (np.ptp(height) + TINY)) ** 2
-    first = np.argmax(rest.phases & ~np.roll(rest.phases, 1))
-    distance = np.linalg.norm(shape - np.median(shape[rest.phases], axis=0), axis=1)
+    first, distance = rest.first_phase, distance_from_rest(alignment, rest.phases)
     way = np.argmax(np.roll((distance > AWAY * distance.max()) & ~rest.phases, -first))
     return (np.arange(len(shape)) - first) % len(shape) <= way
 

@@ -40,6 +40,10 @@ class Rest(NamedTuple):
     cells: np.ndarray  # The same of each cell.
     plain_share: float = 0.0  # The share of the time that it takes, if it is plain.
 
+    @property
+    def first_phase(self) -> int:
+        return int(np.argmax(self.phases & ~np.roll(self.phases, 1)))
+
 
 def rest_of(alignment: Alignment) -> Rest:
     """Of the levels at which the series dwells, one whose duration varies as a wait's does, or else
@@ -54,8 +58,7 @@ def rest_of(alignment: Alignment) -> Rest:
     swing = np.median(between_phases.max(axis=(1, 2)))
     bends = np.linalg.norm(np.diff(values, 2, axis=0), axis=1).take(middle - 1, mode="clip")
     radius = max(CLOSE * swing, 2 * np.median(bends, axis=0).min())
-    levels, common = _levels(own_levels, probes, radius)
-    to_probes = _distances(levels, probes)
+    levels, to_probes, common = _levels(own_levels, probes, radius)
     is_close, is_around = to_probes <= radius, to_probes <= AROUND * radius
 
     close, stay = is_close.mean(axis=2), _longest_stay(is_close)
@@ -83,6 +86,17 @@ def rest_of(alignment: Alignment) -> Rest:
     return Rest(phases, cells, _plain_share(alignment, phases))
 
 
+def cycle_numbers(alignment: Alignment, phases: np.ndarray) -> np.ndarray:
+    """Over the cells. Cycles are counted from outside the rest's `phases`, so none parts a rest."""
+    return (alignment.turned - np.argmin(phases)) // alignment.phases
+
+
+def distance_from_rest(alignment: Alignment, phases: np.ndarray) -> np.ndarray:
+    """Over the phases of the mean cycle, of which these are in the rest."""
+    shape = alignment.shape
+    return np.linalg.norm(shape - np.median(shape[phases], axis=0), axis=1)
+
+
 def _entries(alignment: Alignment) -> np.ndarray:
     """Over (cycle, phase) of some cycles: the cell at which a phase begins, and the next cycle."""
     turned, phases = alignment.turned, alignment.phases
@@ -92,12 +106,19 @@ def _entries(alignment: Alignment) -> np.ndarray:
     return entered.clip(max=len(turned) - 1)
 
 
-def _levels(own: np.ndarray, probes: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give each phase's level in each cycle, and its common one: that where it lasts longest."""
-    at_own = (_distances(own, probes) <= radius).sum(axis=2)
+def _levels(
+    own: np.ndarray, probes: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each phase's level in each cycle, its distances to the probes, and the common level.
+
+    A phase's common level is that of the cycle in which it lasts longest.
+    """
+    from_own = _distances(own, probes)
+    at_own = (from_own <= radius).sum(axis=2)
     common = own[at_own.argmax(axis=0), np.arange(own.shape[1])]
-    at_common = (_distances(common[None], probes) <= radius).sum(axis=2)
-    return np.where((at_common > BORROWING * at_own)[..., None], common, own), common
+    from_common = _distances(common[None], probes)
+    borrows = ((from_common <= radius).sum(axis=2) > BORROWING * at_own)[..., None]
+    return np.where(borrows, common, own), np.where(borrows, from_common, from_own), common
 
 
 def _longest_stay(is_there: np.ndarray) -> np.ndarray:
@@ -111,10 +132,9 @@ def _resting_cells(
     alignment: Alignment, values: np.ndarray, phases: np.ndarray, common: np.ndarray, radius: float
 ) -> np.ndarray:
     """Those in these phases. In a cycle that borrows the `common` level, those close to that."""
-    turned, first_phase = alignment.turned, np.argmin(phases)
-    cycle = (turned - first_phase) // alignment.phases
-    middle = np.median((np.flatnonzero(phases) - first_phase) % alignment.phases) + first_phase
-    own = values[turned[:-1].searchsorted(cycle * alignment.phases + middle)]
+    cycle, in_run = cycle_numbers(alignment, phases), np.argmin(phases)
+    middle = np.median((np.flatnonzero(phases) - in_run) % alignment.phases) + in_run
+    own = values[alignment.turned[:-1].searchsorted(cycle * alignment.phases + middle)]
     at_own, at_common = (
         np.linalg.norm(values - level, axis=1) <= radius for level in (own, common)
     )
@@ -141,7 +161,6 @@ def _stretches(is_close: np.ndarray) -> np.ndarray:
 
 def _plain_share(alignment: Alignment, phases: np.ndarray) -> float:
     """This is measured in the mean cycle, where no noise hides the small waves."""
-    shape = alignment.shape
-    distance = np.linalg.norm(shape - np.median(shape[phases], axis=0), axis=1)[alignment.phase]
+    distance = distance_from_rest(alignment, phases)[alignment.phase]
     close, around = (np.mean(distance <= reach * CLOSE * distance.max()) for reach in (1, AROUND))
     return float(close) if close > PLAINLY_DWELLING * around else 0.0

@@ -68,8 +68,7 @@ def between_waits(
     alignment: Alignment, rest: Rest, pauses: Pauses, settings: Settings
 ) -> Extents | None:
     """The runs from each wait to the next. None if the series has no waits."""
-    first_phase = np.argmax(rest.phases & ~np.roll(rest.phases, 1))
-    borders = alignment.passes(first_phase + rest.phases.sum() / 2).round().astype(int)
+    borders = alignment.passes(rest.first_phase + rest.phases.sum() / 2).round().astype(int)
     peaks = _peaks(alignment, pauses, borders)
     if len(peaks) < max(len(borders) / 2, 2):
         return None
