@@ -15,13 +15,13 @@ from xrcycles.core.learn.marks import Marks, routes_of
 
 # Two states of no kind; a chain of three stays with a lead; and a chain of one.
 LAYOUT = Layout(
-    kind=np.array([-1, -1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1]),
+    chain=np.array([-1, -1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1]),
     stay=np.array([-1, -1, -1, 0, 1, 1, 1, 1, 1, 2, 3, 3]),
 )
 
 
 def random_model(random, n_features=3):
-    states = len(LAYOUT.kind)
+    states = len(LAYOUT.chain)
     mean, variance = random.normal(0, 2, (states, n_features)), random.uniform(0.2, 1, (states, 1))
     variance[0] = 6
     emitted = viterbi.densities(

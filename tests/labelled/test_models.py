@@ -95,7 +95,7 @@ def test_another_machine_has_no_cycles(sisters, model, other):
 def test_wrong_models(model, sisters):
     signal = sisters.signal[0]
     for like, message in [
-        (model.assign_attrs(format_version=4), "Upgrade"),
+        (model.assign_attrs(format_version=5), "Upgrade"),
         (model.drop_vars("template"), "Pass it whole"),
         ("model.nc", "load_dataset"),
         (signal[:2], "whole cycle"),

@@ -128,7 +128,7 @@ def test_the_migration_from_format_2_fills_in_the_numbers_of_its_release():
     released = json.loads((pinning.FOLDER / "format_2_constants.json").read_text())
     data, model = stored("format_2_batches", "data").signal, stored("format_2_batches", "model")
     migrated = xrcycles.learn(data, state_dim="sensor", like=model)
-    assert migrated.format_version == 3
+    assert migrated.format_version == 4
     assert migrated.edge_knots.values.tolist() == released.pop("knots")
     assert migrated.constants.to_series()[list(released)].to_dict() == released
 

@@ -18,12 +18,12 @@ def transitions(
     constants: Constants,
 ) -> Transitions:
     """`optional` is over the stays, and `dwell` has the cells of a usual visit to each state."""
-    chains, in_chain = Chains.of(layout), layout.kind >= 0
+    chains, in_chain = Chains.of(layout), layout.chain >= 0
     start, skip, stop = constants.start_cost, constants.skip_cost, constants.stop_cost
     advance = np.full((constants.max_advance + 1, len(dwell)), np.inf)
     advance[0] = np.where(in_chain, _hold_cost(dwell, constants), 0)
     for step in range(1, len(advance)):
-        same_chain = in_chain[step:] & (layout.kind[step:] == layout.kind[:-step])
+        same_chain = in_chain[step:] & (layout.chain[step:] == layout.chain[:-step])
         advance[step, step:][same_chain] = skip * (step - 1)
 
     entry = np.where(
@@ -35,14 +35,14 @@ def transitions(
     exit = np.where(in_chain, constants.abort_cost, 0.0)
     opening = np.zeros(len(dwell))
     jumps: list[tuple[int, int, float]] = []
-    for kind, (first, last) in enumerate(zip(chains.first, chains.last, strict=True)):
-        (states,) = np.nonzero(layout.kind == kind)
+    for chain, (first, last) in enumerate(zip(chains.first, chains.last, strict=True)):
+        (states,) = np.nonzero(layout.chain == chain)
         entry[states[0] : first] = start + skip * np.arange(first - states[0])
         exit[last + 1 : states[-1] + 1] = skip * np.arange(states[-1] - last)[::-1]
         skippable = (last - first + 1) // constants.skippable_part
         for skipped in range(min(constants.max_advance - 1, skippable + 1)):
             entry[first + skipped], exit[last - skipped] = start + skip * skipped, skip * skipped
-        stays = chains.stay_kind == kind
+        stays = chains.stay_chain == chain
         penalties = np.where(optional[stays], constants.optional_jump_cost, constants.jump_cost)
         jumps += _leave_out(
             chains.stay_first[stays], chains.stay_last[stays], penalties, entry, exit, constants
@@ -101,8 +101,8 @@ def penalty_of(
     """Where runs follow each other, a cell outside them pays what their moves cost a usual cell."""
     in_run = layout.stay >= 0
     holds = _hold_cost(dwell[in_run], constants) @ (dwell[in_run] - 1).clip(0)
-    moves = constants.start_cost * (layout.kind.max() + 1) + holds
-    return (layout.kind < 0) * continuous * moves / dwell[in_run].sum()
+    moves = constants.start_cost * (layout.chain.max() + 1) + holds
+    return (layout.chain < 0) * continuous * moves / dwell[in_run].sum()
 
 
 def densities(

@@ -16,28 +16,28 @@ from xrcycles.core.samples.sampling import Series
 MAX_KINDS = 32
 # The first two states of every model: for work that it does not know, and for a rest at any level.
 UNKNOWN, STILL = 0, 1
-NO_KIND = NO_STAY = NO_STAGE = -1
+NO_KIND = NO_CHAIN = NO_STAY = NO_STAGE = -1
 SHAPE_PHASES = 48  # At which the typical run of each kind is kept.
 
 
 class Layout(NamedTuple):
-    """Over the states. Those of no kind come first, and then each kind's chain."""
+    """Over the states. Those of no chain come first, and then each chain."""
 
-    kind: np.ndarray
-    # The stays are numbered through all kinds. A short run's chain also has states before its
+    chain: np.ndarray
+    # The stays are numbered through all chains. A short run's chain also has states before its
     # first stay and after its last, for what leads up to the run and follows it.
     stay: np.ndarray
 
 
 class Stays(NamedTuple):
-    """Over the stays of all kinds."""
+    """Over the stays of all chains."""
 
     stage: np.ndarray  # NO_STAGE between stages, and where none were marked.
     optional: np.ndarray  # Whether some marked run has skipped it.
 
 
 class Edges(NamedTuple):
-    """What times the start of each stay, and then the end of each kind's run."""
+    """What times the start of each stay, and then the end of each chain's run."""
 
     mean: np.ndarray  # (edge, point, 2, sensor): the change of each channel at points around it.
     variance: np.ndarray
@@ -48,23 +48,23 @@ class Edges(NamedTuple):
 class Chains(NamedTuple):
     """Numbers of states and of stays, derived from a layout."""
 
-    stay_first: np.ndarray  # Over the stays: the first state, the last, and the kind.
+    stay_first: np.ndarray  # Over the stays: the first state, the last, and the chain.
     stay_last: np.ndarray
-    stay_kind: np.ndarray
-    first: np.ndarray  # Over the kinds: the first state of the run, and the last.
+    stay_chain: np.ndarray
+    first: np.ndarray  # Over the chains: the first state of the run, and the last.
     last: np.ndarray
 
     @classmethod
     def of(cls, layout: Layout) -> "Chains":
         (states,) = np.nonzero(layout.stay >= 0)
-        stays, kinds = layout.stay[states], layout.kind[states]
+        stays, chains = layout.stay[states], layout.chain[states]
 
         def ends(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             each = np.arange(numbers[-1] + 1)
             return states[numbers.searchsorted(each)], states[numbers.searchsorted(each + 1) - 1]
 
         first, last = ends(stays)
-        return cls(first, last, layout.kind[first], *ends(kinds))
+        return cls(first, last, layout.chain[first], *ends(chains))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +83,19 @@ class Model:
     floor: np.ndarray  # (feature, sensor); 0 for a feature that is not used.
 
     layout: Layout
+    # Over the chains. Each kind has the chain of its own number. Further chains are other shapes of
+    # a kind, or have NO_KIND and stand for what is no run.
+    kind_of: np.ndarray
     stays: Stays
     mean: np.ndarray  # (state, feature, sensor)
     variance: np.ndarray
     duration: np.ndarray  # Of a usual visit to each state of a chain; 0 for the others.
     tempering: float  # Under 1, as features say much the same.
     continuous: bool  # Whether each run usually starts as the last one ends.
-    slowest: float  # How many times the usual length of its kind a slow marked run has.
+    slowest: float  # How many times the usual length of its chain a slow marked run has.
     edges: Edges
 
-    run_length: np.ndarray  # Over the kinds.
+    run_length: np.ndarray  # Over the chains.
     shape: np.ndarray  # (kind, phase, 2, sensor): the channels of the typical run.
     period: float
     likeness: float  # The median of the runs that it was learned from.
@@ -111,7 +114,16 @@ class Model:
 
     @property
     def n_kinds(self) -> int:
-        return len(self.run_length)
+        return len(self.shape)
+
+    @property
+    def typical_length(self) -> np.ndarray:
+        """Over the kinds."""
+        return self.run_length[: self.n_kinds]
+
+    @property
+    def state_kind(self) -> np.ndarray:
+        return np.append(self.kind_of, NO_KIND)[self.layout.chain]
 
     @property
     def dwell(self) -> np.ndarray:
@@ -121,11 +133,11 @@ class Model:
     @property
     def most_stays(self) -> int:
         """In a stage, of any one run."""
-        return int(np.bincount(self.chains.stay_kind, self.stays.stage != NO_STAGE).max())
+        return int(np.bincount(self.chains.stay_chain, self.stays.stage != NO_STAGE).max())
 
     @property
     def final_pause(self) -> np.ndarray:
-        """Over the kinds: for how long the typical run stands still at its end, if it does."""
+        """Over the chains: for how long the typical run stands still at its end, if it does."""
         constants, shape = self.constants, self.shape.reshape(self.n_kinds, SHAPE_PHASES, -1)
         backwards = shape[:, -1 - constants.blurred_phases :: -1]
         apart = np.linalg.norm(backwards - backwards[:, :1], axis=2)
@@ -136,7 +148,7 @@ class Model:
         )
         share = np.where(still >= constants.still_share * near, still / SHAPE_PHASES, 0)
         is_pause = (share >= constants.shortest_pause) & (share <= constants.longest_pause)
-        return self.run_length * share * is_pause
+        return self.run_length * share[self.kind_of] * is_pause[self.kind_of]
 
     @property
     def fences(self) -> Fences:

@@ -14,6 +14,7 @@ from xrcycles.core.decode.constants import Constants
 from xrcycles.core.decode.features import FEATURES
 from xrcycles.core.decode.model import (
     MAX_KINDS,
+    NO_CHAIN,
     NO_KIND,
     SHAPE_PHASES,
     STILL,
@@ -27,10 +28,10 @@ from xrcycles.core.wording import call
 STATE, FEATURE, SENSOR, STAY, EDGE = (
     f"model_{dim}" for dim in ("state", "feature", "sensor", "stay", "edge")
 )
-CONSTANT, POINT, KNOT = "model_constant", "model_point", "model_knot"
+CHAIN, CONSTANT, POINT, KNOT = "model_chain", "model_constant", "model_point", "model_knot"
 CHANNEL = ("statistic", SENSOR)  # A sensor's mean, and its envelope.
 AROUND_EDGE = (EDGE, POINT, *CHANNEL)
-PADDED = (STATE, STAY, EDGE, "kind")  # The dimensions whose size differs between models.
+PADDED = (STATE, STAY, EDGE, CHAIN, "kind")  # The dimensions whose size differs between models.
 
 
 class Part(NamedTuple):
@@ -52,7 +53,7 @@ PARTS = {
     "boundary_phase": Part("phase", (), "where in the run a cycle starts, as a share of it"),
     "continuous": Part("continuous", (), "1 if each run usually starts as the last one ends"),
     "slowest": Part("slowest", (), "length of a slow run, as a multiple of the usual one"),
-    "typical_length": Part("run_length", ("kind",), "usual length of a run", True),
+    "typical_length": Part("typical_length", ("kind",), "usual length of a run", True),
     "kind_shape": Part("shape", ("kind", "phase", *CHANNEL), "typical run in standard units"),
     "middle": Part("middle", (SENSOR,), "value that is 0 in standard units"),
     "factor": Part("factor", (SENSOR,), "standard units in one unit of the sensor"),
@@ -65,7 +66,10 @@ PARTS = {
     "feature_span": Part("span", (), "duration over which features are taken", True),
     "feature_floor": Part("floor", (FEATURE, SENSOR), "size of a negligible feature; 0 if unused"),
     "tempering": Part("tempering", (), "power to which the densities are raised"),
-    "state_kind": Part("layout.kind", (STATE,), "kind of the state's run, or -1"),
+    "chain_kind": Part("kind_of", (CHAIN,), "kind of the chain's runs, or -1 for what is no run"),
+    "chain_length": Part("run_length", (CHAIN,), "usual time in the chain", True),
+    "state_kind": Part("state_kind", (STATE,), "kind of the state's run, or -1"),
+    "state_chain": Part("layout.chain", (STATE,), "chain that the state belongs to, or -1"),
     "state_stay": Part("layout.stay", (STATE,), "stay that the state belongs to, or -1"),
     "state_duration": Part("duration", (STATE,), "usual time in the state", True),
     "template": Part("mean", (STATE, FEATURE, SENSOR), "mean of the feature in the state"),
@@ -82,7 +86,7 @@ MAY_BE_NAN = ("inner_period", "outer_period", "rival_period")
 MAY_BE_INFINITE = ("gap", "outage", "reach")
 POSITIVE = (
     "period", "typical_length", "gap", "outage", "cell_width", "cell_parts", "feature_span",
-    "tempering", "state_variance", "edge_variance",
+    "tempering", "chain_length", "state_variance", "edge_variance",
 )  # fmt: skip
 FIXED_SIZES = {
     FEATURE: len(FEATURES), CONSTANT: len(Constants._fields), "phase": SHAPE_PHASES, "statistic": 2,
@@ -102,9 +106,9 @@ def to_parts(model: Model) -> dict[str, np.ndarray]:
 
 def from_parts(parts: Mapping[str, np.ndarray]) -> Model:
     """The model of one series."""
-    counted = {STATE: "state_kind", STAY: "stay_stage", "kind": "typical_length"}
+    counted = {STATE: "state_kind", STAY: "stay_stage", CHAIN: "chain_kind", "kind": "typical_length"}
     sizes = {dim: int(np.sum(~np.isnan(parts[name]))) for dim, name in counted.items()}
-    sizes |= {EDGE: sizes[STAY] + sizes["kind"], POINT: len(parts["edge_knots"]) - 2}
+    sizes |= {EDGE: sizes[STAY] + sizes[CHAIN], POINT: len(parts["edge_knots"]) - 2}
     fields: dict[str, Any] = {}
     for name, part in PARTS.items():
         values = np.array(parts[name][tuple(slice(sizes.get(dim)) for dim in part.dims)], float)
@@ -114,7 +118,9 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Model:
     layout = Layout(*(fields.pop(f"layout.{name}").astype(int) for name in Layout._fields))
     stays = Stays(fields.pop("stays.stage").astype(int), fields.pop("stays.optional") > 0)
     edges = Edges(*(fields.pop(f"edges.{name}") for name in Edges._fields))
-    _check_layout(layout, sizes["kind"], sizes[STAY])
+    fields["kind_of"] = fields["kind_of"].astype(int)
+    _check_layout(layout, fields["kind_of"], sizes["kind"], sizes[STAY])
+    del fields["typical_length"], fields["state_kind"]  # They follow from the others.
     fields["constants"] = _checked_constants(fields["constants"], edges.knots)
     fields |= {"parts": max(int(fields["parts"]), 1), "continuous": bool(fields["continuous"])}
     return Model(layout=layout, stays=stays, edges=edges, **fields)
@@ -132,15 +138,17 @@ def _check_part(name: str, values: np.ndarray, sizes: Mapping[str, int]) -> None
         raise damaged(f"{name!r} has values that are not positive")
 
 
-def _check_layout(layout: Layout, n_kinds: int, n_stays: int) -> None:
+def _check_layout(layout: Layout, kind_of: np.ndarray, n_kinds: int, n_stays: int) -> None:
     """Kernels take their positions from it, and would read past their arrays."""
-    in_run = layout.stay >= 0
-    kinds, stays = layout.kind[in_run], layout.stay[in_run]
-    in_order = (np.diff(layout.kind) >= 0).all() and (np.diff(stays) >= 0).all()
-    complete = set(kinds) == set(range(n_kinds)) and set(stays) == set(range(n_stays))
-    waits_first = (layout.kind[: STILL + 1] == NO_KIND).all() and layout.kind.min() == NO_KIND
-    if not (in_order and complete and waits_first and layout.kind.max() < min(n_kinds, MAX_KINDS)):
-        raise damaged("'state_kind' and 'state_stay' do not fit its kinds and stays")
+    in_run, every = layout.stay >= 0, set(range(len(kind_of)))
+    chains, stays = layout.chain[in_run], layout.stay[in_run]
+    in_order = (np.diff(layout.chain) >= 0).all() and (np.diff(stays) >= 0).all()
+    complete = set(chains) == every and set(stays) == set(range(n_stays))
+    waits_first = (layout.chain[: STILL + 1] == NO_CHAIN).all() and layout.chain[-1] in every
+    kinds = list(range(min(n_kinds, MAX_KINDS)))
+    kinds_first = kind_of[:n_kinds].tolist() == kinds and set(kind_of) <= {NO_KIND, *kinds}
+    if not (in_order and complete and waits_first and kinds_first):
+        raise damaged("its states do not fit its chains, stays and kinds")
 
 
 def _checked_constants(values: np.ndarray, knots: np.ndarray) -> Constants:

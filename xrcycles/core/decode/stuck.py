@@ -19,13 +19,13 @@ def with_stuck_runs(path: Path, features: np.ndarray, breaks: np.ndarray, model:
     if model.continuous or not follows_run.any():
         return path
     nearness, settling = model.constants.stuck_nearness, model.constants.settling_cells
-    rests = np.flatnonzero(layout.kind < 0)[STILL + 1 :]
+    rests = np.flatnonzero(layout.chain < 0)[STILL + 1 :]
     # A sensor counts as far as its level tells the states apart.
     between, within = model.mean[STILL + 1 :, LEVEL].var(axis=0), model.variance[STILL + 1 :, LEVEL]
     weight = (model.floor[LEVEL] > 0) * between / (between + within.mean(axis=0)) ** 2
     for start in np.flatnonzero(follows_run):
         stop, last = borders[borders.searchsorted(start, "right")], state[start - 1]
-        chain = np.flatnonzero((layout.kind == layout.kind[last]) & (layout.stay >= 0))
+        chain = np.flatnonzero((layout.chain == layout.chain[last]) & (layout.stay >= 0))
         still = state[start:stop] == STILL
         if np.sum(~still) > 2 * settling or not still.any():
             continue
@@ -34,6 +34,6 @@ def with_stuck_runs(path: Path, features: np.ndarray, breaks: np.ndarray, model:
         near = chain[abs(chain - last) <= settling]
         if apart[near].min() < nearness * apart[rests].min(initial=np.inf):
             state[start:stop], entered[start:stop] = last, False
-            if stop < len(state) and not breaks[stop] and layout.kind[state[stop]] >= 0:
+            if stop < len(state) and not breaks[stop] and layout.chain[state[stop]] >= 0:
                 entered[stop] = False
     return path._replace(state=state, entered=entered)

@@ -24,7 +24,7 @@ class Guesses(NamedTuple):
 def guesses_of(
     track: Track, visits: Visits, n_stays: int, usual: np.ndarray, constants: Constants
 ) -> Guesses:
-    """Where the path has its edges. A run of each kind takes the `usual` cells."""
+    """Where the path has its edges. A run of each chain takes the `usual` cells."""
     stays, count = visits.stays, len(visits.stays.run)
     opens = np.diff(stays.run, prepend=-1) > 0
     closes = np.roll(opens, -1)
@@ -37,10 +37,10 @@ def guesses_of(
     first, stop = track.limits(visits.start)
     position[:count][opens] -= visits.before * (visits.start == first)
     position[count:] += visits.after * (visits.stop == stop)
-    nearly = np.maximum(constants.nearly_share * usual[visits.kind], constants.least_nearly)
+    nearly = np.maximum(constants.nearly_share * usual[visits.chain], constants.least_nearly)
     seen = np.append(~opens | (visits.before <= nearly)[stays.run], visits.after <= nearly)
     room = exact(np.maximum(constants.room_share * np.append(shorter, whole), constants.least_room))
-    sort = np.append(stays.stay, n_stays + visits.last_kind)
+    sort = np.append(stays.stay, n_stays + visits.last_chain)
     return Guesses(position, np.append(stays.cell, visits.stop - 1), room, sort, seen)
 
 

@@ -9,11 +9,11 @@ from xrcycles.core.arrays import padding
 from xrcycles.core.cells.track import Track, cells_near_samples, read_track
 from xrcycles.core.decode import graph, timing, viterbi
 from xrcycles.core.decode.features import LEVEL, features_of
-from xrcycles.core.decode.model import NO_STAGE, STILL, UNKNOWN, Model
+from xrcycles.core.decode.model import NO_KIND, NO_STAGE, STILL, UNKNOWN, Model
 from xrcycles.core.decode.stuck import with_stuck_runs
 from xrcycles.core.decode.surrogate import surrogate_of
 from xrcycles.core.decode.visits import Visits, likeness_of, visits_of
-from xrcycles.core.decode.viterbi import Densities, Path
+from xrcycles.core.decode.viterbi import Constraints, Densities, Path
 from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.surrogates import Surrogate
@@ -27,14 +27,26 @@ class Trace(NamedTuple):
     intervals: Intervals
 
 
-class Decoded(NamedTuple):
+class Reading(NamedTuple):
+    """A series as a model reads it."""
+
     track: Track
     features: np.ndarray  # (cell, feature, sensor)
     emitted: Densities
-    path: Path
-    visits: Visits
     # Where values are held, the levels of each member's last sample, which no cell has. Else NaN.
     last_levels: np.ndarray
+
+
+class Decoded(NamedTuple):
+    """A `Reading`, and what was made of it."""
+
+    track: Track
+    features: np.ndarray
+    emitted: Densities
+    last_levels: np.ndarray
+    path: Path
+    visits: Visits
+    left_out: np.ndarray  # Over the cells: those that are known to be no run.
 
 
 class Times(NamedTuple):
@@ -57,7 +69,7 @@ def trace_of(decoded: Decoded, model: Model, runs: Runs, reference: float) -> Tr
     track, near, members = decoded.track, decoded.visits.start, len(decoded.last_levels)
     known = abs(runs.boundary - reference) <= runs.reach
     runs.boundary[known], runs.counts[known] = reference, True
-    opening = decoded.emitted.of_states(model.chains.first)
+    opening = decoded.emitted.of_states(model.chains.first[model.kind_of >= 0])
     distance = viterbi.cell_costs(decoded.features.reshape(len(track.times), -1), opening)
     intervals, member = _intervals(decoded, model)
     return Trace(
@@ -95,39 +107,62 @@ def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
 def _with_starts_moved(model: Model, way: float) -> Model:
     """Where runs follow each other, their ends move too."""
     offset, chains = model.edges.offset.copy(), model.chains
-    offset[chains.stay_kind.searchsorted(np.arange(model.n_kinds))] += way
-    offset[len(chains.stay_kind) :] += way * model.continuous
+    offset[model.layout.stay[chains.first]] += way
+    offset[len(chains.stay_chain) :] += way * model.continuous
     return replace(model, edges=model.edges._replace(offset=offset), phase=0.0)
 
 
 def decode(series: Series, model: Model) -> Decoded:
+    reading = read(series, model)
+    no_cells = np.zeros(len(reading.features), bool)
+    return along(cheapest_path(reading, model), reading, model, no_cells, no_cells)
+
+
+def read(series: Series, model: Model) -> Reading:
     grid, constants = model.grid(series), model.constants
     reach = constants.read_runs * max(model.run_length.max(), model.span)
     track = read_track(grid, cells_near_samples(grid, reach), model.parts)
     features = features_of(track, model.span / model.width, model.floor, constants)
-    used, layout, optional, dwell = model.floor > 0, model.layout, model.stays.optional, model.dwell
-    gain = graph.gain_of(layout, model.variance, used, model.tempering)
-    penalty = graph.penalty_of(layout, dwell, model.continuous, constants)
+    used = model.floor > 0
+    gain = graph.gain_of(model.layout, model.variance, used, model.tempering)
+    penalty = graph.penalty_of(model.layout, model.dwell, model.continuous, constants)
     emitted = graph.densities(
         model.mean, model.variance, used, model.tempering, gain, constants, penalty
     )
+    last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
+    return Reading(track, features, emitted, last if series.hold else last * np.nan)
+
+
+def cheapest_path(reading: Reading, model: Model, constraints: Constraints | None = None) -> Path:
+    layout, features, breaks = model.layout, reading.features, reading.track.breaks
+    gain = graph.gain_of(layout, model.variance, model.floor > 0, model.tempering)
     moves = graph.transitions(
-        layout, optional, dwell, model.continuous, gain, model.slowest, constants
-    )
-    path = viterbi.decode(features.reshape(len(features), -1), track.breaks, emitted, moves)
-    path = with_stuck_runs(path, features, track.breaks, model)
+        layout, model.stays.optional, model.dwell, model.continuous, gain, model.slowest,
+        model.constants,
+    )  # fmt: skip
+    flat = features.reshape(len(features), -1)
+    path = viterbi.decode(flat, breaks, reading.emitted, moves, constraints)
+    return with_stuck_runs(path, features, breaks, model)
+
+
+def along(
+    path: Path, reading: Reading, model: Model, left_out: np.ndarray, walls: np.ndarray
+) -> Decoded:
+    """The runs on a path. None has a cell that is `left_out`, or goes on across one of `walls`."""
+    left_out = left_out | ((model.layout.chain >= 0) & (model.state_kind == NO_KIND))[path.state]
+    path = path._replace(state=np.where(left_out, STILL, path.state))
     visits = visits_of(
-        track,
+        reading.track,
         path,
-        layout,
-        dwell,
-        optional,
+        walls | left_out,
+        model.layout,
+        model.dwell,
+        model.stays.optional,
         model.continuous,
         model.min_wait / model.width,
-        constants,
+        model.constants,
     )
-    last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
-    return Decoded(track, features, emitted, path, visits, last if series.hold else last * np.nan)
+    return Decoded(*reading, path, visits, left_out)
 
 
 def times_of(decoded: Decoded, model: Model) -> Times:
@@ -151,7 +186,7 @@ def times_of(decoded: Decoded, model: Model) -> Times:
     shortest = (model.min_wait or model.span) if model.continuous else model.width
     touches = start[1:] - end[:-1] < model.constants.touching_cells * model.width
     joins = (wait < shortest) & model.continuous | touches
-    joins &= track.limits(visits.start[1:])[0] <= visits.start[:-1]
+    joins &= np.diff((track.breaks | decoded.left_out).cumsum()[visits.start]) == 0
     end[:-1][joins] = start[1:][joins]
 
     stay_start = np.clip(time[:count], start[stays.run], end[stays.run])
@@ -175,7 +210,7 @@ def _whole_ends(
     or the run must have its usual length. That is not enough at the last sample: it may be stuck.
     """
     track, visits, constants = decoded.track, decoded.visits, model.constants
-    slack, usual = constants.slack_cells * model.width, model.run_length[visits.kind]
+    slack, usual = constants.slack_cells * model.width, model.run_length[visits.chain]
     first, stop = track.limits(visits.start)
     log_begins, log_ends = track.first[first], track.last[first]
     is_first_stretch = first <= track.series.searchsorted(track.series[first])
@@ -207,7 +242,7 @@ def _whole_ends(
     logger_fell_asleep = sleeps & ~is_last_stretch
     ended = (visits.stop < stop) | end_is_shown | reports_its_end | logger_fell_asleep
     if model.continuous:  # A run is done when nothing is left of it but a steady pause.
-        ended |= visits.after * model.width < model.final_pause[visits.last_kind]
+        ended |= visits.after * model.width < model.final_pause[visits.last_chain]
     return begun, ended
 
 
@@ -224,7 +259,11 @@ def _passes_for_rest(decoded: Decoded, model: Model, levels: np.ndarray) -> np.n
 
 def runs_of(decoded: Decoded, model: Model) -> Runs:
     """Of all members, one after the other."""
-    times, constants = times_of(decoded, model), model.constants
+    return runs_at(times_of(decoded, model), decoded, model)
+
+
+def runs_at(times: Times, decoded: Decoded, model: Model) -> Runs:
+    constants = model.constants
     track, visits, (start, end, begun, ended, _) = decoded.track, decoded.visits, times
     first, last = track.first[visits.start], track.last[visits.start]
     length = end - start if model.phase > 0 else model.run_length.mean()
@@ -249,8 +288,8 @@ def runs_of(decoded: Decoded, model: Model) -> Runs:
     )
     start, end = np.maximum(start, first), np.minimum(end, last)
     return Runs(
-        boundary, constants.same_start * (end - start), counts, start, end, rests, visits.kind,
-        likeness, time_left, stage, stay_start, stay_end,
+        boundary, constants.same_start * (end - start), counts, start, end, rests,
+        model.kind_of[visits.chain], likeness, time_left, stage, stay_start, stay_end,
     )  # fmt: skip
 
 
@@ -287,9 +326,9 @@ def _intervals(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]:
     depth = np.bincount(visits.start, minlength=len(state) + 1) - np.bincount(
         visits.stop, minlength=len(state) + 1
     )
-    in_run = depth.cumsum()[:-1] > 0
+    is_known = (depth.cumsum()[:-1] > 0) | decoded.left_out
     sort = np.select(
-        [in_run, state == STILL, (state == UNKNOWN) | (model.layout.stay[state] >= 0)], [0, 1, 2]
+        [is_known, state == STILL, (state == UNKNOWN) | (model.layout.stay[state] >= 0)], [0, 1, 2]
     )
     (starts,) = np.nonzero(track.breaks | (sort != np.roll(sort, 1)))
     lasts = np.append(starts[1:], len(state)) - 1

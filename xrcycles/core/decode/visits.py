@@ -26,8 +26,8 @@ class Visits(NamedTuple):
 
     start: np.ndarray  # The first cell,
     stop: np.ndarray  # and the one after the last.
-    kind: np.ndarray
-    last_kind: np.ndarray  # Of the chain that it ends in.
+    chain: np.ndarray
+    last_chain: np.ndarray  # That which it ends in.
     before: np.ndarray  # The cells that its chain usually takes before the first state visited,
     after: np.ndarray  # and after the last.
     stays: Stays
@@ -38,7 +38,7 @@ class Passes(NamedTuple):
 
     start: np.ndarray
     stop: np.ndarray
-    kind: np.ndarray
+    chain: np.ndarray
     before: np.ndarray  # As in `Visits`.
     after: np.ndarray
     whole: np.ndarray  # The cells that its chain usually takes.
@@ -47,6 +47,7 @@ class Passes(NamedTuple):
 def visits_of(
     track: Track,
     path: Path,
+    walls: np.ndarray,
     layout: Layout,
     dwell: np.ndarray,
     optional: np.ndarray,
@@ -54,17 +55,18 @@ def visits_of(
     min_wait: float,
     constants: Constants,
 ) -> Visits:
-    """Join the passes that are of one run, which has the first one's kind, and drop stray ones.
+    """Join the passes that are of one run, which has the first one's chain, and drop stray ones.
 
-    `dwell` has the usual cells in each state, `optional` is over the stays, and `min_wait` is the
-    fewest cells between two runs, unless they are `continuous`.
+    No passes are joined across a break, or across the cells that are `walls`. `dwell` has the usual
+    cells in each state, `optional` is over the stays, and `min_wait` is the fewest cells between
+    two runs, unless they are `continuous`.
     """
     chains = Chains.of(layout)
     passes = _passes(path, layout, chains, dwell, optional)
     min_wait = 0 if continuous else min_wait
     goes_on = _goes_on(passes, continuous, constants)
     goes_on |= passes.start[1:] - passes.stop[:-1] < min_wait
-    goes_on &= track.limits(passes.start[1:])[0] <= passes.start[:-1]
+    goes_on &= np.diff((track.breaks | walls).cumsum()[passes.start]) == 0
     count = len(passes.start)
     (opens,), (closes,) = (
         np.nonzero(alone[:count])
@@ -75,8 +77,8 @@ def visits_of(
     has_enough = left_out <= 1 - constants.least_share
     kept = track.breaks[passes.start[opens]] | has_enough | (min_wait > 0)
     first, last = (Passes(*(field[at[kept]] for field in passes)) for at in (opens, closes))
-    stays = _stays(layout.stay[path.state], chains.stay_kind, first.start, last.stop, first.kind)
-    return Visits(first.start, last.stop, first.kind, last.kind, first.before, last.after, stays)
+    stays = _stays(layout.stay[path.state], chains.stay_chain, first.start, last.stop, first.chain)
+    return Visits(first.start, last.stop, first.chain, last.chain, first.before, last.after, stays)
 
 
 def _passes(
@@ -88,22 +90,22 @@ def _passes(
     (start,) = np.nonzero(begins)
     stop = np.flatnonzero(in_run & np.roll(begins | ~in_run, -1)) + 1
     first, last = path.state[start], path.state[stop - 1]
-    kind = layout.kind[first]
+    chain = layout.chain[first]
 
     # The usual cells up to each state. An optional stay counts only for a run that ends in it.
     dwell = exact(dwell)
     needed = np.where((layout.stay >= 0) & ~optional[layout.stay], dwell, 0)
     upto, all_upto = np.append(0, needed.cumsum()), np.append(0, dwell.cumsum())
     stay_first, stay_stop = chains.stay_first[stay[start]], chains.stay_last[stay[stop - 1]] + 1
-    before = upto[stay_first] - upto[chains.first[kind]] + all_upto[first] - all_upto[stay_first]
-    after = upto[chains.last[kind] + 1] - upto[stay_stop] + all_upto[stay_stop] - all_upto[last + 1]
-    whole = np.maximum(upto[chains.last[kind] + 1] - upto[chains.first[kind]], 1)
-    return Passes(start, stop, kind, before, after, whole)
+    before = upto[stay_first] - upto[chains.first[chain]] + all_upto[first] - all_upto[stay_first]
+    after = upto[chains.last[chain] + 1] - upto[stay_stop] + all_upto[stay_stop] - all_upto[last + 1]
+    whole = np.maximum(upto[chains.last[chain] + 1] - upto[chains.first[chain]], 1)
+    return Passes(start, stop, chain, before, after, whole)
 
 
 def _goes_on(passes: Passes, continuous: bool, constants: Constants) -> np.ndarray:
     """Whether each pass but the first continues the run of the one before."""
-    start, stop, kind, before, after, whole = passes
+    start, stop, chain, before, after, whole = passes
     skipped, left, usual = before[1:], after[:-1], whole[1:]
     broken, late = constants.broken_share, constants.late_cells
     broke_off = left > broken * usual
@@ -114,17 +116,17 @@ def _goes_on(passes: Passes, continuous: bool, constants: Constants) -> np.ndarr
     # One with a dip has broken off and begun anew, all within about its usual time.
     begins_anew = broke_off & (stop[1:] - start[:-1] < (1 + broken) * usual)
     begins_anew &= (start[1:] - stop[:-1] < late) & (not continuous)
-    return (kind[1:] == kind[:-1]) & (resumes | begins_anew)
+    return (chain[1:] == chain[:-1]) & (resumes | begins_anew)
 
 
 def _stays(
-    stay: np.ndarray, stay_kind: np.ndarray, start: np.ndarray, stop: np.ndarray, kind: np.ndarray
+    stay: np.ndarray, stay_chain: np.ndarray, start: np.ndarray, stop: np.ndarray, chain: np.ndarray
 ) -> Stays:
-    """A stay begins wherever a run first gets into a later one of its kind."""
+    """A stay begins wherever a run first gets into a later one of its chain."""
     (cells,) = np.nonzero(stay >= 0)
     run = start.searchsorted(cells, "right") - 1
     inside = (run >= 0) & (cells < np.append(stop, 0)[run])
-    inside &= stay_kind[stay[cells]] == np.append(kind, 0)[run]
+    inside &= stay_chain[stay[cells]] == np.append(chain, 0)[run]
     cells, run = cells[inside], run[inside]
     progress = np.maximum.accumulate(run * (stay.max() + 1) + stay[cells])
     new = np.diff(progress, prepend=-1) > 0

@@ -54,6 +54,13 @@ class Transitions(NamedTuple):
     jump_cost: np.ndarray  # and at what cost.
 
 
+class Constraints(NamedTuple):
+    """The states that a path may be in."""
+
+    rule: np.ndarray  # Over the cells: which row of `barred` holds there.
+    barred: np.ndarray  # (rule, state): inf for a state that is ruled out, and else 0.
+
+
 class Path(NamedTuple):
     """Over the cells."""
 
@@ -94,7 +101,11 @@ def cell_costs(features: np.ndarray, emitted: Densities) -> np.ndarray:
 
 
 def decode(
-    features: np.ndarray, breaks: np.ndarray, emitted: Densities, moves: Transitions
+    features: np.ndarray,
+    breaks: np.ndarray,
+    emitted: Densities,
+    moves: Transitions,
+    constraints: Constraints | None = None,
 ) -> Path:
     """Find the cheapest path for `features` over (cell, feature). It starts afresh at `breaks`.
 
@@ -102,6 +113,7 @@ def decode(
     second time on the way back, from the totals at its start, so the path is still the exact one.
     """
     count, states = len(features), len(moves.entry)
+    rule, barred = constraints or (np.zeros(count, np.int64), np.zeros((1, states)))
     path = Path(np.empty(count, np.int64), np.empty(count, bool))
     length = max(min(BLOCK_MOVES // states, count), 1)
     came_by, hub = np.empty((length, states), np.int8), np.empty(length, np.int64)
@@ -111,8 +123,9 @@ def decode(
     steps = tuple(range(len(moves.advance)))  # Its length is compiled in, so their loop unrolls.
 
     def forward(block: slice) -> None:
-        arguments = features[block], breaks[block], tuple(emitted), tuple(moves), steps, tokens
-        _forward_in_turns(*arguments, room, came_by, hub)
+        cells = features[block], breaks[block], rule[block]
+        model = barred, tuple(emitted), tuple(moves), steps
+        _forward_in_turns(*cells, *model, tokens, room, came_by, hub)
 
     blocks = [slice(first, min(first + length, count)) for first in range(0, count, length)]
     checkpoints = []
@@ -184,6 +197,8 @@ def _costs(features: np.ndarray, emitted: Any, workspace: Any, costs: np.ndarray
 def _forward_in_turns(
     features: np.ndarray,
     breaks: np.ndarray,
+    rule: np.ndarray,
+    barred: np.ndarray,
     emitted: Any,
     moves: Any,
     steps: tuple[int, ...],
@@ -198,14 +213,16 @@ def _forward_in_turns(
         stop = less(first + COST_CELLS, len(features))
         _costs(features[first:stop], emitted, workspace, costs)
         outputs = came_by[first:stop], hub[first:stop]
-        turn = costs[: stop - first]
-        _forward(turn, breaks[first:stop], *moves, steps, tokens, scratch, *outputs)  # type: ignore[call-arg]
+        turn = costs[: stop - first], breaks[first:stop], rule[first:stop]
+        _forward(*turn, barred, *moves, steps, tokens, scratch, *outputs)  # type: ignore[call-arg]
 
 
 @kernel
 def _forward(
     costs: np.ndarray,
     breaks: np.ndarray,
+    rule: np.ndarray,
+    barred: np.ndarray,
     advance: np.ndarray,
     patience: np.ndarray,
     overstay: float,
@@ -228,7 +245,7 @@ def _forward(
     totals, held, states, farthest = tokens[0], tokens[1], len(entry), len(steps) - 1
     before = scratch[farthest:]
     for cell in range(len(costs)):
-        move, fresh = came_by[cell], breaks[cell]
+        move, fresh, ruled_out = came_by[cell], breaks[cell], barred[rule[cell]]
         leaving, arriving = (closing, opening) if fresh else (exit, entry)
         at_hub, hub[cell] = np.inf, 0
         for state in range(states):
@@ -251,7 +268,7 @@ def _forward(
             if total < totals[state]:
                 totals[state], move[state] = total, JUMPED - (jump - _first_jump(jumps, jump))
         for state in range(states):
-            totals[state] += costs[cell, state]
+            totals[state] += costs[cell, state] + ruled_out[state]
             held[state] = held[state] + 1 if move[state] == 0 else 1
 
 

@@ -123,7 +123,7 @@ def _whole_runs(track: Track, visits: Visits, guesses: timing.Guesses, timed: np
     position[guesses.seen] = timed
     count = len(visits.stays.run)
     start, end = position[:count][np.diff(visits.stays.run, prepend=-1) > 0], position[count:]
-    runs = Marks.of_runs(start, np.maximum(end, start + 1), visits.kind)
+    runs = Marks.of_runs(start, np.maximum(end, start + 1), visits.chain)
     first, stop = track.limits(visits.start)
     whole = (start > first - 1) & (end < stop + 1)
     return runs._replace(series=track.series[visits.start]).take(whole)
@@ -138,7 +138,7 @@ def partners(runs: Marks, visits: Visits) -> np.ndarray:
     start, stop = visits.start[found], visits.stop[found]
     shared = np.minimum(runs.end, stop) - np.maximum(runs.start, start)
     either = np.maximum(runs.end, stop) - np.minimum(runs.start, start)
-    return np.where((shared >= SAME_RUN * either) & (visits.kind[found] == runs.kind), found, -1)
+    return np.where((shared >= SAME_RUN * either) & (visits.chain[found] == runs.kind), found, -1)
 
 
 def odd_runs(runs: Marks, visits: Visits, likeness: np.ndarray) -> np.ndarray:
@@ -149,7 +149,7 @@ def odd_runs(runs: Marks, visits: Visits, likeness: np.ndarray) -> np.ndarray:
     partner = partners(runs, visits)
     odd = partner < 0
     for kind in np.unique(runs.kind[~odd]):
-        others, marked = likeness[visits.kind == kind], (runs.kind == kind) & (partner >= 0)
+        others, marked = likeness[visits.chain == kind], (runs.kind == kind) & (partner >= 0)
         usual = np.median(others)
         tolerance = max(ODD_SCATTERS * np.median(abs(others - usual)), ODD_LIKENESS)
         odd[marked] = likeness[partner[marked]] < usual - tolerance

@@ -6,7 +6,7 @@ import numpy as np
 
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.model import NO_KIND, NO_STAY, STILL, Layout
-from xrcycles.core.decode.stored import EDGE, FIXED_SIZES, KNOT, POINT, STATE, STAY
+from xrcycles.core.decode.stored import CHAIN, EDGE, FIXED_SIZES, KNOT, POINT, STATE, STAY
 from xrcycles.core.learn.constants import KNOTS
 from xrcycles.core.learn.marks import ALL_STAYS, Marks, Routes
 
@@ -29,7 +29,7 @@ class Span(NamedTuple):
 def room_for(n_kinds: int, n_stays: int) -> dict[str, int]:
     """Sizes that no model exceeds which has up to so many kinds, and stays in all of them."""
     states = FIRST_CHAIN + n_kinds * (MAX_CHAIN + 2 * MAX_LEAD) + n_stays
-    sizes = {"kind": n_kinds, STAY: n_stays, EDGE: n_stays + n_kinds, STATE: states}
+    sizes = {"kind": n_kinds, CHAIN: n_kinds, STAY: n_stays, EDGE: n_stays + n_kinds, STATE: states}
     return sizes | FIXED_SIZES | {KNOT: len(KNOTS), POINT: len(KNOTS) - 2}
 
 

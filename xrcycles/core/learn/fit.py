@@ -34,7 +34,7 @@ class Fit(NamedTuple):
             first, stop = track.position_at(series, np.array(ends))
             cells = np.arange(int(first), int(stop) + 1)
             path = self.states[cells] * (
-                self.model.layout.kind[self.states[cells]] == runs.kind[row]
+                self.model.layout.chain[self.states[cells]] == runs.kind[row]
             )
             path[: path[: len(path) // 2 + 1].argmin()] = 0  # The last cells of the run before.
             reached = np.maximum.accumulate(path).searchsorted(states)
@@ -45,13 +45,14 @@ class Fit(NamedTuple):
         """Without the kinds of which it finds no run, but for the first."""
         model, layout = self.model, self.model.layout
         kinds = np.union1d(self.found.kind, [0])
-        (stays,) = np.nonzero(np.isin(model.chains.stay_kind, kinds))
-        (states,) = np.nonzero(np.isin(layout.kind, [NO_KIND, *kinds]))
-        edges = np.append(stays, len(model.chains.stay_kind) + kinds)
+        (stays,) = np.nonzero(np.isin(model.chains.stay_chain, kinds))
+        (states,) = np.nonzero(np.isin(layout.chain, [NO_KIND, *kinds]))
+        edges = np.append(stays, len(model.chains.stay_chain) + kinds)
         *per_edge, knots = model.edges
         kept = replace(
             model,
-            layout=Layout(_among(layout.kind[states], kinds), _among(layout.stay[states], stays)),
+            layout=Layout(_among(layout.chain[states], kinds), _among(layout.stay[states], stays)),
+            kind_of=np.arange(len(kinds)),
             stays=Stays(*(field[stays] for field in model.stays)),
             mean=model.mean[states],
             variance=model.variance[states],

@@ -32,7 +32,7 @@ def with_stages(stretches: Sequence[Series], fit: Fit, settings: Settings) -> Mo
     count = None if settings.stages is True else settings.stages
     runs, stays = fit.found, []
     for kind in range(model.n_kinds):
-        (states,) = np.nonzero((model.layout.kind == kind) & (model.layout.stay >= 0))
+        (states,) = np.nonzero((model.layout.chain == kind) & (model.layout.stay >= 0))
         firsts = _cuts(model, states, count)
         (numbers,) = np.nonzero(runs.kind == kind)
         if len(numbers):

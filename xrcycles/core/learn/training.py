@@ -75,7 +75,7 @@ def train(
     margin = max(np.median(runs.end - runs.start) / 4, 4)
     around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
     sample = sample_of(features, covered(around, len(features)))
-    marked = _aligned(sample, spans, len(layout.kind))
+    marked = _aligned(sample, spans, len(layout.chain))
     if not waiting:
         return _finding_waits(_Teacher(track, sample, layout, optional, runs, marked))
     sample = sample._replace(tempering=sample.tempering / waiting.stiffness)
@@ -84,7 +84,7 @@ def train(
 
 def _finding_waits(teacher: _Teacher) -> Trained:
     """What lies beside the marks is first taken for waiting, until runs are found there."""
-    track, runs, span, kind = teacher.track, teacher.runs, teacher.span, teacher.layout.kind + 1
+    track, runs, span, kind = teacher.track, teacher.runs, teacher.span, teacher.layout.chain + 1
     marked_length = np.bincount(kind, _dwell(teacher.marked, np.ones(len(track.times)), len(kind)))[
         kind
     ]
@@ -167,12 +167,12 @@ def _round(
     (track, sample, layout, optional, _, marked), slowest = teacher, teacher.slowest
     states = np.where(marked == UNASSIGNED, states, marked)
     weight = _weights(states, marked, layout)
-    mean, variance = estimate(sample, states, weight, len(layout.kind), variance_floor)
+    mean, variance = estimate(sample, states, weight, len(layout.chain), variance_floor)
     dwell = _dwell(states, weight, len(mean))
 
     is_kept = np.ones(len(mean), bool)  # All but the waits that no cell was given to.
     is_kept[FIRST_WAIT:FIRST_CHAIN] = np.isin(np.arange(FIRST_WAIT, FIRST_CHAIN), states)
-    layout = Layout(layout.kind[is_kept], layout.stay[is_kept])
+    layout = Layout(layout.chain[is_kept], layout.stay[is_kept])
     mean, variance, dwell = mean[is_kept], variance[is_kept], dwell[is_kept]
 
     gain = graph.gain_of(layout, variance, sample.used, sample.tempering)
@@ -195,8 +195,8 @@ def _round(
 
 def _poor_waits(features: np.ndarray, path: Path, layout: Layout, emitted: Densities) -> np.ndarray:
     """The cells in waits that fit unknown work better. A wait that learned them would hide it."""
-    (cells,) = np.nonzero((layout.kind[path.state] < 0) & (path.state >= FIRST_WAIT))
-    others = emitted.of_states(np.flatnonzero(layout.kind < 0))
+    (cells,) = np.nonzero((layout.chain[path.state] < 0) & (path.state >= FIRST_WAIT))
+    others = emitted.of_states(np.flatnonzero(layout.chain < 0))
     costs = viterbi.cell_costs(features[cells], others) - others.bias
     return cells[costs[np.arange(len(cells)), path.state[cells]] > costs[:, UNKNOWN]]
 
@@ -207,12 +207,12 @@ def _weights(states: np.ndarray, marked: np.ndarray, layout: Layout) -> np.ndarr
     firsts = np.flatnonzero(np.diff(states, prepend=-2))
     lengths, state = np.diff(firsts, append=len(states)), states[firsts]
     share = np.minimum(
-        LONG_VISIT * _dwell(marked, np.ones(len(marked)), len(layout.kind))[state] / lengths, 1
+        LONG_VISIT * _dwell(marked, np.ones(len(marked)), len(layout.chain))[state] / lengths, 1
     )
     weight = np.where(state >= FIRST_CHAIN, share, 1).repeat(lengths)
 
-    kind = layout.kind[marked[marked >= 0]]
-    found = np.bincount(layout.kind[states[states >= FIRST_CHAIN]], weight[states >= FIRST_CHAIN])
+    kind = layout.chain[marked[marked >= 0]]
+    found = np.bincount(layout.chain[states[states >= FIRST_CHAIN]], weight[states >= FIRST_CHAIN])
     weight[marked >= 0] = np.maximum(MARKS_SHARE * found[kind] / np.bincount(kind)[kind], 1)
     return weight
 

@@ -12,7 +12,7 @@ from xrcycles.core.decode.constants import Constants
 from xrcycles.core.decode.decoder import ChainDecoder, Decoder
 from xrcycles.core.decode.stored import Part
 
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 # What the release of format 2 decoded with, and did not store. These must never change.
 FORMAT_2_KNOTS = (-12, -6, -3, -1.5, -0.5, 0.5, 1.5, 3, 6, 12)
 FORMAT_2_CONSTANTS = Constants(
@@ -90,8 +90,13 @@ FORMAT_2_CONSTANTS = Constants(
     least_tolerance=0.35,
     most_tolerance=0.5,
 )
+FORMAT_3_PARTS = {
+    name: part
+    for name, part in stored.PARTS.items()
+    if name not in ("chain_kind", "chain_length", "state_chain")
+}
 FORMAT_2_PARTS = {
-    name: part for name, part in stored.PARTS.items() if name not in ("constants", "edge_knots")
+    name: part for name, part in FORMAT_3_PARTS.items() if name not in ("constants", "edge_knots")
 }
 
 
@@ -102,8 +107,16 @@ class Format(NamedTuple):
     opened: Callable[[Mapping[str, np.ndarray], list[int]], Decoder]
 
 
-def _of_format_3(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDecoder:
+def _of_format_4(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDecoder:
     return ChainDecoder(stored.of_sensors(stored.from_parts(parts), sensors))
+
+
+def _of_format_3(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDecoder:
+    """Each kind has one chain, and there are no others."""
+    lengths = parts["typical_length"]
+    kinds = np.where(np.isnan(lengths), np.nan, np.arange(len(lengths)))
+    chains = {"chain_kind": kinds, "chain_length": lengths, "state_chain": parts["state_kind"]}
+    return _of_format_4({**parts, **chains}, sensors)
 
 
 def _of_format_2(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDecoder:
@@ -111,7 +124,7 @@ def _of_format_2(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDe
     return _of_format_3({**parts, **unstored}, sensors)
 
 
-TODAYS = Format(MODEL_VERSION, stored.PARTS, _of_format_3)
+TODAYS = Format(MODEL_VERSION, stored.PARTS, _of_format_4)
 
 
 def is_format_1(model: xr.Dataset) -> bool:
@@ -126,7 +139,8 @@ def format_of(model: xr.Dataset) -> Format:
 
         return Format(1, PARTS, decoder.opened)
     if "shape_weight" not in model:
-        return TODAYS
+        has_chains = stored.CHAIN in model.dims or "state_chain" in model
+        return TODAYS if has_chains else Format(3, FORMAT_3_PARTS, _of_format_3)
     if (model.shape_weight > 0).any():
         from xrcycles.frozen import shapes
 
@@ -137,4 +151,4 @@ def format_of(model: xr.Dataset) -> Format:
 def format_to_store(like: xr.Dataset) -> Format:
     """Of what is learned with this model as `like`. One for a frozen decoder keeps its own."""
     found = format_of(like)
-    return TODAYS if found.opened is _of_format_2 else found
+    return TODAYS if found.opened in (_of_format_2, _of_format_3) else found
