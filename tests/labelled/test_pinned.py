@@ -107,7 +107,7 @@ def test_a_stored_model_finds_what_it_found(case):
     assert {use: names for use in pinning.USES if (names := changed(case, use))} == {}
 
 
-@pytest.mark.parametrize("name", Constants._fields)
+@pytest.mark.parametrize("name", Constants._fields[: -len(model_formats.NEW_IN_FORMAT_4)])
 def test_the_pinned_results_depend_on_every_number_of_the_decoder(name, monkeypatch):
     """So the test above fails if the migration from format 2 fills in another value."""
     constants, (factor, case, use) = model_formats.FORMAT_2_CONSTANTS, TELLING.get(name, USUAL)

@@ -10,8 +10,9 @@ from dask.array import Array
 from xrcycles.chunked.graphs import Stage, block_bytes, split
 from xrcycles.chunked.spill import Spilled
 from xrcycles.core.decode.decoder import ChainDecoder
-from xrcycles.core.learn.marked import Marked, learn_from
+from xrcycles.core.decode.model import Model
 from xrcycles.core.learn.marks import Marks
+from xrcycles.core.learn.obeying import MarkedDecoder
 from xrcycles.core.samples.pace import elapsed
 from xrcycles.core.settings import Settings
 from xrcycles.core.streaming.rows import Rows, in_order, joined, rows_of, thinned
@@ -22,38 +23,50 @@ EXCERPTS, EXCERPT_VALUES = 8, 2**22  # and some excerpts, with this many values 
 RUN_ROWS = 4096  # Denser rows are thinned to about this many in the shortest run.
 PIECES_A_BLOCK = 4
 
+# From the stamps and the values of each marked series to a model.
+Teacher = Callable[[list[tuple[np.ndarray, np.ndarray]]], Model]
+
 
 def taught(
-    stamps: Any, values: Any, series: Sequence[tuple[int, ...]], marked: Marked, settings: Settings
+    stamps: Any,
+    values: Any,
+    series: Sequence[tuple[int, ...]],
+    marks: Marks,
+    teach: Teacher,
+    settings: Settings,
 ) -> Any:
-    """An array of only the model's decoder. `series` has the index of each marked series."""
-    ones = (1,) * (values.ndim - 1)
+    """Over (*series, 1): the one model's decoder. `series` has the index of each marked series."""
     boxes = [tuple(slice(k, k + 1) for k in index) for index in series]
-    learn = partial(_learn, marked, settings, ones)
+    shape = (*values.shape[:-2], 1)
+    learn = partial(_learn, teach, marks, series, shape)
     if not isinstance(values, Array):
         stamps = np.broadcast_to(stamps, values.shape[:-1])
         return learn([[rows_of(stamps[index], values[index], 0)] for index in series])
 
     length, sensors = values.shape[-2:]
-    row_bytes, marks = sensors * values.itemsize, marked.marks.thinned()
+    row_bytes, some = sensors * values.itemsize, marks.thinned()
     fits = len(series) * length * row_bytes <= block_bytes()
     sizes = split(length, length if fits else max(block_bytes() // PIECES_A_BLOCK // row_bytes, 1))
     excerpt = EXCERPT_VALUES // (EXCERPTS * sensors * len(series)) + 1
+    runs = some.of_any_kind().runs()
+    lengths = (runs.end - runs.start).astype(float)
     sources = Spilled(stamps), Spilled(values)
-    token = marked[:2], series, sizes, settings
+    token = marks, series, sizes, settings
     pieces = Stage("marked", token, *(source.stage for source in sources))
     keys: list[list[Any]] = [[] for _ in series]
     for number, box in enumerate(boxes):
-        runs = marks.take(marks.series == number).runs()
-        keep = None if fits else partial(_worth_keeping, runs, length, excerpt, settings.hold)
+        own = some.take(some.series == number).runs()
+        keep = (
+            None if fits else partial(_worth_keeping, own, lengths, length, excerpt, settings.hold)
+        )
         for piece, (stop, size) in enumerate(zip(np.cumsum(sizes).tolist(), sizes, strict=True)):
             where = (*box, slice(stop - size, stop))
             readers, needed = zip(*(source.reader(where) for source in sources), strict=True)
             call = partial(_read_piece, readers, stop - size, keep)
             keys[number].append(pieces.add((number, piece), call, *needed))
-    teaching = Stage("teaching", None, pieces)
-    teaching.add((0,) * len(ones), learn, keys)
-    return teaching.array([(1,)] * len(ones))
+    teaching = Stage("teaching", (shape, teach), pieces)
+    teaching.add((0,) * len(shape), learn, keys)
+    return teaching.array([(size,) for size in shape])
 
 
 def _read_piece(
@@ -64,22 +77,37 @@ def _read_piece(
     return keep(in_order(rows)) if keep else rows
 
 
-def _worth_keeping(runs: Marks, length: int, excerpt: int, hold: bool, rows: Rows) -> Rows:
-    """The rows near the marked runs, and those in the excerpts of a series of this `length`."""
+def _worth_keeping(
+    runs: Marks, lengths: np.ndarray, length: int, excerpt: int, hold: bool, rows: Rows
+) -> Rows:
+    """The rows near the marks, and those in the excerpts of a series of this `length`.
+
+    `lengths` are those of all marked runs.
+    """
     if not len(rows.stamps):
         return rows
     origin = rows.stamps[:1] * (rows.stamps.dtype.kind == "i")
     times, (start, end) = elapsed(rows.stamps[None], origin)[0], runs.since(origin[0])[-2:]
     chosen = (rows.position % (length // EXCERPTS + 1) < excerpt) | (rows.position > length - 4)
-    reach = NEAR_RUNS * np.max(end - start, initial=0)
+    reach = NEAR_RUNS * lengths.max()
     for first, stop in times.searchsorted(np.column_stack([start - reach, end + reach])):
         chosen[first:stop] = True
     step = np.median(np.diff(times[:1024])) if len(times) > 1 else 0
-    group = int(2 * np.min(end - start) / step / RUN_ROWS) if step > 0 and len(start) else 0
+    group = int(2 * lengths.min() / step / RUN_ROWS) if step > 0 else 0
     return thinned(rows.take(chosen), group, hold) if group > 4 else rows.take(chosen)
 
 
-def _learn(marked: Marked, settings: Settings, shape: tuple[int, ...], found: list) -> np.ndarray:
+def _learn(
+    teach: Teacher,
+    marks: Marks,
+    series: Sequence[tuple[int, ...]],
+    shape: tuple[int, ...],
+    found: list,
+) -> np.ndarray:
+    """The decoder of a marked series has its marks, and obeys them."""
     every = (pieces[0] if len(pieces) == 1 else joined(pieces) for pieces in found)
-    model = learn_from(marked, settings, *(own for rows in every for own in rows[:2]))
-    return np.full(shape, ChainDecoder(model))
+    model = teach([(rows.stamps, rows.values) for rows in every])
+    decoders = np.full(shape, ChainDecoder(model))
+    for number, index in enumerate(series):
+        decoders[index] = MarkedDecoder(model, marks.take(marks.series == number))
+    return decoders

@@ -12,7 +12,7 @@ import numpy as np
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.decode.model import Model
 from xrcycles.core.decode.tracing import trace
-from xrcycles.core.learn.fit import Fit
+from xrcycles.core.learn.fit import Fit, Recipe
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
@@ -48,10 +48,10 @@ def learn_like(series: Series, example: Series, settings: Settings) -> Fit | Non
         return None
     mark = Marks.of_runs(example.times[:1], example.times[-1:])
     if _is_part_of(series, example):
-        alone, anchors = teach([series], mark, settings), mark
+        alone, anchors = teach([series], mark, settings, Recipe()), mark
     else:
         # Trained on this series, a chain would come to fit whatever is there.
-        alone = _from_elsewhere(series, teach([example], mark, settings))
+        alone = _from_elsewhere(series, teach([example], mark, settings, Recipe()))
         anchors = alone.found
         if not alone.model.confidence:
             return alone

@@ -92,9 +92,9 @@ def _learned(
             yield from zip(rows[:, None], found, strict=True)
         return
     common = given.like[0, 0]
-    shared = settings.like != "example" and bool(common) and bool((given.like == common).all())
+    shared = (given.like[:, 0] == common) & (settings.like != "example" and bool(common))
     # A model from a faster logger has more cells than these series have samples.
-    cells = int(batch.pace.covered.max() / common.width) if shared else 0
+    cells = int(batch.pace.covered.max() / common.width) if shared.any() else 0
     for rows in _groups(batch, wanted, wanted & np.isnan(reference) & shared, cells):
         series, options = batch.series(rows[0], settings.hold), given.rows(rows[:1])
         yield rows, sources.learned_from(series, options, reference[rows[0]], settings)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xrcycles.core.cells.signal import Signal
-from xrcycles.core.learn.fit import Fit
+from xrcycles.core.learn.fit import Fit, Recipe
 from xrcycles.core.learn.marks import Waiting
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
@@ -41,8 +41,8 @@ def teach_rough(series: Series, rough: Rough, ranking: Ranking, settings: Settin
     verdict = ranking.best.verdict
     faintness = FAINT_CYCLE * verdict.n_cycles / max(verdict.log_ratio, 1)
     stiffness = float(np.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
-    waiting = Waiting(rough.waits, rough.continuous, stiffness)
-    fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, waiting)
+    recipe = Recipe(Waiting(rough.waits, rough.continuous), stiffness=stiffness)
+    fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, recipe)
     return fit.of_found_kinds()
 
 

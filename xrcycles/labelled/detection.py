@@ -80,7 +80,7 @@ def applied(data: Data, model: xr.Dataset, dim: Any, time: Any, state_dim: Any) 
 def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
     recording, settings, given, like = _checked(data, "auto", DEFAULTS | dict(options))
     if settings.like == "marks" and options["reference"] is None:
-        learned = like.rows.reshape(())  # One model serves all series.
+        learned = like.rows[(slice(1),) * like.rows.ndim].reshape(())  # One model serves all.
     else:
         learned = plans.learn(recording.stamps, recording.values, given, settings)
     if not recording.lazy and not any(learned.flat):

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.chunked.teaching import taught
-from xrcycles.core.decode.model import NO_STAGE
+from xrcycles.core.decode.model import NO_KIND, NO_STAGE
+from xrcycles.core.decode.stored import CHAIN, CONSTANT
+from xrcycles.core.known import most_stays
 from xrcycles.core.learn.chains import room_for
-from xrcycles.core.learn.marked import Marked
 from xrcycles.core.learn.marks import routes_of
+from xrcycles.core.learn.shapes import MOST_SHAPES
 from xrcycles.core.learn.stages import MAX_STAGES
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.search.kinds import MAX_KINDS
@@ -20,6 +23,7 @@ from xrcycles.core.settings import Settings
 from xrcycles.core.wording import call, option
 from xrcycles.labelled.marks.owners import owners_in
 from xrcycles.labelled.marks.reading import check_columns, read_marks
+from xrcycles.labelled.marks.teaching import learn_from
 from xrcycles.labelled.marks.writing import as_marks
 from xrcycles.labelled.model import models
 from xrcycles.labelled.model.model_formats import TODAYS, Format, format_to_store
@@ -30,7 +34,7 @@ from xrcycles.labelled.reading.sensors import positions_among, sensor_labels
 from xrcycles.labelled.result.formats import is_result
 from xrcycles.labelled.result.schema import Names
 
-UNTAUGHT_ROOM = room_for(MAX_KINDS, MAX_KINDS)
+UNTAUGHT_ROOM = room_for(MAX_KINDS, MAX_KINDS, MAX_KINDS)
 
 
 class Like(NamedTuple):
@@ -67,19 +71,18 @@ def resolved(like: Any, recording: Recording, settings: Settings) -> Like:
     if settings.like == "marks":
         return _of_marks(as_marks(like) if is_result(like) else like, recording, settings)
     if settings.like == "example":
-        return _with_found_stages(Like(_example_rows(like, recording)), MAX_KINDS, settings)
-    return _with_found_stages(
-        Like(np.zeros((1,) * (len(recording.sizes) + 1))), MAX_KINDS, settings
-    )
+        return _with_found_stages(Like(_example_rows(like, recording)), settings)
+    return _with_found_stages(Like(np.zeros((1,) * (len(recording.sizes) + 1))), settings)
 
 
-def _with_found_stages(like: Like, n_kinds: int, settings: Settings) -> Like:
+def _with_found_stages(like: Like, settings: Settings) -> Like:
     """With room for the stages that are yet to be found, if any are asked for."""
     if not settings.stages:
         return like
     count = MAX_STAGES if settings.stages is True else settings.stages
     names = like.names._replace(stages=np.arange(count))
-    return Like(like.rows, names, count, room_for(n_kinds, n_kinds * count))
+    n_kinds, n_chains = like.room["kind"], like.room[CHAIN]
+    return Like(like.rows, names, count, room_for(n_kinds, n_chains, n_chains * count))
 
 
 def _of_model(model: xr.Dataset, recording: Recording) -> Like:
@@ -87,7 +90,8 @@ def _of_model(model: xr.Dataset, recording: Recording) -> Like:
     n_stays = (
         0 if names.stages is None else model.attrs.get("most_stays", model.stay_stage.shape[-1])
     )
-    room = UNTAUGHT_ROOM | {str(dim): size for dim, size in model.sizes.items()}
+    room = UNTAUGHT_ROOM | {CHAIN: model.sizes["kind"]}  # Earlier formats have a chain a kind.
+    room |= {str(dim): size for dim, size in model.sizes.items() if dim != CONSTANT}
     return Like(rows, names, int(n_stays), room, format_to_store(model))
 
 
@@ -99,18 +103,30 @@ def _of_marks(table: pd.DataFrame, recording: Recording, settings: Settings) -> 
             f"The {lacking}, so there is nothing to learn. Mark at least one run in the data."
         )
     owner, series = owners_in(table, recording)
-    marks, rows, names = read_marks(table, recording.clock, owner)
+    marks, rows, names = given = read_marks(table, recording.clock, owner)
+    if (marks.kind == NO_KIND).all():
+        raise ValueError(
+            f"The marks say only what is no run, from row {rows[0]} on. Mark a few runs too, such "
+            "as rows of the table of a result."
+        )
     if settings.stages and names.stages is not None:
         raise ValueError(
             f"The marks have stages already. Omit {option('stages')}, or their column `stage`."
         )
-    marked = Marked(marks, rows, recording.clock.describe)
     routes = routes_of(marks.thinned())
     n_stays = int(np.bincount(routes.kind, routes.stage != NO_STAGE).max())
-    model = taught(recording.stamps, recording.values, series, marked, settings)
-    n_kinds = routes.kind[-1] + 1
-    like = Like(model, names, n_stays, room_for(n_kinds, len(routes.kind)))
-    return _with_found_stages(like, n_kinds, settings)
+    n_stays = max(n_stays, most_stays(marks))  # Of a marked run that is not taught.
+    teach = partial(learn_from, given, recording.clock, settings)
+    decoders = taught(recording.stamps, recording.values, series, marks, teach, settings)
+
+    # Further chains are for other shapes of a kind, and for what is no run.
+    n_kinds, further = routes.kind[-1] + 1, MOST_SHAPES * (1 + (marks.kind == NO_KIND).any())
+    n_chains, all_stays = (
+        n_kinds + further,
+        len(routes.kind) + further * np.bincount(marks.run).max(),
+    )
+    like = Like(decoders, names, n_stays, room_for(n_kinds, n_chains, all_stays))
+    return _with_found_stages(like, settings)
 
 
 def _example_rows(example: Data, recording: Recording) -> np.ndarray:

@@ -101,3 +101,10 @@ class Constants(NamedTuple):
     unlike_factor: float  # Its runs are so many times more unlike than usual,
     least_tolerance: float  # and their likeness falls short by this much,
     most_tolerance: float  # or else by this share of the usual one.
+
+    # Runs have lengths. A model from before format 4 has 0 for the first two, and drops nothing.
+    overlong_part: float  # A visit to a state is far too long if it exceeds a run divided by this.
+    short_share: float  # A pass is too short for a run if it takes less of its usual time.
+    quick_share: float  # It is a quick run if its cells gain this share of what a run's cells do,
+    opening_share: float  # and an aborted one if this share of it is like the start of a run.
+    probes: int  # Both are told from so many of its cells.

@@ -91,7 +91,8 @@ class Model:
     variance: np.ndarray
     duration: np.ndarray  # Of a usual visit to each state of a chain; 0 for the others.
     tempering: float  # Under 1, as features say much the same.
-    continuous: bool  # Whether each run usually starts as the last one ends.
+    continuous: bool  # Whether the path usually goes from one chain straight on to the next,
+    runs_touch: bool  # and whether a run then lasts until the next. Else it ends as its marks did.
     slowest: float  # How many times the usual length of its chain a slow marked run has.
     edges: Edges
 

@@ -52,6 +52,7 @@ PARTS = {
     "least_likeness": Part("least_likeness", (), "a run with a lower likeness does not count"),
     "boundary_phase": Part("phase", (), "where in the run a cycle starts, as a share of it"),
     "continuous": Part("continuous", (), "1 if each run usually starts as the last one ends"),
+    "runs_touch": Part("runs_touch", (), "1 if such a run also lasts until the next"),
     "slowest": Part("slowest", (), "length of a slow run, as a multiple of the usual one"),
     "typical_length": Part("typical_length", ("kind",), "usual length of a run", True),
     "kind_shape": Part("shape", ("kind", "phase", *CHANNEL), "typical run in standard units"),
@@ -106,7 +107,12 @@ def to_parts(model: Model) -> dict[str, np.ndarray]:
 
 def from_parts(parts: Mapping[str, np.ndarray]) -> Model:
     """The model of one series."""
-    counted = {STATE: "state_kind", STAY: "stay_stage", CHAIN: "chain_kind", "kind": "typical_length"}
+    counted = {
+        STATE: "state_kind",
+        STAY: "stay_stage",
+        CHAIN: "chain_kind",
+        "kind": "typical_length",
+    }
     sizes = {dim: int(np.sum(~np.isnan(parts[name]))) for dim, name in counted.items()}
     sizes |= {EDGE: sizes[STAY] + sizes[CHAIN], POINT: len(parts["edge_knots"]) - 2}
     fields: dict[str, Any] = {}
@@ -122,7 +128,8 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Model:
     _check_layout(layout, fields["kind_of"], sizes["kind"], sizes[STAY])
     del fields["typical_length"], fields["state_kind"]  # They follow from the others.
     fields["constants"] = _checked_constants(fields["constants"], edges.knots)
-    fields |= {"parts": max(int(fields["parts"]), 1), "continuous": bool(fields["continuous"])}
+    fields["parts"] = max(int(fields["parts"]), 1)
+    fields |= {name: bool(fields[name]) for name in ("continuous", "runs_touch")}
     return Model(layout=layout, stays=stays, edges=edges, **fields)
 
 
@@ -155,8 +162,10 @@ def _checked_constants(values: np.ndarray, knots: np.ndarray) -> Constants:
     """Kernels size their arrays by some of them."""
     types = Constants.__annotations__.values()
     constants = Constants(*(kind(value) for kind, value in zip(types, values, strict=True)))
-    are_positive = min(constants) > 0 and min(constants.quick_steps, constants.skippable_part) > 1
-    fit_kernels = constants.search_step <= 1 and constants.max_advance <= np.iinfo(np.int8).max
+    least = min(constants._replace(overlong_part=1, short_share=1))  # At 0 these two are off.
+    are_positive = least > 0 and min(constants.quick_steps, constants.skippable_part) > 1
+    shares_fit = constants.search_step <= 1 and constants.opening_share <= 0.5
+    fit_kernels = shares_fit and constants.max_advance <= np.iinfo(np.int8).max
     if not (are_positive and fit_kernels and (np.diff(knots) > 0).all()):
         raise damaged("'constants' or 'edge_knots' has values that no decoder can use")
     return constants

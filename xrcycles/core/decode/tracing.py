@@ -7,7 +7,7 @@ import numpy as np
 
 from xrcycles.core.arrays import padding
 from xrcycles.core.cells.track import Track, cells_near_samples, read_track
-from xrcycles.core.decode import graph, timing, viterbi
+from xrcycles.core.decode import graph, lengths, timing, viterbi
 from xrcycles.core.decode.features import LEVEL, features_of
 from xrcycles.core.decode.model import NO_KIND, NO_STAGE, STILL, UNKNOWN, Model
 from xrcycles.core.decode.stuck import with_stuck_runs
@@ -35,6 +35,14 @@ class Reading(NamedTuple):
     emitted: Densities
     # Where values are held, the levels of each member's last sample, which no cell has. Else NaN.
     last_levels: np.ndarray
+
+
+class Known(NamedTuple):
+    """Over the cells: what holds whatever the model makes of them."""
+
+    in_run: np.ndarray
+    denied: np.ndarray  # Whether the cell is no part of any run.
+    changes: np.ndarray  # Whether such a run or stretch begins here, or has just ended.
 
 
 class Decoded(NamedTuple):
@@ -71,7 +79,7 @@ def trace_of(decoded: Decoded, model: Model, runs: Runs, reference: float) -> Tr
     runs.boundary[known], runs.counts[known] = reference, True
     opening = decoded.emitted.of_states(model.chains.first[model.kind_of >= 0])
     distance = viterbi.cell_costs(decoded.features.reshape(len(track.times), -1), opening)
-    intervals, member = _intervals(decoded, model)
+    intervals, member = intervals_of(decoded, model)
     return Trace(
         surrogate_of(track, members, runs, near, distance.min(axis=1), model.constants),
         Runs(*_by_member(runs, track.series[near], members)),
@@ -89,9 +97,9 @@ def turned_to(series: Series, model: Model, time: float) -> tuple[Model, float]:
         return model, np.nan
     decoded = decode(near, model)
     start, end = times_of(decoded, model)[:2]
-    lengths = np.diff(start[1:])
-    if len(lengths) > 2 and np.ptp(lengths) < model.constants.steady_spread * lengths.mean():
-        start[0] = start[1] - lengths.mean()  # At the very start of the data it is timed less well.
+    cycles = np.diff(start[1:])
+    if len(cycles) > 2 and np.ptp(cycles) < model.constants.steady_spread * cycles.mean():
+        start[0] = start[1] - cycles.mean()  # At the very start of the data it is timed less well.
     way = time - start[abs(time - start).argmin()] if len(start) else np.inf
     if abs(way) < model.constants.nudge * model.run_length.min():
         return _with_starts_moved(model, way), time
@@ -108,14 +116,13 @@ def _with_starts_moved(model: Model, way: float) -> Model:
     """Where runs follow each other, their ends move too."""
     offset, chains = model.edges.offset.copy(), model.chains
     offset[model.layout.stay[chains.first]] += way
-    offset[len(chains.stay_chain) :] += way * model.continuous
+    offset[len(chains.stay_chain) :] += way * model.runs_touch
     return replace(model, edges=model.edges._replace(offset=offset), phase=0.0)
 
 
 def decode(series: Series, model: Model) -> Decoded:
     reading = read(series, model)
-    no_cells = np.zeros(len(reading.features), bool)
-    return along(cheapest_path(reading, model), reading, model, no_cells, no_cells)
+    return along(cheapest_path(reading, model), reading, model)
 
 
 def read(series: Series, model: Model) -> Reading:
@@ -123,38 +130,43 @@ def read(series: Series, model: Model) -> Reading:
     reach = constants.read_runs * max(model.run_length.max(), model.span)
     track = read_track(grid, cells_near_samples(grid, reach), model.parts)
     features = features_of(track, model.span / model.width, model.floor, constants)
-    used = model.floor > 0
+    last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
+    return Reading(track, features, densities_of(model), last if series.hold else last * np.nan)
+
+
+def densities_of(model: Model) -> Densities:
+    used, constants = model.floor > 0, model.constants
     gain = graph.gain_of(model.layout, model.variance, used, model.tempering)
     penalty = graph.penalty_of(model.layout, model.dwell, model.continuous, constants)
-    emitted = graph.densities(
+    return graph.densities(
         model.mean, model.variance, used, model.tempering, gain, constants, penalty
     )
-    last = (series.values[-1].reshape(series.members, -1) - model.middle) * model.factor
-    return Reading(track, features, emitted, last if series.hold else last * np.nan)
 
 
 def cheapest_path(reading: Reading, model: Model, constraints: Constraints | None = None) -> Path:
-    layout, features, breaks = model.layout, reading.features, reading.track.breaks
+    layout, features = model.layout, reading.features.reshape(len(reading.features), -1)
     gain = graph.gain_of(layout, model.variance, model.floor > 0, model.tempering)
     moves = graph.transitions(
         layout, model.stays.optional, model.dwell, model.continuous, gain, model.slowest,
         model.constants,
     )  # fmt: skip
-    flat = features.reshape(len(features), -1)
-    path = viterbi.decode(flat, breaks, reading.emitted, moves, constraints)
-    return with_stuck_runs(path, features, breaks, model)
+    return viterbi.decode(features, reading.track.breaks, reading.emitted, moves, constraints)
 
 
-def along(
-    path: Path, reading: Reading, model: Model, left_out: np.ndarray, walls: np.ndarray
-) -> Decoded:
-    """The runs on a path. None has a cell that is `left_out`, or goes on across one of `walls`."""
-    left_out = left_out | ((model.layout.chain >= 0) & (model.state_kind == NO_KIND))[path.state]
-    path = path._replace(state=np.where(left_out, STILL, path.state))
+def along(path: Path, reading: Reading, model: Model, known: Known | None = None) -> Decoded:
+    """The runs on a path."""
+    track, features = reading.track, reading.features
+    in_run, denied, changes = known or np.zeros((len(Known._fields), len(features)), bool)
+    state, entered = with_stuck_runs(path, features, track.breaks, model)
+    left_out = denied | ((model.layout.chain >= 0) & (model.state_kind == NO_KIND))[state]
+    is_other_work = lengths.moving_on(state, features, model) & ~in_run
+    state = np.select([left_out, is_other_work], [STILL, UNKNOWN], state)
+    # A known run is one pass, whatever the path does in it.
+    path = Path(state, changes | (entered & ~in_run))
     visits = visits_of(
-        reading.track,
+        track,
         path,
-        walls | left_out,
+        changes | left_out | is_other_work,
         model.layout,
         model.dwell,
         model.stays.optional,
@@ -162,7 +174,8 @@ def along(
         model.min_wait / model.width,
         model.constants,
     )
-    return Decoded(*reading, path, visits, left_out)
+    is_jog = lengths.jogs(visits, state, features, track.breaks, model) & ~in_run[visits.start]
+    return Decoded(*reading, path, visits.take(~is_jog), left_out)
 
 
 def times_of(decoded: Decoded, model: Model) -> Times:
@@ -183,9 +196,8 @@ def times_of(decoded: Decoded, model: Model) -> Times:
 
     # A run without a wait lasts until the next. Where waits are rare, short ones are none.
     wait = (visits.start[1:] - visits.stop[:-1]) * model.width
-    shortest = (model.min_wait or model.span) if model.continuous else model.width
     touches = start[1:] - end[:-1] < model.constants.touching_cells * model.width
-    joins = (wait < shortest) & model.continuous | touches
+    joins = (wait < (model.min_wait or model.span)) & model.runs_touch | touches
     joins &= np.diff((track.breaks | decoded.left_out).cumsum()[visits.start]) == 0
     end[:-1][joins] = start[1:][joins]
 
@@ -279,7 +291,7 @@ def runs_at(times: Times, decoded: Decoded, model: Model) -> Runs:
 
     member, stop = track.series[visits.start], track.limits(visits.start)[1]
     runs_on = np.append((end[:-1] == start[1:]) & (member[:-1] == member[1:]), False)[: len(end)]
-    rests = ended & ~runs_on & (not model.continuous or model.phase == 0)
+    rests = ended & ~runs_on & (not model.runs_touch or model.phase == 0)
     under_way = ~ended & np.append(track.series[1:] != track.series[:-1], True)[stop - 1]
     time_left = np.where(under_way, _cells_left(decoded, model) * model.width, np.nan)
     stage, stay_start, stay_end = _stay_table(model, visits, times)
@@ -317,7 +329,7 @@ def _stay_table(model: Model, visits: Visits, times: Times) -> tuple[np.ndarray,
     return tables
 
 
-def _intervals(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]:
+def intervals_of(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]:
     """The logged time, and what of it is neither a run nor a rest; and the member of each interval.
 
     A brief rest at an unknown level is taken for a stage of unknown work.

@@ -32,6 +32,12 @@ class Visits(NamedTuple):
     after: np.ndarray  # and after the last.
     stays: Stays
 
+    def take(self, kept: np.ndarray) -> "Visits":
+        """Those that a mask keeps."""
+        run, stay, cell = (field[kept[self.stays.run]] for field in self.stays)
+        stays = Stays(kept.cumsum()[run] - 1, stay, cell)
+        return Visits._make([*(field[kept] for field in self[:-1]), stays])
+
 
 class Passes(NamedTuple):
     """Over the unbroken passes of a path through a chain. Most are a whole run."""
@@ -98,7 +104,9 @@ def _passes(
     upto, all_upto = np.append(0, needed.cumsum()), np.append(0, dwell.cumsum())
     stay_first, stay_stop = chains.stay_first[stay[start]], chains.stay_last[stay[stop - 1]] + 1
     before = upto[stay_first] - upto[chains.first[chain]] + all_upto[first] - all_upto[stay_first]
-    after = upto[chains.last[chain] + 1] - upto[stay_stop] + all_upto[stay_stop] - all_upto[last + 1]
+    after = (
+        upto[chains.last[chain] + 1] - upto[stay_stop] + all_upto[stay_stop] - all_upto[last + 1]
+    )
     whole = np.maximum(upto[chains.last[chain] + 1] - upto[chains.first[chain]], 1)
     return Passes(start, stop, chain, before, after, whole)
 

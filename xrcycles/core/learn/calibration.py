@@ -1,4 +1,4 @@
-"""The marks beside the runs that a model finds: where its edges are, and which marks are odd."""
+"""The marks beside the runs that a model finds: where its edges are."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ MOST_RUNS = 128  # Of a kind, that edges are learned from.
 SAME_RUN = 0.5  # A found run is a marked one if they share this much of the time that either takes.
 BY_EYE = 2.5  # In standard errors of the marks: a step this near to them is what they meant,
 STEP = 0.5  # if it has this share of all the change within the search.
+LEFT_OUT = 0.04  # Of a run: marks that end so long before the next run leave that time out.
 MANY_EDGES = 12  # From so many, the marks' error is taken from a median.
-ODD_SCATTERS, ODD_LIKENESS = 6, 0.2  # An odd run's likeness is below the usual by both of these.
 LEAST_VARIANCE = 0.0002  # Of a change around an edge, as a share of its mean square.
 PRIOR_RUNS = 2.0  # The variance counts in this many runs' worth of a guess,
 PRIOR_VARIANCE = 0.02  # which is this share of the channel's mean squared change.
@@ -27,9 +27,7 @@ def learn_edges(
 ) -> tuple[Edges, Marks]:
     """What times the edges, and the whole runs on the path. `step` is the samples', in cells."""
     runs, n_stays = marks.runs(), len(routes.kind)
-    usual = np.array(
-        [np.median((runs.end - runs.start)[runs.kind == k]) for k in range(routes.kind[-1] + 1)]
-    )
+    usual = runs.usual_lengths()
     guesses = timing.guesses_of(track, visits, n_stays, usual, CONSTANTS)
     run_of = np.append(visits.stays.run, np.arange(len(visits.start)))
     seen = timing.Guesses(*(field[guesses.seen] for field in guesses))
@@ -129,6 +127,13 @@ def _whole_runs(track: Track, visits: Visits, guesses: timing.Guesses, timed: np
     return runs._replace(series=track.series[visits.start]).take(whole)
 
 
+def runs_touch(found: Marks) -> bool:
+    """Whether most runs, with their edges where the marks have them, last until the next."""
+    left_out = found.start[1:] - found.end[:-1]
+    is_wait = left_out > np.maximum(LEFT_OUT * (found.end - found.start)[:-1], 1)
+    return bool(2 * is_wait.sum() <= len(is_wait))
+
+
 def partners(runs: Marks, visits: Visits) -> np.ndarray:
     """For each marked run: the found run of its kind that takes about the same cells, or -1."""
     if not len(visits.start):
@@ -139,18 +144,3 @@ def partners(runs: Marks, visits: Visits) -> np.ndarray:
     shared = np.minimum(runs.end, stop) - np.maximum(runs.start, start)
     either = np.maximum(runs.end, stop) - np.minimum(runs.start, start)
     return np.where((shared >= SAME_RUN * either) & (visits.chain[found] == runs.kind), found, -1)
-
-
-def odd_runs(runs: Marks, visits: Visits, likeness: np.ndarray) -> np.ndarray:
-    """The numbers of the marked runs that are not found as marked, or are unusually unlike.
-
-    The only run of its kind is never odd.
-    """
-    partner = partners(runs, visits)
-    odd = partner < 0
-    for kind in np.unique(runs.kind[~odd]):
-        others, marked = likeness[visits.chain == kind], (runs.kind == kind) & (partner >= 0)
-        usual = np.median(others)
-        tolerance = max(ODD_SCATTERS * np.median(abs(others - usual)), ODD_LIKENESS)
-        odd[marked] = likeness[partner[marked]] < usual - tolerance
-    return runs.run[odd & (np.bincount(runs.kind)[runs.kind] > 1)]

@@ -26,10 +26,11 @@ class Span(NamedTuple):
     states: slice
 
 
-def room_for(n_kinds: int, n_stays: int) -> dict[str, int]:
-    """Sizes that no model exceeds which has up to so many kinds, and stays in all of them."""
-    states = FIRST_CHAIN + n_kinds * (MAX_CHAIN + 2 * MAX_LEAD) + n_stays
-    sizes = {"kind": n_kinds, CHAIN: n_kinds, STAY: n_stays, EDGE: n_stays + n_kinds, STATE: states}
+def room_for(n_kinds: int, n_chains: int, n_stays: int) -> dict[str, int]:
+    """Sizes that no model exceeds which has up to so many kinds, chains and stays in all."""
+    states = FIRST_CHAIN + n_chains * (MAX_CHAIN + 2 * MAX_LEAD) + n_stays
+    sizes = {"kind": n_kinds, CHAIN: n_chains, STAY: n_stays, EDGE: n_stays + n_chains}
+    sizes |= {STATE: states}
     return sizes | FIXED_SIZES | {KNOT: len(KNOTS), POINT: len(KNOTS) - 2}
 
 

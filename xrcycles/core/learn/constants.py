@@ -81,4 +81,9 @@ CONSTANTS = Constants(
     unlike_factor=2.0,
     least_tolerance=0.35,
     most_tolerance=0.5,
+    overlong_part=2.0,
+    short_share=0.5,
+    quick_share=0.5,
+    opening_share=1 / 3,
+    probes=5,
 )

@@ -7,7 +7,19 @@ import numpy as np
 
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Edges, Layout, Model, Stays
+from xrcycles.core.decode.viterbi import Path
 from xrcycles.core.learn.marks import Marks, Waiting
+
+
+class Recipe(NamedTuple):
+    """How a model is taught."""
+
+    waiting: Waiting | None = None  # What is known of the time between the marks.
+    continuous: bool | None = None  # Whether runs follow each other; by default, as it turns out.
+    relative: bool = True  # Whether the features that ignore drift and size are used.
+    marks_share: float = 0.2  # The marks of a chain count for at least this share of its runs.
+    lead: float = 0  # Of a run: how far its chain reaches into unknown waits, on each side.
+    stiffness: float = 1  # How many times more the timing of runs is to count than usual.
 
 
 class Fit(NamedTuple):
@@ -15,17 +27,16 @@ class Fit(NamedTuple):
 
     model: Model
     marks: Marks  # Those that it was taught,
-    waiting: Waiting | None  # and what it was told of the time between them.
-    odd: np.ndarray  # The marked runs that are unlike the others of their kind.
+    recipe: Recipe  # and how.
     found: Marks  # The whole runs that it finds, marked or not.
     seen: Marks  # The unbroken stretches of the cells,
     share: float  # and their share of all cells.
     track: Track
-    states: np.ndarray  # Over the cells.
+    path: Path
 
     @property
     def unexplained(self) -> float:
-        return float(np.mean(self.states == UNKNOWN))
+        return float(np.mean(self.path.state == UNKNOWN))
 
     def arrivals(self, runs: Marks, states: np.ndarray) -> np.ndarray:
         """Over (run, state): when each of some found runs first gets as far as each state."""
@@ -33,9 +44,8 @@ class Fit(NamedTuple):
         for row, (series, *ends) in enumerate(zip(runs.series, runs.start, runs.end, strict=True)):
             first, stop = track.position_at(series, np.array(ends))
             cells = np.arange(int(first), int(stop) + 1)
-            path = self.states[cells] * (
-                self.model.layout.chain[self.states[cells]] == runs.kind[row]
-            )
+            path = self.path.state[cells]
+            path = path * (self.model.layout.chain[path] == runs.kind[row])
             path[: path[: len(path) // 2 + 1].argmin()] = 0  # The last cells of the run before.
             reached = np.maximum.accumulate(path).searchsorted(states)
             times[row] = np.append(track.times[cells] - track.width / 2, np.inf)[reached]
@@ -66,7 +76,7 @@ class Fit(NamedTuple):
             model=kept,
             marks=marks._replace(kind=_among(marks.kind, kinds)),
             found=self.found._replace(kind=_among(self.found.kind, kinds)),
-            states=np.maximum(_among(self.states, states), UNKNOWN),
+            path=self.path._replace(state=np.maximum(_among(self.path.state, states), UNKNOWN)),
         )
 
 

@@ -1,14 +1,16 @@
 """The runs that a model is taught, and the stays that each kind of them goes through."""
 
+from collections.abc import Sequence
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.decode.model import NO_STAGE
+from xrcycles.core.decode.model import NO_KIND, NO_STAGE
 from xrcycles.core.samples.pace import elapsed
 
 MAX_MARKED = 48  # Runs of a kind that are taught. Further ones are found like any other.
+LONGEST_DENIED = 8  # Times the longest marked run.
 ALL_STAYS = -1  # The stay of a run without stages, where others of its kind have them.
 
 
@@ -19,8 +21,8 @@ class Marks(NamedTuple):
     """
 
     series: np.ndarray
-    run: np.ndarray  # Rising numbers.
-    kind: np.ndarray
+    run: np.ndarray  # The same number for the stays of a run.
+    kind: np.ndarray  # NO_KIND for a stretch that holds no run.
     stage: np.ndarray
     start: np.ndarray
     end: np.ndarray
@@ -30,6 +32,12 @@ class Marks(NamedTuple):
         """Runs without stages, in one series."""
         zeros = np.zeros(len(start), np.int64)
         return cls(zeros, np.arange(len(start)), zeros + kind, zeros + NO_STAGE, start, end)
+
+    @classmethod
+    def merged(cls, parts: Sequence["Marks"]) -> "Marks":
+        """All these marks, in the order of series and time. Their runs keep their numbers."""
+        marks = cls(*map(np.concatenate, zip(*parts, strict=True)))
+        return marks.take(np.lexsort([marks.start, marks.series]))
 
     def take(self, rows: np.ndarray) -> "Marks":
         return Marks(*(field[rows] for field in self))
@@ -64,6 +72,15 @@ class Marks(NamedTuple):
         """With one row for each run."""
         return self.take(self.opens)._replace(end=self.end[self.closes])
 
+    def of_any_kind(self) -> "Marks":
+        """Without the stretches that are marked as no run."""
+        return self.take(self.kind != NO_KIND)
+
+    def usual_lengths(self) -> np.ndarray:
+        """Over the kinds, for marks with one row for each run."""
+        lengths, kinds = self.end - self.start, range(self.kind.max() + 1)
+        return np.array([np.median(lengths[self.kind == kind]) for kind in kinds])
+
     def beside(self, other: "Marks") -> "Marks":
         """The runs of both, in the order of time. They have no stages, and are of one series."""
         start, end, kind = (
@@ -74,13 +91,19 @@ class Marks(NamedTuple):
         return Marks.of_runs(start[order], end[order], kind[order])
 
     def thinned(self) -> "Marks":
-        """With no more runs of each kind than are taught, evenly chosen."""
+        """With no more runs of each kind than are taught, evenly chosen.
+
+        Of a long stretch without a run, only the first part is taught.
+        """
         runs, kept = self.runs(), []
         for kind in np.unique(runs.kind):
             numbers = runs.run[runs.kind == kind]
             chosen = np.linspace(0, len(numbers) - 1, min(len(numbers), MAX_MARKED))
             kept.append(numbers[chosen.round().astype(int)])
-        return self.take(np.isin(self.run, np.concatenate(kept)))
+        longest = LONGEST_DENIED * np.max((runs.end - runs.start)[runs.kind != NO_KIND])
+        is_cut = (self.kind == NO_KIND) & (self.end - self.start > longest)
+        end = np.where(is_cut, self.start + longest, self.end)
+        return self._replace(end=end).take(np.isin(self.run, np.concatenate(kept)))
 
 
 class Waiting(NamedTuple):
@@ -88,7 +111,6 @@ class Waiting(NamedTuple):
 
     waits: Marks
     continuous: bool  # Whether each run usually starts as the last one ends.
-    stiffness: float = 1  # How many times more the timing of runs is to count than usual.
 
 
 class Routes(NamedTuple):
@@ -100,8 +122,12 @@ class Routes(NamedTuple):
     stay_of: np.ndarray  # Over the rows of the marks: which of these each is, or ALL_STAYS.
 
 
-def routes_of(marks: Marks) -> Routes:
-    """For each kind, a short sequence of stays of which every marked run goes through some."""
+def routes_of(marks: Marks, within: Routes | None = None) -> Routes:
+    """For each kind, a short sequence of stays of which every marked run goes through some.
+
+    Given the routes of more marks, they lie `within` those, and so are no longer.
+    """
+    known_kind, known_stage, *_ = within or np.zeros((2, 0), int)
     stages: list[int] = []
     kinds, optional = [], []
     stay_of = np.full(len(marks.run), ALL_STAYS)
@@ -109,7 +135,9 @@ def routes_of(marks: Marks) -> Routes:
     for kind in range(marks.kind.max() + 1):
         runs = [rows for rows in every_run if marks.kind[rows[0]] == kind]
         runs = [rows for rows in runs if (marks.stage[rows] != NO_STAGE).any()] or runs
-        route, places = _common_route([marks.stage[rows].tolist() for rows in runs])
+        route, places = _common_route(
+            [marks.stage[rows].tolist() for rows in runs], known_stage[known_kind == kind].tolist()
+        )
         for rows, place in zip(runs, places, strict=True):
             stay_of[rows] = len(stages) + place
         optional += (np.bincount(np.concatenate(places)) < len(runs)).tolist()
@@ -118,9 +146,11 @@ def routes_of(marks: Marks) -> Routes:
     return Routes(np.array(kinds), np.array(stages), np.array(optional), stay_of)
 
 
-def _common_route(sequences: list[list[int]]) -> tuple[list[int], list[np.ndarray]]:
+def _common_route(
+    sequences: list[list[int]], known: list[int]
+) -> tuple[list[int], list[np.ndarray]]:
     """A sequence that has each of these within it, and the places of each one's items there."""
-    route = max(sequences, key=len)
+    route = max([known, *sequences], key=len)
     for sequence in sequences:
         if _places(sequence, route) is None:
             merged: list[int] = []

@@ -46,10 +46,9 @@ def with_stages(stretches: Sequence[Series], fit: Fit, settings: Settings) -> Mo
                 _stays(marked, marked.start[:, None] + np.outer(marked.end - marked.start, shares))
             )
 
-    marks = Marks(*map(np.concatenate, zip(*stays, strict=True)))
-    marks = marks.take(np.lexsort([marks.start, marks.series]))
+    marks = Marks.merged(stays)
     opens = np.append(True, (np.diff(marks.run) != 0) | (np.diff(marks.kind) != 0))
-    staged = teach(stretches, marks._replace(run=opens.cumsum() - 1), settings, fit.waiting).model
+    staged = teach(stretches, marks._replace(run=opens.cumsum() - 1), settings, fit.recipe).model
     kept = ("confidence", "inner_period", "outer_period", "rival_period")
     return replace(staged, **{name: getattr(model, name) for name in kept})
 

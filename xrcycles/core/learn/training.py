@@ -16,13 +16,13 @@ from xrcycles.core.decode.viterbi import Densities, Path, Transitions
 from xrcycles.core.learn import waits
 from xrcycles.core.learn.chains import FIRST_CHAIN, FIRST_WAIT, Span, cell_range, covered
 from xrcycles.core.learn.constants import CONSTANTS
+from xrcycles.core.learn.fit import Recipe
 from xrcycles.core.learn.marks import Marks, Waiting
 from xrcycles.core.learn.states import UNASSIGNED, Sample, estimate, sample_of
 
 ALIGNMENTS = 3  # Of the marked runs with their chains.
 VARIANCE_FLOORS = (0.3, 0.12, 0.05, 0.0)  # Of each round of decoding all cells; see `estimate`.
 LONG_VISIT = 1.5  # A visit to a state counts for no more cells than this many marked ones have.
-MARKS_SHARE = 0.2  # The marked runs of a kind count for at least this share of all its runs.
 # While the model is still rough: chains that are left easily would learn only parts of runs.
 STRICT = CONSTANTS._replace(abort_cost=4 * CONSTANTS.abort_cost)
 
@@ -48,6 +48,8 @@ class _Teacher(NamedTuple):
     optional: np.ndarray
     runs: Marks
     marked: np.ndarray  # The state of each cell in a marked run.
+    denied: np.ndarray  # Whether each cell is marked as no run.
+    recipe: Recipe
 
     @property
     def span(self) -> float:
@@ -57,29 +59,30 @@ class _Teacher(NamedTuple):
     @property
     def slowest(self) -> float:
         """The length of a slow marked run, as a multiple of the usual one of its kind."""
-        length, kind = self.runs.end - self.runs.start, self.runs.kind
-        usual = np.array([np.median(length[kind == number]) for number in range(kind.max() + 1)])
-        return float(np.quantile(length / np.maximum(usual[kind], 1), 0.95))
+        length, usual = self.runs.end - self.runs.start, self.runs.usual_lengths()
+        return float(np.quantile(length / np.maximum(usual[self.runs.kind], 1), 0.95))
 
 
 def train(
     track: Track,
     features: np.ndarray,
     runs: Marks,
+    denied: np.ndarray,
     layout: Layout,
     optional: np.ndarray,
     spans: list[Span],
-    waiting: Waiting | None,
+    recipe: Recipe,
 ) -> Trained:
     """Fit the states to the features. The marked `runs` and `waiting` have positions for times."""
     margin = max(np.median(runs.end - runs.start) / 4, 4)
     around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
     sample = sample_of(features, covered(around, len(features)))
     marked = _aligned(sample, spans, len(layout.chain))
-    if not waiting:
-        return _finding_waits(_Teacher(track, sample, layout, optional, runs, marked))
-    sample = sample._replace(tempering=sample.tempering / waiting.stiffness)
-    return _with_known_waits(_Teacher(track, sample, layout, optional, runs, marked), waiting)
+    sample = sample._replace(tempering=sample.tempering / recipe.stiffness)
+    teacher = _Teacher(track, sample, layout, optional, runs, marked, denied, recipe)
+    if not recipe.waiting:
+        return _finding_waits(teacher)
+    return _with_known_waits(teacher, recipe.waiting)
 
 
 def _finding_waits(teacher: _Teacher) -> Trained:
@@ -96,6 +99,8 @@ def _finding_waits(teacher: _Teacher) -> Trained:
         runs_on = trained.continuous or (
             waits.all_run_on(track, taught, runs) and not lingering.any()
         )
+        if teacher.recipe.continuous is not None:
+            runs_on = teacher.recipe.continuous
         if runs_on:
             states[states < FIRST_CHAIN] = UNASSIGNED
         else:
@@ -164,9 +169,10 @@ def _round(
     teacher: _Teacher, states: np.ndarray, variance_floor: float, continuous: bool
 ) -> tuple[Trained, Path]:
     """Fit the states to the cells given to them, and decode. Give also what that path teaches."""
-    (track, sample, layout, optional, _, marked), slowest = teacher, teacher.slowest
+    (track, sample, layout, optional, _, marked, denied, recipe), slowest = teacher, teacher.slowest
+    states = np.where(denied & (states >= FIRST_CHAIN), UNASSIGNED, states)
     states = np.where(marked == UNASSIGNED, states, marked)
-    weight = _weights(states, marked, layout)
+    weight = _weights(states, marked, layout, recipe.marks_share)
     mean, variance = estimate(sample, states, weight, len(layout.chain), variance_floor)
     dwell = _dwell(states, weight, len(mean))
 
@@ -201,7 +207,9 @@ def _poor_waits(features: np.ndarray, path: Path, layout: Layout, emitted: Densi
     return cells[costs[np.arange(len(cells)), path.state[cells]] > costs[:, UNKNOWN]]
 
 
-def _weights(states: np.ndarray, marked: np.ndarray, layout: Layout) -> np.ndarray:
+def _weights(
+    states: np.ndarray, marked: np.ndarray, layout: Layout, marks_share: float
+) -> np.ndarray:
     """More in marked cells, so that they hold the chains; less in long visits, so that no state
     of a chain learns to stand for a whole wait."""
     firsts = np.flatnonzero(np.diff(states, prepend=-2))
@@ -213,7 +221,7 @@ def _weights(states: np.ndarray, marked: np.ndarray, layout: Layout) -> np.ndarr
 
     kind = layout.chain[marked[marked >= 0]]
     found = np.bincount(layout.chain[states[states >= FIRST_CHAIN]], weight[states >= FIRST_CHAIN])
-    weight[marked >= 0] = np.maximum(MARKS_SHARE * found[kind] / np.bincount(kind)[kind], 1)
+    weight[marked >= 0] = np.maximum(marks_share * found[kind] / np.bincount(kind)[kind], 1)
     return weight
 
 

@@ -17,7 +17,9 @@ from xrcycles.labelled.reading.recording import Recording
 from xrcycles.labelled.reading.sensors import as_text
 from xrcycles.labelled.result.schema import RENAMED
 
-OWN_COLUMNS = ("start", "end", "run_length", "wait_length", "kind", "stage", "cycle", "likeness")
+OWN_COLUMNS = (
+    "start", "end", "run_length", "wait_length", "kind", "stage", "cycle", "likeness", "is_run",
+)  # fmt: skip
 USUAL_LABELS = ("machine", "series")
 
 
@@ -31,8 +33,9 @@ def series_labels(data: xr.Dataset, dim: object) -> list:
 
 
 def has_content(table: pd.DataFrame) -> np.ndarray:
-    """A spreadsheet leaves empty rows behind."""
-    return ~np.all([is_blank(table[name]) for name in OWN_COLUMNS if name in table], axis=0)
+    """A spreadsheet leaves empty rows behind, perhaps with an unticked box for `is_run`."""
+    names = [name for name in OWN_COLUMNS if name in table and name != "is_run"]
+    return ~np.all([is_blank(table[name]) for name in names], axis=0)
 
 
 def owners_in(

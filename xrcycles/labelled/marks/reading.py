@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xrcycles.core.decode.model import MAX_KINDS, NO_STAGE
+from xrcycles.core.decode.model import MAX_KINDS, NO_KIND, NO_STAGE
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.marks.times import is_blank, lengths_of, refusal, ticks_of
@@ -21,10 +21,11 @@ FORMULA = ("=", "+", "-", "@", "\t", "\r")  # A spreadsheet runs text that start
 # A row may overlap the next by these shares of the shorter one. The second is for an end that
 # comes from `run_length`, as a spreadsheet rounds the start that it is added to.
 ROUNDING, ROUNDED_START = 1e-6, 0.05
+YES, NO = ("true", "yes", "1"), ("false", "no", "0")  # In `is_run`, in any case.
 
 
 class Read(NamedTuple):
-    marks: Marks  # With stamps for times, and the runs numbered from 0.
+    marks: Marks  # With stamps for times, and numbered from 0. What is no run has NO_KIND.
     rows: np.ndarray  # The label of each run's first row.
     names: Names
 
@@ -52,6 +53,7 @@ def check_columns(table: Any) -> None:
 def read_marks(table: pd.DataFrame, clock: Clock, series: np.ndarray) -> Read:
     """`series` has the number of each row's series, and -1 for a row to leave out."""
     table, series = table[series >= 0], series[series >= 0]
+    table = _with_flags(table)
     has_stages = "stage" in table and not is_blank(table["stage"]).all()
     start, end, slack = _times(table, clock, has_stages)
     order = np.lexsort((end, start, series))
@@ -66,9 +68,29 @@ def read_marks(table: pd.DataFrame, clock: Clock, series: np.ndarray) -> Read:
     stage, stages = numbered(table["stage"], start) if has_stages else (0 * run + NO_STAGE, None)
     check_counts(Names(kinds, stages))
     _warn_of_lookalikes(Names(kinds, stages))
-    marks = Marks(series, run, kind, stage, start, end)
+    marks = Marks(series, run, np.where(table["is_run"], kind, NO_KIND), stage, start, end)
     rows = table.index.to_numpy()[marks.opens]
     return Read(with_gaps_filled(marks) if has_stages else marks, rows, Names(kinds, stages))
+
+
+def is_run(table: pd.DataFrame) -> np.ndarray:
+    """Whether each row is a run, or a stage of one. A blank cell says that it is."""
+    if "is_run" not in table:
+        return np.ones(len(table), bool)
+    column = table["is_run"].astype(object)
+    words = column.mask(is_blank(column), "true").map(lambda cell: str(name_of(cell)).lower())
+    for row in np.flatnonzero(~words.isin([*YES, *NO]))[:1]:
+        fault = f"has the is_run '{column.iloc[row]}'."
+        raise refusal(table, row, f"{fault} Write true, yes or 1; or false, no or 0.")
+    return words.isin(YES).to_numpy()
+
+
+def _with_flags(table: pd.DataFrame) -> pd.DataFrame:
+    """With `is_run` as booleans. A stretch without a run is of no kind, stage or cycle."""
+    flags = is_run(table)
+    names = [name for name in ("kind", "stage", "cycle") if name in table]
+    blanked = {name: table[name].astype(object).where(flags) for name in names}
+    return table.assign(is_run=flags, **blanked)
 
 
 def check_counts(names: Names) -> None:
@@ -201,7 +223,7 @@ def _kinds(
     named, names = numbered(table["kind"], start)
     of_run = np.full(run[-1] + 1, -1)
     np.maximum.at(of_run, run, named)
-    for row in np.flatnonzero(of_run[run] < 0)[:1]:
+    for row in np.flatnonzero((of_run[run] < 0) & table["is_run"])[:1]:
         raise refusal(table, row, "has no kind, though others have. Name it, or drop the row.")
     for row in np.flatnonzero((named >= 0) & (named != of_run[run]))[:1]:
         raise refusal(

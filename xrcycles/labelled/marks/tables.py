@@ -14,7 +14,7 @@ from xrcycles.core.known import known_cycles, log_of, most_stays
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.marks.owners import OWN_COLUMNS, USUAL_LABELS, has_content
-from xrcycles.labelled.marks.reading import Read, check_columns, name_of, read_marks
+from xrcycles.labelled.marks.reading import Read, check_columns, is_run, name_of, read_marks
 from xrcycles.labelled.marks.times import is_blank, refusal
 from xrcycles.labelled.reading.clock import Clock, is_number, read_clock, time_unit
 from xrcycles.labelled.reading.layout import listed
@@ -36,7 +36,8 @@ def from_table(
     ----------
     table
         A row for each run, with ``start`` and ``end``, or ``run_length`` in the place of ``end``;
-        and optionally ``kind``. With ``stage`` and ``cycle``, a row for each stage of a run.
+        and optionally ``kind``. With ``stage`` and ``cycle``, a row for each stage of a run. A
+        row whose ``is_run`` is false is left out.
     by
         The column that tells series apart, or several; ``[]`` for none. By default one named
         ``machine`` or ``series``, those in which labels repeat and that stand before ``cycle`` and
@@ -57,6 +58,7 @@ def from_table(
     """
     check_columns(table)
     table = table[has_content(table)]
+    table = table[is_run(table)]
     clock = _clock_of(table)
     if by is None:
         columns = _labelling(table, clock)

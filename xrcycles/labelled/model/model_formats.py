@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,10 @@ from xrcycles.core.decode.decoder import ChainDecoder, Decoder
 from xrcycles.core.decode.stored import Part
 
 MODEL_VERSION = 4
+# The numbers that earlier formats lack, with the values that switch their rules off.
+NEW_IN_FORMAT_4: dict[str, Any] = {
+    "overlong_part": 0.0, "short_share": 0.0, "quick_share": 1.0, "opening_share": 0.5, "probes": 1,
+}  # fmt: skip
 # What the release of format 2 decoded with, and did not store. These must never change.
 FORMAT_2_KNOTS = (-12, -6, -3, -1.5, -0.5, 0.5, 1.5, 3, 6, 12)
 FORMAT_2_CONSTANTS = Constants(
@@ -89,11 +93,12 @@ FORMAT_2_CONSTANTS = Constants(
     unlike_factor=2.0,
     least_tolerance=0.35,
     most_tolerance=0.5,
+    **NEW_IN_FORMAT_4,
 )
 FORMAT_3_PARTS = {
     name: part
     for name, part in stored.PARTS.items()
-    if name not in ("chain_kind", "chain_length", "state_chain")
+    if name not in ("chain_kind", "chain_length", "state_chain", "runs_touch")
 }
 FORMAT_2_PARTS = {
     name: part for name, part in FORMAT_3_PARTS.items() if name not in ("constants", "edge_knots")
@@ -112,15 +117,18 @@ def _of_format_4(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDe
 
 
 def _of_format_3(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDecoder:
-    """Each kind has one chain, and there are no others."""
+    """Each kind has one chain, and there are no others. Runs that follow each other touch."""
     lengths = parts["typical_length"]
     kinds = np.where(np.isnan(lengths), np.nan, np.arange(len(lengths)))
     chains = {"chain_kind": kinds, "chain_length": lengths, "state_chain": parts["state_kind"]}
-    return _of_format_4({**parts, **chains}, sensors)
+    constants = np.append(parts["constants"], list(NEW_IN_FORMAT_4.values()))
+    others = {"constants": constants, "runs_touch": parts["continuous"]}
+    return _of_format_4({**parts, **chains, **others}, sensors)
 
 
 def _of_format_2(parts: Mapping[str, np.ndarray], sensors: list[int]) -> ChainDecoder:
-    unstored = {"constants": np.array(FORMAT_2_CONSTANTS), "edge_knots": np.array(FORMAT_2_KNOTS)}
+    constants = np.array(FORMAT_2_CONSTANTS[: -len(NEW_IN_FORMAT_4)])
+    unstored = {"constants": constants, "edge_knots": np.array(FORMAT_2_KNOTS)}
     return _of_format_3({**parts, **unstored}, sensors)
 
 

@@ -17,7 +17,7 @@ from xrcycles.core.decode.features import FEATURES
 from xrcycles.core.decode.model import SHAPE_PHASES
 from xrcycles.core.decode.stored import PARTS, SENSOR, damaged
 from xrcycles.core.settings import Settings
-from xrcycles.labelled.model.model_formats import MODEL_VERSION, Format, format_of
+from xrcycles.labelled.model.model_formats import MODEL_VERSION, NEW_IN_FORMAT_4, Format, format_of
 from xrcycles.labelled.reading.clock import ticks_in
 from xrcycles.labelled.reading.recording import Recording, selected_like
 from xrcycles.labelled.reading.sensors import as_text, positions_among, sensor_labels
@@ -151,7 +151,8 @@ def opened(model: xr.Dataset, recording: Recording) -> Any:
     form, stages = format_of(model), Names.of(model).stages
     parts = {name: part.dims for name, part in form.parts.items()}
     check_dims(model, parts)
-    if "constants" in parts and model[stored.CONSTANT].values.tolist() != [*Constants._fields]:
+    named = Constants._fields[: -len(NEW_IN_FORMAT_4) if form.version == 3 else None]
+    if "constants" in parts and tuple(model[stored.CONSTANT].values) != named:
         raise damaged(f"{stored.CONSTANT!r} does not name the decoder's numbers")
     durations = [name for name, part in form.parts.items() if part.is_duration]
     n_stages = 0 if stages is None else len(stages)

@@ -1,0 +1,92 @@
+"""Runs have lengths. What is far too short or too long for one must have a reason.
+
+A short pass through a chain is a run that was quick, or one that broke off. Anything else is a jog.
+A long visit to one state is a run that stands still. If the sensors move on instead, as in a
+warm-up, it is other work.
+"""
+
+import numpy as np
+
+from xrcycles.core.arrays import centres
+from xrcycles.core.decode import graph
+from xrcycles.core.decode.features import LEVEL, SPREAD
+from xrcycles.core.decode.model import UNKNOWN, Model
+from xrcycles.core.decode.visits import Visits
+
+LOCAL = [LEVEL, SPREAD]  # The features that do not depend on what comes before and after a cell.
+
+
+def moving_on(state: np.ndarray, features: np.ndarray, model: Model) -> np.ndarray:
+    """The cells of overlong visits in which the sensors change by more than they vary in a run.
+
+    `state` is that of a path, and `features` is over (cell, feature, sensor).
+    """
+    (starts,) = np.nonzero(np.diff(state, prepend=-1))
+    length, visited = np.diff(starts, append=len(state)), state[starts]
+    chain, constants = model.layout.chain[visited], model.constants
+    usual = model.run_length[chain] / model.width
+    excess = length / model.slowest - constants.patience * model.dwell[visited]
+    is_overlong = (chain >= 0) & (constants.overlong_part * excess > usual)
+
+    # A sensor counts as far as it tells the states apart.
+    in_run = model.layout.stay >= 0
+    between = model.mean[in_run][:, LOCAL].var(axis=0) * (model.floor[LOCAL] > 0)
+    weight = between / (between + np.median(model.variance[in_run][:, LOCAL], axis=0)) ** 2
+    moves_on = np.zeros(len(state), bool)
+    for start, stop in zip(starts[is_overlong], (starts + length)[is_overlong], strict=True):
+        earlier, later = np.array_split(features[start:stop, LOCAL], 2)
+        change = later.mean(axis=0) - earlier.mean(axis=0)
+        moves_on[start:stop] = np.nansum(weight * change**2) > np.sum(weight * between)
+    return moves_on
+
+
+def jogs(
+    visits: Visits, state: np.ndarray, features: np.ndarray, breaks: np.ndarray, model: Model
+) -> np.ndarray:
+    """Whether each of the `visits` is too short for a run, and neither quick nor aborted."""
+    usual = model.run_length[visits.chain] / model.width
+    is_cut_off = breaks[visits.start] | np.append(breaks, True)[visits.stop]
+    is_jog = (visits.stop - visits.start < model.constants.short_share * usual) & ~is_cut_off
+    is_jog[is_jog] = ~_is_quick(visits.take(is_jog), state, features, model)
+    is_jog[is_jog] = ~_begins_as_a_run(visits.take(is_jog), features, model)
+    return is_jog
+
+
+def _is_quick(visits: Visits, state: np.ndarray, features: np.ndarray, model: Model) -> np.ndarray:
+    """Whether each begins at the start of its chain, and fits its states about as runs do."""
+    constants, length = model.constants, visits.stop - visits.start
+    cells = (visits.start[:, None] + np.outer(length, centres(constants.probes))).astype(int)
+    gain = _gains(features[cells], state[cells], model).sum(axis=-1).mean(axis=1)
+    usual = graph.gain_of(model.layout, model.variance, model.floor > 0, model.tempering)
+    return (gain > constants.quick_share * usual) & (visits.before <= constants.late_cells)
+
+
+def _begins_as_a_run(visits: Visits, features: np.ndarray, model: Model) -> np.ndarray:
+    """Whether each has the levels with which its chain begins, at their usual pace.
+
+    The path may have begun it early, so they are sought all through its first half.
+    """
+    constants, length = model.constants, visits.stop - visits.start
+    probes, upto = centres(constants.probes), model.dwell.cumsum()
+    elapsed = constants.opening_share * np.outer(length, probes)
+    first, last = (ends[visits.chain, None] for ends in (model.chains.first, model.chains.last))
+    states = upto.searchsorted(upto[first - 1] + elapsed).clip(first, last)
+
+    # Over (visit, where it may begin, probe).
+    starts = visits.start[:, None] + np.outer(length, np.linspace(0, 0.5, constants.probes))
+    cells = (starts[:, :, None] + elapsed[:, None]).astype(int)
+    gain = _gains(features[cells], states[:, None], model)[..., LOCAL].sum(axis=-1)
+    return (np.median(gain, axis=2) >= 0).any(axis=1)
+
+
+def _gains(features: np.ndarray, states: np.ndarray, model: Model) -> np.ndarray:
+    """Over (..., feature): how much less some cells cost in these states than as unknown work."""
+    freedom = model.constants.freedom
+
+    def cost(state: np.ndarray | int) -> np.ndarray:
+        mean, variance = model.mean[state], model.variance[state]
+        squares = (features - mean) ** 2 / (freedom * variance)
+        return (np.log(variance) + (freedom + 1) * np.log1p(squares)) / 2
+
+    gains = np.nan_to_num(cost(UNKNOWN) - cost(states)).clip(-model.constants.outlier_cost)
+    return model.tempering * gains.sum(axis=-1)
