@@ -59,6 +59,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.page
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.teaching
+	$(BIN)/python -m tests.benchmarks.corrections
 	$(BIN)/python -m tests.benchmarks.alarms
 	$(BIN)/python -m tests.benchmarks.stability
 	$(BIN)/python -m tests.benchmarks.fitting

@@ -47,15 +47,20 @@ def move_costs(moves):
 
 @pytest.mark.parametrize("block", [12, 84, 2**22])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_path_is_the_cheapest_however_few_moves_are_held(seed, block, monkeypatch):
+def test_the_path_is_the_cheapest_allowed_however_few_moves_are_held(seed, block, monkeypatch):
     monkeypatch.setattr(viterbi, "BLOCK_MOVES", block)
     random = np.random.default_rng(seed)
     mean, _, emitted, moves = random_model(random)
     truth = np.resize([1, 1, 2, 3, 9, 1, 10, 11, 11, 3, 4, 6, 8, 9], 100)
     values = random.normal(mean[truth], 0.6).astype(np.float32)
     breaks = np.isin(np.arange(100), [0, 41])
-    costs, between = viterbi.cell_costs(values, emitted).astype(float), move_costs(moves)
-    path = viterbi.decode(values, breaks, emitted, moves).state
+    barred = np.where(random.random((4, len(mean))) < 0.5 * (seed % 2), np.inf, 0)
+    constraints = viterbi.Constraints(random.integers(4, size=100), barred)
+    costs, between = (
+        viterbi.cell_costs(values, emitted) + barred[constraints.rule],
+        move_costs(moves),
+    )
+    path = viterbi.decode(values, breaks, emitted, moves, constraints).state
 
     for cells in (slice(0, 41), slice(41, 100)):
         totals = moves.opening + costs[cells][0]
@@ -64,7 +69,7 @@ def test_the_path_is_the_cheapest_however_few_moves_are_held(seed, block, monkey
         states = path[cells]
         paid = between[states[:-1], states[1:]].sum() + moves.opening[states[0]]
         paid += costs[cells][np.arange(len(states)), states].sum()
-        assert paid == pytest.approx(totals.min())
+        assert np.inf > paid == pytest.approx(totals.min())
 
 
 @pytest.mark.parametrize("n_features", [1, 8, 19])

@@ -141,6 +141,19 @@ def test_take_adjust_delete_undo_and_the_warning_on_leaving(tab):
     asked.value.accept()
 
 
+def test_a_stretch_without_a_run_is_kept_and_can_be_added(tab):
+    log, stages = mixer(batches=12)
+    runs = whole_runs(stages)
+    marks = runs[:5].assign(is_run=[True] * 4 + [False])
+    log.cycles.review(xrcycles.from_table(runs), "page.html", marks=marks)
+    visit(tab)
+    tab.get_by_role("button", name="It is no run").first.click()
+    saved = save(tab)
+    assert saved.is_run.tolist() == [False, True, True, True, False]
+    assert saved.kind.fillna("").tolist() == ["", *runs.kind[1:4], ""]
+    np.testing.assert_allclose(saved[["start", "end"]], marks[["start", "end"]])
+
+
 def test_a_fleet_with_hostile_names_and_a_machine_without_cycles(tab):
     log, stages = mixer(batches=12)
     noise = log * 0 + np.random.default_rng(0).normal(size=log.sizes["time"])

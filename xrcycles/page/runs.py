@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.decode.model import NO_KIND
 from xrcycles.core.health.verdicts import REASONS
 from xrcycles.labelled.marks.owners import owners_in, series_labels
 from xrcycles.labelled.marks.reading import check_columns, read_marks
@@ -88,7 +89,7 @@ def labels_of(recording: Recording, index: tuple[int, ...]) -> list[str]:
 
 
 def earlier_marks(table: pd.DataFrame, recording: Recording, axis: Axis) -> list[dict[str, Any]]:
-    """Each has the labels of its series, a kind, and the names and edges of its stages."""
+    """Each has the labels of its series, whether it is a run, a kind, and its stages and edges."""
     check_columns(table)
     if table.empty:
         return []
@@ -96,11 +97,12 @@ def earlier_marks(table: pd.DataFrame, recording: Recording, axis: Axis) -> list
     marks, _, names = read_marks(table, recording.clock, owner)
     start, end, found = axis.of_ticks(marks.start), axis.of_ticks(marks.end), []
     for rows in np.split(np.arange(len(start)), np.flatnonzero(marks.opens)[1:]):
-        stages = marks.stage[rows]
+        stages, kind = marks.stage[rows], marks.kind[rows[0]]
         found.append(
             {
                 "series": labels_of(recording, series[marks.series[rows[0]]]),
-                "kind": "run" if names.kinds is None else str(names.kinds[marks.kind[rows[0]]]),
+                "isRun": bool(kind != NO_KIND),
+                "kind": "run" if names.kinds is None else str(names.kinds[max(kind, 0)]),
                 "stages": [
                     "" if names.stages is None or k < 0 else str(names.stages[k]) for k in stages
                 ],

@@ -13,6 +13,7 @@ the model too, which older ones lack.
 `features`    the level, the changes and the spread in each cell
 `graph`       what each state and each move costs; `viterbi` finds the cheapest path
 `stuck`       keeps a run that stands still in mid-run on the path
+`lengths`     takes jogs and warm-ups off it
 `visits`      from a path to the runs on it; `timing` and `edges` time those between samples
 `tracing`     a model laid over a series: its runs, and its `surrogate`
 `decoder`     the way in
@@ -21,7 +22,7 @@ The words used here:
 
 run       A cycle without the wait after it.
 stay      One unbroken stretch of a run in one stage, or between two stages.
-chain     The states of one kind, in order. Each stay has a few of them.
+chain     The states of one shape of a kind, in order. Each stay has a few of them.
 path      The state in each cell.
 edge      The start of a stay, or the end of a run.
 """

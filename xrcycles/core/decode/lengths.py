@@ -76,7 +76,7 @@ def _begins_as_a_run(visits: Visits, features: np.ndarray, model: Model) -> np.n
     starts = visits.start[:, None] + np.outer(length, np.linspace(0, 0.5, constants.probes))
     cells = (starts[:, :, None] + elapsed[:, None]).astype(int)
     gain = _gains(features[cells], states[:, None], model)[..., LOCAL].sum(axis=-1)
-    return (np.median(gain, axis=2) >= 0).any(axis=1)
+    return np.median(gain, axis=2).max(axis=1) >= 0
 
 
 def _gains(features: np.ndarray, states: np.ndarray, model: Model) -> np.ndarray:

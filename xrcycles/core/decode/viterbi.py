@@ -124,7 +124,7 @@ def decode(
 
     def forward(block: slice) -> None:
         cells = features[block], breaks[block], rule[block]
-        model = barred, tuple(emitted), tuple(moves), steps
+        model: tuple[Any, Any, Any, Any] = barred, tuple(emitted), tuple(moves), steps
         _forward_in_turns(*cells, *model, tokens, room, came_by, hub)
 
     blocks = [slice(first, min(first + length, count)) for first in range(0, count, length)]

@@ -1,14 +1,14 @@
 """Which teaching suits a user's marks. A few changes of plan are tried in turn, and each is kept if
 it leaves less doubt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from xrcycles.core.decode.model import NO_KIND, Model
 from xrcycles.core.learn.fit import Recipe
-from xrcycles.core.learn.holdout import Trial, disagreement, matches, try_out
+from xrcycles.core.learn.holdout import Trial, matches, try_out
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.material import read_material
 from xrcycles.core.learn.shapes import MOST_SHAPES, Plan, teach_shapes, with_kinds
@@ -51,17 +51,34 @@ def _other_waits(trial: Trial) -> Plan:
 
 def _runs_alone(trial: Trial) -> Plan:
     """What is marked as no run may look like the runs, and would then take many of them."""
-    return trial.plan._replace(withheld=tuple(trial.marked.run[trial.marked.kind == NO_KIND]))
+    denied = trial.marked.run[trial.marked.kind == NO_KIND]
+    return trial.plan._replace(withheld=(*trial.plan.withheld, *denied))
+
+
+def _without_the_oddest(trial: Trial) -> Plan:
+    """A wrong mark may spoil a chain. That is suspected among few marks, or if most are missed."""
+    kind, odd = trial.marked.kind, _odd_ones(trial)
+    others = (kind[odd, None] == kind).sum(axis=1) - 1
+    is_suspect = (others == 2) | ((others > 2) & (2 * len(odd) > len(kind)))
+    return trial.plan._replace(withheld=tuple(trial.marked.run[odd[is_suspect][:1]]))
 
 
 def _odd_apart(trial: Trial) -> Plan:
-    """The oddest marked runs are a shape of their own."""
-    order = np.argsort(trial.held_out.scores(trial.marked), kind="stable")
-    odd = order[(trial.is_odd & trial.is_judged)[order]]
-    return trial.plan._replace(apart=tuple(trial.marked.run[odd[:MOST_SHAPES]]))
+    """The odd marked runs are each a shape of their own."""
+    odd = trial.marked.run[_odd_ones(trial)[:MOST_SHAPES]]
+    withheld = tuple(run for run in trial.plan.withheld if run not in odd)
+    return trial.plan._replace(apart=tuple(odd), withheld=withheld)
 
 
-CHANGES: list[Callable[[Trial], Plan]] = [_by_level, _stiff, _other_waits, _runs_alone, _odd_apart]
+def _odd_ones(trial: Trial) -> np.ndarray:
+    """The positions of the odd marked runs: first those that are found worst, and least usual."""
+    marked = trial.marked
+    ratio = (marked.end - marked.start) / marked.usual_lengths()[marked.kind]
+    order = np.argsort(trial.held_out.scores(marked) - abs(np.log(ratio)), kind="stable")
+    return order[(trial.is_odd & trial.is_judged)[order]]
+
+
+CHANGES = _without_the_oddest, _by_level, _stiff, _other_waits, _runs_alone, _odd_apart
 
 
 def _best_trial(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Trial:
@@ -71,8 +88,8 @@ def _best_trial(stretches: Sequence[Series], marks: Marks, settings: Settings) -
         plan, is_clear = change(best), _doubt(best) < CLEAR and not best.is_odd.any()
         if is_clear or plan == best.plan:
             continue
-        teaching = teach_shapes(material, marks, plan, settings)
-        if _loses_marks(best, teaching.runs):
+        teaching = teach_shapes(material, marks, plan, settings).with_work_of(best.teaching)
+        if _loses_marks(best, plan, teaching.runs):
             continue
         trial = try_out(material, marks, plan, teaching, settings)
         if _is_better(trial, best):
@@ -81,14 +98,15 @@ def _best_trial(stretches: Sequence[Series], marks: Marks, settings: Settings) -
 
 
 def _doubt(trial: Trial) -> float:
-    """Runs of unlike length are not held against it, or it would pay to miss aborted ones."""
+    """Short runs are not held against it, or it would pay to miss aborted ones."""
     return trial.doubts.missed + trial.doubts.changed + trial.doubts.unknown
 
 
-def _loses_marks(best: Trial, found: Marks) -> bool:
+def _loses_marks(best: Trial, plan: Plan, found: Marks) -> bool:
     """Whether a teaching fits the marked runs worse, though it was shown them."""
     both = best.shown, matches(best.marked, found)
-    before, after = (own.scores(best.marked)[best.marked.kind != NO_KIND].mean() for own in both)
+    is_taught = ~np.isin(best.marked.run, plan.withheld)
+    before, after = (own.scores(best.marked)[is_taught].mean() for own in both)
     return bool(after < before - MARGIN)
 
 
@@ -96,5 +114,9 @@ def _is_better(trial: Trial, best: Trial) -> bool:
     """Further shapes need only do no harm: a shape with one mark cannot be judged without it."""
     if trial.plan.apart != best.plan.apart:
         return sum(trial.doubts) < sum(best.doubts) + MARGIN
-    altered = disagreement(best.teaching.runs, trial.teaching.runs)
-    return _doubt(trial) < _doubt(best) - MARGIN - UPHEAVAL * altered
+    if np.isin(best.marked.run[best.marked.kind == NO_KIND], trial.plan.withheld).any():
+        return trial.doubts.missed < best.doubts.missed - MARGIN
+    runs, others = best.teaching.runs, trial.teaching.runs
+    kept = np.count_nonzero(matches(runs, others).scores(runs))
+    altered = 1 - 2 * kept / max(len(runs.run) + len(others.run), 1)
+    return bool(_doubt(trial) < _doubt(best) - MARGIN - UPHEAVAL * altered)

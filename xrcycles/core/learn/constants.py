@@ -83,7 +83,7 @@ CONSTANTS = Constants(
     most_tolerance=0.5,
     overlong_part=2.0,
     short_share=0.5,
-    quick_share=0.5,
+    quick_share=0.6,
     opening_share=1 / 3,
     probes=5,
 )

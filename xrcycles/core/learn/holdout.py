@@ -7,7 +7,6 @@ all other runs should stay as they are.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from xrcycles.core.decode.model import NO_KIND
 from xrcycles.core.learn.marks import Marks
@@ -16,10 +15,10 @@ from xrcycles.core.learn.shapes import Plan, Teaching, teach_shapes
 from xrcycles.core.settings import Settings
 
 FOLDS = 3
-FOUND = 0.5  # A mark is found if a run of its kind overlaps it by this much.
+FOUND = 0.7  # A mark is found if a run of its kind overlaps it by this much.
 UNJUDGED = 0.5  # The highest confidence where no mark can be held out.
 LEAST_CONFIDENCE = 0.01  # At 0 a model has no cycles, and the marked runs would be lost.
-BEYOND = 1.5  # A run so many times longer or shorter than any mark of its kind is unlike them.
+SHORT = 0.8  # Of the shortest mark of its kind: a run below this is short.
 
 
 class Matches(NamedTuple):
@@ -36,12 +35,12 @@ class Matches(NamedTuple):
 
 
 class Doubts(NamedTuple):
-    """What speaks against a teaching, each from 0 to 1; or the weight of each."""
+    """What speaks against a teaching, each from 0 to 1."""
 
     missed: float  # Of the marks that it was not shown.
     changed: float  # Of all runs, when it is not shown some marks.
-    unknown: float  # Of the work that it finds: what is no run,
-    unlike: float  # and what is a run of a length that no mark has.
+    unknown: float  # Of the work that it finds, what is no run.
+    short: float  # Of the runs: those shorter than any mark. They may be pieces of another kind.
 
 
 class Trial(NamedTuple):
@@ -60,13 +59,11 @@ class Trial(NamedTuple):
 
     @property
     def confidence(self) -> float:
-        """The chance that nine in ten boundaries are right, by a logistic regression."""
-        chance = float(expit(BEST_ODDS + np.dot(WEIGHTS, self.doubts)))
-        return max(chance if self.is_judged.any() else min(chance, UNJUDGED), LEAST_CONFIDENCE)
-
-
-# `tests/benchmarks/corrections.py` fits these.
-BEST_ODDS, WEIGHTS = 4.0, Doubts(missed=-3.0, changed=-10.0, unknown=-10.0, unlike=-10.0)
+        """The share of the work that no doubt touches. It errs on the low side of the chance that
+        nine in ten boundaries are right. Few marks are held out, so one miss counts for little."""
+        missed, changed, unknown, short = self.doubts
+        sound = (1 - missed**2) * (1 - changed) * ((1 - unknown) * (1 - short)) ** 2
+        return float(np.clip(sound, LEAST_CONFIDENCE, 1 if self.is_judged.any() else UNJUDGED))
 
 
 def try_out(
@@ -74,7 +71,8 @@ def try_out(
 ) -> Trial:
     """`teaching` is that of the plan with all marks."""
     marked, found = marks.runs(), teaching.runs
-    fold, shown, changes = _folds(marked), matches(marked, found), []
+    is_withheld, shown, changes = np.isin(marked.run, plan.withheld), matches(marked, found), []
+    fold = _folds(np.where(is_withheld, NO_KIND, marked.kind))
     held_out = Matches(shown.overlap.copy(), shown.kind.copy())
     for number in np.unique(fold[fold >= 0]):
         hidden = marked.take(rows := fold == number)
@@ -82,15 +80,19 @@ def try_out(
         others = teach_shapes(material, marks, without, settings).runs
         held_out.overlap[rows], held_out.kind[rows] = matches(hidden, others)
         changes.append(disagreement(found, others))
-    missed, changed = 1 - held_out.scores(marked).mean(), sum(changes) / max(len(changes), 1)
+    missed, changed = (
+        1 - held_out.scores(marked)[marked.kind != NO_KIND].mean(),
+        sum(changes) / max(len(changes), 1),
+    )
     doubts = Doubts(missed, changed, *_strange(marked, teaching))
-    return Trial(plan, teaching, marked, fold >= 0, shown, held_out, doubts)
+    is_judged = _folds(marked.kind) >= 0
+    return Trial(plan, teaching, marked, is_judged, shown, held_out, doubts)
 
 
-def _folds(marked: Marks) -> np.ndarray:
+def _folds(kind: np.ndarray) -> np.ndarray:
     """The fold in which each mark is held out; -1 for the only run of a kind, and for no run."""
-    same_kind = marked.kind[:, None] == marked.kind
-    can_be_spared = (same_kind.sum(axis=1) > 1) & (marked.kind != NO_KIND)
+    same_kind = kind[:, None] == kind
+    can_be_spared = (same_kind.sum(axis=1) > 1) & (kind != NO_KIND)
     return np.where(can_be_spared, np.tril(same_kind, -1).sum(axis=1) % FOLDS, -1)
 
 
@@ -124,12 +126,9 @@ def _shared(start: np.ndarray, end: np.ndarray, runs: Marks) -> np.ndarray:
 
 
 def _strange(marked: Marks, teaching: Teaching) -> tuple[float, float]:
-    """The `unknown` and the `unlike` of `Doubts`."""
+    """The `unknown` and the `short` of `Doubts`."""
     found, lengths = teaching.runs, marked.end - marked.start
-    same_kind, length = found.kind[:, None] == marked.kind, found.end - found.start
-    shortest = np.where(same_kind, lengths, np.inf).min(axis=1)
-    longest = np.where(same_kind, lengths, 0).max(axis=1)
-    odd = np.count_nonzero((BEYOND * length < shortest) | (length > BEYOND * longest))
     unknown = teaching.unknown / np.median(lengths[marked.kind != NO_KIND])  # In runs.
-    work = max(len(length) + unknown, 1)
-    return unknown / work, odd / work
+    shortest = np.where(found.kind[:, None] == marked.kind, lengths, np.inf).min(axis=1)
+    short = np.count_nonzero(found.end - found.start < SHORT * shortest)
+    return unknown / max(len(found.run) + unknown, 1), short / max(len(found.run), 1)

@@ -70,7 +70,8 @@ def _marks_of_cells(reading: Reading, model: Model, marked: Marks) -> np.ndarray
     start, end = times[found.start] - model.width / 2, times[found.stop - 1] + model.width / 2
     apart = np.maximum(abs(start - marked.start[mark]), abs(end - marked.end[mark]))
     agrees = (mark != UNMARKED) & (model.kind_of[found.chain] == marked.kind[mark])
-    agrees &= apart <= BY_EYE * length[mark]
+    is_alone = np.bincount(mark - UNMARKED)[mark - UNMARKED] == 1
+    agrees &= is_alone & (apart <= BY_EYE * length[mark])
 
     run = Marks.of_runs(found.start[agrees], found.stop[agrees] - 1).holding(np.arange(len(times)))
     as_found = np.append(mark[agrees], UNMARKED)[run]

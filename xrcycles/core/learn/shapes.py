@@ -34,6 +34,13 @@ class Teaching(NamedTuple):
     runs: Marks  # The whole runs that its model finds in the material, with the user's kinds.
     unknown: float  # The time there that is work, but no run and nothing that was marked as none.
 
+    def with_work_of(self, other: "Teaching") -> "Teaching":
+        """The unknown work of another stays unknown, as far as this one finds no runs in it."""
+        theirs, ours = (np.sum(own.runs.end - own.runs.start) for own in (other, self))
+        return self._replace(
+            unknown=max(self.unknown, min(other.unknown, other.unknown + theirs - ours))
+        )
+
 
 def teach_shapes(material: Material, marks: Marks, plan: Plan, settings: Settings) -> Teaching:
     marks = marks.take(~np.isin(marks.run, plan.withheld))

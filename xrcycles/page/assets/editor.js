@@ -110,7 +110,7 @@ class Editor {
 
   add(edges, stages, kind) {
     this.marks.remember();
-    this.mark = { series: this.series, kind, stages, edges };
+    this.mark = { series: this.series, isRun: true, kind, stages, edges };
     this.marks.all.push(this.mark);
   }
 
@@ -151,8 +151,8 @@ class Editor {
       mark.stages.map((stage, k) => ({
         start: mark.edges[k],
         end: mark.edges[k + 1],
-        kind: !k && hasRoom(mark.edges[0], mark.edges.at(-1)) ? mark.kind : "",
-        stage: hasRoom(mark.edges[k], mark.edges[k + 1]) ? stage : "",
+        kind: !k && hasRoom(mark.edges[0], mark.edges.at(-1)) ? (mark.isRun ? mark.kind : "no run") : "",
+        stage: mark.isRun && hasRoom(mark.edges[k], mark.edges[k + 1]) ? stage : "",
         width: mark === this.mark ? 2.5 : 1,
       })),
     );
@@ -197,9 +197,10 @@ class Editor {
       { className: mark === this.mark ? "mark-row chosen" : "mark-row" },
       button("Show", () => this.timeline.showAround(start, end)),
       button("Delete", () => this.change(() => this.marks.remove(mark))),
-      field(mark.kind, "kind", (text) => (mark.kind = text || "run")),
+      button(mark.isRun ? "It is no run" : "It is a run", () => this.change(() => (mark.isRun = !mark.isRun))),
+      mark.isRun ? field(mark.kind, "kind", (text) => (mark.kind = text || "run")) : "No run",
       element("span", {}, `from ${timeText(start)}, for ${lengthText((end - start) / (content.axis.dated ? 1000 : 1))}`),
-      ...(mark.stages.length > 1 || mark.stages[0] ? stages : []),
+      ...(mark.isRun && (mark.stages.length > 1 || mark.stages[0]) ? stages : []),
     );
   }
 }

@@ -2,6 +2,7 @@
 /* global content, timeText */
 // The marks of all series, their history, and their file.
 // A mark has the labels of its `series`, a `kind`, the names of its `stages`, and the `edges` of those.
+// Unless it `isRun`, it is a stretch that holds none, and its kind and its stages are not saved.
 
 class Marks {
   constructor(all) {
@@ -69,20 +70,22 @@ class Marks {
   }
 
   toCsv() {
-    const hasStages = this.all.some((mark) => mark.stages.some(Boolean));
+    const hasStages = this.all.some((mark) => mark.isRun && mark.stages.some(Boolean));
+    const hasOthers = this.all.some((mark) => !mark.isRun);
     const heading = [...content.dims, "cycle", "kind", ...(hasStages ? ["stage"] : [])].map(textCell);
     const rows = this.all.flatMap((mark, cycle) => {
-      const edges = hasStages ? mark.edges : [mark.edges[0], mark.edges.at(-1)];
+      const edges = hasStages && mark.isRun ? mark.edges : [mark.edges[0], mark.edges.at(-1)];
       return edges.slice(1).map((end, k) => [
         ...mark.series.map(textCell),
         cycle,
-        textCell(mark.kind),
-        ...(hasStages ? [textCell(mark.stages[k])] : []),
+        textCell(mark.isRun ? mark.kind : ""),
+        ...(hasStages ? [textCell(mark.isRun ? mark.stages[k] : "")] : []),
         timeText(edges[k], true),
         timeText(end, true),
+        ...(hasOthers ? [mark.isRun] : []),
       ]);
     });
-    return [[...heading, "start", "end"], ...rows].map((row) => `${row.join(",")}\r\n`).join("");
+    return [[...heading, "start", "end", ...(hasOthers ? ["is_run"] : [])], ...rows].map((row) => `${row.join(",")}\r\n`).join("");
   }
 }
 
