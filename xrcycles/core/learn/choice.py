@@ -56,10 +56,11 @@ def _runs_alone(trial: Trial) -> Plan:
 
 
 def _without_the_oddest(trial: Trial) -> Plan:
-    """A wrong mark may spoil a chain. That is suspected among few marks, or if most are missed."""
+    """A wrong mark is the only odd one of its kind, or else it has made nearly all others odd."""
     kind, odd = trial.marked.kind, _odd_ones(trial)
-    others = (kind[odd, None] == kind).sum(axis=1) - 1
-    is_suspect = (others == 2) | ((others > 2) & (2 * len(odd) > len(kind)))
+    same_kind = kind[odd, None] == kind
+    count, odd_count = same_kind.sum(axis=1), same_kind[:, odd].sum(axis=1)
+    is_suspect = (count > 2) & ((odd_count == 1) | (odd_count >= count - 1))
     return trial.plan._replace(withheld=tuple(trial.marked.run[odd[is_suspect][:1]]))
 
 
@@ -78,17 +79,20 @@ def _odd_ones(trial: Trial) -> np.ndarray:
     return order[(trial.is_odd & trial.is_judged)[order]]
 
 
-CHANGES = _without_the_oddest, _by_level, _stiff, _other_waits, _runs_alone, _odd_apart
+# Further shapes may bring false runs of their own, which the levels may tell from the true ones.
+CHANGES = _without_the_oddest, _by_level, _stiff, _runs_alone, _odd_apart, _by_level, _other_waits
 
 
 def _best_trial(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Trial:
-    material = read_material(stretches, marks, settings)
+    material, tried = read_material(stretches, marks, settings), {FIRST}
     best = try_out(material, marks, FIRST, teach_shapes(material, marks, FIRST, settings), settings)
     for change in CHANGES:
-        plan, is_clear = change(best), _doubt(best) < CLEAR and not best.is_odd.any()
-        if is_clear or plan == best.plan:
+        if _doubt(best) < CLEAR and not best.is_odd.any():
+            break
+        if (plan := change(best)) in tried:
             continue
-        teaching = teach_shapes(material, marks, plan, settings).with_work_of(best.teaching)
+        tried.add(plan)
+        teaching = teach_shapes(material, marks, plan, settings)
         if _loses_marks(best, plan, teaching.runs):
             continue
         trial = try_out(material, marks, plan, teaching, settings)
@@ -111,9 +115,9 @@ def _loses_marks(best: Trial, plan: Plan, found: Marks) -> bool:
 
 
 def _is_better(trial: Trial, best: Trial) -> bool:
-    """Further shapes need only do no harm: a shape with one mark cannot be judged without it."""
+    """A shape with one mark cannot be judged without it, so there the short runs count too."""
     if trial.plan.apart != best.plan.apart:
-        return sum(trial.doubts) < sum(best.doubts) + MARGIN
+        return sum(trial.doubts) < sum(best.doubts) - MARGIN
     if np.isin(best.marked.run[best.marked.kind == NO_KIND], trial.plan.withheld).any():
         return trial.doubts.missed < best.doubts.missed - MARGIN
     runs, others = best.teaching.runs, trial.teaching.runs

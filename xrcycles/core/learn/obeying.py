@@ -47,6 +47,12 @@ class MarkedDecoder(ChainDecoder):
 
         mark = number[decoded.visits.start]
         times = _as_marked(tracing.times_of(decoded, model), decoded, marked, mark)
+        # Of a run that gave way, nothing may be left.
+        kept, visits = (mark != UNMARKED) | (times.end > times.start), decoded.visits
+        decoded, mark = decoded._replace(visits=visits.take(kept)), mark[kept]
+        stay_start = times.stay_start[kept[visits.stays.run]]
+        times = Times._make([*(field[kept] for field in times[:-1]), stay_start])
+
         runs = _with_stays(tracing.runs_at(times, decoded, model), marks, mark)
         # A run ends at its own end, even if that which follows at once does not count.
         runs = runs._replace(rests=runs.rests | (times.ended & (model.phase == 0)))

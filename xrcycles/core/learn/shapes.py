@@ -11,6 +11,7 @@ import numpy as np
 
 from xrcycles.core.decode import tracing
 from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Model
+from xrcycles.core.learn import waits
 from xrcycles.core.learn.fit import Fit, Recipe
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.material import Material, as_positions
@@ -33,13 +34,6 @@ class Teaching(NamedTuple):
     kind_of: np.ndarray  # Over the chains.
     runs: Marks  # The whole runs that its model finds in the material, with the user's kinds.
     unknown: float  # The time there that is work, but no run and nothing that was marked as none.
-
-    def with_work_of(self, other: "Teaching") -> "Teaching":
-        """The unknown work of another stays unknown, as far as this one finds no runs in it."""
-        theirs, ours = (np.sum(own.runs.end - own.runs.start) for own in (other, self))
-        return self._replace(
-            unknown=max(self.unknown, min(other.unknown, other.unknown + theirs - ours))
-        )
 
 
 def teach_shapes(material: Material, marks: Marks, plan: Plan, settings: Settings) -> Teaching:
@@ -106,4 +100,6 @@ def _decoded(material: Material, fit: Fit, model: Model) -> tuple[Marks, float]:
     runs = runs._replace(series=track.series[decoded.visits.start])
     is_whole = times.begun & times.ended & (times.end > times.start)
     intervals = tracing.intervals_of(decoded, model)[0]
-    return runs.take(is_whole), float((intervals.end - intervals.begin) @ intervals.unexplained)
+    hidden = waits.poor(features.reshape(len(features), -1), fit.path, model.layout, reading.emitted)
+    unexplained = (intervals.end - intervals.begin) @ intervals.unexplained
+    return runs.take(is_whole), float(unexplained + len(hidden) * model.width)

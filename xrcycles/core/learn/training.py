@@ -11,8 +11,8 @@ import numpy as np
 from xrcycles.core.arrays import centres
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode import graph, viterbi
-from xrcycles.core.decode.model import UNKNOWN, Layout
-from xrcycles.core.decode.viterbi import Densities, Path, Transitions
+from xrcycles.core.decode.model import Layout
+from xrcycles.core.decode.viterbi import Path, Transitions
 from xrcycles.core.learn import waits
 from xrcycles.core.learn.chains import FIRST_CHAIN, FIRST_WAIT, Span, cell_range, covered
 from xrcycles.core.learn.constants import CONSTANTS
@@ -192,19 +192,11 @@ def _round(
     path = viterbi.decode(flat, track.breaks, emitted, moves)
 
     taught = np.flatnonzero(is_kept)[path.state]
-    taught[_poor_waits(flat, path, layout, emitted)] = UNASSIGNED
+    taught[waits.poor(flat, path, layout, emitted)] = UNASSIGNED
     trained = Trained(
         layout, mean, variance, dwell, sample.used, sample.tempering, continuous, slowest, path
     )
     return trained, path._replace(state=taught)
-
-
-def _poor_waits(features: np.ndarray, path: Path, layout: Layout, emitted: Densities) -> np.ndarray:
-    """The cells in waits that fit unknown work better. A wait that learned them would hide it."""
-    (cells,) = np.nonzero((layout.chain[path.state] < 0) & (path.state >= FIRST_WAIT))
-    others = emitted.of_states(np.flatnonzero(layout.chain < 0))
-    costs = viterbi.cell_costs(features[cells], others) - others.bias
-    return cells[costs[np.arange(len(cells)), path.state[cells]] > costs[:, UNKNOWN]]
 
 
 def _weights(

@@ -3,8 +3,9 @@
 import numpy as np
 
 from xrcycles.core.cells.track import Track
-from xrcycles.core.decode.model import Layout
-from xrcycles.core.decode.viterbi import Path
+from xrcycles.core.decode import viterbi
+from xrcycles.core.decode.model import UNKNOWN, Layout
+from xrcycles.core.decode.viterbi import Densities, Path
 from xrcycles.core.learn.chains import FIRST_CHAIN, FIRST_WAIT, cell_range
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.states import UNASSIGNED
@@ -25,6 +26,14 @@ def beside(track: Track, starts: np.ndarray, stops: np.ndarray, span: float) -> 
     for wait, cells in enumerate(guesses, FIRST_WAIT):
         states[cells[(cells >= first) & (cells < stop)]] = wait
     return states
+
+
+def poor(features: np.ndarray, path: Path, layout: Layout, emitted: Densities) -> np.ndarray:
+    """The cells in waits that fit unknown work better. A wait that learned them would hide it."""
+    (cells,) = np.nonzero((layout.chain[path.state] < 0) & (path.state >= FIRST_WAIT))
+    others = emitted.of_states(np.flatnonzero(layout.chain < 0))
+    costs = viterbi.cell_costs(features[cells], others) - others.bias
+    return cells[costs[np.arange(len(cells)), path.state[cells]] > costs[:, UNKNOWN]]
 
 
 def chains_on(path: Path) -> tuple[np.ndarray, np.ndarray]:
