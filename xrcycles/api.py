@@ -92,7 +92,8 @@ def detect(
     like
         ``"auto"``: the cycle that is meant. A DataFrame that marks a few runs, with the columns
         that `from_table` takes; a result, whose runs are the marks; a model from `learn`; or one
-        run of data. The boundaries take their phase, and kinds and stages their names.
+        run of data. The boundaries take their phase, and kinds and stages their names. Each marked
+        run is in the result. A row whose ``is_run`` is false holds no run, nor does its like.
     stages
         ``"auto"``: find the stages of each run, where none are marked. True, or their number.
     min_wait

@@ -1,5 +1,7 @@
 """Marks are obeyed, teach what is no run, and judge the teaching. All data is simulated."""
 
+from types import SimpleNamespace
+
 import dask
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ import xrcycles
 from tests.batches import RECIPES, assert_found, mixer, on_dates, switched, whole_runs
 from tests.series import Tasks, detect
 from xrcycles.cli.command import main
+from xrcycles.core.decode import tracing
+from xrcycles.core.learn import obeying
 
 PRESS = [(14, 30), (22, 70), (9, 45)]
 RINSE = [(samples, 0.6 * level) for samples, level in PRESS]
@@ -101,6 +105,29 @@ def test_each_machine_of_a_fleet_obeys_its_own_marks(size):
         assert_found(result.sel(machine=name).cycles.trim(), truth.assign(kind=0))
 
 
+@pytest.mark.filterwarnings(f"ignore:.*{ODD}")
+def test_a_marked_run_may_end_on_the_first_sample_after_a_hole():
+    log, truth = machine(0, [PRESS] * 12)
+    log = log.assign_coords(time=log.time + 400 * (log.time >= truth.end[8]))
+    marks = truth.loc[[1, 3, 5, 8]].assign(end=truth.end + 400 * (truth.cycle == 8))
+    assert runs_of(detect(log, like=marks)).end[8] == marks.end[8]
+
+
+def test_a_run_that_gives_way_entirely_is_dropped(monkeypatch):
+    """Here the run before the first mark is timed late, as may happen in noise."""
+    times_of = tracing.times_of
+
+    def late(decoded, model):
+        times = times_of(decoded, model)
+        is_late = np.arange(len(times.start)) == 4
+        start, end = (np.where(is_late, np.roll(time, -1) + 5, time) for time in times[:2])
+        return times._replace(start=start, end=end)
+
+    log, truth = machine(0, [PRESS] * 12)
+    monkeypatch.setattr(obeying, "tracing", SimpleNamespace(**vars(tracing) | {"times_of": late}))
+    assert_found(detect(log, like=truth[5:8]), truth.drop(4).assign(kind=0))
+
+
 # What is no run.
 
 
@@ -120,12 +147,25 @@ def test_a_stored_model_leaves_out_the_like_of_what_is_no_run(seed, tmp_path):
     assert not detect(rinsing, like=model).running
 
 
-@pytest.mark.filterwarnings("ignore:.*no run look like the runs")
 def test_a_stretch_is_left_out_though_it_holds_plain_runs():
     log, truth = machine(0, [PRESS] * 20)
-    trial = pd.DataFrame({"start": [-500.0], "end": [truth.end[2] + 5], "is_run": [False]})
-    result = detect(log, like=pd.concat([truth[5:8], trial], ignore_index=True))
+    trial = pd.DataFrame({"start": [-5000.0], "end": [truth.end[2] + 5], "is_run": [False]})
+    with pytest.warns(UserWarning, match="no run look like the runs: row 3"):
+        result = detect(log, like=pd.concat([truth[5:8], trial], ignore_index=True))
     assert_found(result, truth[3:].assign(kind=0))
+
+
+@pytest.mark.parametrize("size", [None, "20kB"])
+def test_a_long_stretch_without_a_run_teaches_the_work_in_it(size):
+    log, marks, truth = with_rinses(0)
+    night = log.sel(time=slice(truth.end.iloc[-1] + 5, None)).reindex(time=np.arange(-9e3, 9e3))
+    night = night.shift(time=-6500).fillna(0).sel(time=slice(-1))
+    assert night.max() > 30  # The last rinse, far from both ends.
+    log = xr.concat([night + np.random.default_rng(0).normal(size=len(night)), log], "time")
+    marks.loc[7, ["start", "end"]] = -9000, -1
+    with dask.config.set({"array.chunk-size": size or "1GB"}):
+        result = detect(log.chunk(time=2000) if size else log, like=marks).cycles.trim()
+    assert_found(result, truth.assign(kind=0))
 
 
 def test_a_row_without_a_run_needs_no_kind_stage_or_cycle():
@@ -167,17 +207,17 @@ def test_bad_rows_without_a_run_are_named(columns, message):
 # Odd marks, and shapes.
 
 
-@seeds
+@pytest.mark.parametrize("right", [[2, 7], [2, 7, 17]])
 @pytest.mark.parametrize("mistake", ["two runs", "a wait"])
-def test_one_wrong_mark_of_three_changes_no_other_run(seed, mistake):
-    log, truth = machine(seed, [PRESS] * 20)
+def test_one_wrong_mark_changes_no_other_run(right, mistake):
+    log, truth = machine(len(right), [PRESS] * 20)
     truth = truth.astype(float)
     if mistake == "two runs":
         truth.loc[13, "cycle"] = 12
     else:
         truth.loc[12.5] = [12.5, truth.end[12] + 5, truth.end[12] + 45]
     expected = truth.sort_index().assign(kind=0)
-    marks = whole_runs(expected).loc[[2, 7, 12 if mistake == "two runs" else 12.5]]
+    marks = whole_runs(expected).loc[[*right, 12 if mistake == "two runs" else 12.5]]
     with pytest.warns(UserWarning, match=f"{ODD}: row 12"):
         assert_found(detect(log, like=marks), expected)
 
@@ -193,6 +233,16 @@ def test_unlike_programmes_under_one_name_are_one_kind(seed):
     assert model.chain_kind.values.tolist() == [0, 0]
     assert (model.n_kinds, model.typical.sizes["kind"]) == (1, 1)
     assert_found(detect(log, like=model), truth.assign(kind="wash"))
+
+
+@seeds
+def test_one_mark_mends_a_programme_that_was_cut_in_two_at_its_idle_middle(seed):
+    soaking = [(14, 30), (16, 70), (60, 4), (18, 70), (9, 45)]
+    log, truth = machine(seed, [soaking if k % 3 == 0 else PRESS for k in range(21)])
+    with pytest.warns(UserWarning, match="in doubt: many runs are shorter.*mark that whole"):
+        assert detect(log, like=truth.loc[[1, 2, 4]]).confidence < 0.7
+    with pytest.warns(UserWarning, match=f"{ODD}: row 3"):
+        assert_found(detect(log, like=truth.loc[[1, 2, 3, 4]]), truth.assign(kind=0))
 
 
 # Runs have lengths.
@@ -214,7 +264,10 @@ def test_a_long_burst_is_not_two_short_ones(seed):
     runs = [[(1, 50 * np.sin(k * np.pi / 9)) for k in range(18 * n)] for n in turns]
     log, truth = machine(seed, runs, (400, 900))
     truth["kind"] = turns
-    assert runs_of(detect(log, like=truth[:6])).kind.tolist() == turns
+    found = runs_of(detect(log, like=truth[:6]))
+    assert found.kind.tolist() == turns
+    # All turns look the same, so an edge may be off by two of them.
+    np.testing.assert_allclose(found[["start", "end"]], truth[["start", "end"]], atol=37)
 
 
 @seeds
@@ -223,11 +276,19 @@ def test_heating_up_and_cooling_down_are_no_swings(seed):
     values = np.concatenate([np.linspace(20, 180, 300), swings, np.linspace(180, 60, 300)])
     oven = xr.DataArray(np.random.default_rng(seed).normal(values, 0.1), dims="time")
     marks = pd.DataFrame({"start": [350.0, 500, 700], "end": [400.0, 550, 750]})
-    with pytest.warns(UserWarning, match="neither a run nor a rest"):
+    with (
+        pytest.warns(UserWarning, match="neither a run nor a rest"),
+        pytest.warns(UserWarning, match="in doubt: much work is no run"),
+    ):
         runs = runs_of(detect(oven, like=marks))
     assert 10 <= len(runs) <= 11
     assert runs.start.min() > 250  # The first swing may take in the last of the ramp.
     assert runs.end.max() < 830
+
+    ramps = pd.DataFrame({"start": [0.0, 800], "end": [300.0, 1100], "is_run": False})
+    result = detect(oven, like=pd.concat([marks, ramps], ignore_index=True))
+    np.testing.assert_allclose(runs_of(result).start, np.arange(300, 800, 50), atol=3)
+    assert result.confidence > 0.7
 
 
 # The confidence.

@@ -48,14 +48,14 @@ def taught(
     fits = len(series) * length * row_bytes <= block_bytes()
     sizes = split(length, length if fits else max(block_bytes() // PIECES_A_BLOCK // row_bytes, 1))
     excerpt = EXCERPT_VALUES // (EXCERPTS * sensors * len(series)) + 1
-    runs = some.of_any_kind().runs()
+    runs, needed_times = some.of_any_kind().runs(), some.to_read()
     lengths = (runs.end - runs.start).astype(float)
     sources = Spilled(stamps), Spilled(values)
     token = marks, series, sizes, settings
     pieces = Stage("marked", token, *(source.stage for source in sources))
     keys: list[list[Any]] = [[] for _ in series]
     for number, box in enumerate(boxes):
-        own = some.take(some.series == number).runs()
+        own = needed_times.take(needed_times.series == number)
         keep = (
             None if fits else partial(_worth_keeping, own, lengths, length, excerpt, settings.hold)
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from xrcycles.core.decode.model import NO_KIND, Model
 from xrcycles.core.learn.fit import Recipe
-from xrcycles.core.learn.holdout import Trial, matches, try_out
+from xrcycles.core.learn.holdout import Trial, altered, matches, try_out
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.material import read_material
 from xrcycles.core.learn.shapes import MOST_SHAPES, Plan, teach_shapes, with_kinds
@@ -115,12 +115,11 @@ def _loses_marks(best: Trial, plan: Plan, found: Marks) -> bool:
 
 
 def _is_better(trial: Trial, best: Trial) -> bool:
-    """A shape with one mark cannot be judged without it, so there the short runs count too."""
+    """A shape with one mark cannot be judged without it. So further shapes need not lower the doubt
+    unless they alter the runs, and the short runs that they join count too."""
+    upheaval = UPHEAVAL * altered(best.teaching.runs, trial.teaching.runs)
     if trial.plan.apart != best.plan.apart:
-        return sum(trial.doubts) < sum(best.doubts) - MARGIN
+        return bool(sum(trial.doubts) < sum(best.doubts) + MARGIN - upheaval / 2)
     if np.isin(best.marked.run[best.marked.kind == NO_KIND], trial.plan.withheld).any():
         return trial.doubts.missed < best.doubts.missed - MARGIN
-    runs, others = best.teaching.runs, trial.teaching.runs
-    kept = np.count_nonzero(matches(runs, others).scores(runs))
-    altered = 1 - 2 * kept / max(len(runs.run) + len(others.run), 1)
-    return bool(_doubt(trial) < _doubt(best) - MARGIN - UPHEAVAL * altered)
+    return bool(_doubt(trial) < _doubt(best) - MARGIN - upheaval)

@@ -98,7 +98,15 @@ def _folds(kind: np.ndarray) -> np.ndarray:
 
 def disagreement(runs: Marks, others: Marks) -> float:
     """From 0 to 1. It is 1 less the F1 score, with each pair of runs counted by its overlap."""
-    kept = matches(runs, others).scores(runs).sum()
+    return _one_less_f1(matches(runs, others).scores(runs).sum(), runs, others)
+
+
+def altered(runs: Marks, others: Marks) -> float:
+    """As `disagreement`, but a run is kept if one of its kind is in its place at all."""
+    return _one_less_f1(np.count_nonzero(matches(runs, others).scores(runs)), runs, others)
+
+
+def _one_less_f1(kept: float, runs: Marks, others: Marks) -> float:
     return 1 - 2 * kept / max(len(runs.run) + len(others.run), 1)
 
 

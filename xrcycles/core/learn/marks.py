@@ -10,7 +10,7 @@ from xrcycles.core.decode.model import NO_KIND, NO_STAGE
 from xrcycles.core.samples.pace import elapsed
 
 MAX_MARKED = 48  # Runs of a kind that are taught. Further ones are found like any other.
-LONGEST_DENIED = 8  # Times the longest marked run.
+LONGEST_DENIED = 8  # Times the longest marked run: the most that is taught of one piece of no run.
 ALL_STAYS = -1  # The stay of a run without stages, where others of its kind have them.
 
 
@@ -91,19 +91,22 @@ class Marks(NamedTuple):
         return Marks.of_runs(start[order], end[order], kind[order])
 
     def thinned(self) -> "Marks":
-        """With no more runs of each kind than are taught, evenly chosen.
-
-        Of a long stretch without a run, only the first part is taught.
-        """
+        """With no more runs of each kind than are taught, evenly chosen."""
         runs, kept = self.runs(), []
         for kind in np.unique(runs.kind):
             numbers = runs.run[runs.kind == kind]
             chosen = np.linspace(0, len(numbers) - 1, min(len(numbers), MAX_MARKED))
             kept.append(numbers[chosen.round().astype(int)])
-        longest = LONGEST_DENIED * np.max((runs.end - runs.start)[runs.kind != NO_KIND])
-        is_cut = (self.kind == NO_KIND) & (self.end - self.start > longest)
-        end = np.where(is_cut, self.start + longest, self.end)
-        return self._replace(end=end).take(np.isin(self.run, np.concatenate(kept)))
+        return self.take(np.isin(self.run, np.concatenate(kept)))
+
+    def to_read(self) -> "Marks":
+        """The times that teaching needs: each run, and both ends of a long stretch without one."""
+        runs = self.runs()
+        length = runs.end - runs.start
+        length = np.minimum(length, LONGEST_DENIED * length[runs.kind != NO_KIND].max())
+        return Marks.merged(
+            [runs._replace(end=runs.start + length), runs._replace(start=runs.end - length)]
+        )
 
 
 class Waiting(NamedTuple):

@@ -58,7 +58,7 @@ def read_material(stretches: Sequence[Series], marks: Marks, settings: Settings)
     fences, factor = _units(stretches, runs)
     start = stretches[0].origin + Fraction(stretches[0].times[0])
     offset = float(start % Fraction(scales.width))
-    track, share = _read(stretches, marks.runs(), scales, (fences, factor), offset)
+    track, share = _read(stretches, marks.to_read(), scales, (fences, factor), offset)
 
     in_runs = chains.covered(as_positions(track, runs), len(track.times))
     has_spread = scales.width > SPREAD_SAMPLES * scales.step
@@ -101,9 +101,9 @@ def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: 
 
 
 def _rows(stretches: Sequence[Series], runs: Marks) -> list[slice]:
-    """The samples of each marked run."""
+    """The samples of each marked run, with any at its very end."""
     return [
-        slice(*stretches[series].times.searchsorted([start, end]))
+        slice(*stretches[series].times.searchsorted([start, np.nextafter(end, np.inf)]))
         for series, start, end in zip(runs.series, runs.start, runs.end, strict=True)
     ]
 

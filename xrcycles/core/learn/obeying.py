@@ -15,7 +15,7 @@ from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series
 
 UNMARKED = -1  # The number of the mark that a cell is in, if it is in none.
-BY_EYE = 0.25  # Of its length: an edge of a mark may be this far from where the model has it.
+NEAR_ENOUGH = 0.25  # Of its length: an edge of a mark may be this far from where the model has it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def _marks_of_cells(reading: Reading, model: Model, marked: Marks) -> np.ndarray
     apart = np.maximum(abs(start - marked.start[mark]), abs(end - marked.end[mark]))
     agrees = (mark != UNMARKED) & (model.kind_of[found.chain] == marked.kind[mark])
     is_alone = np.bincount(mark - UNMARKED)[mark - UNMARKED] == 1
-    agrees &= is_alone & (apart <= BY_EYE * length[mark])
+    agrees &= is_alone & (apart <= NEAR_ENOUGH * length[mark])
 
     run = Marks.of_runs(found.start[agrees], found.stop[agrees] - 1).holding(np.arange(len(times)))
     as_found = np.append(mark[agrees], UNMARKED)[run]

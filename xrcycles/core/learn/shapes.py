@@ -13,7 +13,7 @@ from xrcycles.core.decode import tracing
 from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Model
 from xrcycles.core.learn import waits
 from xrcycles.core.learn.fit import Fit, Recipe
-from xrcycles.core.learn.marks import Marks
+from xrcycles.core.learn.marks import LONGEST_DENIED, Marks
 from xrcycles.core.learn.material import Material, as_positions
 from xrcycles.core.learn.teaching import fit_to
 from xrcycles.core.settings import Settings
@@ -80,7 +80,8 @@ def _work_in(denied: Marks, fit: Fit) -> Marks:
     (first,) = np.nonzero(path.entered | (np.diff(stretch, prepend=-2) != 0))
     last = np.append(first[1:], len(stretch)) - 1
     kept = (stretch[first] >= 0) & (last > first + 1)
-    first, last = first[kept], last[kept]
+    longest = int(LONGEST_DENIED * fit.model.run_length.max() / track.width)
+    first, last = first[kept], np.minimum(last, first + longest)[kept]
 
     # Beyond so many, those of similar length share a chain.
     rank = np.argsort(np.argsort(last - first))
@@ -100,6 +101,8 @@ def _decoded(material: Material, fit: Fit, model: Model) -> tuple[Marks, float]:
     runs = runs._replace(series=track.series[decoded.visits.start])
     is_whole = times.begun & times.ended & (times.end > times.start)
     intervals = tracing.intervals_of(decoded, model)[0]
-    hidden = waits.poor(features.reshape(len(features), -1), fit.path, model.layout, reading.emitted)
+    hidden = waits.poor(
+        features.reshape(len(features), -1), fit.path, model.layout, reading.emitted
+    )
     unexplained = (intervals.end - intervals.begin) @ intervals.unexplained
     return runs.take(is_whole), float(unexplained + len(hidden) * model.width)

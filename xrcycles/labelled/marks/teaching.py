@@ -7,9 +7,10 @@ import numpy as np
 
 from xrcycles.core.decode.model import NO_KIND, Model
 from xrcycles.core.learn.choice import learn_marked
-from xrcycles.core.learn.holdout import FOUND, UNJUDGED, Trial
+from xrcycles.core.learn.holdout import FOUND, UNJUDGED, Doubts, Trial
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.sampling import Series, prepare
+from xrcycles.core.search.confidence import SURE
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.marks.reading import Read
 from xrcycles.labelled.reading.clock import Clock
@@ -17,6 +18,14 @@ from xrcycles.labelled.reading.clock import Clock
 # A run may reach past the samples by this share of itself, or by this many of their steps.
 OUTSIDE_SHARE, OUTSIDE_STEPS = 0.1, 2
 NAMED_ROWS = 5  # In one warning.
+# Why the confidence is low, by the greatest of the doubts.
+REASONS = {
+    "missed": "they do not lead to each other. Check their times, and mark more runs.",
+    "changed": "other runs are found when one mark is left out. Mark a few that came out wrong.",
+    "unknown": "much work is no run. Mark a run of it, or mark it with is_run false.",
+    "short": "many runs are shorter than any marked one. If they are pieces of another "
+    "programme, mark that whole; if they are right, mark one.",
+}
 
 
 def learn_from(
@@ -79,6 +88,10 @@ def _warn(given: Read, trial: Trial) -> None:
             f"{UNJUDGED}. Look at the result, and mark two more.",
             stacklevel=2,
         )
+
+    if trial.is_judged.any() and trial.confidence < SURE:
+        reason = REASONS[max(Doubts._fields, key=trial.doubts._asdict().__getitem__)]
+        warnings.warn(f"The marks leave the cycles in doubt: {reason}", stacklevel=2)
 
     is_mistaken = is_run & (found.overlap >= FOUND) & (found.kind != marked.kind)
     names = [] if kinds is None else [f"'{kind}'" for kind in kinds]
