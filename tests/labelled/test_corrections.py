@@ -113,6 +113,19 @@ def test_a_marked_run_may_end_on_the_first_sample_after_a_hole():
     assert runs_of(detect(log, like=marks)).end[8] == marks.end[8]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("cuts", [[3], [3, 6], [447]])
+def test_marked_runs_that_are_shorter_than_a_cell_are_obeyed(cuts):
+    log, truth = machine(0, [[(10 * samples, level) for samples, level in PRESS]] * 14, (300, 600))
+    edges = truth.start[12] + np.array([0, *cuts, 450])
+    pieces = pd.DataFrame({"start": edges[:-1], "end": edges[1:]})
+    marks = pd.concat([truth.loc[:11, ["start", "end"]], pieces, truth.loc[13:, ["start", "end"]]])
+    marks = pd.concat([marks, marks[:12] + len(log), marks[:12] + 2 * len(log)], ignore_index=True)
+    thrice = xr.DataArray(np.tile(log, 3), dims="time")
+    found = runs_of(detect(thrice, like=marks))
+    np.testing.assert_allclose(found[found.start.isin(marks.start)].end, marks.end)
+
+
 def test_a_run_that_gives_way_entirely_is_dropped(monkeypatch):
     """Here the run before the first mark is timed late, as may happen in noise."""
     times_of = tracing.times_of

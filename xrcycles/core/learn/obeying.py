@@ -13,6 +13,7 @@ from xrcycles.core.diagram.runs import Runs
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.outline import Outline
 from xrcycles.core.samples.sampling import Series
+from xrcycles.core.surrogates import Surrogate
 
 UNMARKED = -1  # The number of the mark that a cell is in, if it is in none.
 NEAR_ENOUGH = 0.25  # Of its length: an edge of a mark may be this far from where the model has it.
@@ -59,7 +60,10 @@ class MarkedDecoder(ChainDecoder):
         # No threshold drops a marked run, so its minimum is as low as can be.
         sure = runs._replace(likeness=np.where(mark == UNMARKED, runs.likeness, 1))
         traced = tracing.trace_of(decoded, model, sure, reference)
-        return traced._replace(runs=traced.runs._replace(likeness=runs.likeness[None]))
+        return traced._replace(
+            surrogate=_with_close_minima(traced.surrogate, sure, model.width),
+            runs=traced.runs._replace(likeness=runs.likeness[None]),
+        )
 
 
 def _marks_of_cells(reading: Reading, model: Model, marked: Marks) -> np.ndarray:
@@ -77,11 +81,19 @@ def _marks_of_cells(reading: Reading, model: Model, marked: Marks) -> np.ndarray
     apart = np.maximum(abs(start - marked.start[mark]), abs(end - marked.end[mark]))
     agrees = (mark != UNMARKED) & (model.kind_of[found.chain] == marked.kind[mark])
     is_alone = np.bincount(mark - UNMARKED)[mark - UNMARKED] == 1
+    is_alone &= marked.middle.searchsorted(end) - marked.middle.searchsorted(start) == 1
     agrees &= is_alone & (apart <= NEAR_ENOUGH * length[mark])
 
     run = Marks.of_runs(found.start[agrees], found.stop[agrees] - 1).holding(np.arange(len(times)))
     as_found = np.append(mark[agrees], UNMARKED)[run]
-    return np.where(np.isin(number, [UNMARKED, *mark[agrees]]), as_found, number)
+    number = np.where(np.isin(number, [UNMARKED, *mark[agrees]]), as_found, number)
+
+    # Marked runs may be so short that they fall in one cell. They then take the next ones.
+    (runs,) = np.nonzero(marked.kind != NO_KIND)
+    nearest, order = times.searchsorted(marked.middle[runs] - model.width / 2), np.arange(len(runs))
+    cells = np.maximum.accumulate(nearest - order) + order
+    number[cells.clip(max=len(number) - 1)] = runs
+    return number
 
 
 def constraints_of(
@@ -138,6 +150,20 @@ def _as_marked(times: Times, decoded: Decoded, marked: Marks, mark: np.ndarray) 
     stay_start = np.where(np.diff(run, prepend=-1) > 0, start[run], times.stay_start)
     whole = times.begun | is_marked, times.ended | is_marked
     return Times(start, end, *whole, stay_start.clip(start[run], end[run]))
+
+
+def _with_close_minima(surrogate: Surrogate, runs: Runs, width: float) -> Surrogate:
+    """With further points that part the boundaries between which there is no cell."""
+    boundary, lowest = runs.boundary[runs.counts], (1 - runs.likeness[runs.counts]) / 2
+    (close,) = np.nonzero(np.diff(boundary) < 2 * width)
+    between = (boundary[close] + boundary[close + 1]) / 2
+    further_times = np.column_stack([boundary[close], between]).ravel()
+    further_values = np.column_stack([lowest[close], np.ones(len(close))]).ravel()
+    values, times = np.array(surrogate)
+    at = times[0].searchsorted(further_times).clip(1)
+    return Surrogate(
+        np.insert(values, at, further_values, 1), np.insert(times, at, further_times, 1)
+    )
 
 
 def _with_stays(runs: Runs, marks: Marks, mark: np.ndarray) -> Runs:
