@@ -14,7 +14,7 @@ from tests.series import detect
 
 GROUPS = ("labelled", "", "heartbeats", "ambiguous")
 TWICE = ("battery_a", "genesis", "ur3_a")  # Their signals are among the labelled ones too.
-DRAWS, CORRECTIONS, CHECKED = 4, 5, 5
+DRAWS, PROGRAMME_DRAWS, CORRECTIONS, CHECKED = 4, 40, 5, 5
 SAME_RUN, RIGHT, SURE = 0.7, 0.9, 0.7
 
 
@@ -89,6 +89,22 @@ def corrected(recording):
     return np.pad(figures, (0, CORRECTIONS + 1 - len(figures)), "edge")
 
 
+def programmes(recording, seed):
+    """The count and the confidence from three random marks under one name."""
+    marks = true_runs(recording).sample(MARKED, random_state=seed)[["start", "end"]]
+    result = detect(scores.case_of(recording).signal, like=marks)
+    return int(result.n_cycles), float(result.confidence)
+
+
+def report_programmes(recording, pool):
+    counts, confidence = np.transpose(
+        pool.starmap(programmes, [(recording, seed) for seed in range(PROGRAMME_DRAWS)])
+    )
+    is_right = abs(counts - recording.boundary.size) <= 3
+    table("A dishwasher's programmes", "sets of marks", "count within 3", "wrong and sure")
+    row(len(counts), is_right.sum(), np.sum(~is_right & (confidence >= SURE)))
+
+
 def report_confidence(draws):
     table("Confidence", "from", "results", "right")
     for level, some in draws.groupby(pd.cut(draws.confidence, [0, 0.5, SURE, 0.9, 1])):
@@ -118,6 +134,7 @@ if __name__ == "__main__":
         draws = pd.DataFrame(pool.starmap(drawn, cases, chunksize=1))
         report_confidence(draws)
         report_order(draws)
+        report_programmes(recordings["dishwasher_a"], pool)
         table("F1 of whole runs, by corrections", "recordings", *map(str, range(CORRECTIONS + 1)))
         for group in GROUPS[:2]:
             some = [recordings[name] for name in scores.recordings(group) if name in recordings]

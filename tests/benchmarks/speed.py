@@ -103,6 +103,7 @@ def two_products():
         "like=model",
         "check",
         "by a model",
+        "like=marks",
         "ms",
     )
     for rate, repeats in ((1300, 1), (100, 15)):
@@ -112,7 +113,8 @@ def two_products():
         untaught, model = call(data, "auto"), xrcycles.learn(data, state_dim="sensor")
         check = partial(xrcycles.check, data, untaught(like=model), false_alarms=0.1)
         calls = untaught, partial(untaught, like=model), check, partial(check, baseline=model)
-        base, *ours = fastest(data.values.sum, *calls, repeats=5)
+        marks = untaught(like=model).cycles.to_table().groupby("kind").head(3)
+        base, *ours = fastest(data.values.sum, *calls, partial(untaught, like=marks), repeats=5)
         row(
             rate,
             *(seconds / base for seconds in ours),

@@ -192,7 +192,7 @@ def _command(
         "--marks",
         type=Place.of,
         metavar="FILE",
-        help="a table of a few runs: start, end, and optionally kind, stage and cycle",
+        help="a table of a few runs: start, end, and optionally kind, stage, cycle and is_run",
     )
     group.add_argument(
         "--stages",

@@ -20,7 +20,7 @@ OUTSIDE_SHARE, OUTSIDE_STEPS = 0.1, 2
 NAMED_ROWS = 5  # In one warning.
 # Why the confidence is low, by the greatest of the doubts.
 REASONS = {
-    "missed": "they do not lead to each other. Check their times, and mark more runs.",
+    "missed": "a marked run is missed when only the others are taught. Mark more like it.",
     "changed": "other runs are found when one mark is left out. Mark a few that came out wrong.",
     "unknown": "much work is no run. Mark a run of it, or mark it with is_run false.",
     "short": "many runs are shorter than any marked one. If they are pieces of another "
