@@ -13,7 +13,7 @@ from tests.batches import RECIPES, assert_found, mixer, on_dates, switched, whol
 from tests.series import Tasks, detect
 from xrcycles.cli.command import main
 from xrcycles.core.decode import tracing
-from xrcycles.core.learn import obeying
+from xrcycles.core.learn import choice, obeying
 
 PRESS = [(14, 30), (22, 70), (9, 45)]
 RINSE = [(samples, 0.6 * level) for samples, level in PRESS]
@@ -330,3 +330,13 @@ def test_kinds_that_look_the_same_are_named():
     with pytest.warns(UserWarning, match="row . is '(oak|ash)' and passes for '(oak|ash)'"):
         result = detect(log, like=marks)
     assert result.cycles.to_table().kind[:6].tolist() == marks.kind.tolist()
+
+
+def test_a_machine_that_is_mostly_idle_is_judged_by_most_of_its_runs(monkeypatch):
+    judged, try_out = [], choice.try_out
+    monkeypatch.setattr(
+        choice, "try_out", lambda *given: judged.append(given[3]) or try_out(*given)
+    )
+    log, truth = machine(0, [PRESS] * 30, (2000, 2400))
+    assert_found(detect(log, like=truth[:3]), truth.assign(kind=0))
+    assert len(judged[0].runs.run) > 25

@@ -9,8 +9,8 @@ import numpy as np
 from xrcycles.core.decode.model import NO_KIND, Model
 from xrcycles.core.learn.fit import Recipe
 from xrcycles.core.learn.holdout import Trial, altered, matches, try_out
-from xrcycles.core.learn.marks import Marks
-from xrcycles.core.learn.material import read_material
+from xrcycles.core.learn.marks import MAX_MARKED, Marks
+from xrcycles.core.learn.material import BUDGET, read_material
 from xrcycles.core.learn.shapes import MOST_SHAPES, Plan, teach_shapes, with_kinds
 from xrcycles.core.learn.stages import with_stages
 from xrcycles.core.samples.sampling import Series
@@ -22,6 +22,8 @@ CLEAR = 0.1  # With less doubt than this, and no odd mark, nothing more is tried
 MARGIN = 0.02
 UPHEAVAL = 0.5  # and this much more times the share of the runs that it alters.
 STIFFNESS, LEAD = 8, 0.25  # Of the recipe for runs that keep their pace and their distance.
+# Of a machine that is mostly idle, the usual excerpts have too few runs to judge a teaching by.
+IDLE_BUDGET = 4 * BUDGET
 
 
 def learn_marked(
@@ -44,8 +46,11 @@ def _stiff(trial: Trial) -> Plan:
 
 
 def _other_waits(trial: Trial) -> Plan:
-    """With waits if the runs were taken to follow each other, and else without."""
-    continuous = not trial.teaching.fit.model.continuous
+    """With waits if the runs were taken to follow each other. Without, if they were not and yet
+    fill most of the time."""
+    runs, fit = trial.teaching.runs, trial.teaching.fit
+    is_busy = np.sum(runs.end - runs.start) > np.sum(fit.seen.end - fit.seen.start) / 2
+    continuous = bool(is_busy and not fit.model.continuous)
     return trial.plan._replace(recipe=trial.plan.recipe._replace(continuous=continuous))
 
 
@@ -85,11 +90,15 @@ CHANGES = _without_the_oddest, _by_level, _stiff, _runs_alone, _odd_apart, _by_l
 
 def _best_trial(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Trial:
     material, tried = read_material(stretches, marks, settings), {FIRST}
-    best = try_out(material, marks, FIRST, teach_shapes(material, marks, FIRST, settings), settings)
+    teaching = teach_shapes(material, marks, FIRST, settings)
+    if material.share < 1 and len(teaching.runs.run) < MAX_MARKED:
+        material = read_material(stretches, marks, settings, IDLE_BUDGET)
+        teaching = teach_shapes(material, marks, FIRST, settings)
+
+    best = try_out(material, marks, FIRST, teaching, settings)
     for change in CHANGES:
-        if _doubt(best) < CLEAR and not best.is_odd.any():
-            break
-        if (plan := change(best)) in tried:
+        plan, is_clear = change(best), _doubt(best) < CLEAR and not best.is_odd.any()
+        if is_clear or plan in tried:
             continue
         tried.add(plan)
         teaching = teach_shapes(material, marks, plan, settings)

@@ -103,7 +103,7 @@ def disagreement(runs: Marks, others: Marks) -> float:
 
 def altered(runs: Marks, others: Marks) -> float:
     """As `disagreement`, but a run is kept if one of its kind is in its place at all."""
-    return _one_less_f1(np.count_nonzero(matches(runs, others).scores(runs)), runs, others)
+    return _one_less_f1((matches(runs, others).scores(runs) > 0).sum(), runs, others)
 
 
 def _one_less_f1(kept: float, runs: Marks, others: Marks) -> float:

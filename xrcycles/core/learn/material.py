@@ -51,14 +51,16 @@ class Material(NamedTuple):
     features: np.ndarray  # (cell, feature, sensor)
 
 
-def read_material(stretches: Sequence[Series], marks: Marks, settings: Settings) -> Material:
+def read_material(
+    stretches: Sequence[Series], marks: Marks, settings: Settings, budget: int = BUDGET
+) -> Material:
     """`marks.series` says in which of the `stretches` each mark is, on that one's count of time."""
     runs, routes = marks.of_any_kind().runs(), routes_of(marks)
     scales = _scales(stretches, runs, routes, settings)
     fences, factor = _units(stretches, runs)
     start = stretches[0].origin + Fraction(stretches[0].times[0])
     offset = float(start % Fraction(scales.width))
-    track, share = _read(stretches, marks.to_read(), scales, (fences, factor), offset)
+    track, share = _read(stretches, marks.to_read(), scales, (fences, factor), offset, budget)
 
     in_runs = chains.covered(as_positions(track, runs), len(track.times))
     has_spread = scales.width > SPREAD_SAMPLES * scales.step
@@ -141,6 +143,7 @@ def _read(
     scales: Scales,
     units: tuple[Fences, np.ndarray],
     offset: float,
+    budget: int,
 ) -> tuple[Track, float]:
     """The cells around the marks; and all others, or excerpts of them if they exceed the budget.
 
@@ -157,7 +160,7 @@ def _read(
         grids.append(Grid(Signal(series, *units), scales.width, scales.gap, anchor))
     every = [cells_near_samples(grid, reach) for grid in grids]
 
-    share, tracks = BUDGET / sum(map(len, every)), []
+    share, tracks = budget / sum(map(len, every)), []
     for number, (grid, cells) in enumerate(zip(grids, every, strict=True)):
         chosen = (np.arange(len(cells)) * EXCERPTS / len(cells) + (share - 1) / 2) % 1 <= share
         marked = runs.take(runs.series == number)
