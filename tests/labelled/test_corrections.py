@@ -192,12 +192,14 @@ def test_a_row_without_a_run_needs_no_kind_stage_or_cycle():
     assert result.known_kind.values.tolist() == list(RECIPES)
 
 
-@pytest.mark.parametrize(("yes", "no"), [("", "FALSE"), ("yes", "no"), ("1", "0")])
-def test_a_file_says_what_is_no_run(yes, no, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "yes", "no"), [("is_run", "", "FALSE"), ("Is run?", "yes", "no"), ("IsRun", "1", "0")]
+)
+def test_a_file_says_what_is_no_run(name, yes, no, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     log, marks, truth = with_rinses(0)
     log.rename("load").to_dataframe().to_csv("log.csv")
-    marks.assign(is_run=[yes, yes, yes, no]).to_csv("marks.csv", index=False)
+    marks[["start", "end"]].assign(**{name: [yes, yes, yes, no]}).to_csv("marks.csv", index=False)
     assert main(["detect", "log.csv", "--marks", "marks.csv", "-qo", "runs.csv"]) == 0
     np.testing.assert_allclose(pd.read_csv("runs.csv").start, truth.start, atol=1)
 

@@ -1,6 +1,7 @@
 """A file of marks, as a spreadsheet may have left it."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ from xrcycles.labelled.marks.times import is_blank
 from xrcycles.labelled.reading.clock import Clock
 
 NUMBERS = ("start", "end", "run_length")  # The columns that may hold some. All others hold names.
+# As people type it. Were it passed over, what is no run would be taught as one.
+IS_RUN = re.compile(r"^is[ .-]?run\??$")
 
 
 def open_marks(place: Place, clock: Clock, dayfirst: bool | None) -> pd.DataFrame:
@@ -77,7 +80,7 @@ def _cells(path: Path, found: str) -> tuple[pd.DataFrame, str]:
 
 def _names(header: list[str]) -> list[str]:
     """Those of marks in any case, and perhaps after a sign for a comment."""
-    plain = [name.lstrip("# ").lower() for name in header]
+    plain = [IS_RUN.sub("is_run", name.lstrip("# ").lower()) for name in header]
     names = [own if own in OWN_COLUMNS else name for own, name in zip(plain, header, strict=True)]
     return unique_names(names, len(names))
 
