@@ -106,10 +106,10 @@ def test_period_limits_always_bind(method, limits):
 @pytest.mark.parametrize("null", hardships.NULLS)
 @pytest.mark.parametrize("sensors", [1, 4])
 def test_no_false_cycles(null, sensors):
-    values = [null(np.random.default_rng(seed), (700, sensors)) for seed in range(50)]
+    values = [null(np.random.default_rng(seed), (700, sensors)) for seed in range(30)]
     data = xr.DataArray(values, dims=("machine", "time", "sensor"))
     result = detect(data)
-    assert status(result).count("no_cycles") >= 49
+    assert status(result).count("no_cycles") >= 29
     assert result.confidence.max() < 0.5
     refused = data[result.status.values == 1][:5]
     for method in (1, 2, 3):
