@@ -18,7 +18,7 @@ demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py demo
 
 test: $(VENV)/with-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2
 
 # These three compile anew, and most of their time goes into that; so they optimise little.
 # The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
