@@ -51,6 +51,13 @@ def test_two_depths_in_no_order_are_not_taken_in_pairs(seed):
     assert situation.mistakes(situation.detect()) <= situation.slack
 
 
+@doubts_allowed
+@pytest.mark.parametrize(("name", "seed"), [("load_loops-10", 1), ("any_speed-100", 17)])
+def test_short_cycles_are_no_jogs_where_lengths_vary_widely(name, seed):
+    situation = SITUATIONS[name](np.random.default_rng(seed))
+    assert situation.mistakes(situation.detect()) <= situation.slack
+
+
 @pytest.mark.parametrize("name", ["runs_with_waits-300", "thermostat-0.5", "done_bit-0.8"])
 def test_method_1_needs_no_period(name):
     situation = SITUATIONS[name](np.random.default_rng(0))

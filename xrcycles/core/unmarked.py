@@ -43,7 +43,15 @@ def teach_rough(series: Series, rough: Rough, ranking: Ranking, settings: Settin
     stiffness = float(np.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
     recipe = Recipe(Waiting(rough.waits, rough.continuous), stiffness=stiffness)
     fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, recipe)
-    return fit.of_found_kinds()
+    return _allowing_quick_runs(fit.of_found_kinds())
+
+
+def _allowing_quick_runs(fit: Fit) -> Fit:
+    """The search has seen how far lengths vary, which a few marks do not tell. A run may be as
+    many times shorter than usual as a slow one is longer, before it is suspected to be a jog."""
+    constants = fit.model.constants
+    constants = constants._replace(short_share=constants.short_share / fit.model.slowest)
+    return fit._replace(model=replace(fit.model, constants=constants))
 
 
 def agreement(rough: Rough, fit: Fit) -> float:
