@@ -22,6 +22,7 @@ from tests.situations import SITUATIONS
 from xrcycles.core import sources, unmarked
 from xrcycles.core.search import choice, confidence
 from xrcycles.core.search.proposals import Found
+from xrcycles.core.settings import SURE
 from xrcycles.datasets import injection_molding
 
 RIGHT = 0.9  # The F1 that a sure confidence is to promise.
@@ -193,7 +194,7 @@ def report(samples):
     for name, rows in groups.items():
         row(name, rows.sum(), *(f"{f1[rows].mean():.3f}" for f1 in (fitted, unseen, best)))
 
-    sure = left_out(samples, fit_confidence, confidence_in) >= confidence.SURE
+    sure = left_out(samples, fit_confidence, confidence_in) >= SURE
     right = np.array([sample.final_f1 >= RIGHT for sample in samples])
     table(
         "Confidence, with the source left out", "series", "right, of the sure", "sure, of the right"

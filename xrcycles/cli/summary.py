@@ -9,6 +9,7 @@ import xarray as xr
 from xrcycles.analysis.carriers import CARRIES, lines_of, repetition
 from xrcycles.cli.messages import one_line
 from xrcycles.core.diagram.selection import Status
+from xrcycles.core.settings import SURE
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.reading.clock import readable
 from xrcycles.labelled.reading.layout import lay_out
@@ -19,7 +20,6 @@ from xrcycles.labelled.result.trimming import trimmed
 
 SUMMARISED = 20  # Series that get a line each; the rest are counted.
 LISTED = 12  # Sensors that are named in a list.
-SURE = 0.7  # Below this confidence, the user is told how to point at a cycle.
 
 
 def summary(data: xr.Dataset, result: xr.Dataset) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 from xrcycles.core.arrays import medians
 from xrcycles.core.diagram import runs
 from xrcycles.core.diagram.minima import Minima, Places
-from xrcycles.core.diagram.selection import Cycles, Status, cycles_between, select
+from xrcycles.core.diagram.selection import TYPICAL, Cycles, Status, cycles_between, select
 from xrcycles.core.diagram.thresholds import Expected, complete_thresholds, in_surrogate_units
 from xrcycles.core.outline import Outline
 from xrcycles.core.run_figures import Traced, with_runs
-from xrcycles.core.settings import Given, Settings
+from xrcycles.core.settings import UNSURE, Given, Settings
 
 Thresholds = tuple[np.ndarray, np.ndarray]
 
@@ -29,7 +29,8 @@ class Findings(NamedTuple):
 
 
 def needs_model(given: Given, settings: Settings) -> bool:
-    return bool(np.isnan(given.epsilon + given.delta).any()) or settings.surrogate_needs_model
+    """Method 3 reads omitted thresholds off its diagram alone."""
+    return (given.lacks_thresholds and not settings.is_over_lags) or settings.surrogate_needs_model
 
 
 def expected(outline: Outline, covered: np.ndarray) -> Expected:
@@ -54,7 +55,17 @@ def conclude(found: Findings, given: Given, settings: Settings) -> Cycles:
     if refused.any():
         status = np.where(refused, Status.no_cycles, status)
         cycles = _cycles(found, thresholds, status, omitted, settings, ~refused)
-    return cycles
+    return _with_own_period(cycles, found.outline, omitted & settings.is_over_lags)
+
+
+def _with_own_period(cycles: Cycles, outline: Outline, rows: np.ndarray) -> Cycles:
+    """Method 3 times its period between the lags. It is in doubt if the cycles are of another."""
+    rows = rows & (cycles.n_cycles > 0) & (outline.period > 0)
+    disagree = rows & (abs(cycles.period - outline.period) > TYPICAL * outline.period)
+    return cycles._replace(
+        period=np.where(rows, outline.period, cycles.period),
+        confidence=np.where(disagree, np.minimum(cycles.confidence, UNSURE), cycles.confidence),
+    )
 
 
 def _completed(
@@ -62,6 +73,9 @@ def _completed(
 ) -> Thresholds:
     outline = found.outline
     if settings.method != "auto":
+        if settings.is_over_lags:  # Those that it has not found are as without cycles.
+            epsilon = np.where(np.isnan(epsilon), outline.epsilon, epsilon)
+            delta = np.where(np.isnan(delta), outline.delta, delta)
         known, strict = expected(outline, found.covered), bool(settings.min_period)
         return complete_thresholds(found.minima, epsilon, delta, known, strict)
     return (

@@ -9,10 +9,11 @@ from xrcycles.core import fleet
 from xrcycles.core.arrays import padded
 from xrcycles.core.conclusion import Findings, conclude, expected, needs_model
 from xrcycles.core.diagram.minima import Minima, Places, extremes, place_points, place_times
-from xrcycles.core.diagram.persistence import diagrams
+from xrcycles.core.diagram.persistence import Diagram, diagrams
 from xrcycles.core.diagram.selection import Cycles, Status
 from xrcycles.core.diagram.thresholds import in_surrogate_units
 from xrcycles.core.outline import Outline
+from xrcycles.core.periodic.reading import read_diagram
 from xrcycles.core.run_figures import Traced
 from xrcycles.core.samples.sampling import batches
 from xrcycles.core.settings import Given, Settings
@@ -52,8 +53,12 @@ def learn(stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settin
 def cycles_of(tile: Tile, settings: Settings) -> Cycles:
     batch, values, outline = tile.batch, tile.surrogate.values, tile.outline
     lowest, highest = extremes(values)
-    wanted = wanted_pairs(tile.given, lowest, highest, outline, batch.pace.covered, settings)
-    found, gap = diagrams(values, *wanted), outage(batch.pace.gap, outline, settings)
+    if tile.pairs is not None and tile.given.lacks_thresholds:
+        found, outline = _read_over_lags(tile, tile.pairs, lowest, highest, settings)
+    else:
+        wanted = wanted_pairs(tile.given, lowest, highest, outline, batch.pace.covered, settings)
+        found = diagrams(values, *wanted)
+    gap = outage(batch.pace.gap, outline, settings)
     places = place_points(batch, tile.surrogate, found.birth_index, gap)
     minima = Minima(found.birth, found.death, places, found.n_pairs, lowest, highest)
     reference = None
@@ -67,6 +72,21 @@ def cycles_of(tile: Tile, settings: Settings) -> Cycles:
         traced = Traced(tile.runs, ends, tile.intervals, batch.origin)
     known = tile.status, batch.pace.covered, outline, batch.pace.step
     return conclude(Findings(minima, *known, traced, reference), tile.given, settings)
+
+
+def _read_over_lags(
+    tile: Tile, pairs: np.ndarray, lowest: np.ndarray, highest: np.ndarray, settings: Settings
+) -> tuple[Diagram, Outline]:
+    """As much of method 3's diagram as the result needs, and what the whole of it tells."""
+    values, given = tile.surrogate.values, tile.given
+    epsilon, delta = in_surrogate_units(
+        given.epsilon, given.delta, lowest, highest, settings.relative
+    )
+    whole = diagrams(values, values.shape[1])
+    outline = read_diagram(values, pairs, whole, epsilon, delta, tile.batch.pace.step, settings)
+    passing = whole.death - whole.birth > np.fmin(delta, outline.delta)[:, None]
+    width = passing.sum(axis=1).max(initial=settings.max_pairs)
+    return whole.first(width), outline
 
 
 def wanted_pairs(

@@ -7,6 +7,9 @@ import numpy as np
 
 DURATIONS = ("delay", "min_period", "max_period", "max_gap", "min_wait")  # Of the settings.
 STAMP_ROUNDING = 1e-9  # Durations that differ by this share are equal.
+SAME_LEVEL = 1.4  # Periods, or numbers of cycles, that are within this factor are of one level.
+SURE = 0.7  # A confidence to act on.
+UNSURE = 0.65  # The highest confidence where two levels are close.
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,10 @@ class Settings:
         """Whether a value stands until the next one."""
         return self.interpolation == "previous"
 
-    def allows(self, period: Any) -> Any:
-        """Whether a period, or each of an array, is within the limits."""
-        return (period >= (self.min_period or 0)) & (period <= (self.max_period or np.inf))
+    def allows(self, period: Any, slack: Any = 0) -> Any:
+        """Whether a period, or each of an array, is within the limits but for the `slack`."""
+        least, most = self.min_period or 0, self.max_period or np.inf
+        return (period + slack >= least) & (period - slack <= most)
 
     @property
     def surrogate_needs_model(self) -> bool:
@@ -68,6 +72,10 @@ class Given(NamedTuple):
     like: (
         np.ndarray
     )  # (series, 1): each one's `Decoder`; or (series, number): an example's times and values
+
+    @property
+    def lacks_thresholds(self) -> bool:
+        return bool(np.isnan(self.epsilon + self.delta).any())
 
     def rows(self, rows: slice | np.ndarray) -> "Given":
         return Given(*(field[rows] for field in self))

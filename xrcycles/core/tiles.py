@@ -13,7 +13,7 @@ from xrcycles.core.samples.sampling import Batch, batches, prepare
 from xrcycles.core.settings import STAMP_ROUNDING, Given, Settings
 from xrcycles.core.surrogates import Surrogate
 from xrcycles.core.surrogates.distance import Reference, distances
-from xrcycles.core.surrogates.lags import lag_grid, lag_sums, lag_surrogate
+from xrcycles.core.surrogates.lags import LagSums, lag_grid, lag_sums, lag_surrogate
 from xrcycles.core.surrogates.reference import embedding, find_reference, reference_time
 
 
@@ -28,6 +28,7 @@ class Tile(NamedTuple):
     reference: np.ndarray  # Its time, or NaN.
     runs: Runs | None = None
     intervals: Intervals | None = None
+    pairs: np.ndarray | None = None  # In method 3: how many each value is the mean of.
 
 
 def tiles(
@@ -42,11 +43,22 @@ def tiles(
             yield Tile(
                 batch, options, status, *fleet.trace_each(batch, wanted, options, time, settings)
             )
+        elif settings.is_over_lags:
+            yield tile_of_lags(batch, options, status, lag_sums(batch, settings), settings)
         else:
             outline = fleet.outline_each(batch, wanted, options, settings)
             yield Tile(
                 batch, options, status, outline, *_measured(batch, options, outline, settings)
             )
+
+
+def tile_of_lags(
+    batch: Batch, given: Given, status: np.ndarray, sums: LagSums, settings: Settings
+) -> Tile:
+    """Method 3 has no reference, and learns nothing before it has its diagram."""
+    surrogate, count = lag_surrogate(sums, settings.average), len(status)
+    outline, reference = Outline.over(count, ()), np.full(count, np.nan)
+    return Tile(batch, given, status, outline, surrogate, reference, pairs=sums.pairs)
 
 
 def status_of(batch: Batch) -> np.ndarray:
@@ -59,7 +71,7 @@ def status_of(batch: Batch) -> np.ndarray:
 def _measured(
     batch: Batch, given: Given, outline: Outline, settings: Settings
 ) -> tuple[Surrogate, np.ndarray]:
-    """The surrogate of methods 1 to 3, and the time of the reference."""
+    """The surrogate of methods 1 and 2, and the time of the reference."""
     _, dimension = embedding(settings, outline.extent, batch.pace.step)
     if (dimension == dimension[0]).all():
         reference = choose_reference(batch, given, outline.extent, settings)
@@ -85,9 +97,7 @@ def choose_reference(
 
 
 def build(batch: Batch, reference: Reference, settings: Settings) -> Surrogate:
-    """The surrogate of methods 1 to 3, and that of "auto" where it has no model."""
-    if settings.is_over_lags:
-        return lag_surrogate(lag_sums(batch, settings), settings.average)
+    """The surrogate of methods 1 and 2, and that of "auto" where it has no model."""
     if settings.method == "auto":
         return fleet.flat_surrogate(batch)
     values = distances(batch, reference, settings)

@@ -9,13 +9,13 @@ from xrcycles.core.learn.fit import Fit, Recipe
 from xrcycles.core.learn.marks import Waiting
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.search.choice import SAME_LEVEL, Ranking, is_near
+from xrcycles.core.search.choice import Ranking, is_near
 from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.kinds import with_kinds
 from xrcycles.core.search.leftovers import with_further_runs
 from xrcycles.core.search.pattern import with_pattern
 from xrcycles.core.search.rough import Rough, rough_runs
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import SAME_LEVEL, Settings
 
 # A cycle that saves fewer nats than this is faint, and is told by its timing as much as by its
 # looks. Timing counts for as many times more as it falls short, up to RIGID.

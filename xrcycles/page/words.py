@@ -5,12 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.core.diagram.selection import Status
+from xrcycles.core.settings import SURE
 from xrcycles.labelled.reading.clock import readable
 from xrcycles.labelled.result.results import MOST_UNEXPLAINED, period_between
 from xrcycles.labelled.result.schema import GIVEN
 from xrcycles.page.runs import kind_names
 
-SURE = 0.7
 WITHOUT_CYCLES = {
     Status.no_cycles: "No cycles were found. If you see some, mark a few runs below.",
     Status.constant: "No sensor varies.",

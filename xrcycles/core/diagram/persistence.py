@@ -30,6 +30,10 @@ class Diagram(NamedTuple):
     death_index: np.ndarray
     n_pairs: np.ndarray  # The size of each whole diagram.
 
+    def first(self, count: int) -> "Diagram":
+        """A copy with no more than so many pairs in each row."""
+        return Diagram._make([*(field[:, :count].copy() for field in self[:-1]), self.n_pairs])
+
 
 def diagrams(
     values: np.ndarray, keep: np.ndarray | int, floor: np.ndarray | float = np.inf

@@ -13,10 +13,8 @@ import numpy as np
 from xrcycles.core.diagram.cliff import CLEAR_SCORE
 from xrcycles.core.search.candidates import Candidate
 from xrcycles.core.search.judge import MIN_LOG_RATIO
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import SAME_LEVEL, Settings
 
-# Candidates whose periods, or numbers of cycles, are within this factor are of one level.
-SAME_LEVEL = 1.4
 # A template of so few samples, at lengths that vary this much, fits any flicker of a last digit.
 FEW_SAMPLES, ERRATIC = 6, 0.6
 # Another candidate takes nothing from one unless it has this many times the coverage.

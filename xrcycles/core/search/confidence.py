@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.judge import MIN_LOG_RATIO
-
-SURE = 0.7  # A confidence to act on.
-UNSURE = 0.65  # The highest confidence where two levels are close.
+from xrcycles.core.settings import UNSURE
 
 
 class Grounds(NamedTuple):

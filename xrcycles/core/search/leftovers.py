@@ -14,11 +14,11 @@ from xrcycles.core.arrays import stretch_sums
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.sampling import Series
-from xrcycles.core.search.confidence import SURE, confidence_of
+from xrcycles.core.search.confidence import confidence_of
 from xrcycles.core.search.kinds import MAX_KINDS
 from xrcycles.core.search.proposals import Found, best_cycles, varying_signal
 from xrcycles.core.search.rough import Rough, rough_runs
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import SURE, Settings
 
 # This share of the changes from one sample to the next are no part of a large one.
 USUAL = 0.9

@@ -18,7 +18,7 @@ from xrcycles.core.search.learner import Learner, budget_of, learners
 from xrcycles.core.search.periods import Period, propose_periods
 from xrcycles.core.search.returns import Returns, propose_returns
 from xrcycles.core.search.template import extent
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import SAME_LEVEL, Settings
 
 # A diagram is cheap, so it is taken of this many times more cells than a template learns from.
 DIAGRAM_BUDGETS = 8
@@ -89,7 +89,7 @@ def all_candidates(learner: Learner, periods: list[Period], settings: Settings) 
         found += fits
         if any(choice.is_final(fit) and settings.allows(fit.period) for fit in fits):
             # Only a level within it can matter now.
-            longest = period.length / choice.SAME_LEVEL
+            longest = period.length / SAME_LEVEL
             inner = [other for other, is_weak in untried if other.length < longest and not is_weak]
             return found + _templates(learner, inner[:1])
         if period.is_faint_but_steady and not any(map(choice.is_real, fits)):

@@ -12,8 +12,8 @@ from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.streaming.borders import Borders, Keep
 from xrcycles.core.streaming.rows import Rows, joined
 from xrcycles.core.streaming.survey import Plan
-from xrcycles.core.surrogates.lags import LagSums, grid_at, lag_sums, lag_surrogate, summed_squares
-from xrcycles.core.tiles import Tile
+from xrcycles.core.surrogates.lags import LagSums, grid_at, lag_sums, summed_squares
+from xrcycles.core.tiles import tile_of_lags
 
 
 def one_sensor(sensor: int, so_far: object, piece: int, rows: Rows) -> Rows:
@@ -88,6 +88,5 @@ def _lag_count(plan: Plan) -> int:
 
 
 def _cycles(plan: Plan, batch: Batch, sums: LagSums) -> Cycles:
-    surrogate, none = lag_surrogate(sums, plan.settings.average), np.full(1, np.nan)
-    tile = Tile(batch, plan.given, plan.status, plan.outline, surrogate, none)
+    tile = tile_of_lags(batch, plan.given, plan.status, sums, plan.settings)
     return pipeline.cycles_of(tile, plan.settings)

@@ -99,8 +99,7 @@ def _close_pairs(borders: Borders, values: np.ndarray, rows: int) -> tuple[Diagr
     )
     found, left = open_diagram(values, keep[0], floor[0])
     count = _worth_keeping(found.death[0] - found.birth[0], floor[0], covered[0], plan)
-    *pairs, n_pairs = found
-    return Diagram._make([*(field[:, :count].copy() for field in pairs), n_pairs]), left
+    return found.first(count), left
 
 
 def _worth_keeping(persistence: np.ndarray, floor: float, covered: float, plan: Plan) -> int:

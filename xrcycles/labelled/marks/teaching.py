@@ -10,8 +10,7 @@ from xrcycles.core.learn.choice import learn_marked
 from xrcycles.core.learn.holdout import FOUND, UNJUDGED, Doubts, Trial
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.samples.sampling import Series, prepare
-from xrcycles.core.search.confidence import SURE
-from xrcycles.core.settings import Settings
+from xrcycles.core.settings import SURE, Settings
 from xrcycles.labelled.marks.reading import Read
 from xrcycles.labelled.reading.clock import Clock
 
