@@ -5,6 +5,7 @@ arrays from its caller, and uses `less`, `more` and `signed` for `min`, `max` an
 compiles each of those, and each allocation, as a further function for every type.
 """
 
+import gc
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -12,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic, lower_builtin, overload, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,8 +23,32 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 COPIED_VALUES = 2**18  # Up to this many, a copy costs less than a kernel for another type saves.
 
 
+class _CollectorPause(event.Listener):
+    """Compiling makes millions of objects, and a fifth of its time would go into collecting them.
+
+    So Python's cycle collector rests while a kernel of this package compiles. Numba compiles one
+    function at a time, with its callees within it.
+    """
+
+    def __init__(self) -> None:
+        self.was_enabled: list[bool] = []
+
+    def on_start(self, compiling: Any) -> None:
+        self.was_enabled.append(gc.isenabled())
+        if compiling.data["dispatcher"].py_func.__module__.startswith("xrcycles."):
+            gc.disable()
+
+    def on_end(self, compiling: Any) -> None:
+        if self.was_enabled.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["no_rewrites"] = True  # They serve array expressions, which kernels do not have.
     options.setdefault("_nrt", False)  # Without allocations, arrays need no reference counts.
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
