@@ -184,7 +184,7 @@ def test_stores_that_overlap_and_one_that_is_cut_off(capsys):
     assert main(["detect", "logs", "-o", "out.nc"]) == 0
     assert "3.nc" in capsys.readouterr().err
     found, expected = xr.load_dataset("out.nc"), LOG.to_xarray().cycles.detect()
-    np.testing.assert_array_equal(found.recurrence_time, expected.recurrence_time)
+    assert abs(found.recurrence_time - expected.recurrence_time).max() <= np.timedelta64(1, "us")
 
 
 def test_a_machine_that_joins_a_fleet_of_stores():

@@ -138,7 +138,7 @@ def test_the_decoder_has_no_number_of_its_own():
     arithmetic = {0, 1, 2, 0.5, 1e-9, 1e-12}
     fixed = {
         "MAX_KINDS", "SHAPE_PHASES", "BLOCK_MOVES", "COST_CELLS", "FACTORS", "LOG_CURVATURE",
-        "BITS_OF_ONE", "SPARE_CELLS", "SIDES", "SUMS",
+        "BITS_OF_ONE", "SPARE_CELLS", "SIDES", "SUMS", "AT_A_TIME", "MEAN", "PATIENCE", "BEFORE",
     }  # fmt: skip
     loose = []
     for path in Path(xrcycles.core.decode.__file__).parent.glob("*.py"):

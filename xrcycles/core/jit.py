@@ -48,7 +48,6 @@ event.register("numba:compile", _CollectorPause())
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options["no_rewrites"] = True  # They serve array expressions, which kernels do not have.
     options.setdefault("_nrt", False)  # Without allocations, arrays need no reference counts.
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.fit import Fit, Recipe
 from xrcycles.core.learn.marks import Waiting
@@ -40,7 +41,7 @@ def teach_rough(series: Series, rough: Rough, ranking: Ranking, settings: Settin
     """Runs that are like no others are not taught, and kinds that are never found are dropped."""
     verdict = ranking.best.verdict
     faintness = FAINT_CYCLE * verdict.n_cycles / max(verdict.log_ratio, 1)
-    stiffness = float(np.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
+    stiffness = float(quick.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
     recipe = Recipe(Waiting(rough.waits, rough.continuous), stiffness=stiffness)
     fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, recipe)
     return _allowing_quick_runs(fit.of_found_kinds())
@@ -62,8 +63,8 @@ def agreement(rough: Rough, fit: Fit) -> float:
     in_wait = (within < 0) & (rough.waits.holding(found.middle) >= 0)
 
     # A found run that is much longer than a rough one may have its middle in the wait.
-    hit = np.isin(np.arange(len(runs.start)), within)
-    around = np.intersect1d(found.holding(runs.middle)[~hit], np.flatnonzero(in_wait))
+    hit = quick.isin(np.arange(len(runs.start)), within)
+    around = set(found.holding(runs.middle)[~hit].tolist()) & set(np.flatnonzero(in_wait).tolist())
     counted = len(runs.start) + np.count_nonzero(within >= 0) + np.count_nonzero(in_wait)
     return 2 * int(hit.sum() + len(around)) / max(int(counted), 1)
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import quantiles
 from xrcycles.core.samples.scaling import GOLDEN
 
 SAMPLED_ROWS = 2048  # Enough for the quantiles of the bulk.
+SAMPLED_AT = np.sort(np.arange(SAMPLED_ROWS) * GOLDEN % 1)
 BULK = [0.02, 0.98]  # A heartbeat's spike reaches into these quantiles; rare glitches do not.
 FENCE = 8  # A glitch lies this many times the bulk's width outside it.
 # Values beyond this share of that distance are an event, such as a rare run, if so many follow each
@@ -41,12 +43,12 @@ def sampled_rows(values: np.ndarray) -> np.ndarray:
     """A few that are spread evenly, but in step with no cycle."""
     if len(values) <= SAMPLED_ROWS:
         return values
-    return values[np.sort(np.arange(SAMPLED_ROWS) * GOLDEN % 1 * len(values)).astype(int)]
+    return values[(SAMPLED_AT * len(values)).astype(int)]
 
 
 def set_fences(values: np.ndarray) -> Fences:
     """For values over (time, sensor)."""
-    low, high = np.nan_to_num(quantiles(sampled_rows(values)[None].astype(float), BULK)[:, 0])
+    low, high = quick.nan_to_zero(quantiles(sampled_rows(values)[None].astype(float), BULK)[:, 0])
     return Fences((low + high) / 2, np.where(high > low, (FENCE + 0.5) * (high - low), np.inf))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import centres, running_total
 from xrcycles.core.cells.signal import Reading, Signal
 
@@ -47,7 +48,7 @@ class Cells:
         joined = self.values.copy()
         means = joined.reshape(self.members, 2, -1, len(self.cuts))[:, 0]
         jumps = (means[..., cuts] - means[..., cuts - 1]).cumsum(axis=2)
-        means[..., cuts[0] :] -= jumps.repeat(np.diff(cuts, append=len(self.cuts)), axis=2)
+        means[..., cuts[0] :] -= jumps.repeat(quick.diff_to(cuts, len(self.cuts)), axis=2)
         return joined
 
 
@@ -140,7 +141,7 @@ class Grid:
     def clip(self, times: np.ndarray, middles: np.ndarray) -> np.ndarray:
         """Keep each time within the segment of the cell with that centre."""
         segment = self.segment_of(middles)
-        return np.clip(times, self.first[segment], self.last[segment])
+        return quick.clip(times, self.first[segment], self.last[segment])
 
     def segment_of(self, middles: np.ndarray) -> np.ndarray:
         """The number of outages before the cells with these `middles`."""
@@ -150,6 +151,6 @@ class Grid:
         """The number of the cell nearest to a time, or to each of several."""
         segment = np.maximum(self.first.searchsorted(time, side="right") - 1, 0)
         index = np.round((time - self.anchor) / self.width - self._skipped[segment])
-        return np.clip(index, self._offsets[segment], self._offsets[segment + 1] - 1).astype(
+        return quick.clip(index, self._offsets[segment], self._offsets[segment + 1] - 1).astype(
             np.int64
         )

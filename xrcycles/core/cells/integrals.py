@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xrcycles.core.jit import kernel, kernel_part, less, more, prefetch, read_only, signed
-from xrcycles.core.lanes import LANES, load, root, spread, store
+from xrcycles.core.lanes import LANES, load, spread, store
 
 TABLE_ROWS = 2**15  # The most that a table has,
 MIN_STRIDE = 8  # and the fewest samples from one of them to the next.
@@ -143,15 +143,19 @@ def _moments(
     parts = seen.shape[1] // count
     for group in range(groups):
         for k in range(count):
-            for j in range(0, columns, LANES):
-                values, squares, time = spread(0), spread(0), 0.0
-                for part in range(k * parts, (k + 1) * parts):
-                    values = values + load(sums, (group, part, 0, j))
-                    squares = squares + load(sums, (group, part, 1, j))
-                    time += seen[group, part]
-                share = 1 / time if time > least[group, k] > 0 else np.nan
-                mean, scale = values * share, load(factor, (group * columns + j,))
-                store(out, (group, k, 0, j), mean * scale)
-                store(out, (group, k, 1, j), root(squares * share - mean * mean) * scale)
-                empty |= not share > 0
+            first, time = k * parts, 0.0
+            for part in range(first, first + parts):
+                time += seen[group, part]
+            share = 1 / time if time > least[group, k] > 0 else np.nan
+            empty |= not share > 0
+            for j in range(columns):
+                values, squares = sums[group, first, 0, j], sums[group, first, 1, j]
+                for part in range(first + 1, first + parts):
+                    values, squares = (
+                        values + sums[group, part, 0, j],
+                        squares + sums[group, part, 1, j],
+                    )
+                mean, scale = values * share, factor[group * columns + j]
+                out[group, k, 0, j] = mean * scale
+                out[group, k, 1, j] = np.sqrt(abs(squares * share - mean * mean)) * scale
     return empty

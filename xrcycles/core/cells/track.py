@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.grid import Grid
 
 BLOCK_VALUES = 2**17  # Read at a time, so that the integrals stay in the cache.
@@ -13,7 +14,7 @@ FINENESS = 2.0**20  # Positions are multiples of one over this, so sums of them 
 
 def exact(cells: np.ndarray) -> np.ndarray:
     """Rounded so that a series gets the same bits wherever on a track it lies."""
-    return np.round(cells * FINENESS) / FINENESS
+    return np.rint(cells * FINENESS) / FINENESS
 
 
 class Track(NamedTuple):
@@ -36,7 +37,7 @@ class Track(NamedTuple):
 
     def limits(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first cell from the break before each of these, and the cell of the next break."""
-        walls = np.append(np.flatnonzero(self.breaks), len(self.breaks))
+        walls = np.concatenate((self.breaks.nonzero()[0], [len(self.breaks)]))
         following = walls.searchsorted(cells, "right")
         return walls[following - 1], walls[following]
 
@@ -44,7 +45,7 @@ class Track(NamedTuple):
         """The times of positions. Each counts on from the cell `near` it, past any break."""
         first, stop = self.limits(near)
         cell = np.minimum(
-            np.maximum(np.floor(np.nan_to_num(position)).astype(int), first), stop - 1
+            np.maximum(np.floor(quick.nan_to_zero(position)).astype(int), first), stop - 1
         )
         return self.times[cell] + (position - cell - 0.5) * self.width
 
@@ -53,7 +54,7 @@ class Track(NamedTuple):
         first, stop = self.series.searchsorted([series, series + 1])
         times = self.times[first:stop]
         cell = ((times[1:] + times[:-1]) / 2).searchsorted(time)
-        return first + cell + np.clip(0.5 + (time - times[cell]) / self.width, 0, 1 - 1e-6)
+        return first + cell + quick.clip(0.5 + (time - times[cell]) / self.width, 0, 1 - 1e-6)
 
 
 def cells_near_samples(grid: Grid, reach: float) -> np.ndarray:

@@ -6,29 +6,49 @@ the next are compared with their usual values. Each counts by how little it vari
 Changes ignore drift, and far ones count little if the pace varies.
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from xrcycles.core.cells.track import FINENESS, Track
 from xrcycles.core.decode.constants import Constants
 from xrcycles.core.decode.model import Edges
-from xrcycles.core.jit import kernel, kernel_part, less, more, signed, summing_kernel
+from xrcycles.core.jit import kernel, kernel_part, less, more, signed
+from xrcycles.core.lanes import (
+    SINGLE_LANES,
+    if_greater,
+    lesser,
+    load_whole,
+    root,
+    spread_singles,
+    store_whole,
+    total,
+    whole_lanes,
+)
 
 # Rows of running sums besides those that are searched: for the refinements and the interpolation.
 SPARE_CELLS, SPARE_ROWS = 2, 8
+BEFORE, AFTER, FIRST_MIDDLE, LAST_MIDDLE = range(4)  # The rows of `_points`.
 SIDES = 3  # A parabola goes through the best position, one below it, and one above.
+Array = np.ndarray
+Surroundings = tuple[Array, Array, Array, int, Array, Array, Array, Array]
 
 
 def changes_around(
     track: Track, position: np.ndarray, near: np.ndarray, knots: np.ndarray, constants: Constants
 ) -> np.ndarray:
     """Over (edge, point, 2, sensor); NaN past a break, as seen from the cell `near` each edge."""
-    points, (fine, walls) = len(knots) - 2, _fine_cells(track, near)
-    out, sums = (
-        np.empty((len(near), points, fine.shape[1]), np.float32),
-        _sums(track, knots, constants),
-    )
-    _read_changes(fine, walls, knots * track.parts, position * track.parts, sums, out)
-    return out.reshape(len(near), points, *track.fine.shape[1:])
+    count, shape = len(near), (len(knots) - 2, *track.fine.shape[1:])
+    changes = np.empty((count, whole_lanes(size := math.prod(shape))), np.float32)
+    # This is a search that tries one position, and so leaves the changes there.
+    once, any_sort = np.ones(count, np.int64), np.zeros(count, np.int64)
+    nothing = np.zeros((1, 2, changes.shape[1]), np.float32)
+    _slide(
+        *_surroundings(track, track.limits(near), knots, constants), position, once, (0.0, 0, 0.0),
+        (1.0, 1.0), any_sort, nothing, changes, position.copy(),
+    )  # fmt: skip
+    return changes[:, :size].reshape(count, *shape)
 
 
 def best_positions(
@@ -46,90 +66,97 @@ def best_positions(
     variance = np.concatenate([usual.variance, usual.variance + constants.break_variance * size])
     first, stop = track.limits(near)
     sort = sort + len(size) * (np.minimum(guess - first, stop - guess) < usual.knots[-1])
-    mean, precision = (
-        np.ascontiguousarray(part.reshape(*part.shape[:2], -1), np.float32)
-        for part in (np.concatenate([usual.mean] * 2), 1 / (constants.edge_freedom * variance))
-    )
+    count = usual.mean[0].size
+    table = np.zeros((len(variance), 2, whole_lanes(count)), np.float32)
+    table[: len(size), 0, :count] = table[len(size) :, 0, :count] = usual.mean.reshape(-1, count)
+    table[:, 1, :count] = 1 / (constants.edge_freedom * variance.reshape(-1, count))
+
     # The positions tried are multiples of the step, so an edge does not depend on its guess.
     reach, step = np.minimum(room, constants.search_reach), constants.search_step
     lowest, highest = np.ceil((guess - reach) / step), np.floor((guess + reach) / step)
-    tries = np.column_stack([lowest, np.maximum(highest, lowest)]).astype(np.int64)
-    search = step, constants.refinements, constants.pull
-    loss = constants.edge_freedom, constants.unseen_error
-    (fine, walls), sums = _fine_cells(track, near), _sums(track, usual.knots, constants)
-    found, changes = guess.astype(float), np.empty(mean.shape[1:], np.float32)
-    _slide(
-        fine, walls, usual.knots, track.parts, search, loss, tries, sort, mean, precision, sums,
-        changes, found,
-    )  # fmt: skip
+    tries = np.maximum(highest - lowest, 0).astype(np.int64) + 1
+    search = float(step), int(constants.refinements), float(constants.pull)
+    loss = float(constants.edge_freedom), float(constants.unseen_error)
+    found, changes = guess.astype(float), np.empty((1, table.shape[2]), np.float32)
+    around = _surroundings(track, (first, stop), usual.knots, constants)
+    _slide(*around, lowest * step, tries, search, loss, sort, table, changes, found)
     return found
 
 
-def _fine_cells(track: Track, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The narrow cells over (cell, channel), and for each edge those at the breaks around it."""
-    return track.fine.reshape(len(track.fine), -1), np.column_stack(
-        track.limits(near)
-    ) * track.parts
+def _surroundings(
+    track: Track, limits: tuple[np.ndarray, np.ndarray], knots: np.ndarray, constants: Constants
+) -> Surroundings:
+    """The first arguments of `_slide`. The `limits` are the breaks around each edge."""
+    fine, parts = track.fine.reshape(len(track.fine), -1), track.parts
+    narrow_knots = tuple((knots * parts).tolist())
+    cells = max(map(abs, narrow_knots)) + (constants.search_reach + SPARE_CELLS) * parts
+    rows, channels = int(2 * cells) + SPARE_ROWS, fine.shape[1]
+    sums = np.zeros(rows * channels + SINGLE_LANES, np.float32)
+    at_knots = np.zeros(len(knots) * channels + SINGLE_LANES, np.float32)
+    return (
+        fine,
+        *limits,
+        parts,
+        knots * float(parts),
+        _points(narrow_knots, channels),
+        sums,
+        at_knots,
+    )
 
 
-def _sums(track: Track, knots: np.ndarray, constants: Constants) -> np.ndarray:
-    """Room for the running sums around an edge, and for those at the knots."""
-    cells = abs(knots).max() + constants.search_reach + SPARE_CELLS
-    rows = int(2 * cells * track.parts) + SPARE_ROWS + len(knots)
-    return np.empty((rows, track.fine[0].size), np.float32)
+@lru_cache
+def _points(knots: tuple[float, ...], channels: int) -> np.ndarray:
+    """Over the channels of one point after the other, and padded: one over the length of the
+    interval before it, the same after it, and the middles of the two."""
+    lengths, middles = np.diff(knots), np.add(knots[:-1], knots[1:]) / 2
+    each = np.repeat([1 / lengths[:-1], 1 / lengths[1:], middles[:-1], middles[1:]], channels, 1)
+    padding = whole_lanes(each.shape[1]) - each.shape[1]
+    return np.pad(each, ((0, 0), (0, padding))).astype(np.float32)
 
 
 @kernel
-def _read_changes(
-    fine: np.ndarray,
-    walls: np.ndarray,
-    knots: np.ndarray,
-    position: np.ndarray,
-    sums: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for edge in range(len(position)):
-        origin = _running_sums(fine, walls[edge], position[edge], sums[len(knots) :])
-        _changes(sums, origin, walls[edge], knots, 1.0, position[edge], out[edge])
-
-
-@summing_kernel
 def _slide(
     fine: np.ndarray,
-    walls: np.ndarray,
-    knots: np.ndarray,
+    first: np.ndarray,
+    stop: np.ndarray,
     parts: int,
+    knots: np.ndarray,
+    points: np.ndarray,
+    sums: np.ndarray,
+    at_knots: np.ndarray,
+    lowest: np.ndarray,
+    tries: np.ndarray,
     search: tuple[float, int, float],
     loss: tuple[float, float],
-    tries: np.ndarray,
     sort: np.ndarray,
-    mean: np.ndarray,
-    precision: np.ndarray,
-    sums: np.ndarray,
+    usual: np.ndarray,
     changes: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """`found` holds the guesses at first. Each step of the search tries one position."""
-    first_step, refinements, pull = search
+    """Try so many positions from the `lowest` on, and refine the best by parabolas.
+
+    `found` holds the guesses at first. `usual` has the mean and the precision of each sort. The
+    `changes` at the last position tried are left in each edge's row, if there is one.
+    """
+    (first_step, refinements, pull), channels = search, fine.shape[1]
     for edge in range(len(found)):
-        guess, wall = found[edge], walls[edge]
-        origin = _running_sums(fine, wall, guess * parts, sums[len(knots) :])
-        scanned = tries[edge, 1] - tries[edge, 0] + 1
+        guess, begin, end = found[edge], first[edge] * parts, stop[edge] * parts
+        origin = _running_sums(fine, begin, end, guess * parts, sums)
         best, at, step, below = np.inf, guess, first_step / 2, 0.0
-        for number in range(scanned + SIDES * refinements):
-            side = (number - scanned) % SIDES
-            tried = (
-                (tries[edge, 0] + number) * first_step
-                if number < scanned
-                else at + (side - 1) * step
+        for number in range(tries[edge] + SIDES * refinements):
+            is_scan, side = number < tries[edge], (number - tries[edge]) % SIDES
+            tried = lowest[edge] + number * first_step if is_scan else at + (side - 1) * step
+            _interpolate(sums, channels, knots, tried * parts, origin, at_knots)
+            walls = begin - tried * parts, end - tried * parts
+            row = less(edge, len(changes) - 1)
+            cost = _misfit(
+                at_knots, channels, points, walls, usual, sort[edge], loss, is_scan, changes, row
             )
-            _changes(sums, origin, wall, knots, parts, tried * parts, changes)
-            is_scan = number < scanned
-            cost = _misfit(changes, mean[sort[edge]], precision[sort[edge]], loss, is_scan)
-            cost += pull * (tried - (guess if is_scan else found[edge])) ** 2
+            cost += pull * (tried - found[edge]) * (tried - found[edge])
             if is_scan:
                 best, at = less(cost, best), tried if cost < best else at
-                found[edge] = at
+                if number == tries[edge] - 1:
+                    found[edge] = at
             elif side == 0:
                 below = cost
             elif side == 1:
@@ -142,77 +169,76 @@ def _slide(
 
 
 @kernel_part
-def _running_sums(fine: np.ndarray, wall: np.ndarray, middle: float, sums: np.ndarray) -> int:
+def _running_sums(fine: np.ndarray, begin: int, end: int, middle: float, sums: np.ndarray) -> int:
     """Sum the narrow cells around a position, less the middle one. Return where the sums begin."""
-    origin = signed(np.floor(middle)) - len(sums) // 2
-    centre = fine[less(more(origin + len(sums) // 2, wall[0]), wall[1] - 1)]
-    for channel in range(sums.shape[1]):
-        sums[0, channel] = 0.0
-    for row in range(1, len(sums)):
-        cell = fine[less(more(origin + row - 1, wall[0]), wall[1] - 1)]
-        for channel in range(sums.shape[1]):
-            sums[row, channel] = sums[row - 1, channel] + (cell[channel] - centre[channel])
+    channels = fine.shape[1]
+    rows = (len(sums) - SINGLE_LANES) // channels
+    origin = signed(np.floor(middle)) - rows // 2
+    centre = less(more(origin + rows // 2, begin), end - 1)
+    for row in range(1, rows):
+        cell, at = less(more(origin + row - 1, begin), end - 1), row * channels
+        for channel in range(channels):
+            sums[at + channel] = sums[at - channels + channel] + (
+                fine[cell, channel] - fine[centre, channel]
+            )
     return origin
 
 
 @kernel_part
-def _changes(
+def _interpolate(
     sums: np.ndarray,
-    origin: int,
-    wall: np.ndarray,
+    channels: int,
     knots: np.ndarray,
-    scale: float,
     position: float,
+    origin: int,
     out: np.ndarray,
 ) -> None:
-    """The first rows of `sums` get the running sums at the knots, by cubic interpolation."""
+    """The running sums at the knots, by cubics. Each overwrites what the last wrote too far."""
     for knot in range(len(knots)):
-        at = position + knots[knot] * scale - origin
-        row, part = len(knots) + signed(at), np.float32(at - signed(at))
-        rest, half = np.float32(1) - part, np.float32(0.5)
-        outer_left, outer_right = -half * part * rest * rest, -half * part * part * rest
-        left, right = rest - 2 * outer_left + outer_right, part - 2 * outer_right + outer_left
-        for channel in range(sums.shape[1]):
-            sums[knot, channel] = (
-                outer_left * sums[row - 1, channel]
-                + np.float32(left) * sums[row, channel]
-                + np.float32(right) * sums[row + 1, channel]
-                + outer_right * sums[row + 2, channel]
+        at = position + knots[knot] - origin
+        row, part = signed(at) * channels, at - signed(at)
+        outer_left, outer_right = -part * (1 - part) * (1 - part) / 2, -part * part * (1 - part) / 2
+        left, right = 1 - part - 2 * outer_left + outer_right, part - 2 * outer_right + outer_left
+        for j in range(0, channels, SINGLE_LANES):
+            value = (
+                outer_left * load_whole(sums, (row - channels + j,))
+                + left * load_whole(sums, (row + j,))
+                + right * load_whole(sums, (row + channels + j,))
+                + outer_right * load_whole(sums, (row + 2 * channels + j,))
             )
-    for point in range(len(out)):
-        first, middle, last = (
-            knots[point] * scale,
-            knots[point + 1] * scale,
-            knots[point + 2] * scale,
-        )
-        # The outer halves of both intervals may lie past a break, where the values stay level.
-        seen = (
-            wall[0] <= position + (first + middle) / 2 and position + (middle + last) / 2 <= wall[1]
-        )
-        before = np.float32(1 / (middle - first) if seen else np.nan)
-        after = np.float32(1 / (last - middle))
-        for channel in range(sums.shape[1]):
-            earlier = (sums[point + 1, channel] - sums[point, channel]) * before
-            out[point, channel] = (
-                sums[point + 2, channel] - sums[point + 1, channel]
-            ) * after - earlier
+            store_whole(out, (knot * channels + j,), value)
 
 
 @kernel_part
 def _misfit(
-    changes: np.ndarray,
-    mean: np.ndarray,
-    precision: np.ndarray,
+    at_knots: np.ndarray,
+    channels: int,
+    points: np.ndarray,
+    walls: tuple[float, float],
+    usual: np.ndarray,
+    sort: int,
     loss: tuple[float, float],
     roughly: bool,
+    changes: np.ndarray,
+    row: int,
 ) -> float:
-    """In nats. Large errors count by their size, or `roughly` only by the root of that."""
-    (freedom, unseen_error), total, one = loss, np.float32(0), np.float32(1)
-    for point in range(len(changes)):
-        for channel in range(changes.shape[1]):
-            error = changes[point, channel] - mean[point, channel]
-            square = error * error * precision[point, channel]
-            unseen = less(np.float32(unseen_error / freedom), precision[point, channel])
-            size = np.sqrt(one + (square if square == square else unseen))
-            total += np.float32(2) * np.sqrt(size) if roughly else size
-    return float(freedom * total)
+    """In nats, but for a constant. Large errors count by their size, or `roughly` by its root."""
+    (freedom, unseen_error), summed = loss, spread_singles(0)
+    for j in range(0, points.shape[1], SINGLE_LANES):
+        middle = load_whole(at_knots, (j + channels,))
+        earlier = (middle - load_whole(at_knots, (j,))) * load_whole(points, (BEFORE, j))
+        later = (load_whole(at_knots, (j + 2 * channels,)) - middle) * load_whole(
+            points, (AFTER, j)
+        )
+        # The outer halves of both intervals may lie past a break, where the values stay level.
+        change = if_greater(
+            walls[0], load_whole(points, (FIRST_MIDDLE, j)), np.nan, later - earlier
+        )
+        change = if_greater(load_whole(points, (LAST_MIDDLE, j)), walls[1], np.nan, change)
+        store_whole(changes, (row, j), change)
+
+        error, precision = change - load_whole(usual, (sort, 0, j)), load_whole(usual, (sort, 1, j))
+        square, unseen = error * error * precision, lesser(unseen_error / freedom, precision)
+        size = root(1 + if_greater(square, -1, square, unseen))
+        summed = summed + (2 * root(size) if roughly else size)
+    return freedom * total(summed)

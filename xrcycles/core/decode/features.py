@@ -14,6 +14,7 @@ drift and amplitude, and an artefact does not outweigh the runs around it.
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.constants import Constants
 from xrcycles.core.jit import kernel, less, more
@@ -66,7 +67,7 @@ def scaled(
     slope = raw[:, SLOPE] / least[SLOPE]
     raw[:, SLOPE] = np.copysign(np.log(abs(slope) + np.sqrt(slope * slope + 1)), slope)
     relative = raw[:, RELATIVE] / np.maximum(size, least[RELATIVE])
-    raw[:, RELATIVE] = np.clip(relative, -constants.max_sizes, constants.max_sizes)
+    raw[:, RELATIVE] = quick.clip(relative, -constants.max_sizes, constants.max_sizes)
     raw[:, SPREAD] = np.log(1 + raw[:, SPREAD] / least[SPREAD])
     raw.swapaxes(1, 2)[track.silent] = np.nan
     return raw

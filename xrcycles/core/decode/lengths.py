@@ -7,6 +7,7 @@ warm-up, it is other work.
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import centres
 from xrcycles.core.decode import graph
 from xrcycles.core.decode.features import LEVEL, SPREAD
@@ -21,18 +22,21 @@ def moving_on(state: np.ndarray, features: np.ndarray, model: Model) -> np.ndarr
 
     `state` is that of a path, and `features` is over (cell, feature, sensor).
     """
-    (starts,) = np.nonzero(np.diff(state, prepend=-1))
-    length, visited = np.diff(starts, append=len(state)), state[starts]
+    (starts,) = np.nonzero(quick.begins(state))
+    length, visited = quick.diff_to(starts, len(state)), state[starts]
     chain, constants = model.layout.chain[visited], model.constants
     usual = model.run_length[chain] / model.width
     excess = length / model.slowest - constants.patience * model.dwell[visited]
     is_overlong = (chain >= 0) & (constants.overlong_part * excess > usual)
 
+    moves_on = np.zeros(len(state), bool)
+    if not is_overlong.any():
+        return moves_on
+
     # A sensor counts as far as it tells the states apart.
     in_run = model.layout.stay >= 0
     between = model.mean[in_run][:, LOCAL].var(axis=0) * (model.floor[LOCAL] > 0)
-    weight = between / (between + np.median(model.variance[in_run][:, LOCAL], axis=0)) ** 2
-    moves_on = np.zeros(len(state), bool)
+    weight = between / (between + quick.median(model.variance[in_run][:, LOCAL], axis=0)) ** 2
     for start, stop in zip(starts[is_overlong], (starts + length)[is_overlong], strict=True):
         earlier, later = np.array_split(features[start:stop, LOCAL], 2)
         change = later.mean(axis=0) - earlier.mean(axis=0)
@@ -47,6 +51,8 @@ def jogs(
     usual = model.run_length[visits.chain] / model.width
     is_cut_off = breaks[visits.start] | np.append(breaks, True)[visits.stop]
     is_jog = (visits.stop - visits.start < model.constants.short_share * usual) & ~is_cut_off
+    if not is_jog.any():
+        return is_jog
     is_jog[is_jog] = ~_is_quick(visits.take(is_jog), state, features, model)
     is_jog[is_jog] = ~_begins_as_a_run(visits.take(is_jog), features, model)
     return is_jog
@@ -76,7 +82,7 @@ def _begins_as_a_run(visits: Visits, features: np.ndarray, model: Model) -> np.n
     starts = visits.start[:, None] + np.outer(length, np.linspace(0, 0.5, constants.probes))
     cells = (starts[:, :, None] + elapsed[:, None]).astype(int)
     gain = _gains(features[cells], states[:, None], model)[..., LOCAL].sum(axis=-1)
-    return np.median(gain, axis=2).max(axis=1) >= 0
+    return quick.median(gain, axis=2).max(axis=1) >= 0
 
 
 def _gains(features: np.ndarray, states: np.ndarray, model: Model) -> np.ndarray:

@@ -5,6 +5,7 @@ The path leaves the chain there, as lingering costs more than a rest at an unkno
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.decode.features import LEVEL
 from xrcycles.core.decode.model import STILL, UNKNOWN, Model
 from xrcycles.core.decode.viterbi import Path
@@ -14,8 +15,8 @@ def with_stuck_runs(path: Path, features: np.ndarray, breaks: np.ndarray, model:
     """The path, in which such runs stay in their last state, and go on where they are taken up."""
     layout, state, entered = model.layout, path.state.copy(), path.entered.copy()
     is_odd = (state == STILL) | (state == UNKNOWN)
-    borders = np.flatnonzero(np.append(breaks | (is_odd != np.roll(is_odd, 1)), True))
-    follows_run = is_odd & ~breaks & np.roll(layout.stay[state] >= 0, 1)
+    borders = np.flatnonzero(np.append(breaks | (is_odd != quick.roll(is_odd, 1)), True))
+    follows_run = is_odd & ~breaks & quick.roll(layout.stay[state] >= 0, 1)
     if model.continuous or not follows_run.any():
         return path
     nearness, settling = model.constants.stuck_nearness, model.constants.settling_cells

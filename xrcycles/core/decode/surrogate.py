@@ -8,6 +8,7 @@ choose among them by how like their kind the runs are.
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.constants import Constants
 from xrcycles.core.diagram.runs import Runs
@@ -19,10 +20,10 @@ def surrogate_of(
 ) -> Surrogate:
     """`runs` are those of all members, each with a cell `near` it. `cost` is over the cells."""
     count, near = len(track.times) // members, near[runs.counts]
-    times = np.clip(track.times, track.first, track.last)
+    times = quick.clip(track.times, track.first, track.last)
     boundary, lowest = runs.boundary[runs.counts], (1 - runs.likeness[runs.counts]) / 2
     first, stop = track.limits(near)
-    at = np.clip(times[:count].searchsorted(boundary) + near // count * count, first, stop - 1)
+    at = quick.clip(times[:count].searchsorted(boundary) + near // count * count, first, stop - 1)
 
     # The boundaries before and after each cell. Those of other members are as good as none.
     cell, knots = np.arange(len(times)), np.concatenate([[-np.inf], at, [np.inf]])
@@ -36,7 +37,7 @@ def surrogate_of(
         for k in (following - 1, following)
     )
     nearest = np.where(before <= after, following - 1, following)
-    half = np.clip((before + after) / 2 - 0.5, 1, constants.cycle_cells / 2)
+    half = quick.clip((before + after) / 2 - 0.5, 1, constants.cycle_cells / 2)
     rise = np.sqrt(np.minimum(np.minimum(before, after) / half, 1))
 
     excess, share = np.logaddexp(0, cost), constants.measured_share
@@ -47,8 +48,8 @@ def surrogate_of(
 
     # Boundaries at the ends have been checked, and must not pass for the surrogate's edges.
     values, times = (
-        np.pad(points.reshape(members, count), ((0, 0), (1, 1)), "edge")
-        for points in (values, times)
+        np.concatenate([points[:, :1], points, points[:, -1:]], axis=1)
+        for points in (values.reshape(members, count), times.reshape(members, count))
     )
     values[:, 0] = values[:, -1] = values.max(axis=1)
     return Surrogate(values, np.maximum.accumulate(times, axis=1))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track, exact
 from xrcycles.core.decode import edges
 from xrcycles.core.decode.constants import Constants
@@ -26,10 +27,10 @@ def guesses_of(
 ) -> Guesses:
     """Where the path has its edges. A run of each chain takes the `usual` cells."""
     stays, count = visits.stays, len(visits.stays.run)
-    opens = np.diff(stays.run, prepend=-1) > 0
-    closes = np.roll(opens, -1)
-    length = np.where(closes, visits.stop[stays.run], np.roll(stays.cell, -1)) - stays.cell
-    shorter = np.where(opens, 0, np.minimum(length, np.roll(length, 1)))
+    opens = quick.begins(stays.run)
+    closes = quick.roll(opens, -1)
+    length = np.where(closes, visits.stop[stays.run], quick.roll(stays.cell, -1)) - stays.cell
+    shorter = np.where(opens, 0, np.minimum(length, quick.roll(length, 1)))
     whole = visits.stop - visits.start
     shorter[opens] = whole
 

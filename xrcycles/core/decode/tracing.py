@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import padding
 from xrcycles.core.cells.track import Track, cells_near_samples, read_track
 from xrcycles.core.decode import graph, lengths, timing, viterbi
@@ -160,7 +161,7 @@ def along(path: Path, reading: Reading, model: Model, known: Known | None = None
     state, entered = with_stuck_runs(path, features, track.breaks, model)
     left_out = denied | ((model.layout.chain >= 0) & (model.state_kind == NO_KIND))[state]
     is_other_work = lengths.moving_on(state, features, model) & ~in_run
-    state = np.select([left_out, is_other_work], [STILL, UNKNOWN], state)
+    state = np.where(left_out, STILL, np.where(is_other_work, UNKNOWN, state))
     # A known run is one pass, whatever the path does in it.
     path = Path(state, changes | (entered & ~in_run))
     visits = visits_of(
@@ -184,15 +185,15 @@ def times_of(decoded: Decoded, model: Model) -> Times:
         track, visits, len(model.stays.stage), model.run_length / model.width, model.constants
     )
     time = track.time_at(timing.timed(track, guesses, model.edges, model.constants), guesses.near)
-    opens, count = np.diff(stays.run, prepend=-1) > 0, len(stays.run)
+    opens, count = quick.begins(stays.run), len(stays.run)
     start, end = time[:count][opens], time[count:]
     begun, ended = _whole_ends(
         decoded, model, start, end, guesses.seen[:count][opens], guesses.seen[count:]
     )
 
     first, last = track.first[visits.start], track.last[visits.start]
-    start = np.where(begun, np.clip(start, first, last), np.minimum(start, first))
-    end = np.where(ended, np.clip(end, start, last), np.maximum(end, last))
+    start = np.where(begun, quick.clip(start, first, last), np.minimum(start, first))
+    end = np.where(ended, quick.clip(end, start, last), np.maximum(end, last))
 
     # A run without a wait lasts until the next. Where waits are rare, short ones are none.
     wait = (visits.start[1:] - visits.stop[:-1]) * model.width
@@ -201,7 +202,7 @@ def times_of(decoded: Decoded, model: Model) -> Times:
     joins &= np.diff((track.breaks | decoded.left_out).cumsum()[visits.start]) == 0
     end[:-1][joins] = start[1:][joins]
 
-    stay_start = np.clip(time[:count], start[stays.run], end[stays.run])
+    stay_start = quick.clip(time[:count], start[stays.run], end[stays.run])
     stay_start[opens] = start
     while (early := np.flatnonzero(~opens[1:] & (stay_start[1:] < stay_start[:-1]))).size:
         stay_start[early + 1] = stay_start[early]
@@ -282,12 +283,14 @@ def runs_at(times: Times, decoded: Decoded, model: Model) -> Runs:
     boundary, counts = start + model.phase * length, begun.copy()
     if model.phase:
         earlier = np.where(
-            track.limits(visits.start)[0] <= np.roll(visits.start, 1), np.roll(end, 1), -np.inf
+            track.limits(visits.start)[0] <= quick.roll(visits.start, 1),
+            quick.roll(end, 1),
+            -np.inf,
         )
         boundary[1:] = np.maximum(boundary, earlier)[1:]
         slack = constants.slack_cells * model.width
         counts = (boundary >= first - slack) & (boundary <= last + slack)
-        boundary = np.where(counts, np.clip(boundary, first, last), boundary)
+        boundary = np.where(counts, quick.clip(boundary, first, last), boundary)
 
     member, stop = track.series[visits.start], track.limits(visits.start)[1]
     runs_on = np.append((end[:-1] == start[1:]) & (member[:-1] == member[1:]), False)[: len(end)]
@@ -308,7 +311,7 @@ def runs_at(times: Times, decoded: Decoded, model: Model) -> Runs:
 def _cells_left(decoded: Decoded, model: Model) -> np.ndarray:
     """What each run has still to do at its usual pace, the rest of its present state included."""
     visits, state = decoded.visits, decoded.path.state
-    arrivals = np.flatnonzero(np.diff(state, prepend=-1))
+    arrivals = np.flatnonzero(quick.begins(state))
     spent = visits.stop - arrivals[arrivals.searchsorted(visits.stop - 1, "right") - 1]
     return visits.after + np.maximum(model.dwell[state[visits.stop - 1]] - spent, 0) + 0.5
 
@@ -316,8 +319,8 @@ def _cells_left(decoded: Decoded, model: Model) -> np.ndarray:
 def _stay_table(model: Model, visits: Visits, times: Times) -> tuple[np.ndarray, ...]:
     """Over (stay, run): the stage, the start and the end of each stay that is in a stage."""
     stays, shape = visits.stays, (model.most_stays, len(visits.start))
-    closes = np.diff(stays.run, append=-1) != 0
-    end = np.where(closes, times.end[stays.run], np.roll(times.stay_start, -1))
+    closes = quick.diff_to(stays.run, -1) != 0
+    end = np.where(closes, times.end[stays.run], quick.roll(times.stay_start, -1))
     kept = (model.stays.stage[stays.stay] != NO_STAGE) & (end > times.stay_start)
     run = stays.run[kept]
     slot = np.arange(len(run)) - run.searchsorted(run), run
@@ -339,14 +342,13 @@ def intervals_of(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]
         visits.stop, minlength=len(state) + 1
     )
     is_known = (depth.cumsum()[:-1] > 0) | decoded.left_out
-    sort = np.select(
-        [is_known, state == STILL, (state == UNKNOWN) | (model.layout.stay[state] >= 0)], [0, 1, 2]
-    )
-    (starts,) = np.nonzero(track.breaks | (sort != np.roll(sort, 1)))
+    is_work = (state == UNKNOWN) | (model.layout.stay[state] >= 0)
+    sort = np.where(is_known, 0, np.where(state == STILL, 1, 2 * is_work))
+    (starts,) = np.nonzero(track.breaks | (sort != quick.roll(sort, 1)))
     lasts = np.append(starts[1:], len(state)) - 1
     begin = np.maximum(track.times[starts] - model.width / 2, track.first[starts])
     end = np.minimum(track.times[lasts] + model.width / 2, track.last[starts])
-    beside_unknown = (np.roll(sort[starts], 1) == 2) | (np.roll(sort[starts], -1) == 2)
+    beside_unknown = (quick.roll(sort[starts], 1) == 2) | (quick.roll(sort[starts], -1) == 2)
     brief = (sort[starts] == 1) & (end - begin < model.run_length.max()) & beside_unknown
     odd = (sort[starts] == 2) | brief
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track, exact
 from xrcycles.core.decode.constants import Constants
 from xrcycles.core.decode.model import UNKNOWN, Chains, Layout
@@ -92,9 +93,9 @@ def _passes(
 ) -> Passes:
     stay = layout.stay[path.state]
     in_run = stay >= 0
-    begins = in_run & (path.entered | ~np.roll(in_run, 1))
+    begins = in_run & (path.entered | ~quick.roll(in_run, 1))
     (start,) = np.nonzero(begins)
-    stop = np.flatnonzero(in_run & np.roll(begins | ~in_run, -1)) + 1
+    stop = np.flatnonzero(in_run & quick.roll(begins | ~in_run, -1)) + 1
     first, last = path.state[start], path.state[stop - 1]
     chain = layout.chain[first]
 
@@ -137,7 +138,7 @@ def _stays(
     inside &= stay_chain[stay[cells]] == np.append(chain, 0)[run]
     cells, run = cells[inside], run[inside]
     progress = np.maximum.accumulate(run * (stay.max() + 1) + stay[cells])
-    new = np.diff(progress, prepend=-1) > 0
+    new = quick.begins(progress)
     return Stays(run[new], stay[cells[new]], cells[new])
 
 
@@ -160,7 +161,7 @@ def likeness_of(
     sums, likeness = np.empty((len(SUMS), len(weight))), np.empty(len(visits.start))
     flat = features.reshape(len(features), -1)
     _correlate(flat, path.state, visits.start, visits.stop, mean, weight, sums, likeness)
-    return np.clip(likeness, 0, 1)
+    return quick.clip(likeness, 0, 1)
 
 
 @summing_kernel

@@ -4,21 +4,43 @@ From one cell to the next a path stays in its state, advances along its chain, t
 leaves for the hub, from which it enters a chain or a wait. All costs are in nats.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xrcycles.core.decode.constants import Constants
-from xrcycles.core.jit import kernel, less, unsigned
+from xrcycles.core.jit import kernel, less, signed, unsigned
+from xrcycles.core.lanes import (
+    LANES,
+    SINGLE_LANES,
+    bits,
+    if_greater,
+    in_sets,
+    least,
+    lesser,
+    load,
+    load_whole,
+    spread,
+    spread_singles,
+    store,
+    store_whole,
+    whole_lanes,
+)
 
 BLOCK_MOVES = 2**22  # Cells times states whose moves are held at a time.
-COST_CELLS = 64  # Cells whose costs are held at a time, so that they stay in the cache.
+COST_CELLS = 1024  # Cells whose costs are held at a time, so that they stay in the cache.
+AT_A_TIME = 32  # Cells whose features are.
 FACTORS = 8  # Features whose factors are multiplied before a logarithm is taken.
 # How a state was reached, if by no advance. Further jumps to it count on down.
 ENTERED, JUMPED = -1, -2
 # A float32's bits give its logarithm: those of 1, and those of the fraction.
 BITS_OF_ONE, FRACTION_BITS, LAST_BIT = 0x3F800000, 0x7FFFFF, 2**-23
+LOG_2 = math.log(2)
 LOG_CURVATURE = 0.3466  # Of the parabola that is nearest to log2(1 + x) from 0 to 1.
+# Where each of these lies within a set of lanes, in the tables of `_costs` and of `_forward`.
+MEAN, PRECISION, OFFSET, CAP, NEXT_FEATURE = range(0, 5 * SINGLE_LANES, SINGLE_LANES)
+PATIENCE, ENTRY, EXIT, OPENING, CLOSING, NUMBER, ADVANCE = range(0, 7 * LANES, LANES)
 
 
 class Densities(NamedTuple):
@@ -95,9 +117,9 @@ def densities(
 
 def cell_costs(features: np.ndarray, emitted: Densities) -> np.ndarray:
     """The cost of each cell in each state, over (cell, state). A NaN feature costs nothing."""
-    costs = np.empty((len(features), len(emitted.bias)), np.float32)
-    _costs(features, tuple(emitted), _workspace(emitted), costs)
-    return costs
+    costs = np.empty((len(features), whole_lanes(len(emitted.bias))), np.float32)
+    _costs(features, costs, *_for_costs(emitted))
+    return costs[:, : len(emitted.bias)]
 
 
 def decode(
@@ -115,106 +137,109 @@ def decode(
     count, states = len(features), len(moves.entry)
     rule, barred = constraints or (np.zeros(count, np.int64), np.zeros((1, states)))
     path = Path(np.empty(count, np.int64), np.empty(count, bool))
-    length = max(min(BLOCK_MOVES // states, count), 1)
-    came_by, hub = np.empty((length, states), np.int8), np.empty(length, np.int64)
-    tokens, scratch = np.zeros((2, states)), np.full(states + len(moves.advance) - 1, np.inf)
+    width, length = whole_lanes(states), max(min(BLOCK_MOVES // states, count), 1)
+    came_by, hub = np.empty((length, width), np.int8), np.empty(length, np.int64)
+    costs, model = np.empty((min(COST_CELLS, count), width), np.float32), _for_costs(emitted)
 
-    room = np.empty((COST_CELLS, states), np.float32), _workspace(emitted), scratch
+    lead, jumps = len(moves.advance) - 1, moves.jumps
+    totals, held = np.full(lead + width, np.inf), np.zeros(width)
+    totals[lead : lead + states] = 0
+    ends = moves.entry, moves.exit, moves.opening, moves.closing
+    table = np.full((ADVANCE // LANES + len(moves.advance), width), np.inf)
+    table[:, :states] = moves.patience, *ends, np.arange(states), *moves.advance
+    table, room = in_sets(table), (np.empty(width), np.empty(len(jumps)))
     steps = tuple(range(len(moves.advance)))  # Its length is compiled in, so their loop unrolls.
 
     def forward(block: slice) -> None:
-        cells = features[block], breaks[block], rule[block]
-        model: tuple[Any, Any, Any, Any] = barred, tuple(emitted), tuple(moves), steps
-        _forward_in_turns(*cells, *model, tokens, room, came_by, hub)
+        for first in range(block.start, block.stop, COST_CELLS):
+            cells, done = slice(first, min(first + COST_CELLS, block.stop)), first - block.start
+            _costs(features[cells], costs, *model)
+            _forward(
+                costs, breaks[cells], rule[cells], barred, table, steps, moves.overstay, jumps,
+                moves.jump_cost, totals, held, *room, came_by[done:], hub[done:],
+            )  # fmt: skip
 
     blocks = [slice(first, min(first + length, count)) for first in range(0, count, length)]
     checkpoints = []
     for block in blocks:
-        checkpoints.append(tokens.copy())
+        checkpoints.append((totals.copy(), held.copy()))
         forward(block)
 
-    state = int(np.argmin(tokens[0] + moves.closing))
+    state = int((totals[lead : lead + states] + moves.closing).argmin())
     for block, checkpoint in zip(reversed(blocks), reversed(checkpoints), strict=True):
         if block.stop < count:
-            tokens[:] = checkpoint
+            totals[:], held[:] = checkpoint
             forward(block)
-        state = _backward(came_by, hub, moves.jumps, state, path.state[block], path.entered[block])
+        state = _backward(came_by, hub, jumps, state, path.state[block], path.entered[block])
     return path
 
 
-def _workspace(emitted: Densities) -> tuple[np.ndarray, ...]:
-    """What `_costs` works in. The last axis holds the cells, along which its loops vectorise."""
-    product, total = np.empty((2, COST_CELLS), np.float32)
-    columns = np.zeros((len(emitted.columns), COST_CELLS), np.float32)
-    base = emitted.bias + emitted.offset.sum(axis=0, dtype=float).astype(np.float32)
-    return columns, columns.copy(), columns.copy(), base, total, product, product.view(np.int32)
+def _for_costs(emitted: Densities) -> tuple[Any, ...]:
+    """The arguments of `_costs` after the features and the costs."""
+    features, states = emitted.mean.shape
+    parts = emitted.mean, emitted.precision, emitted.offset, emitted.cap
+    table = np.zeros((features * len(parts) + 1, whole_lanes(states)), np.float32)
+    for number, part in enumerate(parts):
+        table[number : -1 : len(parts), :states] = part
+    table[-1, :states] = emitted.bias + emitted.offset.sum(0, float).astype(np.float32)
+    scratch, per_octave = np.empty((AT_A_TIME, 2 * features), np.float32), emitted.weight * LOG_2
+    return (
+        in_sets(table),
+        emitted.broad,
+        emitted.columns,
+        per_octave,
+        emitted.max_factor,
+        scratch,
+    )
 
 
 @kernel
-def _costs(features: np.ndarray, emitted: Any, workspace: Any, costs: np.ndarray) -> None:
-    """`bits` is a view of `product`, through which its logarithm is read to within 0.006."""
-    mean, precision, offset, cap, _, broad, columns, weight, max_factor = emitted
-    values, anywhere, limit, base, total, product, bits = workspace
-    one, per_octave = np.float32(1), np.float32(weight * np.log(2))
-    for start in range(0, len(features), COST_CELLS):
-        count = less(COST_CELLS, len(features) - start)
-        for cell in range(count):
-            cost = costs[start + cell]
-            for state in range(len(base)):
-                cost[state] = base[state]
-            for feature in range(len(columns)):
-                value = values[feature, cell] = features[start + cell, columns[feature]]
-                apart = value - broad[0, feature]
-                anywhere[feature, cell] = one + apart * apart * broad[1, feature]
-                limit[feature, cell] = max_factor
-                if value != value:  # Its factor is NaN, for which `less` gives the limit.
-                    limit[feature, cell] = one
-                    for state in range(len(base)):
-                        cost[state] -= offset[feature, state]
-
-        for state in range(len(base)):
-            for cell in range(COST_CELLS):
-                total[cell] = 0
-            for first in range(0, len(columns), FACTORS):
-                for cell in range(COST_CELLS):
-                    product[cell] = one
-                for feature in range(first, less(first + FACTORS, len(columns))):
-                    at = unsigned(feature)
-                    centre, scale, most = mean[at, state], precision[at, state], cap[at, state]
-                    for cell in range(COST_CELLS):
-                        apart = values[at, cell] - centre
-                        factor = less(one + apart * apart * scale, anywhere[at, cell] * most)
-                        product[cell] *= less(factor, limit[at, cell])
-                for cell in range(COST_CELLS):
-                    octaves = np.float32(np.int32(bits[cell] - BITS_OF_ONE)) * np.float32(LAST_BIT)
-                    part = np.float32(np.int32(bits[cell] & FRACTION_BITS)) * np.float32(LAST_BIT)
-                    total[cell] += octaves + np.float32(LOG_CURVATURE) * part * (one - part)
-            for cell in range(count):
-                costs[start + cell, state] += per_octave * total[cell]
-
-
-@kernel
-def _forward_in_turns(
+def _costs(
     features: np.ndarray,
-    breaks: np.ndarray,
-    rule: np.ndarray,
-    barred: np.ndarray,
-    emitted: Any,
-    moves: Any,
-    steps: tuple[int, ...],
-    tokens: np.ndarray,
-    room: Any,
-    came_by: np.ndarray,
-    hub: np.ndarray,
+    costs: np.ndarray,
+    table: np.ndarray,
+    broad: np.ndarray,
+    columns: np.ndarray,
+    per_octave: float,
+    max_factor: float,
+    scratch: np.ndarray,
 ) -> None:
-    """The costs of a few cells, and then the moves through them."""
-    costs, workspace, scratch = room
-    for first in range(0, len(features), COST_CELLS):
-        stop = less(first + COST_CELLS, len(features))
-        _costs(features[first:stop], emitted, workspace, costs)
-        outputs = came_by[first:stop], hub[first:stop]
-        turn = costs[: stop - first], breaks[first:stop], rule[first:stop]
-        _forward(*turn, barred, *moves, steps, tokens, scratch, *outputs)  # type: ignore[call-arg]
+    """In the `table`, the last feature is followed by the cost that the states have in any case.
+
+    The logarithm of a product of factors is read off its bits, to within 0.006.
+    """
+    for start in range(0, len(features), AT_A_TIME):
+        count = less(AT_A_TIME, len(features) - start)
+        for cell in range(count):
+            row, seen = features[start + cell], scratch[cell]
+            for feature in range(len(columns)):
+                value = seen[2 * feature] = row[unsigned(columns[feature])]
+                away = value - broad[0, feature]
+                seen[2 * feature + 1] = np.float32(1) + away * away * broad[1, feature]
+
+        for lanes in range(len(table)):
+            own = table[lanes]
+            for cell in range(count):
+                cost, seen = load_whole(own, (len(own) - SINGLE_LANES,)), scratch[cell]
+                octaves, product = spread_singles(0), spread_singles(1)
+                for feature in range(len(columns)):
+                    value, anywhere = seen[unsigned(2 * feature)], seen[unsigned(2 * feature + 1)]
+                    at = feature * NEXT_FEATURE
+                    if value != value:
+                        cost = cost - load_whole(own, (at + OFFSET,))
+                    else:
+                        apart = value - load_whole(own, (at + MEAN,))
+                        factor = 1 + apart * apart * load_whole(own, (at + PRECISION,))
+                        cap = anywhere * load_whole(own, (at + CAP,))
+                        product = product * lesser(lesser(factor, cap), max_factor)
+                    if (feature + 1) % FACTORS == 0 or feature + 1 == len(columns):
+                        part = bits(product, 0, FRACTION_BITS) * LAST_BIT
+                        linear = bits(product, BITS_OF_ONE, -1) * LAST_BIT
+                        octaves = octaves + (linear + LOG_CURVATURE * part * (1 - part))
+                        product = spread_singles(1)
+                store_whole(
+                    costs, (start + cell, lanes * SINGLE_LANES), cost + per_octave * octaves
+                )
 
 
 @kernel
@@ -223,61 +248,64 @@ def _forward(
     breaks: np.ndarray,
     rule: np.ndarray,
     barred: np.ndarray,
-    advance: np.ndarray,
-    patience: np.ndarray,
+    table: np.ndarray,
+    steps: tuple[int, ...],
     overstay: float,
-    entry: np.ndarray,
-    exit: np.ndarray,
-    opening: np.ndarray,
-    closing: np.ndarray,
     jumps: np.ndarray,
     jump_cost: np.ndarray,
-    steps: tuple[int, ...],
-    tokens: np.ndarray,
-    scratch: np.ndarray,
+    totals: np.ndarray,
+    held: np.ndarray,
+    arrival: np.ndarray,
+    by_jump: np.ndarray,
     came_by: np.ndarray,
     hub: np.ndarray,
 ) -> None:
-    """Carry the `tokens` over these cells. Note each state's move, and which state fed the hub.
+    """Carry the `totals` over these cells. Note each state's move, and which state fed the hub.
 
-    A state's token is the total cost of the best path to it, and how long that has held it.
+    Each state has the total cost of the best path to it, and how long that has `held` it. Before
+    the first state the totals are inf, as far as a path may advance.
     """
-    totals, held, states, farthest = tokens[0], tokens[1], len(entry), len(steps) - 1
-    before = scratch[farthest:]
-    for cell in range(len(costs)):
-        move, fresh, ruled_out = came_by[cell], breaks[cell], barred[rule[cell]]
-        leaving, arriving = (closing, opening) if fresh else (exit, entry)
-        at_hub, hub[cell] = np.inf, 0
-        for state in range(states):
-            if totals[state] + leaving[state] < at_hub:
-                at_hub, hub[cell] = totals[state] + leaving[state], state
-        for state in range(states):
-            before[state] = np.inf if fresh else totals[state]
-
+    lead, sets = len(steps) - 1, (barred.shape[1] + LANES - 1) // LANES
+    for cell in range(len(breaks)):
+        fresh, cost, ruled_out = breaks[cell], costs[cell], barred[rule[cell]]
+        leaving, arriving = (CLOSING, OPENING) if fresh else (EXIT, ENTRY)
+        cheapest, feeder = spread(np.inf), spread(0)
+        for lanes in range(sets):
+            at = (lead + lanes * LANES,)
+            total = load_whole(totals, at) + load_whole(table, (lanes, leaving))
+            feeder = if_greater(cheapest, total, load_whole(table, (lanes, NUMBER)), feeder)
+            cheapest = lesser(total, cheapest)
+            if fresh:
+                store_whole(totals, at, spread(np.inf))
+        at_hub = least(cheapest)
+        hub[cell] = signed(least(if_greater(cheapest, at_hub, np.inf, feeder)))
         at_hub = 0.0 if fresh else at_hub
-        for state in range(states):
-            best, way = arriving[state] + at_hub, ENTERED
-            extra = overstay if held[state] >= patience[state] else 0.0
-            for step in range(len(steps)):
-                total = scratch[unsigned(state + farthest - step)] + advance[step, state]
-                total += extra if step == 0 else 0.0
-                best, way = less(total, best), step if total < best else way
-            totals[state], move[state] = best, way
         for jump in range(len(jumps)):
-            total, state = before[jumps[jump, 0]] + jump_cost[jump], jumps[jump, 1]
-            if total < totals[state]:
-                totals[state], move[state] = total, JUMPED - (jump - _first_jump(jumps, jump))
-        for state in range(states):
-            totals[state] += costs[cell, state] + ruled_out[state]
-            held[state] = held[state] + 1 if move[state] == 0 else 1
+            by_jump[jump] = totals[unsigned(lead + jumps[jump, 0])] + jump_cost[jump]
 
+        # From the last states down, so that each still finds the old totals before it.
+        for lanes in range(sets - 1, -1, -1):
+            own, j = table[lanes], lanes * LANES
+            best, way = load_whole(own, (arriving,)) + at_hub, spread(ENTERED)
+            so_far = load_whole(held, (j,))
+            extra = if_greater(load_whole(own, (PATIENCE,)), so_far, 0, overstay)
+            for step in range(len(steps)):
+                total = load_whole(totals, (lead + j - step,))
+                total = total + load_whole(own, (ADVANCE + step * LANES,)) + extra
+                best, way = lesser(total, best), if_greater(best, total, step, way)
+                extra = spread(-0.0)
+            store_whole(arrival, (j,), best)
+            store_whole(totals, (lead + j,), best + (load(cost, (j,)) + load(ruled_out, (j,))))
+            store_whole(held, (j,), if_greater(way * way, 0, 1, so_far + 1))
+            store(came_by, (cell, j), way)
 
-@kernel
-def _first_jump(jumps: np.ndarray, jump: int) -> int:
-    """The first of the jumps to the same state. They are sorted by that."""
-    while jump > 0 and jumps[jump - 1, 1] == jumps[jump, 1]:
-        jump -= 1
-    return jump
+        move = JUMPED
+        for jump in range(len(jumps)):
+            state = unsigned(jumps[jump, 1])
+            move = move - 1 if jump and jumps[jump, 1] == jumps[jump - 1, 1] else JUMPED
+            if by_jump[jump] < arrival[state]:
+                arrival[state], came_by[cell, state], held[state] = by_jump[jump], move, 1
+                totals[unsigned(lead) + state] = by_jump[jump] + (cost[state] + ruled_out[state])
 
 
 @kernel

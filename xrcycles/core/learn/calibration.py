@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode import edges, timing
 from xrcycles.core.decode.model import Edges
@@ -32,7 +33,7 @@ def learn_edges(
     run_of = np.append(visits.stays.run, np.arange(len(visits.start)))
     seen = timing.Guesses(*(field[guesses.seen] for field in guesses))
     marked, sort, run = _marked_edges(marks, routes)
-    marked_near = np.clip(
+    marked_near = quick.clip(
         np.where(sort < n_stays, marked, marked - 1e-3), 0, len(track.times) - 1
     ).astype(int)
 
@@ -53,7 +54,7 @@ def learn_edges(
     found_at = dict(zip(zip(run_of[guesses.seen], seen.sort, strict=True), position, strict=True))
     apart = marked - [found_at.get(key, np.nan) for key in zip(partner, sort, strict=True)]
     differences = [apart[(sort == k) & ~np.isnan(apart)] for k in sorts]
-    offset = np.array([np.median(of_sort) if len(of_sort) else 0.0 for of_sort in differences])
+    offset = np.array([quick.median(of_sort) if len(of_sort) else 0.0 for of_sort in differences])
 
     errors = np.concatenate(
         [of_sort - centre for of_sort, centre in zip(differences, offset, strict=True)]
@@ -61,8 +62,8 @@ def learn_edges(
     freedom = len(errors) - sum(len(of_sort) > 0 for of_sort in differences)
     scatter = np.sqrt(errors @ errors / max(freedom, 1))
     if freedom >= MANY_EDGES:  # One wrong mark must not make all seem careless.
-        scatter = min(scatter, 2 * np.median(abs(errors)))
-    for k in np.unique(seen.sort) if scatter > step / 2 else ():
+        scatter = min(scatter, 2 * quick.median(abs(errors)))
+    for k in quick.unique(seen.sort) if scatter > step / 2 else ():
         reach = BY_EYE * scatter / np.sqrt(max(len(differences[k]), 1)) + step / 2
         sharpest = _step_near(track, position[seen.sort == k] + offset[k], reach, step)
         offset[k] += sharpest
@@ -106,7 +107,7 @@ def _step_near(track: Track, position: np.ndarray, reach: float, step: float) ->
     """The way to a sharp step within `reach` of these edges, or else 0. All is in cells."""
     parts, half = track.parts, int(np.ceil(max(reach, CONSTANTS.search_reach) * track.parts))
     middle = np.round(position[:MOST_RUNS] * parts).astype(int)
-    rows = np.clip(middle[:, None] + np.arange(-half - 1, half + 1), 0, len(track.fine) - 1)
+    rows = quick.clip(middle[:, None] + np.arange(-half - 1, half + 1), 0, len(track.fine) - 1)
     change = (np.diff(track.fine[rows, 0].mean(axis=0), axis=0) ** 2).sum(axis=1)
     way = (np.arange(-half, half + 1) + (middle - position[:MOST_RUNS] * parts).mean()) / parts
     peak = np.argmax(change * (abs(way) <= reach))
@@ -120,7 +121,7 @@ def _whole_runs(track: Track, visits: Visits, guesses: timing.Guesses, timed: np
     position = guesses.position.copy()
     position[guesses.seen] = timed
     count = len(visits.stays.run)
-    start, end = position[:count][np.diff(visits.stays.run, prepend=-1) > 0], position[count:]
+    start, end = position[:count][quick.begins(visits.stays.run)], position[count:]
     runs = Marks.of_runs(start, np.maximum(end, start + 1), visits.chain)
     first, stop = track.limits(visits.start)
     whole = (start > first - 1) & (end < stop + 1)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.model import NO_KIND, NO_STAY, STILL, Layout
 from xrcycles.core.decode.stored import CHAIN, EDGE, FIXED_SIZES, KNOT, POINT, STATE, STAY
@@ -61,13 +62,13 @@ def lay_out(
         of_kind = runs.take(runs.kind == kind)
         starts, stops = cell_range(of_kind)
         durations = of_kind.end - of_kind.start
-        usual, quick = np.median(durations), np.quantile(durations, BRIEF)
+        usual, brief = quick.median(durations), quick.quantile(durations, BRIEF)
         (numbers,) = np.nonzero(routes.kind == kind)
-        lengths = np.array([np.median(length[routes.stay_of == stay]) for stay in numbers])
+        lengths = np.array([quick.median(length[routes.stay_of == stay]) for stay in numbers])
         cells_a_state = max(
             1 if stiff else CELLS_A_STATE,
             lengths.sum() / MAX_CHAIN,
-            usual / (QUICKEST * max(quick, 1)),
+            usual / (QUICKEST * max(brief, 1)),
         )
 
         if lead[kind]:
@@ -86,14 +87,14 @@ def lay_out(
 def cell_range(marks: Marks) -> tuple[np.ndarray, np.ndarray]:
     """The first cell of each mark, and the one after its last. It has at least one."""
     middle = np.floor((marks.start + marks.end) / 2).astype(int)
-    starts, stops = (np.round(position).astype(int) for position in (marks.start, marks.end))
+    starts, stops = np.rint(marks.start).astype(int), np.rint(marks.end).astype(int)
     return np.where(stops > starts, starts, middle), np.where(stops > starts, stops, middle + 1)
 
 
 def covered(marks: Marks, count: int) -> np.ndarray:
     """Whether each of `count` cells lies in a mark."""
     inside = np.zeros(count, bool)
-    for start, stop in zip(*cell_range(marks), strict=True):
+    for start, stop in np.transpose(cell_range(marks)).tolist():
         inside[start:stop] = True
     return inside
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Edges, Layout, Model, Stays
 from xrcycles.core.decode.viterbi import Path
@@ -54,9 +55,11 @@ class Fit(NamedTuple):
     def of_found_kinds(self) -> "Fit":
         """Without the kinds of which it finds no run, but for the first."""
         model, layout = self.model, self.model.layout
-        kinds = np.union1d(self.found.kind, [0])
-        (stays,) = np.nonzero(np.isin(model.chains.stay_chain, kinds))
-        (states,) = np.nonzero(np.isin(layout.chain, [NO_KIND, *kinds]))
+        kinds = quick.unique(np.append(self.found.kind, 0))
+        if len(kinds) == len(model.kind_of):
+            return self
+        (stays,) = np.nonzero(quick.isin(model.chains.stay_chain, kinds))
+        (states,) = np.nonzero(quick.isin(layout.chain, [NO_KIND, *kinds]))
         edges = np.append(stays, len(model.chains.stay_chain) + kinds)
         *per_edge, knots = model.edges
         kept = replace(
@@ -71,7 +74,7 @@ class Fit(NamedTuple):
             run_length=model.run_length[kinds],
             shape=model.shape[kinds],
         )
-        marks = self.marks.take(np.isin(self.marks.kind, kinds))
+        marks = self.marks.take(quick.isin(self.marks.kind, kinds))
         return self._replace(
             model=kept,
             marks=marks._replace(kind=_among(marks.kind, kinds)),
@@ -82,4 +85,4 @@ class Fit(NamedTuple):
 
 def _among(numbers: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """The place of each number among those that are kept, or -1."""
-    return np.where(np.isin(numbers, kept), kept.searchsorted(numbers), -1)
+    return np.where(quick.isin(numbers, kept), kept.searchsorted(numbers), -1)

@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from difflib import SequenceMatcher
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.decode.model import NO_KIND, NO_STAGE
 from xrcycles.core.samples.pace import elapsed
 
 MAX_MARKED = 48  # Runs of a kind that are taught. Further ones are found like any other.
 LONGEST_DENIED = 8  # Times the longest marked run: the most that is taught of one piece of no run.
 ALL_STAYS = -1  # The stay of a run without stages, where others of its kind have them.
+
+Stages = tuple[int, ...]  # Those of one run, in their order.
 
 
 class Marks(NamedTuple):
@@ -40,16 +44,16 @@ class Marks(NamedTuple):
         return marks.take(np.lexsort([marks.start, marks.series]))
 
     def take(self, rows: np.ndarray) -> "Marks":
-        return Marks(*(field[rows] for field in self))
+        return Marks._make([field[rows] for field in self])
 
     @property
     def opens(self) -> np.ndarray:
         """Whether each stay is the first of its run."""
-        return np.append(True, self.run[1:] != self.run[:-1])[: len(self.run)]
+        return quick.begins(self.run)
 
     @property
     def closes(self) -> np.ndarray:
-        return np.roll(self.opens, -1)
+        return quick.roll(self.opens, -1)
 
     @property
     def middle(self) -> np.ndarray:
@@ -70,7 +74,10 @@ class Marks(NamedTuple):
 
     def runs(self) -> "Marks":
         """With one row for each run."""
-        return self.take(self.opens)._replace(end=self.end[self.closes])
+        opens = self.opens
+        return Marks._make(
+            [*(field[opens] for field in self[:-1]), self.end[quick.roll(opens, -1)]]
+        )
 
     def of_any_kind(self) -> "Marks":
         """Without the stretches that are marked as no run."""
@@ -79,7 +86,7 @@ class Marks(NamedTuple):
     def usual_lengths(self) -> np.ndarray:
         """Over the kinds, for marks with one row for each run."""
         lengths, kinds = self.end - self.start, range(self.kind.max() + 1)
-        return np.array([np.median(lengths[self.kind == kind]) for kind in kinds])
+        return np.array([quick.median(lengths[self.kind == kind]) for kind in kinds])
 
     def beside(self, other: "Marks") -> "Marks":
         """The runs of both, in the order of time. They have no stages, and are of one series."""
@@ -93,11 +100,11 @@ class Marks(NamedTuple):
     def thinned(self) -> "Marks":
         """With no more runs of each kind than are taught, evenly chosen."""
         runs, kept = self.runs(), []
-        for kind in np.unique(runs.kind):
+        for kind in quick.unique(runs.kind):
             numbers = runs.run[runs.kind == kind]
             chosen = np.linspace(0, len(numbers) - 1, min(len(numbers), MAX_MARKED))
             kept.append(numbers[chosen.round().astype(int)])
-        return self.take(np.isin(self.run, np.concatenate(kept)))
+        return self.take(quick.isin(self.run, np.concatenate(kept)))
 
     def to_read(self) -> "Marks":
         """The times that teaching needs: each run, and both ends of a long stretch without one."""
@@ -133,27 +140,29 @@ def routes_of(marks: Marks, within: Routes | None = None) -> Routes:
     known_kind, known_stage, *_ = within or np.zeros((2, 0), int)
     stages: list[int] = []
     kinds, optional = [], []
-    stay_of = np.full(len(marks.run), ALL_STAYS)
-    every_run = np.split(np.arange(len(marks.run)), np.flatnonzero(marks.opens)[1:])
-    for kind in range(marks.kind.max() + 1):
-        runs = [rows for rows in every_run if marks.kind[rows[0]] == kind]
-        runs = [rows for rows in runs if (marks.stage[rows] != NO_STAGE).any()] or runs
-        route, places = _common_route(
-            [marks.stage[rows].tolist() for rows in runs], known_stage[known_kind == kind].tolist()
-        )
-        for rows, place in zip(runs, places, strict=True):
-            stay_of[rows] = len(stages) + place
-        optional += (np.bincount(np.concatenate(places)) < len(runs)).tolist()
+    stay_of, stage_of = [ALL_STAYS] * len(marks.run), marks.stage.tolist()
+    every_run = list(pairwise([*np.flatnonzero(marks.opens).tolist(), len(marks.run)]))
+    kind_of = marks.kind.tolist()
+    for kind in range(max(kind_of) + 1):
+        runs = {
+            rows: tuple(stage_of[slice(*rows)]) for rows in every_run if kind_of[rows[0]] == kind
+        }
+        runs = {rows: own for rows, own in runs.items() if set(own) != {NO_STAGE}} or runs
+        known = known_stage[known_kind == kind].tolist()
+        route, places = _common_route(list(dict.fromkeys(runs.values())), known)
+        for rows, sequence in runs.items():
+            stay_of[slice(*rows)] = [len(stages) + place for place in places[sequence]]
+        optional += [any(k not in own for own in places.values()) for k in range(len(route))]
         kinds += [kind] * len(route)
         stages += route
-    return Routes(np.array(kinds), np.array(stages), np.array(optional), stay_of)
+    return Routes(*map(np.array, (kinds, stages, optional, stay_of)))
 
 
 def _common_route(
-    sequences: list[list[int]], known: list[int]
-) -> tuple[list[int], list[np.ndarray]]:
+    sequences: list[Stages], known: list[int]
+) -> tuple[list[int], dict[Stages, list[int]]]:
     """A sequence that has each of these within it, and the places of each one's items there."""
-    route = max([known, *sequences], key=len)
+    route = max([known, *map(list, sequences)], key=len)
     for sequence in sequences:
         if _places(sequence, route) is None:
             merged: list[int] = []
@@ -162,12 +171,13 @@ def _common_route(
                 merged += route[start:stop]
                 merged += [] if change == "equal" else sequence[other_start:other_stop]
             route = merged
-    places = [np.array(_places(sequence, route)) for sequence in sequences]
-    used = np.unique(np.concatenate(places))
-    return [route[place] for place in used], [used.searchsorted(place) for place in places]
+    places = {sequence: _places(sequence, route) or [] for sequence in sequences}
+    used = sorted(set().union(*places.values()))
+    renumbered = {sequence: list(map(used.index, own)) for sequence, own in places.items()}
+    return [route[place] for place in used], renumbered
 
 
-def _places(sequence: list[int], route: list[int]) -> list[int] | None:
+def _places(sequence: Stages, route: list[int]) -> list[int] | None:
     """The earliest places in the route at which the sequence's items stand in their order."""
     places = [-1]
     for item in sequence:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import medians
 from xrcycles.core.cells.glitches import Fences, sampled_rows, set_fences
 from xrcycles.core.cells.grid import BRIDGED, EXCERPTS, MAX_PARTS, Grid
@@ -70,7 +71,7 @@ def read_material(
 
 def as_positions(track: Track, marks: Marks) -> Marks:
     start, end = np.empty((2, len(marks.run)))
-    for series in np.unique(marks.series):
+    for series in quick.unique(marks.series):
         rows = marks.series == series
         start[rows], end[rows] = (track.position_at(series, time[rows]) for time in marks[-2:])
     return marks._replace(start=start, end=end)
@@ -79,35 +80,32 @@ def as_positions(track: Track, marks: Marks) -> Marks:
 def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: Settings) -> Scales:
     lengths, by_kind = runs.end - runs.start, runs.usual_lengths()
     marked = [stretches[number] for number in runs.series]
-    steps = np.concatenate(
-        [
-            np.diff(series.times[rows])
-            for series, rows in zip(marked, _rows(stretches, runs), strict=True)
-        ]
-    )
+    each = (series.times[rows] for series, rows in zip(marked, _rows(stretches, runs), strict=True))
+    steps = np.concatenate([times[1:] - times[:-1] for times in each])
     step = min(series.step for series in marked)
     if not all(series.even for series in marked) and len(steps):
-        step = min(step, float(np.median(steps)))
+        step = min(step, float(quick.median(steps)))
     if settings.hold and not all(series.even for series in marked):  # Its changes come at any time.
         step = min(step, by_kind.min() / RUN_CELLS)
 
-    cells = np.clip(STAY_CELLS * np.bincount(routes.kind).max(), RUN_CELLS, MOST_CELLS)
-    shortest = min(by_kind.min(), np.quantile(lengths, chains.BRIEF))
-    width = min(max(np.median(by_kind) / cells, step), max(shortest / FEWEST_CELLS, step / FINEST))
+    cells = quick.clip(STAY_CELLS * np.bincount(routes.kind).max(), RUN_CELLS, MOST_CELLS)
+    shortest = min(by_kind.min(), quick.quantile(lengths, chains.BRIEF))
+    width = min(
+        max(quick.median(by_kind) / cells, step), max(shortest / FEWEST_CELLS, step / FINEST)
+    )
     # A marked run spans no outage.
     gap = max(max(series.gap for series in marked), 1.01 * steps.max(initial=0))
     if settings.max_gap is None:
         gap = max(gap, BRIDGED * by_kind.min())
-    span = max(float(np.median(by_kind)), LEAST_SPAN * step)
+    span = max(float(quick.median(by_kind)), LEAST_SPAN * step)
     return Scales(step, float(width), span, gap)
 
 
 def _rows(stretches: Sequence[Series], runs: Marks) -> list[slice]:
     """The samples of each marked run, with any at its very end."""
-    return [
-        slice(*stretches[series].times.searchsorted([start, np.nextafter(end, np.inf)]))
-        for series, start, end in zip(runs.series, runs.start, runs.end, strict=True)
-    ]
+    edges = np.array([runs.start, np.nextafter(runs.end, np.inf)]).T
+    pairs = zip(runs.series.tolist(), edges, strict=True)
+    return [slice(*stretches[series].times.searchsorted(own).tolist()) for series, own in pairs]
 
 
 def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray]:
@@ -118,10 +116,12 @@ def _units(stretches: Sequence[Series], runs: Marks) -> tuple[Fences, np.ndarray
     ]
     values = np.concatenate([sampled_rows(series.values) for series in stretches]).astype(float)
     middle, reach, *_ = set_fences(values)
-    extents = [measure_extent(rows[None], np.array([len(rows)])) for rows in inside]
-    peaks = np.concatenate([np.fmax(each.high - middle, middle - each.low) for each in extents])
-    peaks[np.isinf(peaks)] = np.nan  # A sensor has no value in that run.
-    reach = np.fmax(reach, 2 * medians(peaks))
+    farthest = np.fmax.reduce([np.fmax(own.high - middle, middle - own.low) for own in stretches])
+    if (2 * farthest > reach).any():
+        extents = [measure_extent(rows[None], np.array([len(rows)])) for rows in inside]
+        peaks = np.concatenate([np.fmax(each.high - middle, middle - each.low) for each in extents])
+        peaks[np.isinf(peaks)] = np.nan  # A sensor has no value in that run.
+        reach = np.fmax(reach, 2 * medians(peaks))
 
     values = (
         np.concatenate(
@@ -149,7 +149,7 @@ def _read(
 
     With them comes their share of all cells.
     """
-    parts = int(np.clip(round(scales.width / scales.step), 1, MAX_PARTS))
+    parts = int(quick.clip(round(scales.width / scales.step), 1, MAX_PARTS))
     reach, grids = (
         CONSTANTS.read_runs * max(runs.of_any_kind().usual_lengths().max(), scales.span),
         [],
@@ -171,7 +171,7 @@ def _read(
         for first, last in zip(firsts, lasts, strict=True):
             chosen[first : last + 1] = True
         chosen[len(cells) // 2] = True
-        cuts = (chosen & ~np.roll(chosen, 1))[chosen]
+        cuts = (chosen & ~quick.roll(chosen, 1))[chosen]
         tracks.append(read_track(grid, cells[chosen], parts, cuts))
     track = joined(tracks)
     return track, len(track.times) / sum(map(len, every))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.features import LEVEL, RELATIVE, SLOPE, SPREAD, measured, scaled
@@ -42,9 +43,11 @@ def learn_features(
     """The features, and the floor that suits the cells `in_runs`."""
     raw, size = measured(track, span, CONSTANTS)
     floor, slope = np.ones(raw.shape[1:]), abs(raw[in_runs, SLOPE])
-    floor[SLOPE] = np.median(slope, axis=0) + 0.02 * np.sqrt((slope**2).mean(axis=0)) + RESOLUTION
+    floor[SLOPE] = (
+        quick.median(slope, axis=0) + 0.02 * np.sqrt((slope**2).mean(axis=0)) + RESOLUTION
+    )
     floor[RELATIVE] = LEAST_SIZE * size[in_runs].mean(axis=0) + RESOLUTION
-    usual_spread = np.median(raw[in_runs, SPREAD], axis=0)
+    usual_spread = quick.median(raw[in_runs, SPREAD], axis=0)
     floor[SPREAD] = (LEAST_SIZE * usual_spread + 10 * RESOLUTION) * has_spread
     return scaled(track, raw, size, floor, CONSTANTS), floor
 
@@ -57,13 +60,13 @@ def sample_of(features: np.ndarray, near_marks: np.ndarray) -> Sample:
     features[:, ~used] = np.nan
 
     # The participation ratio of the correlations tells how many features are unrelated.
-    standard = np.nan_to_num((near[:: len(near) // CORRELATED_CELLS + 1] - centre)[:, used])
+    standard = quick.nan_to_zero((near[:: len(near) // CORRELATED_CELLS + 1] - centre)[:, used])
     standard /= np.sqrt((standard**2).sum(axis=0)) + TINY
     products = standard @ standard.T if len(standard) < used.sum() else standard.T @ standard
     unrelated = products.trace() ** 2 / max((products**2).sum(), TINY)
     tempering = min(1.0, INDEPENDENCE * np.sqrt(max(unrelated, 1)) / max(used.sum(), 1))
 
-    quiet = np.nan_to_num(np.sort(near[:, SPREAD], axis=0)[len(near) // 10])
+    quiet = quick.nan_to_zero(np.sort(near[:, SPREAD], axis=0)[len(near) // 10])
     return Sample(features, used, np.where(used, scale, 1), quiet, float(tempering))
 
 
@@ -92,7 +95,7 @@ def estimate(
 
     # With a single run, nothing tells what in it repeats.
     explained = 1 - within / (overall + TINY) if freedom.max() > cells.max() / 2 else 1
-    trust = np.clip(explained / RELEVANT, 0.01, 1)
+    trust = quick.clip(explained / RELEVANT, 0.01, 1)
     mean = centre + trust * (mean - centre)
     variance = pooled * (per_state / pooled) ** (trust * (1 - POOLING))
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import centres
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.features import RELATIVE
@@ -88,13 +89,13 @@ def fit_to(material: Material, marks: Marks, settings: Settings, recipe: Recipe)
         run_length=run_length,
         shape=_shapes(track, placed.runs(), found),
         period=_period(track, visits, run_length, sleeps),
-        likeness=float(np.median(likeness)) if len(likeness) else 1.0,
+        likeness=float(quick.median(likeness)) if len(likeness) else 1.0,
         least_likeness=_least_likeness(likeness, recipe),
         confidence=1.0,
         constants=CONSTANTS,
         min_wait=min_wait,
     )
-    near = np.clip((found.start + found.end) // 2, 0, len(track.times) - 1).astype(int)
+    near = quick.clip((found.start + found.end) // 2, 0, len(track.times) - 1).astype(int)
     found = found._replace(
         start=track.time_at(found.start, near), end=track.time_at(found.end, near)
     )
@@ -137,7 +138,7 @@ def _train(
 
     lacking = np.maximum(FEWEST_SAMPLES * scales.step - run_length, 0) / 2 // scales.width
     if waiting and not waiting.continuous and len(waiting.waits.end):
-        brief = np.quantile(waiting.waits.end - waiting.waits.start, chains.BRIEF)
+        brief = quick.quantile(waiting.waits.end - waiting.waits.start, chains.BRIEF)
         return with_lead(np.minimum(LEAD_SHARE * brief, lacking.clip(scales.span / scales.width)))
     trained, lacking = (
         with_lead(0 * lacking),
@@ -148,7 +149,7 @@ def _train(
 
 def _least_likeness(likeness: np.ndarray, recipe: Recipe) -> float:
     """Faint runs are no more alike than a path through noise. Where runs are so, all must count."""
-    is_faint = len(likeness) and np.median(likeness) < FAINT
+    is_faint = len(likeness) and quick.median(likeness) < FAINT
     by_timing = recipe.stiffness > 1 and recipe.waiting and recipe.waiting.continuous
     return ANY_LIKENESS if is_faint or by_timing else MIN_LIKENESS
 
@@ -181,8 +182,8 @@ def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
             else marked.take(marked.kind == kind)
         )
         position = runs.start[:, None] + (runs.end - runs.start)[:, None] * phases
-        cells = np.clip((position * track.parts).astype(int), 0, len(track.fine) - 1)
+        cells = quick.clip((position * track.parts).astype(int), 0, len(track.fine) - 1)
         shapes.append(
-            np.median(track.fine[cells[:: len(cells) // calibration.MOST_RUNS + 1]], axis=0)
+            quick.median(track.fine[cells[:: len(cells) // calibration.MOST_RUNS + 1]], axis=0)
         )
     return np.array(shapes, float)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import centres
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode import graph, viterbi
@@ -54,13 +55,13 @@ class _Teacher(NamedTuple):
     @property
     def span(self) -> float:
         """The cells of a usual marked run."""
-        return float(np.median(self.runs.end - self.runs.start))
+        return float(quick.median(self.runs.end - self.runs.start))
 
     @property
     def slowest(self) -> float:
         """The length of a slow marked run, as a multiple of the usual one of its kind."""
         length, usual = self.runs.end - self.runs.start, self.runs.usual_lengths()
-        return float(np.quantile(length / np.maximum(usual[self.runs.kind], 1), 0.95))
+        return float(quick.quantile(length / np.maximum(usual[self.runs.kind], 1), 0.95))
 
 
 def train(
@@ -74,7 +75,7 @@ def train(
     recipe: Recipe,
 ) -> Trained:
     """Fit the states to the features. The marked `runs` and `waiting` have positions for times."""
-    margin = max(np.median(runs.end - runs.start) / 4, 4)
+    margin = max(quick.median(runs.end - runs.start) / 4, 4)
     around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
     sample = sample_of(features, covered(around, len(features)))
     marked = _aligned(sample, spans, len(layout.chain))
@@ -105,7 +106,7 @@ def _finding_waits(teacher: _Teacher) -> Trained:
             states[states < FIRST_CHAIN] = UNASSIGNED
         else:
             guess = waits.beside(track, *waits.chains_on(taught), span)
-            unused = (states < FIRST_WAIT) & (guess >= 0) & ~np.isin(guess, states)
+            unused = (states < FIRST_WAIT) & (guess >= 0) & ~quick.isin(guess, states)
             states[unused], states[lingering] = guess[unused], waits.LINGERING
         trained, taught = _round(teacher, states, variance_floor, runs_on)
     return trained
@@ -177,7 +178,7 @@ def _round(
     dwell = _dwell(states, weight, len(mean))
 
     is_kept = np.ones(len(mean), bool)  # All but the waits that no cell was given to.
-    is_kept[FIRST_WAIT:FIRST_CHAIN] = np.isin(np.arange(FIRST_WAIT, FIRST_CHAIN), states)
+    is_kept[FIRST_WAIT:FIRST_CHAIN] = quick.isin(np.arange(FIRST_WAIT, FIRST_CHAIN), states)
     layout = Layout(layout.chain[is_kept], layout.stay[is_kept])
     mean, variance, dwell = mean[is_kept], variance[is_kept], dwell[is_kept]
 
@@ -204,8 +205,8 @@ def _weights(
 ) -> np.ndarray:
     """More in marked cells, so that they hold the chains; less in long visits, so that no state
     of a chain learns to stand for a whole wait."""
-    firsts = np.flatnonzero(np.diff(states, prepend=-2))
-    lengths, state = np.diff(firsts, append=len(states)), states[firsts]
+    firsts = np.flatnonzero(quick.begins(states))
+    lengths, state = quick.diff_to(firsts, len(states)), states[firsts]
     share = np.minimum(
         LONG_VISIT * _dwell(marked, np.ones(len(marked)), len(layout.chain))[state] / lengths, 1
     )
@@ -219,7 +220,7 @@ def _weights(
 
 def _dwell(states: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
     """The cells of a usual visit to each state."""
-    known, arrives = states >= 0, (np.diff(states, prepend=-2) != 0) & (states >= 0)
+    known, arrives = states >= 0, (quick.begins(states)) & (states >= 0)
     cells = np.bincount(states[known], weight[known], count)
     visits = np.bincount(states[arrives], np.maximum(weight[arrives], 1), count)
     return (cells + 3) / (visits + 2)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode import viterbi
 from xrcycles.core.decode.model import UNKNOWN, Layout
@@ -52,15 +53,15 @@ def passes_within(path: Path, layout: Layout, idle: np.ndarray) -> np.ndarray:
 
 def all_run_on(track: Track, path: Path, runs: Marks) -> bool:
     """Whether most runs on a path follow each other without waits, and the marks do not deny it."""
-    (starts, stops), span = chains_on(path), np.median(runs.end - runs.start)
+    (starts, stops), span = chains_on(path), quick.median(runs.end - runs.start)
     waits = (starts[1:] - stops[:-1])[track.limits(starts[1:])[0] <= starts[:-1]]
-    if len(waits) < 2 or np.median(waits) > max(2, TOUCHING * span):
+    if len(waits) < 2 or quick.median(waits) > max(2, TOUCHING * span):
         return False
     following = np.append(starts, np.inf)[starts.searchsorted((runs.start + runs.end) / 2)]
     logged = following < track.limits(cell_range(runs)[0])[1]
     if not logged.any():
-        return bool(np.median(stops - starts) < OVERLONG * span)
-    return bool(np.median((following - runs.end)[logged]) <= max(3, APART * span))
+        return bool(quick.median(stops - starts) < OVERLONG * span)
+    return bool(quick.median((following - runs.end)[logged]) <= max(3, APART * span))
 
 
 def lingering(path: Path, marked_length: np.ndarray, span: float) -> np.ndarray:
@@ -71,8 +72,8 @@ def lingering(path: Path, marked_length: np.ndarray, span: float) -> np.ndarray:
     starts, stops = chains_on(path)
     if (
         not len(starts)
-        or np.median((stops - starts) / marked_length[path.state[starts]]) < OVERLONG
+        or quick.median((stops - starts) / marked_length[path.state[starts]]) < OVERLONG
     ):
         return np.zeros(len(path.state), bool)
-    lengths = np.diff(np.flatnonzero(np.diff(path.state, prepend=-2)), append=len(path.state))
+    lengths = np.diff(np.flatnonzero(quick.begins(path.state)), append=len(path.state))
     return (lengths.repeat(lengths) > span) & (path.state >= FIRST_CHAIN)

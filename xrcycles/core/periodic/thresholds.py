@@ -1,8 +1,8 @@
 """The epsilon and delta whose recurrences lie a period apart, as often as can be.
 
 Epsilon is tried just above the lowest 1, 2, 4, ... births. For each, the minima below it are linked
-in the order of their lags, and unlinked from the faintest up, which tries every delta. The pair wins
-that gives the most cycles of about the period, less twice those of other lengths.
+in the order of their lags, and unlinked from the faintest up, which tries every delta. The pair
+wins that gives the most cycles of about the period, less twice those of other lengths.
 """
 
 import numpy as np
@@ -24,8 +24,8 @@ def thresholds_for(
     found, birth = np.full((2, len(period)), np.nan), np.where(lag > 0, birth, np.inf)
     ranks = np.minimum(2 ** np.arange(lag.shape[1].bit_length() + 1) - 1, lag.shape[1])
     tried = np.sort(with_column(birth, np.inf)).take(ranks, axis=1).clip(max=np.finfo(float).max)
-    links = np.empty((2, lag.max(initial=0) + 1), np.int64)
-    _try_each(period, lag, lag.argsort(), birth, persistence, tried, *links, found)
+    before, after = np.empty((2, lag.max(initial=0) + 1), np.int64)
+    _try_each(period, lag, lag.argsort(), birth, persistence, tried, before, after, found)
 
     highest, delta = found
     is_above = (persistence > delta[:, None]) & (birth > highest[:, None])

@@ -48,7 +48,7 @@ class Valleys(NamedTuple):
 
 
 def measure(squares: np.ndarray, pairs: np.ndarray, row: np.ndarray, lag: np.ndarray) -> Valleys:
-    """The minima at these places of the `squares`, which like the `pairs` are over (series, lag)."""
+    """Of the minima at these places. The `squares` and their `pairs` are over (series, lag)."""
     figures = np.zeros((len(Valleys._fields), len(row)))
     _measure_each(squares, pairs, row, lag, np.empty(squares.shape[1]), figures)
     return Valleys(*figures)
@@ -85,7 +85,7 @@ def _measure_each(
 
 @kernel_part
 def _find_dips(curve: np.ndarray, count: np.ndarray, lag: int, dips: np.ndarray) -> int:
-    """Fill in the dips from half the `lag` on, as far as there are pairs. Return where they stop."""
+    """Fill in the dips from half the `lag` on, as far as there are pairs. Return their stop."""
     half, total, mean = lag >> 1, 0.0, 0.0
     for i in range(2 * half):
         total += curve[i]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.grid import MAX_PARTS, Cells, Grid
 from xrcycles.core.cells.signal import Signal
@@ -53,7 +54,7 @@ class Alignment(NamedTuple):
         turned, phases = self.turned + 0.5, self.phases
         turns = np.arange(np.ceil((turned[0] - phase) / phases), (turned[-1] - phase) / phases)
         wanted = phase + phases * turns
-        after = turned.searchsorted(wanted).clip(1)
+        after = np.maximum(turned.searchsorted(wanted), 1)
         way = (wanted - turned[after - 1]) / np.maximum(turned[after] - turned[after - 1], 1)
         return (after - 0.5 + way) * self.parts
 
@@ -71,7 +72,7 @@ def align(signal: Signal, candidate: Candidate, holding: float) -> Alignment:
     grid = Grid(signal, learned.width, learned.gap)
     wanted = WANTED_CYCLES / candidate.rate / learned.width
     budget = int(max(min(wanted, MAX_VALUES / signal.series.n_sensors), len(learned.times)))
-    parts = int(np.clip(round(learned.width / signal.series.step), 1, MAX_PARTS))
+    parts = int(quick.clip(round(learned.width / signal.series.step), 1, MAX_PARTS))
     cells, fine = grid.read_finely(grid.excerpts(budget, holding), parts)
 
     if candidate.returns:
@@ -122,11 +123,11 @@ def _mean_cycle(
 
     variance = (values**2).mean(axis=0)
     left = ((values - shape[phase]) ** 2).sum(axis=0) / max(len(values) - len(visited), 1)
-    return shape, np.clip(1 - left / (variance + TINY), 0, 1) * (variance > 1e-8), variance
+    return shape, quick.clip(1 - left / (variance + TINY), 0, 1) * (variance > 1e-8), variance
 
 
 def _means_by(key: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the distinct keys, and the mean of the rows that have each."""
-    order = np.argsort(key, kind="stable")
-    keys, first, counts = np.unique(key[order], return_index=True, return_counts=True)
-    return keys, np.add.reduceat(rows[order], first) / counts[:, None]
+    order = key.argsort(kind="stable")
+    (first,) = quick.begins(key := key[order]).nonzero()
+    return key[first], np.add.reduceat(rows[order], first) / quick.diff_to(first, len(key))[:, None]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, lower_quantile
 from xrcycles.core.cells.grid import BRIDGED, Cells, Grid
 from xrcycles.core.diagram.cliff import MIN_SCORE, Cliff
@@ -88,7 +89,7 @@ class Candidate:
     @cached_property
     def coverage(self) -> float:
         """The octaves that it explains, at the scales of a usual cycle but for a long wait."""
-        cells = extent(float(np.median(self._sorted)) / self.cells.width, self.template.phases)
+        cells = extent(float(quick.median(self._sorted)) / self.cells.width, self.template.phases)
         # On this axis its octave k reaches from k to k + 1.
         low, high = (math.log2(max(cells * share, 1)) for share in SCALES)
         octaves = enumerate(self.verdict.coverage.tolist())
@@ -110,7 +111,9 @@ class Candidate:
         near, far = (abs(logs[k:] - logs[:-k]) for k in (lag, 2 * lag))
         excess = near[:-lag] - far
         beyond_chance = excess.mean() - excess.std() * math.sqrt(lag / len(excess))
-        return min(max(float(min(np.median(near) - np.median(far), 2 * beyond_chance)), 0), 0.5)
+        return min(
+            max(float(min(quick.median(near) - quick.median(far), 2 * beyond_chance)), 0), 0.5
+        )
 
     @cached_property
     def spread(self) -> float:
@@ -131,7 +134,7 @@ class Candidate:
     @property
     def lone(self) -> float:
         """From 0 to 1: whether its runs are but a sample or two, as dropouts and glitches are."""
-        return float(np.clip(2 - self.run_samples / LONE_SAMPLES, 0, 1))
+        return float(quick.clip(2 - self.run_samples / LONE_SAMPLES, 0, 1))
 
     @cached_property
     def multiple(self) -> float:

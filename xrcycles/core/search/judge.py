@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.search import prediction
@@ -85,7 +86,7 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         longest = min(max(phases, len(path) / cycles) * COARSEST, len(path) / 4)
         r2, *figures = compare_octaves(values, predicted, moving, GAIN_CYCLES * phases, longest)
         scale = 2.0 ** np.arange(len(r2))[:, None]
-        resolved = np.clip(scale * (2 * cells.width / learner.resolution) - 1, 0, 1)
+        resolved = quick.clip(scale * (2 * cells.width / learner.resolution) - 1, 0, 1)
         octaves = Octaves(np.minimum(r2, MAX_R2), figures[0], figures[1], scale, resolved)
 
         saved = _saved(octaves, len(path), cycles)
@@ -106,7 +107,7 @@ def _saved(octaves: Octaves, n_cells: int, n_cycles: float) -> np.ndarray:
     r2, overlap, _, scale, resolved = octaves
     details = n_cells / 2 / scale * (scale <= COARSEST_DETAIL * n_cells / n_cycles)
     # Neighbouring octaves of white noise share half of their variance, smooth ones nearly all.
-    independent = resolved * details * np.clip(2 - 2 * overlap, (r2 > EXACT_R2) * EXACT_SHARE, 1)
+    independent = resolved * details * quick.clip(2 - 2 * overlap, (r2 > EXACT_R2) * EXACT_SHARE, 1)
     charge = (1 + np.log1p(n_cycles * r2 / (1 - r2))) / n_cycles
     return np.maximum(-independent / 2 * (np.log1p(-r2) + charge), 0).sum(axis=0)
 
@@ -137,7 +138,7 @@ def _left(octaves: Octaves, cells: Cells, learner: Learner) -> float:
 def _recurring(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> np.ndarray:
     """Per channel: 0 if one cycle has all that agrees with the prediction, 1 if others share it."""
     seen, expected = (np.diff(x, prepend=x[:, :1]) for x in (values, predicted))
-    starts = np.flatnonzero(np.diff(cycle, prepend=-1))
+    starts = np.flatnonzero(quick.begins(cycle))
     agreement = np.add.reduceat(seen * expected, starts, axis=1).clip(0)
     of_others = agreement.sum(axis=1) / (agreement.max(axis=1) + TINY) - 1
-    return np.clip(4 * of_others - 1, 0, 1)
+    return quick.clip(4 * of_others - 1, 0, 1)

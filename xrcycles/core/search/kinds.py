@@ -10,7 +10,9 @@ from itertools import combinations, filterfalse
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.special import softmax
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, centres, quantiles
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.decode.model import NO_KIND
@@ -23,6 +25,7 @@ POINTS = 48
 PHASE = centres(POINTS)
 # Its shape is their means under this many smooth bumps, which a moved edge hardly changes.
 BUMPS = 10
+SMOOTHING = softmax(-((BUMPS * (PHASE - centres(BUMPS)[:, None])) ** 2), axis=1)
 # Its levels are these quantiles, which no change of pace within it changes.
 LEVELS = np.linspace(0.02, 0.98, 7).tolist()
 # The least weight of a sensor. One that does not repeat may still move in a rare kind.
@@ -73,19 +76,18 @@ def _points(signal: Signal, rough: Rough) -> np.ndarray:
         channels = _read(signal, start, end, POINTS) - rest
     channels *= weight
 
-    bumps = np.exp(-((BUMPS * (PHASE - centres(BUMPS)[:, None])) ** 2))
-    shape = np.tensordot(bumps / bumps.sum(axis=1, keepdims=True), channels, (1, 1))
+    shape = np.tensordot(SMOOTHING, channels, (1, 1))
     points = np.concatenate([shape, quantiles(channels, LEVELS)]).swapaxes(0, 1)
     points = points.reshape(len(start), -1)
-    points /= np.median(np.linalg.norm(points, axis=1)) + TINY
+    points /= quick.median(quick.norm(points)) + TINY
     return np.column_stack([points, np.log(end - start) / 2])
 
 
 def _read(signal: Signal, start: np.ndarray, end: np.ndarray, count: int) -> np.ndarray:
     """Over (run, point, 2, sensor)."""
-    edges = start[:, None] + (end - start)[:, None] * np.linspace(0, 1, count + 1)
+    edges = start[:, None] + (end - start)[:, None] * (np.arange(count + 1) / count)
     channels = signal.read(edges[:, :-1].reshape(1, -1), edges[:, 1:].reshape(1, -1)).channels
-    return np.nan_to_num(channels.reshape(len(start), count, 2, -1).astype(float))
+    return quick.nan_to_zero(channels.reshape(len(start), count, 2, -1).astype(float))
 
 
 def _around_activity(
@@ -99,19 +101,22 @@ def _around_activity(
     energy /= energy.sum(axis=1, keepdims=True)
     centre = energy @ PHASE
     spread = np.sqrt((energy * (PHASE - centre[:, None]) ** 2).sum(axis=1) + 1 / POINTS**2)
-    reach = np.median(np.maximum(centre, 1 - centre) / spread) * spread
+    reach = quick.median(np.maximum(centre, 1 - centre) / spread) * spread
     return start + (centre - reach) * (end - start), start + (centre + reach) * (end - start)
 
 
 def _pieces(points: np.ndarray) -> list[Rows]:
     """Ward's groups, as far down as they differ plainly. A rarer one must differ by more."""
-    count = min(PIECES, len(points) // 2)
-    if count < 2:
+    count, plain_height = min(PIECES, len(points) // 2), PLAIN_DIFFERENCE * np.sqrt(len(points) / 2)
+    centred = points - points.mean(axis=0)
+    products = centred @ centred.T
+    # A split's squared height is twice the scatter that it takes away, which this norm bounds.
+    if count < 2 or 2 * np.sqrt(np.vdot(products, products)) < plain_height**2:
         return [tuple(range(len(points)))]
-    tree = linkage(points, "ward")
-    plain_height = PLAIN_DIFFERENCE * np.sqrt(len(points) / 2)
+    squares = products.diagonal()[:, None] + products.diagonal() - 2 * products
+    tree = linkage(np.sqrt(squares[np.triu_indices(len(points), 1)].clip(0)), "ward")
     piece = fcluster(tree, max(plain_height, tree[-count, 2]), "distance")
-    return [tuple(np.flatnonzero(piece == number).tolist()) for number in np.unique(piece)]
+    return [tuple(np.flatnonzero(piece == number).tolist()) for number in quick.unique(piece)]
 
 
 def _merged(points: np.ndarray, groups: list[Rows]) -> list[Rows]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import stretch_sums
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.marks import Marks
@@ -55,7 +56,7 @@ def with_further_runs(series: Series, rough: Rough, settings: Settings) -> Rough
         further = found and found.ranking and rough_runs(found.signal, found.ranking.best, settings)
         if not further or further.usual_run * DETAIL < run:
             break
-        holds_others = np.isin(
+        holds_others = quick.isin(
             np.arange(len(rough.runs.run)), rough.runs.holding(further.runs.middle)
         )
         if len(further.runs.run) < REPLACING * holds_others.sum():
@@ -95,7 +96,7 @@ def _left_out(signal: Signal) -> Iterator[Signal]:
 def _small_changes(values: np.ndarray) -> np.ndarray:
     """The running sum of a sensor's changes but the large ones, which last until they are usual."""
     change = np.diff(values, prepend=values[0])
-    usual = np.quantile(abs(change), USUAL)
+    usual = quick.quantile(abs(change), USUAL)
     is_large = stretch_sums(abs(change) > LARGE * usual, abs(change) > usual) > 0
     return np.where(is_large, 0, change).cumsum()
 

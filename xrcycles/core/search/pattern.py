@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.kinds import PLAIN_DIFFERENCE
 from xrcycles.core.search.rough import Rough
@@ -20,22 +21,23 @@ def with_pattern(ranking: Ranking, rough: Rough, points: np.ndarray) -> Ranking:
     start, in_a_row = rough.runs.start, rough.in_a_row
     stretch = np.append(0, (~in_a_row).cumsum())
     spacing = np.append(np.where(in_a_row, np.log(np.diff(start)), np.nan), np.nan)
-    points = np.column_stack([points, spacing])
+    points, spacing = points - points.mean(axis=0), spacing[:, None] - spacing
+    products = points @ points.T
+    squares = products.diagonal()[:, None] + products.diagonal() - 2 * products
+    squares += quick.nan_to_zero(spacing * spacing)
 
     def usual_time(lag: int) -> float:
-        return float(np.median((start[lag:] - start[:-lag])[stretch[lag:] == stretch[:-lag]]))
+        return float(quick.median((start[lag:] - start[:-lag])[stretch[lag:] == stretch[:-lag]]))
 
     differences = []
     for lag in range(1, LONGEST + 1):
-        together = stretch[lag:] == stretch[:-lag]
-        if together.sum() < 2 * lag:
+        apart = squares.diagonal(lag)[stretch[lag:] == stretch[:-lag]]
+        if len(apart) < 2 * lag:
             break
-        differences.append(
-            np.nansum((points[lag:] - points[:-lag])[together] ** 2) / together.sum()
-        )
+        differences.append(float(apart.sum()) / len(apart))
 
     for lag, difference in enumerate(differences[1:], 2):
-        closer = np.mean(differences[: lag - 1])
+        closer = sum(differences[: lag - 1]) / (lag - 1)
         is_dip = difference < REPEATING * closer and difference == min(differences[: lag + 1])
         if is_dip and closer - difference > PLAIN_DIFFERENCE**2:
             # Two kinds in turn that keep the machine busy may be the halves of one cycle.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, running_total, stretch_sums
 from xrcycles.core.search.alignment import Alignment
 from xrcycles.core.search.rest import Rest, cycle_numbers
@@ -44,7 +45,9 @@ def pauses_of(alignment: Alignment, rest: Rest) -> Pauses:
     points = np.empty(2 * len(is_still) + 1, bool)
     points[1::2] = is_still
     points[::2] = outage | (np.append(False, is_still) & np.append(is_still, False) & ~cut)
-    first, after = np.flatnonzero(np.diff(points, prepend=False, append=False)).reshape(-1, 2).T
+    first, after = (
+        np.flatnonzero(np.append(False, points) != np.append(points, False)).reshape(-1, 2).T
+    )
     start, stop = first // 2, after // 2
     begin = alignment.time_at(start, start - (first % 2 == 0))
     end = alignment.time_at(stop, stop - (after % 2 == 0))
@@ -56,27 +59,28 @@ def _stillness(alignment: Alignment, rest: Rest) -> tuple[np.ndarray, np.ndarray
     fine, silent = alignment.fine, alignment.cells.silent
     (resting,) = np.nonzero(rest.cells.repeat(alignment.parts))
     if not len(resting):
-        departure = np.linalg.norm((fine - np.median(fine, axis=0)) * alignment.weight, axis=1)
+        departure = quick.norm((fine - quick.median(fine)) * alignment.weight)
         return np.zeros(len(fine), bool), departure, np.full(len(fine), np.inf)
 
     cycle = cycle_numbers(alignment, rest.phases)[resting // alignment.parts]
     points = resting[_level_points(cycle)]
-    levels = median_filter(fine[points], (LEVEL_POINTS, 1), mode="mirror")
-    away = abs(
-        fine - np.transpose([np.interp(range(len(fine)), points, each) for each in levels.T])
-    )
+    cells, away = np.arange(float(len(fine))), fine.T.copy()
+    for channel in away:
+        level = median_filter(channel[points], LEVEL_POINTS, mode="mirror")
+        np.abs(channel - np.interp(cells, points, level), out=channel)
     if silent is not None:
-        away[np.tile(silent.T, 2).repeat(alignment.parts, axis=0)] = 0
+        away[np.tile(silent, (2, 1)).repeat(alignment.parts, axis=1)] = 0
     weight = alignment.weight / (alignment.weight.max() + TINY)
-    departure = np.linalg.norm(away * (weight + LEAST_WEIGHT * np.tile(alignment.trust, 2)), axis=1)
+    weight += LEAST_WEIGHT * np.tile(alignment.trust, 2)
+    departure = np.sqrt(np.einsum("i,ij,ij->j", weight * weight, away, away))
 
-    swing = np.median(np.maximum.reduceat(departure, resting[np.diff(cycle, prepend=-2) > 0]))
-    noise = NOISE_REACH * np.quantile(departure[points], QUARTILE)
-    reach = np.clip(noise, REACHES[0] * swing, REACHES[1] * swing)
+    swing = quick.median(np.maximum.reduceat(departure, resting[quick.begins(cycle)]))
+    noise = NOISE_REACH * quick.quantile(departure[points], QUARTILE)
+    reach = quick.clip(noise, REACHES[0] * swing, REACHES[1] * swing)
     excess = (departure / (reach + TINY)) ** 2 - 1
     is_still = stretch_sums(excess, excess > 0) < UNREST
-    farthest = (away - NOISE_REACH * np.quantile(away[points], QUARTILE, axis=0)).max(axis=1)
-    return is_still, departure, farthest
+    away -= NOISE_REACH * quick.quantile(away[:, points], QUARTILE, axis=1)[:, None]
+    return is_still, departure, away.max(axis=0)
 
 
 def _level_points(cycle: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, centres
 from xrcycles.core.search.alignment import Alignment
 from xrcycles.core.search.rest import LONG_STAY, Rest, distance_from_rest
@@ -45,10 +46,10 @@ def _fitness(alignment: Alignment, rest: Rest) -> np.ndarray:
     """
     shape = alignment.shape
     if rest.phases[alignment.phase].mean() <= LONG_STAY:
-        height = np.roll(shape.sum(axis=1), 1)
+        height = quick.roll(shape.sum(axis=1), 1)
         return (1 + (height.max() - height) / (np.ptp(height) + TINY)) ** 2
     first, distance = rest.first_phase, distance_from_rest(alignment, rest.phases)
-    way = np.argmax(np.roll((distance > AWAY * distance.max()) & ~rest.phases, -first))
+    way = np.argmax(quick.roll((distance > AWAY * distance.max()) & ~rest.phases, -first))
     return (np.arange(len(shape)) - first) % len(shape) <= way
 
 
@@ -60,7 +61,7 @@ def _speed(alignment: Alignment) -> np.ndarray:
     parts, cells, count = alignment.parts, alignment.cells, alignment.parts * alignment.phases
     position = centres(len(alignment.fine))
     turned = np.interp(position, centres(len(cells.times)), alignment.turned + 1 / 2)
-    is_known = ~(alignment.paused | cells.breaks | np.roll(cells.breaks, -1)).repeat(parts)
+    is_known = ~(alignment.paused | cells.breaks | quick.roll(cells.breaks, -1)).repeat(parts)
     point = (turned[is_known] * parts).astype(int) % count
     change = np.gradient(alignment.fine, axis=0)[is_known] * alignment.weight
     velocity = np.array([np.bincount(point, channel, count) for channel in change.T])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY
 from xrcycles.core.jit import kernel, less, more, signed
 
@@ -33,18 +34,18 @@ def mean_cycle(
 
 def resize(values: np.ndarray, predicted: np.ndarray, cycle: np.ndarray) -> int:
     """Scale the predicted cycles that are clearly larger or smaller than the mean; count them."""
-    starts = np.flatnonzero(np.diff(cycle, prepend=-1))
-    lengths = np.diff(starts, append=len(cycle))
+    starts = np.flatnonzero(quick.begins(cycle))
+    lengths = quick.diff_to(starts, len(cycle))
     means = np.add.reduceat(predicted, starts, axis=1) / lengths
     centred = predicted - means.repeat(lengths, axis=1)
     both, squares = (
         np.add.reduceat(np.einsum("ij,ij->j", centred, x), starts) for x in (values, predicted)
     )
     size = np.divide(
-        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * np.median(squares) + TINY
+        both, squares, out=np.ones(len(squares)), where=squares > 0.1 * quick.median(squares) + TINY
     )
-    usual = np.median(size)
-    size = np.clip(size, usual / MAX_SIZE, usual * MAX_SIZE)
+    usual = quick.median(size)
+    size = quick.clip(size, usual / MAX_SIZE, usual * MAX_SIZE)
     size = np.where(abs(size - usual) > SIZE_TOLERANCE * abs(usual), size, usual)
     predicted *= size.repeat(lengths)
     return int(np.count_nonzero(size != usual))

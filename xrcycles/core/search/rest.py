@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY
 from xrcycles.core.search.alignment import Alignment
 
@@ -42,7 +43,7 @@ class Rest(NamedTuple):
 
     @property
     def first_phase(self) -> int:
-        return int(np.argmax(self.phases & ~np.roll(self.phases, 1)))
+        return int(np.argmax(self.phases & ~quick.roll(self.phases, 1)))
 
 
 def rest_of(alignment: Alignment) -> Rest:
@@ -54,32 +55,34 @@ def rest_of(alignment: Alignment) -> Rest:
     own_levels = values[middle]
     probes = values[entered[:, :1] + length[:, None] * np.arange(PROBES) // PROBES]
 
-    between_phases = _distances(own_levels, own_levels)
-    swing = np.median(between_phases.max(axis=(1, 2)))
-    bends = np.linalg.norm(np.diff(values, 2, axis=0), axis=1).take(middle - 1, mode="clip")
-    radius = max(CLOSE * swing, 2 * np.median(bends, axis=0).min())
+    between_phases = _squared_distances(own_levels, own_levels)
+    swing = quick.median(np.sqrt(between_phases.max(axis=(1, 2)).clip(0)))
+    bends = quick.norm(np.diff(values, 2, axis=0)).take(middle - 1, mode="clip")
+    radius = max(CLOSE * swing, 2 * quick.median(bends).min())
     levels, to_probes, common = _levels(own_levels, probes, radius)
-    is_close, is_around = to_probes <= radius, to_probes <= AROUND * radius
+    is_close, is_around = to_probes <= radius**2, to_probes <= (AROUND * radius) ** 2
 
-    close, stay = is_close.mean(axis=2), _longest_stay(is_close)
-    share = np.median(close, axis=0)
-    is_mode = length @ close >= DWELLING * length @ is_around.mean(axis=2)
-    is_plateau = length @ stay >= DWELLING * length @ _longest_stay(is_around)
-    dwells = is_mode | (is_plateau & (np.median(stay, axis=0) > LONG_STAY))
+    close = _count(is_close) / PROBES
+    share = quick.median(close)
+    dwells = length @ close >= DWELLING * length @ _count(is_around) / PROBES
+    (unsure,) = np.nonzero(~dwells & (share > LONG_STAY))
+    stay = _longest_stay(is_close[:, unsure])
+    is_plateau = length @ stay >= DWELLING * length @ _longest_stay(is_around[:, unsure])
+    dwells[unsure] = is_plateau & (quick.median(stay) > LONG_STAY)
     dwells &= (share >= max(LEAST_DWELL * share.max(), LEAST_TIME)) & (AROUND * radius < swing)
     if not dwells.any():
         return Rest(dwells, dwells[alignment.phase])
 
     time = close * length[:, None]
-    change = np.median(abs(time - np.roll(time, 1, axis=0)), axis=0)
-    variation = change / (np.median(time, axis=0) + TINY)
+    change = quick.median(abs(time - quick.roll(time, 1)), axis=0)
+    variation = change / (quick.median(time, axis=0) + TINY)
     varies = dwells & (variation > VARYING) & (variation * share > 4 / PROBES)
     rivals = varies if varies.any() else dwells & (share > share[dwells].max() / 3)
-    lowest = np.argmin(np.where(rivals, np.median(levels.sum(axis=2), axis=0), np.inf))
+    lowest = np.argmin(np.where(rivals, quick.median(levels.sum(axis=2), axis=0), np.inf))
 
     # A run may pass that level too. The rest is the stretch of phases that stays there longest.
-    stretches = _stretches(np.median(between_phases, axis=0) <= radius)
-    at_level = np.linalg.norm(own_levels - levels[:, [lowest]], axis=2) <= radius
+    stretches = _stretches(quick.median(np.sqrt(between_phases.clip(0))) <= radius)
+    at_level = quick.norm(own_levels - levels[:, [lowest]]) <= radius
     time_there = stretches @ (np.diff(entered) * at_level).sum(axis=0) + share
     phases = stretches[np.argmax(time_there * dwells)]
     cells = _resting_cells(alignment, values, phases, common[lowest], radius)
@@ -94,14 +97,14 @@ def cycle_numbers(alignment: Alignment, phases: np.ndarray) -> np.ndarray:
 def distance_from_rest(alignment: Alignment, phases: np.ndarray) -> np.ndarray:
     """Over the phases of the mean cycle, of which these are in the rest."""
     shape = alignment.shape
-    return np.linalg.norm(shape - np.median(shape[phases], axis=0), axis=1)
+    return np.linalg.norm(shape - quick.median(shape[phases], axis=0), axis=1)
 
 
 def _entries(alignment: Alignment) -> np.ndarray:
     """Over (cycle, phase) of some cycles: the cell at which a phase begins, and the next cycle."""
     turned, phases = alignment.turned, alignment.phases
     first, last = turned[[0, -1]] / phases
-    cycles = np.unique(np.linspace(first + 1, last - 1, CYCLES).astype(int))
+    cycles = quick.unique(np.linspace(first + 1, last - 1, CYCLES).astype(int))
     entered = turned.searchsorted(cycles[:, None] * phases + np.arange(phases + 1))
     return entered.clip(max=len(turned) - 1)
 
@@ -109,23 +112,32 @@ def _entries(alignment: Alignment) -> np.ndarray:
 def _levels(
     own: np.ndarray, probes: np.ndarray, radius: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each phase's level in each cycle, its distances to the probes, and the common level.
+    """Give each phase's level in each cycle, how far the probes are from it, and the common level.
 
-    A phase's common level is that of the cycle in which it lasts longest.
+    The distances are squared. A phase's common level is of the cycle in which it lasts longest.
     """
-    from_own = _distances(own, probes)
-    at_own = (from_own <= radius).sum(axis=2)
+    to_probes = _squared_distances(own, probes)
+    at_own = _count(to_probes <= radius**2)
     common = own[at_own.argmax(axis=0), np.arange(own.shape[1])]
-    from_common = _distances(common[None], probes)
-    borrows = ((from_common <= radius).sum(axis=2) > BORROWING * at_own)[..., None]
-    return np.where(borrows, common, own), np.where(borrows, from_common, from_own), common
+    from_common = _squared_distances(common[None], probes)
+    borrows = _count(from_common <= radius**2) > BORROWING * at_own
+    to_probes[borrows] = from_common[borrows]
+    return np.where(borrows[..., None], common, own), to_probes, common
+
+
+def _count(is_there: np.ndarray) -> np.ndarray:
+    """Along the last axis, which is that of the probes. They are few enough to count in bytes."""
+    return np.add.reduce(is_there.view(np.uint8), -1, np.uint8).astype(int)
 
 
 def _longest_stay(is_there: np.ndarray) -> np.ndarray:
     """The share of the last axis, which is a ring, that the longest unbroken stay takes."""
-    probe = np.arange(1, 2 * PROBES + 1, dtype=np.int16)
-    last_away = np.maximum.accumulate(probe * ~np.tile(is_there, 2), axis=2)
-    return np.minimum((probe - last_away).max(axis=2) / PROBES, 1)
+    twice = np.zeros((*is_there.shape[:-1], 2 * PROBES + 1), bool)
+    twice[..., 1 : PROBES + 1] = twice[..., PROBES + 1 :] = is_there
+    flat, longest = np.append(twice, False), np.zeros(is_there.shape[:-1], int)
+    before, last = np.flatnonzero(flat[1:] != flat[:-1]).reshape(-1, 2).T
+    np.maximum.at(longest.ravel(), before // twice.shape[-1], last - before)
+    return np.minimum(longest / PROBES, 1)
 
 
 def _resting_cells(
@@ -133,20 +145,20 @@ def _resting_cells(
 ) -> np.ndarray:
     """Those in these phases. In a cycle that borrows the `common` level, those close to that."""
     cycle, in_run = cycle_numbers(alignment, phases), np.argmin(phases)
-    middle = np.median((np.flatnonzero(phases) - in_run) % alignment.phases) + in_run
+    middle = quick.median((np.flatnonzero(phases) - in_run) % alignment.phases) + in_run
     own = values[alignment.turned[:-1].searchsorted(cycle * alignment.phases + middle)]
-    at_own, at_common = (
-        np.linalg.norm(values - level, axis=1) <= radius for level in (own, common)
-    )
+    at_own, at_common = (quick.norm(values - level) <= radius for level in (own, common))
     cycle -= cycle[0]
     borrows = np.bincount(cycle, at_common) > BORROWING * np.bincount(cycle, at_own)
     return np.where(borrows[cycle], at_common, phases[alignment.phase])
 
 
-def _distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Between the rows of two stacks of matrices."""
-    squares = (first**2).sum(axis=2)[..., None] + (second**2).sum(axis=2)[:, None]
-    return np.sqrt(np.maximum(squares - 2 * first @ second.swapaxes(1, 2), 0))
+def _squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Between the rows of two stacks of matrices: -2ab + a² + b², all in one product."""
+    left, right = (np.ones((*each.shape[:2], each.shape[2] + 2)) for each in (first, second))
+    left[..., :-2], left[..., -2] = -2 * first, np.einsum("ijk,ijk->ij", first, first)
+    right[..., :-2], right[..., -1] = second, np.einsum("ijk,ijk->ij", second, second)
+    return left @ right.swapaxes(1, 2)
 
 
 def _stretches(is_close: np.ndarray) -> np.ndarray:

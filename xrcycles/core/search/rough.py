@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, sums_between
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.marks import Marks
@@ -30,7 +31,7 @@ class Rough(NamedTuple):
 
     @property
     def usual_run(self) -> float:
-        return float(np.median(self.runs.end - self.runs.start))
+        return float(quick.median(self.runs.end - self.runs.start))
 
     @property
     def in_a_row(self) -> np.ndarray:
@@ -68,7 +69,9 @@ def rough_runs(
 
 def _in_time(alignment: Alignment, pauses: Pauses, runs: Extents, continuous: bool) -> Rough | None:
     start, stop, is_whole = runs
-    first, last = np.clip([start, np.ceil(stop) - 1], 0, len(alignment.fine) - 1).astype(int)
+    first, last = quick.clip(
+        np.array([start, np.ceil(stop) - 1]), 0, len(alignment.fine) - 1
+    ).astype(int)
     begin, end = alignment.time_at(start, first), alignment.time_at(stop, last)
     if not continuous:
         still = np.append(pauses.is_still, False)
@@ -97,18 +100,18 @@ def _unexplained(
     alignment: Alignment, pauses: Pauses, start: np.ndarray, stop: np.ndarray
 ) -> Marks:
     """The stretches between these runs that have room for two cycles, and work for two runs."""
-    is_usual = stop - start <= SUSPECT * np.median(stop - start)
+    is_usual = stop - start <= SUSPECT * quick.median(stop - start)
     start, stop = start[is_usual], stop[is_usual]
     walls = np.flatnonzero(alignment.cells.cuts) * alignment.parts
     is_free = np.ones(len(alignment.fine) + 1, bool)
     for first, after in zip(start, stop, strict=True):
         is_free[first:after] = False
     is_free[walls] = is_free[-1] = False
-    first, after = np.flatnonzero(np.diff(is_free, prepend=False)).reshape(-1, 2).T
+    first, after = np.flatnonzero(is_free != quick.roll(is_free, 1)).reshape(-1, 2).T
     swing = np.ptp(alignment.shape / (alignment.weight + TINY), axis=0).max()
     busy = sums_between(pauses.farthest > OTHER_WORK * swing, first, after)
-    is_long = after - first > 2 * np.median(np.diff(start, prepend=0))
-    chosen = is_long & (busy > 2 * np.median(stop - start))
+    is_long = after - first > 2 * quick.median(start - np.append(0, start[:-1]))
+    chosen = is_long & (busy > 2 * quick.median(stop - start))
     first, after = first[chosen], after[chosen]
     return Marks.of_runs(alignment.time_at(first, first), alignment.time_at(after, after - 1))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.search.features import Features, Gain, scale_count
@@ -109,7 +110,7 @@ def average(
     between = visits @ (mean * mean) / total
     # A mean of few cycles holds part of their noise, and so fits them better than it should.
     cycles = max(total / phases, 1.5)
-    explained = np.clip(1 - (1 - between / variance) * (cycles / (cycles - 1)), 0, MAX_EXPLAINED)
+    explained = quick.clip(1 - (1 - between / variance) * (cycles / (cycles - 1)), 0, MAX_EXPLAINED)
     mean *= np.sqrt(np.minimum(explained * variance / (between + TINY), 1))
 
     stay = np.minimum(np.log((cells + 3) / (cells - visits + 1)), 1)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, sums_between
 from xrcycles.core.search.alignment import Alignment
 from xrcycles.core.search.pauses import QUARTILE, Pauses
@@ -68,6 +69,8 @@ def between_waits(
     alignment: Alignment, rest: Rest, pauses: Pauses, settings: Settings
 ) -> Extents | None:
     """The runs from each wait to the next. None if the series has no waits."""
+    if not len(pauses.start):
+        return None
     borders = alignment.passes(rest.first_phase + rest.phases.sum() / 2).round().astype(int)
     peaks = _peaks(alignment, pauses, borders)
     if len(peaks) < max(len(borders) / 2, 2):
@@ -91,8 +94,8 @@ def between_waits(
     height = np.array(
         [pauses.departure[a:b].max(initial=0) for a, b in zip(start, stop, strict=True)]
     )
-    is_large, is_tall = (each > SLIGHT * np.median(each[has_peak]) for each in (size, height))
-    is_long = stop - start > MOST_PIECES * np.median((stop - start)[has_peak])
+    is_large, is_tall = (each > SLIGHT * quick.median(each[has_peak]) for each in (size, height))
+    is_long = stop - start > MOST_PIECES * quick.median((stop - start)[has_peak])
     paused = sums_between(alignment.paused.repeat(alignment.parts), start, stop)
     is_other_work = is_long & (paused > (stop - start) / 2)
     is_run = (has_peak | (is_large & is_tall)) & ~is_other_work
@@ -104,7 +107,7 @@ def _peaks(alignment: Alignment, pauses: Pauses, borders: np.ndarray) -> np.ndar
     """In each of the search's cycles, the cell farthest from rest, unless all are at rest."""
     is_active = ~pauses.is_still & ~alignment.paused.repeat(alignment.parts)
     departure = pauses.departure * is_active
-    edges = np.unique([0, *borders, len(departure)])
+    edges = quick.unique([0, *borders, len(departure)])
     peaks = np.array([first + departure[first:stop].argmax() for first, stop in pairwise(edges)])
     return peaks[is_active[peaks]]
 
@@ -119,7 +122,7 @@ def _gaps(alignment: Alignment, rest: Rest, pauses: Pauses, borders: np.ndarray)
 
     # An alignment may sit out a wait in any phase, so no more than a run's time is taken off.
     in_run = (~rest.cells & ~alignment.paused).repeat(parts)
-    usual_run = np.median(sums_between(in_run, np.append(0, borders), np.append(borders, count)))
+    usual_run = quick.median(sums_between(in_run, np.append(0, borders), np.append(borders, count)))
     at_rest = length - np.minimum(sums_between(in_run, start, stop), usual_run) * alignment.width
     gaps = Gaps(start, stop, length, at_rest, np.arange(len(start)) < len(walls))
     return gaps.take(np.lexsort([stop, start]))
@@ -132,18 +135,18 @@ def _parts_runs(
     cycle = peaks.searchsorted(gaps.start)
     order = np.lexsort([gaps.length, gaps.at_rest.clip(0), cycle])
     is_longest = np.zeros(len(cycle), bool)  # Of those between two peaks.
-    is_longest[order] = np.diff(cycle[order], append=-1) != 0
+    is_longest[order] = quick.diff_to(cycle[order], -1) != 0
 
     start, stop = gaps.take(is_longest | gaps.is_wall).between
-    usual_run = np.median((stop - start)[stop > start]) * alignment.width
-    usual_wait = np.quantile(gaps.length[is_longest], QUARTILE)
+    usual_run = quick.median((stop - start)[stop > start]) * alignment.width
+    usual_wait = quick.quantile(gaps.length[is_longest], QUARTILE)
     is_long = gaps.length >= BRIEF * min(usual_run, usual_wait)
     is_wait = (is_long & (gaps.at_rest > alignment.width / 2)) | gaps.is_wall
     is_wait[is_wait] = ~_are_within_runs(gaps.take(is_wait), pauses.departure, alignment.width)
 
     start, stop = gaps.take(is_wait).between
     pieces = peaks.searchsorted(stop) - peaks.searchsorted(start)
-    usual, usual_pieces = np.median((stop - start)[pieces > 0]), np.median(pieces[pieces > 0])
+    usual, usual_pieces = quick.median((stop - start)[pieces > 0]), quick.median(pieces[pieces > 0])
     if usual_pieces > 1:
         longest = min(2 * usual_wait, settings.max_period or np.inf)
         are_runs = usual_pieces <= MOST_PIECES and usual * alignment.width < longest
@@ -159,9 +162,9 @@ def _are_within_runs(gaps: Gaps, departure: np.ndarray, resolution: float) -> np
     waits that vary.
     """
     size = np.log(sums_between(departure, *gaps.between) + TINY)
-    growth = np.pad(np.diff(size), 1)
+    growth = np.concatenate([[0], np.diff(size), [0]])
     side = np.sign(growth) * (abs(growth) > np.log(UNLIKE_SIZES)) * ~gaps.is_wall
-    tried = np.unique(np.linspace(0, len(side) - 1, TRIED).astype(int))[:, None]
+    tried = quick.unique(np.linspace(0, len(side) - 1, TRIED).astype(int))[:, None]
     is_as_long = abs(gaps.length - gaps.length[tried]) <= VARYING * gaps.length[tried] + resolution
     is_alike = is_as_long & (side * side[tried] > 0)
     is_steady = is_alike[is_alike.sum(axis=1).argmax()]
@@ -170,8 +173,8 @@ def _are_within_runs(gaps: Gaps, departure: np.ndarray, resolution: float) -> np
     take_turns = min(is_steady.sum(), len(others)) > max(np.sum(~gaps.is_wall) / 3, 2)
     others_are_waits = (
         take_turns
-        and np.median(others) > np.median(gaps.length[is_steady])
-        and np.median(abs(np.diff(others))) > VARYING * np.median(others) + resolution
+        and quick.median(others) > quick.median(gaps.length[is_steady])
+        and quick.median(abs(np.diff(others))) > VARYING * quick.median(others) + resolution
     )
     return is_steady & others_are_waits
 
@@ -193,8 +196,8 @@ def _waits_vary(
         :, np.flatnonzero(in_one_excerpt)[resamples(in_one_excerpt.sum())]
     ]
 
-    usual_pause = np.median(drawn[0], axis=1)
-    short, long = np.quantile(drawn, MIDDLE_RANGE, axis=2)
+    usual_pause = quick.median(drawn[0], axis=1)
+    short, long = (quick.quantile(drawn, share, axis=2) for share in MIDDLE_RANGE)
     resolution = 3 * max(alignment.width, alignment.cells.step / 2)
     vary = (long - short).min(axis=0) > np.maximum(UNSTEADY * usual_pause, resolution)
     return bool(assured(vary & (usual_pause > 2 * alignment.width)))
@@ -209,8 +212,8 @@ def in_turn(alignment: Alignment, pauses: Pauses, phase: float) -> Extents:
 
     paused, longest = pauses.stop - pauses.start, np.zeros(len(passes) + 1)
     np.maximum.at(longest, passes.searchsorted(pauses.start), paused)
-    usual_pause = np.median(longest[1:-1])
-    is_stop = paused > usual_pause + STOP * np.median(stop - start)
+    usual_pause = quick.median(longest[1:-1])
+    is_stop = paused > usual_pause + STOP * quick.median(stop - start)
     for first, after in zip(pauses.start[is_stop], pauses.stop[is_stop], strict=True):
         overlaps = (start < after) & (stop > first)
         is_earlier = overlaps & (first - start > stop - after)

@@ -196,12 +196,11 @@ def read_parts(
 def check_dims(model: xr.Dataset, parts: Mapping[str, tuple[str, ...]]) -> None:
     if missing := [name for name in (*parts, SENSOR) if name not in model.variables]:
         raise damaged(f"it has no {missing[0]!r}")
+    of_series = model.variables["period"].dims
     for name, dims in parts.items():
-        if (
-            set(model[name].dims) != {*model.period.dims, *dims}
-            or model[name].dtype.kind not in "iuf"
-        ):
-            raise damaged(f"{name!r} does not hold numbers over {(*model.period.dims, *dims)}")
+        part = model.variables[name]
+        if set(part.dims) != {*of_series, *dims} or part.dtype.kind not in "iuf":
+            raise damaged(f"{name!r} does not hold numbers over {(*of_series, *dims)}")
     kinds = Names.of(model).kinds
     if kinds is not None and len(kinds) != model.sizes["kind"]:
         raise damaged(f"it has {model.sizes['kind']} kinds, and names for {len(kinds)}")
