@@ -42,7 +42,8 @@ def teach_rough(series: Series, rough: Rough, ranking: Ranking, settings: Settin
     verdict = ranking.best.verdict
     faintness = FAINT_CYCLE * verdict.n_cycles / max(verdict.log_ratio, 1)
     stiffness = float(quick.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
-    recipe = Recipe(Waiting(rough.waits, rough.continuous), stiffness=stiffness)
+    # The mean of so many marks is sharp after one alignment.
+    recipe = Recipe(Waiting(rough.waits, rough.continuous), stiffness=stiffness, alignments=1)
     fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, recipe)
     return _allowing_quick_runs(fit.of_found_kinds())
 

@@ -21,6 +21,7 @@ class Recipe(NamedTuple):
     marks_share: float = 0.2  # The marks of a chain count for at least this share of its runs.
     lead: float = 0  # Of a run: how far its chain reaches into unknown waits, on each side.
     stiffness: float = 1  # How many times more the timing of runs is to count than usual.
+    alignments: int = 3  # Of the marked runs with their chains, before any other run teaches.
 
 
 class Fit(NamedTuple):

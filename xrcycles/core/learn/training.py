@@ -21,7 +21,6 @@ from xrcycles.core.learn.fit import Recipe
 from xrcycles.core.learn.marks import Marks, Waiting
 from xrcycles.core.learn.states import UNASSIGNED, Sample, estimate, sample_of
 
-ALIGNMENTS = 3  # Of the marked runs with their chains.
 VARIANCE_FLOORS = (0.3, 0.12, 0.05, 0.0)  # Of each round of decoding all cells; see `estimate`.
 LONG_VISIT = 1.5  # A visit to a state counts for no more cells than this many marked ones have.
 # While the model is still rough: chains that are left easily would learn only parts of runs.
@@ -78,7 +77,7 @@ def train(
     margin = max(quick.median(runs.end - runs.start) / 4, 4)
     around = runs._replace(start=np.maximum(runs.start - margin, 0), end=runs.end + margin)
     sample = sample_of(features, covered(around, len(features)))
-    marked = _aligned(sample, spans, len(layout.chain))
+    marked = _aligned(sample, spans, len(layout.chain), recipe.alignments)
     sample = sample._replace(tempering=sample.tempering / recipe.stiffness)
     teacher = _Teacher(track, sample, layout, optional, runs, marked, denied, recipe)
     if not recipe.waiting:
@@ -132,7 +131,7 @@ def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Trained:
     ]
 
 
-def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
+def _aligned(sample: Sample, spans: list[Span], n_states: int, rounds: int) -> np.ndarray:
     """The state of each marked cell: first evenly spread, and then where it fits best."""
     flat = sample.features.reshape(len(sample.features), -1)
     marked, numbers = np.full(len(flat), UNASSIGNED), np.arange(len(flat))
@@ -143,7 +142,7 @@ def _aligned(sample: Sample, spans: list[Span], n_states: int) -> np.ndarray:
         if (length - 1) * CONSTANTS.max_advance >= size - 1 > 0:
             passes.setdefault((states.start, states.stop), []).append(numbers[cells])
 
-    for _ in range(ALIGNMENTS):
+    for _ in range(rounds):
         mean, variance = estimate(sample, marked, np.ones(len(flat)), n_states, VARIANCE_FLOORS[0])
         emitted = graph.densities(mean, variance, sample.used, sample.tempering, 0.0, CONSTANTS)
         for (first, stop), runs in passes.items():

@@ -21,7 +21,7 @@ from xrcycles.core.search.template import extent
 from xrcycles.core.settings import SAME_LEVEL, Settings
 
 # A diagram is cheap, so it is taken of this many times more cells than a template learns from.
-DIAGRAM_BUDGETS = 8
+DIAGRAM_BUDGETS = 4
 # The most periods that are fitted, and the most returns.
 PROPOSALS = 8
 # Periods with this share of the best promise are tried first. Half a period, at which an envelope

@@ -20,7 +20,7 @@ from xrcycles.core.search.learner import Learner
 
 SMOOTHING = 3  # Each width of cell tried is this many times the last.
 MIN_CELLS = 5  # In a mean cycle. Faster flicker is noise, or is found on finer cells.
-MAX_PAIRS = 1024  # Of each diagram. The cells hold no more cycles than this.
+MAX_PAIRS = 512  # Of each diagram. The cells hold no more cycles than this.
 MAX_SENSORS = 16  # That are tried alone: those that tell the most.
 MIN_FLOOR = 0.03  # In standard deviations: less is no excursion.
 DWELLINGS = 3  # The states tried among those where the series stays longest.
