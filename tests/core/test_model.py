@@ -120,7 +120,8 @@ def test_an_edge_is_timed_between_cells(seed):
     cells = np.arange(1000)[:, None] + 0.5
     level = (np.tanh((cells - truth) / 2) - np.tanh((cells - truth - 35) / 5)).sum(axis=1)
     track, near = track_of(random.normal(level, 0.003)[:, None]), truth.astype(int)
-    mean, variance = usual_changes(edges.changes_around(track, truth, near, KNOTS, CONSTANTS))
+    changes = edges.changes_around(track, truth, near, KNOTS, CONSTANTS)
+    (mean,), (variance,) = usual_changes(changes, [0])
     guess, room, sort = near + random.integers(-2, 3, 12), np.full(12, 5.0), np.zeros(12, int)
     usual = Edges(mean[None], variance[None], np.zeros(1), KNOTS)
     found = edges.best_positions(track, guess, near, room, sort, usual, CONSTANTS)

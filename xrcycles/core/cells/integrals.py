@@ -59,7 +59,8 @@ def moments(found: Integrals, length: np.ndarray, factor: np.ndarray) -> tuple[n
     """
     merges = length.shape != found.seen.shape
     out = np.empty((*length.shape, *found.sums.shape[2:])) if merges else found.sums
-    return out, _moments(*found, MIN_SEEN * length, read_only(factor), out)
+    sums, flat = (each.reshape(*each.shape[:2], 2 * each.shape[-1]) for each in (found.sums, out))
+    return out, _moments(sums, found.seen, MIN_SEEN * length, read_only(factor), flat)
 
 
 @kernel
@@ -80,6 +81,7 @@ def _integrate(
     """Over a line from a to b, the mean is (a + b) / 2 and the mean square (a² + ab + b²) / 3."""
     (groups, count, _, columns), last, first = sums.shape, len(t) - 1, signed(0)
     for group in range(groups):
+        ahead = AHEAD
         for interval in range(count):
             low, high = begin[group, interval], end[group, interval]
             i = first = _sample_before(t, low, first)
@@ -98,7 +100,8 @@ def _integrate(
                         following = load(x, (i, column)) - centre
                         continue
                     i, a, duration = i + 1, following, after - before
-                    prefetch(x, (i + AHEAD) * x.shape[1] + column)
+                    prefetch(x, (i + ahead) * x.shape[1] + column)
+                    prefetch(t, i + ahead)
                     following = load(x, (i, column)) - centre
                     b = a if hold else following
                     if duration > gap:
@@ -113,7 +116,8 @@ def _integrate(
                 store(sums, (group, interval, 0, j), values * (1 / 2))
                 store(sums, (group, interval, 1, j), squares * (1 / 3))
                 seen[group, interval] = time
-            first = more(i - 1, 0)
+            # Where the table skips samples, the next ones read lie as far on as these did.
+            first, ahead = more(i - 1, 0), more(2 * (i - 1 - first) * (stride > 0), AHEAD)
 
 
 @kernel_part
@@ -139,23 +143,23 @@ def _sample_before(t: np.ndarray, time: float, guess: int) -> int:
 def _moments(
     sums: np.ndarray, seen: np.ndarray, least: np.ndarray, factor: np.ndarray, out: np.ndarray
 ) -> bool:
-    (groups, count, _, columns), empty = out.shape, False
+    """The last axes hold the values and then the squares. Without parts, `out` is the `sums`."""
+    groups, count, columns, empty = len(out), out.shape[1], out.shape[2] // 2, False
     parts = seen.shape[1] // count
     for group in range(groups):
         for k in range(count):
-            first, time = k * parts, 0.0
-            for part in range(first, first + parts):
+            first, time, own = k * parts, seen[group, k * parts], out[group, k]
+            for j in range(2 * columns * (parts > 1)):
+                own[j] = sums[group, first, j]
+            for part in range(first + 1, first + parts):
                 time += seen[group, part]
+                for j in range(2 * columns):
+                    own[j] += sums[group, part, j]
             share = 1 / time if time > least[group, k] > 0 else np.nan
             empty |= not share > 0
+            squares, scale = own[columns:], factor[group * columns :]
             for j in range(columns):
-                values, squares = sums[group, first, 0, j], sums[group, first, 1, j]
-                for part in range(first + 1, first + parts):
-                    values, squares = (
-                        values + sums[group, part, 0, j],
-                        squares + sums[group, part, 1, j],
-                    )
-                mean, scale = values * share, factor[group * columns + j]
-                out[group, k, 0, j] = mean * scale
-                out[group, k, 1, j] = np.sqrt(abs(squares * share - mean * mean)) * scale
+                mean = own[j] * share
+                squares[j] = np.sqrt(abs(squares[j] * share - mean * mean)) * scale[j]
+                own[j] = mean * scale[j]
     return empty

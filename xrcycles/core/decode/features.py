@@ -17,7 +17,7 @@ import numpy as np
 from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.constants import Constants
-from xrcycles.core.jit import kernel, less, more
+from xrcycles.core.jit import kernel, less, more, unsigned
 
 FEATURES = ("level", "slope", "ripple", "swell", "trend", "spread")
 LEVEL, SLOPE, RIPPLE, SWELL, TREND, SPREAD = range(len(FEATURES))
@@ -83,15 +83,13 @@ def _window_means(
         low = high = start  # The sums hold the cells from `low` up to `high`.
         for column in range(len(sums)):
             sums[column] = 0.0
-        for cell in range(start, stop):
-            while high <= less(more(cell + last, start), stop - 1):
-                for column in range(len(sums)):
-                    sums[column] += values[high, column]
-                high += 1
-            while low < less(cell + first, stop - 1):
-                for column in range(len(sums)):
-                    sums[column] -= values[low, column]
-                low += 1
-            share = 1 / (high - low)
+        # The window comes in from before the wall, so each of its ends moves by a cell at most.
+        for cell in range(start - more(last, 0), stop):
+            enters = high <= less(more(cell + last, start), stop - 1)
+            leaves = low < less(cell + first, stop - 1)
+            newest, oldest = values[unsigned(less(high, stop - 1))], values[unsigned(low)]
+            high, low = high + enters, low + leaves
+            share, mean = 1 / (high - low), out[unsigned(more(cell, start))]
             for column in range(len(sums)):
-                out[cell, column] = sums[column] * share
+                sums[column] = sums[column] + newest[column] * enters - oldest[column] * leaves
+                mean[column] = sums[column] * share

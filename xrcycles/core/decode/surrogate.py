@@ -26,23 +26,20 @@ def surrogate_of(
     at = quick.clip(times[:count].searchsorted(boundary) + near // count * count, first, stop - 1)
 
     # The boundaries before and after each cell. Those of other members are as good as none.
-    cell, knots = np.arange(len(times)), np.concatenate([[-np.inf], at, [np.inf]])
-    following = np.maximum.accumulate(at).searchsorted(cell, "right") + 1
+    knots, owner = np.concatenate([[0], at, [0]]), np.concatenate([[-1], at // count, [-1]])
+    following = np.bincount(np.maximum.accumulate(at), minlength=len(times)).cumsum() + 1
+    cell = np.arange(float(len(times)))
     before, after = (
-        np.where(
-            abs(knots[k] - (cell // count + 0.5) * count + 0.5) < count / 2,
-            abs(knots[k] - cell),
-            np.inf,
-        )
+        np.where(owner.take(k) == track.series, abs(knots.take(k) - cell), np.inf)
         for k in (following - 1, following)
     )
-    nearest = np.where(before <= after, following - 1, following)
+    nearest = following - (before <= after)
     half = quick.clip((before + after) / 2 - 0.5, 1, constants.cycle_cells / 2)
     rise = np.sqrt(np.minimum(np.minimum(before, after) / half, 1))
 
-    excess, share = np.logaddexp(0, cost), constants.measured_share
+    excess, share = np.maximum(cost, 0) + np.log(1 + np.exp(-abs(cost))), constants.measured_share
     distance = 1 - share + share * excess / (excess + constants.half_way_cost)
-    floor = np.where(rise < 1, np.concatenate([[0], lowest, [0]])[nearest], 0)
+    floor = np.where(rise < 1, np.concatenate([[0], lowest, [0]]).take(nearest), 0)
     values = floor + (distance - floor) * rise
     times[at] = boundary
 

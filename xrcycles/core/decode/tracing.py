@@ -184,8 +184,16 @@ def times_of(decoded: Decoded, model: Model) -> Times:
     guesses = timing.guesses_of(
         track, visits, len(model.stays.stage), model.run_length / model.width, model.constants
     )
-    time = track.time_at(timing.timed(track, guesses, model.edges, model.constants), guesses.near)
     opens, count = quick.begins(stays.run), len(stays.run)
+
+    # A run without a wait lasts until the next, so its end needs no timing. Where waits are rare,
+    # short ones are none.
+    are_neighbours = np.diff((track.breaks | decoded.left_out).cumsum()[visits.start]) == 0
+    wait = (visits.start[1:] - visits.stop[:-1]) * model.width
+    runs_on = are_neighbours & (wait < (model.min_wait or model.span)) & model.runs_touch
+    wanted = guesses._replace(seen=guesses.seen.copy())
+    wanted.seen[count:-1] &= ~runs_on
+    time = track.time_at(timing.timed(track, wanted, model.edges, model.constants), guesses.near)
     start, end = time[:count][opens], time[count:]
     begun, ended = _whole_ends(
         decoded, model, start, end, guesses.seen[:count][opens], guesses.seen[count:]
@@ -195,11 +203,8 @@ def times_of(decoded: Decoded, model: Model) -> Times:
     start = np.where(begun, quick.clip(start, first, last), np.minimum(start, first))
     end = np.where(ended, quick.clip(end, start, last), np.maximum(end, last))
 
-    # A run without a wait lasts until the next. Where waits are rare, short ones are none.
-    wait = (visits.start[1:] - visits.stop[:-1]) * model.width
     touches = start[1:] - end[:-1] < model.constants.touching_cells * model.width
-    joins = (wait < (model.min_wait or model.span)) & model.runs_touch | touches
-    joins &= np.diff((track.breaks | decoded.left_out).cumsum()[visits.start]) == 0
+    joins = runs_on | (are_neighbours & touches)
     end[:-1][joins] = start[1:][joins]
 
     stay_start = quick.clip(time[:count], start[stays.run], end[stays.run])

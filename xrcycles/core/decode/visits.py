@@ -132,7 +132,9 @@ def _stays(
     stay: np.ndarray, stay_chain: np.ndarray, start: np.ndarray, stop: np.ndarray, chain: np.ndarray
 ) -> Stays:
     """A stay begins wherever a run first gets into a later one of its chain."""
-    (cells,) = np.nonzero(stay >= 0)
+    may_begin = quick.begins(stay)
+    may_begin[start] = True
+    (cells,) = np.nonzero(may_begin & (stay >= 0))
     run = start.searchsorted(cells, "right") - 1
     inside = (run >= 0) & (cells < np.append(stop, 0)[run])
     inside &= stay_chain[stay[cells]] == np.append(chain, 0)[run]

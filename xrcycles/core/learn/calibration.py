@@ -8,10 +8,10 @@ from xrcycles.core.decode import edges, timing
 from xrcycles.core.decode.model import Edges
 from xrcycles.core.decode.visits import Visits
 from xrcycles.core.learn.constants import CONSTANTS, KNOTS
-from xrcycles.core.learn.marks import ALL_STAYS, Marks, Routes
+from xrcycles.core.learn.marks import ALL_STAYS, MAX_MARKED, Marks, Routes
 
 ROUNDS = 3  # Of averaging the changes around edges, and sliding each edge to fit them.
-MOST_RUNS = 128  # Of a kind, that edges are learned from.
+MOST_RUNS = MAX_MARKED  # Of a kind, that edges are learned from.
 SAME_RUN = 0.5  # A found run is a marked one if they share this much of the time that either takes.
 BY_EYE = 2.5  # In standard errors of the marks: a step this near to them is what they meant,
 STEP = 0.5  # if it has this share of all the change within the search.
@@ -37,17 +37,20 @@ def learn_edges(
         np.where(sort < n_stays, marked, marked - 1e-3), 0, len(track.times) - 1
     ).astype(int)
 
-    position, sorts = seen.position, range(n_stays + len(usual))
-    for _ in range(ROUNDS):
-        known = [
-            _usual(track, position[seen.sort == k], seen.near[seen.sort == k])
-            if k in seen.sort
-            else _usual(track, marked[sort == k], marked_near[sort == k])
-            for k in sorts
-        ]
-        mean, variance = map(np.array, zip(*known, strict=True))
+    position, sorts = seen.position.copy(), range(n_stays + len(usual))
+    taught, firsts = _taught_edges(seen.sort, sort, sorts)
+    near = np.append(seen.near, marked_near).take(taught)
+    for moved in [taught[taught < len(position)]] * (ROUNDS - 1) + [np.arange(len(position))]:
+        at = np.append(position, marked).take(taught)
+        changes = edges.changes_around(track, at, near, KNOTS, CONSTANTS)
+        mean, variance = usual_changes(changes, firsts)
         unmoved = Edges(mean, variance, np.zeros(len(mean)), KNOTS)
-        position = timing.timed(track, seen, unmoved, CONSTANTS)
+        position[moved] = edges.best_positions(
+            track,
+            *(own[moved] for own in (seen.position, seen.near, seen.room, seen.sort)),
+            unmoved,
+            CONSTANTS,
+        )
 
     # How far each marked edge is from the same edge of the run that was found there.
     partner = partners(runs, visits)[run]
@@ -71,20 +74,30 @@ def learn_edges(
     return known_edges, _whole_runs(track, visits, guesses, position + offset[seen.sort])
 
 
-def _usual(track: Track, position: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    some = slice(None, None, len(position) // MOST_RUNS + 1)
-    return usual_changes(edges.changes_around(track, position[some], near[some], KNOTS, CONSTANTS))
+def _taught_edges(
+    found: np.ndarray, marked: np.ndarray, sorts: range
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some edges of each sort, as numbered through both; and where each sort begins among them.
+
+    The marked ones teach a sort of which none was found.
+    """
+    every = np.append(found, np.where(quick.isin(marked, found), -1, marked))
+    of_sorts = [np.flatnonzero(every == k) for k in sorts]
+    some = [rows[:: len(rows) // MOST_RUNS + 1] for rows in of_sorts]
+    return np.concatenate(some), np.cumsum([0, *map(len, some[:-1])])
 
 
-def usual_changes(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of what `changes_around` gives for edges of one sort."""
-    seen = ~np.isnan(changes)
-    count, known = seen.sum(axis=0), np.where(seen, changes, 0).astype(float)
-    mean = known.sum(axis=0) / np.maximum(count, 1)
-    squares = ((known - mean) ** 2 * seen).sum(axis=0)
+def usual_changes(changes: np.ndarray, firsts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of what `changes_around` gives, for the sorts that begin here."""
+    seen, known = ~np.isnan(changes), quick.nan_to_zero(changes).astype(float)
+    count, total, squares = (
+        np.add.reduceat(each, firsts, dtype=float) for each in (seen, known, known * known)
+    )
+    mean = total / np.maximum(count, 1)
     # An envelope is measured by its sensor's mean too, so it counts only if it is large.
-    size = (known**2).sum(axis=(0, 1, 2)) / np.maximum(count[:, 0].sum(axis=0), 1) + 1e-8
-    variance = (squares + PRIOR_RUNS * PRIOR_VARIANCE * size) / (count + PRIOR_RUNS - 1)
+    size = squares.sum(axis=(1, 2)) / np.maximum(count[:, :, 0].sum(axis=1), 1) + 1e-8
+    errors, size = np.maximum(squares - mean * total, 0), size[:, None, None]
+    variance = (errors + PRIOR_RUNS * PRIOR_VARIANCE * size) / (count + PRIOR_RUNS - 1)
     return mean, np.where(count > 0, variance + LEAST_VARIANCE * size, UNKNOWN_VARIANCE)
 
 

@@ -21,8 +21,12 @@ def compare_octaves(
     """
     count, octaves = values.shape[1], max(int(longest), 1).bit_length()
     figures = np.empty((3, octaves, len(values)))
-    sums, details = np.empty((2, count + 2 ** (octaves + 1) + 1)), np.empty((6, count + 1))
-    _compare(values, model, moving, window, sums, details, figures)
+    sums, details = np.empty((2, count + 2 ** (octaves + 1) + 1)), np.empty((5, count))
+    running, counts = np.empty(count + 2 * window), np.empty((octaves, count))
+    for octave in range(octaves):
+        some = moving[:: max(1 << octave >> 1, 1)]
+        counts[octave, : len(some)] = some
+    _compare(values, model, counts, window, sums, details, running, figures)
     return figures
 
 
@@ -34,21 +38,25 @@ def _compare(
     window: int,
     sums: np.ndarray,
     details: np.ndarray,
+    running: np.ndarray,
     figures: np.ndarray,
 ) -> None:
-    """x is a detail of the values and y that of the model; r and s are two octaves' residuals."""
+    """x is a detail of the values and y that of the model; r and s are two octaves' residuals.
+
+    An octave has a detail every half of its scale, and the running sums are thinned to match.
+    """
     n, octaves = values.shape[1], figures.shape[1]
     margin, x, y, weight = 1 << octaves, details[0], details[1], details[4]
     for channel in range(len(values)):
-        running_sums(values[channel], margin, sums[0])
-        running_sums(model[channel], margin, sums[1])
+        for k in range(2):
+            running_sums(model[channel] if k else values[channel], margin, sums[k])
         for octave in range(octaves):
             stride = more(1 << octave >> 1, 1)
             count = n // stride
             for k in range(4):
-                _details(sums[k & 1], margin, 1 << octave + (k >> 1), stride, count, details[k])
-            reach = more(window // stride >> 1, 2)
-            _weigh(x, y, count, moving, stride, reach, details[5], weight)
+                scale = 1 << octave + (k >> 1)
+                _details(sums[k & 1], margin // stride, scale // stride, scale, count, details[k])
+            _weigh(x, y, count, moving[octave], more(window // stride >> 1, 2), running, weight)
             xx = xy = yy = rr = rs = ss = TINY
             for i in range(count):
                 r, s = x[i] - RESIDUAL_FIT * y[i], details[2, i] - RESIDUAL_FIT * details[3, i]
@@ -58,17 +66,18 @@ def _compare(
             figures[0, octave, channel] = more(xy, 0.0) * xy / (xx * (yy + 1e-12 * xx))
             figures[1, octave, channel] = rs * rs / (rr * ss)
             figures[2, octave, channel] = xx / count
+            for i in range((sums.shape[1] - 1) // (2 * stride) + 1 if octave else 0):
+                sums[0, i], sums[1, i] = sums[0, unsigned(2 * i)], sums[1, unsigned(2 * i)]
 
 
 @kernel_part
 def _details(
-    sums: np.ndarray, margin: int, scale: int, stride: int, count: int, out: np.ndarray
+    sums: np.ndarray, margin: int, width: int, scale: int, count: int, out: np.ndarray
 ) -> None:
-    """Haar details at every `stride`-th cell from running sums, less their mean."""
-    width, total = unsigned(scale), 0.0
+    """Haar details from running sums, less their mean. `width` of the sums span `scale` cells."""
+    before, now, after, total = sums[margin - width :], sums[margin:], sums[margin + width :], 0.0
     for i in range(count):
-        at = unsigned(margin + i * stride)
-        out[i] = (sums[at + width] - 2 * sums[at] + sums[at - width]) * (1 / scale)
+        out[i] = (after[i] - 2 * now[i] + before[i]) * (1 / scale)
         total += out[i]
     for i in range(count):
         out[i] -= total / count
@@ -80,21 +89,22 @@ def _weigh(
     y: np.ndarray,
     count: int,
     moving: np.ndarray,
-    stride: int,
     reach: int,
     running: np.ndarray,
     weight: np.ndarray,
 ) -> None:
-    peak, running[0], total = TINY, 0.0, 0.0
-    for i in range(count):
-        running[i + 1] = total = total + x[i] * x[i]
-        peak = more(peak, 4 * y[i] * y[i])
+    """The `running` sums of energy go from `reach` details before the first to as many after."""
+    peak, total, later = TINY, 0.0, running[2 * reach + 1 :]
+    for i in range(-reach - 1, count + reach):
+        if 0 <= i < count:
+            total += x[unsigned(i)] * x[unsigned(i)]
+        running[unsigned(i + reach + 1)] = total
     usual, moves = 0.0, 1e-9
     for i in range(count):
-        first, last = more(i - reach, 0), less(i + reach + 1, count)
-        weight[i] = (running[unsigned(last)] - running[unsigned(first)]) / (last - first) + TINY
-        counts = moving[unsigned(i * stride)]
-        usual, moves = usual + counts * np.sqrt(weight[i]), moves + counts
+        length = less(i + reach + 1, count) - more(i - reach, 0)
+        weight[i] = (later[i] - running[i]) / length + TINY
+        usual, moves = usual + moving[i] * np.sqrt(weight[i]), moves + moving[i]
+        peak = more(peak, 4 * y[i] * y[i])
     usual = usual * usual / (moves * moves)
     for i in range(count):
         weight[i] = less(less(usual / weight[i], (peak + usual) / (x[i] * x[i] + TINY)), 1.0)
