@@ -7,14 +7,15 @@ compiles each of those, and each allocation, as a further function for every typ
 
 import gc
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, event
-from numba.extending import intrinsic, lower_builtin, overload, type_callable
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 signed = cast(Callable[[Any], int], np.int64)
@@ -23,36 +24,28 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 COPIED_VALUES = 2**18  # Up to this many, a copy costs less than a kernel for another type saves.
 
 
-class _CollectorPause(event.Listener):
-    """Compiling makes millions of objects, and a fifth of its time would go into collecting them.
-
-    So Python's cycle collector rests while a kernel of this package compiles. Numba compiles one
-    function at a time, with its callees within it.
-    """
-
-    def __init__(self) -> None:
-        self.was_enabled: list[bool] = []
-
-    def on_start(self, compiling: Any) -> None:
-        self.was_enabled.append(gc.isenabled())
-        if compiling.data["dispatcher"].py_func.__module__.startswith("xrcycles."):
-            gc.disable()
-
-    def on_end(self, compiling: Any) -> None:
-        if self.was_enabled.pop():
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Compiling makes millions of objects. A fifth of its time would go into seeking their cycles."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
             gc.enable()
-
-
-event.register("numba:compile", _CollectorPause())
 
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     options.setdefault("_nrt", False)  # Without allocations, arrays need no reference counts.
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Nowhere to write a cache, as in a read-only container.
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+    with suppress(AttributeError):  # It is a plain function where the JIT is switched off.
+        compiled.compile = collector_paused()(compiled.compile)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -129,22 +122,14 @@ def prefetch(array: np.ndarray, position: int) -> None:
     """In a kernel: have the memory at this position fetched meanwhile. A hint, valid anywhere."""
 
 
-@overload(prefetch)
-def _compiled_prefetch(array: np.ndarray, position: int) -> Callable[..., None]:
-    def hint(array: np.ndarray, position: int) -> None:
-        _llvm_prefetch(array, position)  # type: ignore[call-arg]
-
-    return hint
+type_callable(prefetch)(lambda _: lambda array, position: numba.void)
 
 
-@intrinsic
-def _llvm_prefetch(typing: Any, array: Any, position: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # Read, keep, data.
-        return context.get_dummy_value()
-
-    return numba.void(array, position), generate
+@lower_builtin(prefetch, numba.types.Array, numba.types.Integer)
+def _llvm_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # Read, keep, data.
+    return context.get_dummy_value()

@@ -14,10 +14,20 @@ import numba
 import numpy as np
 
 from xrcycles.core.arrays import take_rows
-from xrcycles.core.jit import allocating_kernel, kernel_part, less, more, signed, unsigned
+from xrcycles.core.jit import (
+    allocating_kernel,
+    collector_paused,
+    kernel_part,
+    less,
+    more,
+    signed,
+    unsigned,
+)
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
 SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
+# The bar is found by bisection on a logarithmic scale, in steps between these factors.
+WIDEST_RAISE, FINEST_RAISE = 1e77, 1.05
 GIL_FREE_LENGTH = 512  # NumPy keeps the GIL in a gufunc with 500 outputs or fewer.
 
 
@@ -51,7 +61,7 @@ def _pairs(
     """Where at least the wanted pairs are born and die, how many those are, and how many exist."""
     room = np.empty(max(values.shape[1] // 2 + 1, GIL_FREE_LENGTH), np.int8)
     with np.errstate(invalid="ignore"):
-        return _gufunc()(values, keep, floor, room)
+        return _gufunc()(np.ascontiguousarray(values), keep, floor, room, order="C")
 
 
 def open_diagram(values: np.ndarray, keep: int, floor: float) -> tuple[Diagram, np.ndarray]:
@@ -116,8 +126,9 @@ def _gufunc() -> Callable[..., Any]:
     """Built on first use: a signature compiles at once, and a cached gufunc can crash."""
     with _building:
         if not _built:
-            types = "void(f8[:], i8, f8, i1[:], i8[:], i8[:], i8[:], i8[:])"
-            _built.append(numba.guvectorize([types], "(n),(),(),(k)->(k),(k),(),()")(_one_row))
+            types = "void(f8[::1], i8, f8, i1[:], i8[::1], i8[::1], i8[:], i8[:])"
+            with collector_paused():
+                _built.append(numba.guvectorize([types], "(n),(),(),(k)->(k),(k),(),()")(_one_row))
     return _built[0]
 
 
@@ -146,9 +157,8 @@ def _pair_up(
     n = len(values)
     level, place = np.empty(n + 2), np.empty(n + 2, np.int64)
     turn_level, turn_place = np.empty(BLOCK + 2), np.empty(BLOCK + 2, np.int64)
-    best = np.empty(more(1, less(keep, n)))  # A heap of the largest persistences so far.
-    for k in range(len(best)):
-        best[k] = 0.0
+    sizes = np.empty(n // 2 + 1)  # The persistence of each pair that is stored.
+    bar, crowded = 0.0, keep  # At least `keep` pairs reach the bar. It is raised when they crowd.
     doomed = np.empty(BLOCK + 2, np.int64)
     height = stored = total = 0
     last, last_place, direction = np.inf, -1, -1  # 1 rising, 0 falling, -1 not yet known
@@ -180,7 +190,7 @@ def _pair_up(
         before = turns + SWEPT + 1
         while before - turns > SWEPT:
             before = turns
-            turns, faint = _sweep(turn_level, turn_place, turns, less(best[0], floor), doomed)
+            turns, faint = _sweep(turn_level, turn_place, turns, less(bar, floor), doomed)
             total += faint
 
         for turn in range(turns):
@@ -193,13 +203,16 @@ def _pair_up(
                 height -= 2
                 persistence = abs(far - near)
                 total += persistence > 0
-                if (persistence >= best[0] or persistence > floor) and persistence > 0:
+                if (persistence >= bar or persistence > floor) and persistence > 0:
                     born[stored] = place[height + peak]
                     died[stored] = place[height + 1 - peak]
-                    stored += 1
-                    _replace_smallest(best, persistence)
+                    sizes[stored], stored = persistence, stored + 1
             level[height], place[height] = new, turn_place[turn]
             height += 1
+
+        if stored > (crowded if start + BLOCK < n else keep):
+            bar, stored = _raise_bar(bar, more(keep, 1), floor, sizes, born, died, stored)
+            crowded = stored + stored // 2
 
     if whole and height:
         born[stored], died[stored] = place[1], -1
@@ -232,15 +245,27 @@ def _sweep(
 
 
 @kernel_part
-def _replace_smallest(heap: np.ndarray, value: float) -> None:
-    if value <= heap[0]:
-        return
-    parent, child = 0, 1
-    while child < len(heap):
-        if child + 1 < len(heap) and heap[child + 1] < heap[child]:
-            child += 1
-        if value <= heap[child]:
-            break
-        heap[parent] = heap[child]
-        parent, child = child, 2 * child + 1
-    heap[parent] = value
+def _raise_bar(
+    bar: float,
+    keep: int,
+    floor: float,
+    sizes: np.ndarray,
+    born: np.ndarray,
+    died: np.ndarray,
+    stored: int,
+) -> tuple[float, int]:
+    """As far as `keep` pairs still reach it. Only those stay stored, and any above the `floor`.
+
+    A heap would know the very level, but would mispredict a jump at each of its steps.
+    """
+    factor = WIDEST_RAISE
+    while factor > FINEST_RAISE:
+        higher, reaching = more(bar, 1 / WIDEST_RAISE) * factor, 0
+        for k in range(stored):
+            reaching += sizes[k] >= higher
+        bar, factor = higher if reaching >= keep else bar, np.sqrt(factor)
+    left = unsigned(0)
+    for k in range(stored):
+        sizes[left], born[left], died[left] = sizes[k], born[k], died[k]
+        left += unsigned((sizes[k] >= bar) | (sizes[k] > floor))
+    return bar, signed(left)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.jit import kernel, read_only, standard_if_small, summing_kernel, unsigned
+from xrcycles.core.jit import kernel, less, read_only, standard_if_small, summing_kernel, unsigned
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.settings import Settings
 from xrcycles.core.surrogates import Surrogate
@@ -89,7 +89,7 @@ def summed_squares(
             late = transform.forward(sensor)
             early = late if symmetric else transform.forward(sensor * starts)
             power = np.zeros_like(late) if power is None else power
-            _subtract_products(early, late, power)
+            _subtract_products(*(spectra.view(float) for spectra in (early, late, power)))
     assert power is not None
     del buffer, sensor, early, late
 
@@ -148,7 +148,7 @@ def _read(
             for j in range(len(out)):
                 x, to, squares = values[row, :, first + j], out[j, row], energy[row]
                 middle, factor = centre[row, j], weight[row, j]
-                for i in range(unsigned(start), unsigned(min(start + BLOCK, points))):
+                for i in range(unsigned(start), unsigned(less(start + BLOCK, points))):
                     if on_samples:
                         value: float = np.float64(x[i])
                     elif left[row, i] < 0:
@@ -165,11 +165,13 @@ def _read(
 
 @kernel
 def _subtract_products(early: np.ndarray, late: np.ndarray, power: np.ndarray) -> None:
+    """Twice the conjugate of one times the other. Real and imaginary parts alternate."""
     for row in range(len(power)):
         a, b, out = early[row], late[row], power[row]
-        for k in range(len(out)):
-            product = a[k].conjugate() * b[k]
-            out[k] -= product + product
+        for k in range(len(out) // 2):
+            real, imaginary = unsigned(2 * k), unsigned(2 * k + 1)
+            out[real] -= 2 * (a[real] * b[real] + a[imaginary] * b[imaginary])
+            out[imaginary] -= 2 * (a[real] * b[imaginary] - a[imaginary] * b[real])
 
 
 @kernel
@@ -222,7 +224,7 @@ def _lay_out(
     """
     longest = 0
     for row in range(len(size)):
-        t, h = times[min(row, len(times) - 1), : size[row]], step[row]
+        t, h = times[less(row, len(times) - 1), : size[row]], step[row]
         if len(t) < 2 or not h > 0:
             continue
         covered, segments, first_length = t[-1] - t[0], 1, np.inf
@@ -256,7 +258,7 @@ def _bracket(
     part: np.ndarray,
 ) -> None:
     for row in range(len(size)):
-        t, i, slack = times[min(row, len(times) - 1), : size[row]], 0, ON_GRID * step[row]
+        t, i, slack = times[less(row, len(times) - 1), : size[row]], 0, ON_GRID * step[row]
         for k in range(grid.shape[1]):
             time = grid[row, k]
             if np.isnan(time):
