@@ -52,7 +52,7 @@ def test_the_reference_is_kept(log, model, into):
 @pytest.mark.filterwarnings("ignore:.*neither a run nor a rest")
 def test_the_confidence_is_that_of_all_the_runs(log, model):
     worse = log.copy()
-    worse[600:] += np.random.default_rng(0).normal(0, 1.4, worse[600:].shape)
+    worse[600:] += np.random.default_rng(0).normal(0, 1.6, worse[600:].shape)
     first = detect(worse[:600], like=model)
     live = xrcycles.extend(first, worse, like=model)
     expected = detect(worse, like=model).confidence

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 TINY = 1e-20  # Added to a divisor that may be 0.
+JUST_OVER = 1.01  # A limit times this takes in what lies at the limit, however that was rounded.
 MAD_TO_DEVIATION = 1.48  # A normal distribution's deviation, in median absolute deviations.
 
 

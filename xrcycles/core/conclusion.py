@@ -73,9 +73,9 @@ def _completed(
 ) -> Thresholds:
     outline = found.outline
     if settings.method != "auto":
-        if settings.is_over_lags:  # Those that it has not found are as without cycles.
-            epsilon = np.where(np.isnan(epsilon), outline.epsilon, epsilon)
-            delta = np.where(np.isnan(delta), outline.delta, delta)
+        are_read = ~np.isnan(outline.delta)  # Method 3 has read its own, where it has cycles.
+        epsilon = np.where(np.isnan(epsilon) & are_read, outline.epsilon, epsilon)
+        delta = np.where(np.isnan(delta), outline.delta, delta)
         known, strict = expected(outline, found.covered), bool(settings.min_period)
         return complete_thresholds(found.minima, epsilon, delta, known, strict)
     return (

@@ -26,7 +26,7 @@ COPIED_VALUES = 2**18  # Up to this many, a copy costs less than a kernel for an
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Compiling makes millions of objects. A fifth of its time would go into seeking their cycles."""
+    """Compiling makes millions of objects. Collecting among them would take a fifth of its time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -277,7 +277,7 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             element = builder.load(cgutils.pointer_add(builder, address, offset))
             found = builder.insert_element(found, element, k)
         found = builder.select(inside, found, zeros)
-    return found if vector == _VECTOR else builder.fpext(found, _VECTOR)
+    return builder.fpext(found, _VECTOR)
 
 
 @lower_builtin(store, types.Array, types.BaseTuple, _Lanes)
@@ -288,7 +288,7 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     if kind.dtype == types.int8:
         lanes = builder.fptosi(lanes, ir.VectorType(cgutils.int8_t, LANES))
     inside = builder.icmp_signed("<", _NUMBERS, _repeated(builder, left))
-    name = f"llvm.masked.store.v8{'i8' if kind.dtype == types.int8 else 'f64'}.p0"
+    name = f"llvm.masked.store.v8{lanes.type.element.intrinsic_name}.p0"
     address = builder.bitcast(address, lanes.type.as_pointer())
     # A masked store is slow on many processors, and so is loading what it wrote.
     with builder.if_else(builder.icmp_signed(">=", left, left.type(LANES))) as (whole, partly):

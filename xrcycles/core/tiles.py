@@ -9,7 +9,7 @@ from xrcycles.core import fleet
 from xrcycles.core.diagram.runs import Intervals, Runs
 from xrcycles.core.diagram.selection import FEWEST_SAMPLES, Status, data_status
 from xrcycles.core.outline import Outline
-from xrcycles.core.samples.sampling import Batch, batches, prepare
+from xrcycles.core.samples.sampling import TILE, Batch, batches, prepare
 from xrcycles.core.settings import STAMP_ROUNDING, Given, Settings
 from xrcycles.core.surrogates import Surrogate
 from xrcycles.core.surrogates.distance import Reference, distances
@@ -35,7 +35,9 @@ def tiles(
     stamps: np.ndarray, values: np.ndarray, given: Given, settings: Settings, learned: bool
 ) -> Iterator[Tile]:
     """`values` is over (series, time, sensor), and `stamps` over (series or 1, time)."""
-    for rows, batch in batches(stamps, values, settings):
+    # Reading thresholds takes more calls, and between calls threads wait for each other.
+    tile = 2 * TILE if settings.is_over_lags and given.lacks_thresholds else TILE
+    for rows, batch in batches(stamps, values, settings, tile):
         status, options = status_of(batch), given.rows(rows)
         wanted = (status == Status.ok) & learned
         if settings.method == "auto":

@@ -75,13 +75,16 @@ def with_levels(fit: Fit, ranking: Ranking, confidence: float) -> Fit:
 
     Waits may join several of the search's cycles into a run, which makes those the inner level.
     """
-    period, rival, outer = fit.model.period, ranking.rival_period, ranking.outer_period
+    outer, rival = (
+        np.nan if is_near(level / fit.model.period) else level
+        for level in (ranking.outer_period, ranking.rival_period)
+    )
     are_joined = SAME_LEVEL * ranking.best.period < fit.model.run_length.min()
     model = replace(
         fit.model,
         confidence=confidence,
         inner_period=ranking.best.period if are_joined else ranking.inner_period,
-        outer_period=np.nan if is_near(outer / period) else outer,
-        rival_period=np.nan if is_near(rival / period) else rival,
+        outer_period=outer,
+        rival_period=rival,
     )
     return fit._replace(model=model)

@@ -275,11 +275,12 @@ def _forward(
             total = load_whole(totals, at) + load_whole(table, (lanes, leaving))
             feeder = if_greater(cheapest, total, load_whole(table, (lanes, NUMBER)), feeder)
             cheapest = lesser(total, cheapest)
-            if fresh:
-                store_whole(totals, at, spread(np.inf))
         at_hub = least(cheapest)
         hub[cell] = signed(least(if_greater(cheapest, at_hub, np.inf, feeder)))
-        at_hub = 0.0 if fresh else at_hub
+        if fresh:
+            at_hub = 0.0
+            for lanes in range(sets):
+                store_whole(totals, (lead + lanes * LANES,), spread(np.inf))
         for jump in range(len(jumps)):
             by_jump[jump] = totals[unsigned(lead + jumps[jump, 0])] + jump_cost[jump]
 

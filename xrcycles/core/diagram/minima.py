@@ -67,10 +67,11 @@ def extremes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def place_points(batch: Batch, surrogate: Surrogate, point: np.ndarray, gap: np.ndarray) -> Places:
     """Place the surrogate's points with the numbers `point`; -1 is padding."""
-    own_times = batch.times if surrogate.times is None else surrogate.times
+    own_times, sample, apart = surrogate.times, None, np.full(len(gap), np.inf)
+    if own_times is None:
+        own_times, sample, apart = batch.times, point, gap
     time = np.where(point < 0, np.nan, take_rows(own_times, point))
-    places = place_times(batch, time, gap, point if surrogate.times is None else None)
-    apart = gap if surrogate.times is None else np.full(len(gap), np.inf)
+    places = place_times(batch, time, gap, sample)
     _find_edges(surrogate.values, read_only(own_times), apart, point, places.edge)
     return places
 

@@ -27,7 +27,7 @@ from xrcycles.core.jit import (
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
 SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
 # The bar is found by bisection on a logarithmic scale, in steps between these factors.
-WIDEST_RAISE, FINEST_RAISE = 1e77, 1.05
+WIDEST_RAISE, FINEST_RAISE = float(np.finfo(np.float32).max), 1.05
 GIL_FREE_LENGTH = 512  # NumPy keeps the GIL in a gufunc with 500 outputs or fewer.
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from xrcycles.core import quick
+from xrcycles.core.arrays import JUST_OVER
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode import edges, timing
 from xrcycles.core.decode.model import Edges
@@ -45,19 +46,15 @@ def learn_edges(
         changes = edges.changes_around(track, at, near, KNOTS, CONSTANTS)
         mean, variance = usual_changes(changes, firsts)
         unmoved = Edges(mean, variance, np.zeros(len(mean)), KNOTS)
-        position[moved] = edges.best_positions(
-            track,
-            *(own[moved] for own in (seen.position, seen.near, seen.room, seen.sort)),
-            unmoved,
-            CONSTANTS,
-        )
+        some = timing.Guesses(*(field[moved] for field in seen))
+        position[moved] = timing.timed(track, some, unmoved, CONSTANTS)
 
     # How far each marked edge is from the same edge of the run that was found there.
     partner = partners(runs, visits)[run]
     found_at = dict(zip(zip(run_of[guesses.seen], seen.sort, strict=True), position, strict=True))
     apart = marked - [found_at.get(key, np.nan) for key in zip(partner, sort, strict=True)]
     differences = [apart[(sort == k) & ~np.isnan(apart)] for k in sorts]
-    offset = np.array([quick.median(of_sort) if len(of_sort) else 0.0 for of_sort in differences])
+    offset = quick.nan_to_zero(np.array([quick.median(of_sort) for of_sort in differences]))
 
     errors = np.concatenate(
         [of_sort - centre for of_sort, centre in zip(differences, offset, strict=True)]
@@ -124,7 +121,7 @@ def _step_near(track: Track, position: np.ndarray, reach: float, step: float) ->
     change = (np.diff(track.fine[rows, 0].mean(axis=0), axis=0) ** 2).sum(axis=1)
     way = (np.arange(-half, half + 1) + (middle - position[:MOST_RUNS] * parts).mean()) / parts
     peak = np.argmax(change * (abs(way) <= reach))
-    sharp = abs(way - way[peak]) <= max(step, 1 / parts) * 1.01
+    sharp = abs(way - way[peak]) <= max(step, 1 / parts) * JUST_OVER
     if change[sharp].sum() <= STEP * change.sum() or abs(way[peak]) > reach:
         return 0.0
     return float(np.average(way[sharp], weights=np.sqrt(change[sharp])))

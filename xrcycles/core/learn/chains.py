@@ -52,6 +52,8 @@ def lay_out(
 
     def add_lead(kind: int, inner: np.ndarray, starts: np.ndarray) -> None:
         """States for the cells from `starts` on, unless a break parts them from `inner`."""
+        if not lead[kind]:
+            return
         states = add_states(kind, NO_STAY, min(lead[kind] / CELLS_A_STATE, MAX_LEAD))
         for start, first, stop in zip(starts, *track.limits(inner), strict=True):
             cells = slice(start, start + lead[kind])
@@ -71,16 +73,14 @@ def lay_out(
             usual / (QUICKEST * max(brief, 1)),
         )
 
-        if lead[kind]:
-            add_lead(kind, starts, starts - lead[kind])
+        add_lead(kind, starts, starts - lead[kind])
         first = len(kinds)
         for stay, cells in zip(numbers.tolist(), lengths, strict=True):
             states = add_states(kind, stay, cells / cells_a_state)
             spans += _spans(marks.take(routes.stay_of == stay), states)
         unstaged = marks.take((routes.stay_of == ALL_STAYS) & (marks.kind == kind))
         spans += _spans(unstaged, slice(first, len(kinds)))
-        if lead[kind]:
-            add_lead(kind, stops - 1, stops)
+        add_lead(kind, stops - 1, stops)
     return Layout(np.array(kinds), np.array(stays)), spans
 
 

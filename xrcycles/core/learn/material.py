@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core import quick
-from xrcycles.core.arrays import medians
+from xrcycles.core.arrays import JUST_OVER, medians
 from xrcycles.core.cells.glitches import Fences, sampled_rows, set_fences
 from xrcycles.core.cells.grid import BRIDGED, EXCERPTS, MAX_PARTS, Grid
 from xrcycles.core.cells.signal import ROUNDING, Signal
@@ -94,7 +94,7 @@ def _scales(stretches: Sequence[Series], runs: Marks, routes: Routes, settings: 
         max(quick.median(by_kind) / cells, step), max(shortest / FEWEST_CELLS, step / FINEST)
     )
     # A marked run spans no outage.
-    gap = max(max(series.gap for series in marked), 1.01 * steps.max(initial=0))
+    gap = max(max(series.gap for series in marked), JUST_OVER * steps.max(initial=0))
     if settings.max_gap is None:
         gap = max(gap, BRIDGED * by_kind.min())
     span = max(float(quick.median(by_kind)), LEAST_SPAN * step)

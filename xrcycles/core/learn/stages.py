@@ -101,6 +101,6 @@ def _misfits(values: np.ndarray, share: np.ndarray, shortest: float) -> np.ndarr
     t, x = between(time) / weight, between(values) / weight
     about_level = between(values**2) - weight * x * x
     by_slope = (between(time * values) - weight * t * x) ** 2
-    by_slope /= np.maximum(between(time**2) - weight * t * t, 1e-12)
+    by_slope /= np.maximum(between(time**2) - weight * t * t, TINY)
     misfit = (about_level - (1 - SLOPE_COST) * np.minimum(by_slope, about_level)).sum(axis=2)
     return np.where(length[..., 0] > shortest, misfit, np.inf)

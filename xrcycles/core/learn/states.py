@@ -134,8 +134,7 @@ def _add_up(features: np.ndarray, states: np.ndarray, weight: np.ndarray, sums: 
         state = states[cell]
         for feature in range(features.shape[1] if state >= 0 else 0):
             value: float = np.float64(features[cell, feature])
-            share = weight[cell] if value == value else 0.0
-            value = value if value == value else 0.0
+            share, value = (weight[cell], value) if value == value else (0.0, 0.0)
             sums[0, state, feature] += share
             sums[1, state, feature] += share * value
             sums[2, state, feature] += share * value * value

@@ -89,7 +89,7 @@ def fit_to(material: Material, marks: Marks, settings: Settings, recipe: Recipe)
         run_length=run_length,
         shape=_shapes(track, placed.runs(), found),
         period=_period(track, visits, run_length, sleeps),
-        likeness=float(quick.median(likeness)) if len(likeness) else 1.0,
+        likeness=float(np.fmin(quick.median(likeness), 1)),
         least_likeness=_least_likeness(likeness, recipe),
         confidence=1.0,
         constants=CONSTANTS,
@@ -149,7 +149,7 @@ def _train(
 
 def _least_likeness(likeness: np.ndarray, recipe: Recipe) -> float:
     """Faint runs are no more alike than a path through noise. Where runs are so, all must count."""
-    is_faint = len(likeness) and quick.median(likeness) < FAINT
+    is_faint = quick.median(likeness) < FAINT
     by_timing = recipe.stiffness > 1 and recipe.waiting and recipe.waiting.continuous
     return ANY_LIKENESS if is_faint or by_timing else MIN_LIKENESS
 

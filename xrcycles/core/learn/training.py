@@ -114,20 +114,21 @@ def _finding_waits(teacher: _Teacher) -> Trained:
 def _with_known_waits(teacher: _Teacher, waiting: Waiting) -> Trained:
     """Only the known waits teach the states for waiting, and no run in them teaches a chain.
 
-    The marks are many here, so one round is enough for the chains. Waits take another.
+    The marks are many here, so two rounds are enough.
     """
     track = teacher.track
     idle = covered(waiting.waits, len(track.times)) & (teacher.marked == UNASSIGNED)
     guess = np.where(idle, waits.LINGERING, UNASSIGNED)
-    if waiting.continuous:
-        return _round(teacher, guess, VARIANCE_FLOORS[-1], continuous=True)[0]
-    beside = waits.beside(track, *cell_range(teacher.runs), teacher.span)
-    guess = np.where(idle & (beside >= 0), beside, guess)
-    _, taught = _round(teacher, guess, VARIANCE_FLOORS[1], continuous=False)
+    if not waiting.continuous:
+        beside = waits.beside(track, *cell_range(teacher.runs), teacher.span)
+        guess = np.where(idle & (beside >= 0), beside, guess)
+    _, taught = _round(teacher, guess, VARIANCE_FLOORS[1], waiting.continuous)
 
     states = np.where((taught.state < FIRST_CHAIN) & ~idle, UNASSIGNED, taught.state)
     wrong = waits.passes_within(taught, teacher.layout, idle) | (idle & (states < FIRST_WAIT))
-    return _round(teacher, np.where(wrong, guess, states), VARIANCE_FLOORS[-1], continuous=False)[0]
+    return _round(teacher, np.where(wrong, guess, states), VARIANCE_FLOORS[-1], waiting.continuous)[
+        0
+    ]
 
 
 def _aligned(sample: Sample, spans: list[Span], n_states: int, rounds: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core.arrays import with_column
 from xrcycles.core.diagram.persistence import Diagram
 from xrcycles.core.outline import Outline
 from xrcycles.core.periodic.levels import choose
@@ -52,8 +53,8 @@ def read_diagram(
 
 def _has_room(lag: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Whether there are pairs enough at a lag, and at all lags up to half a period beyond it."""
-    is_read = pairs > OVERLAP * np.arange(pairs.shape[1])
-    read, known = (np.logical_and.accumulate(each, 1).sum(axis=1) for each in (is_read, pairs > 0))
+    too_few = with_column(pairs <= OVERLAP * np.arange(pairs.shape[1]), True)
+    read, known = too_few.argmax(axis=1), with_column(pairs <= 0, True).argmax(axis=1)
     return (lag > 1) & (lag + 1 < read[:, None]) & (lag + lag // 2 + 1 < known[:, None])
 
 

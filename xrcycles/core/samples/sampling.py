@@ -135,11 +135,11 @@ class Batch(Samples):
 
 
 def batches(
-    stamps: np.ndarray, values: np.ndarray, settings: Settings
+    stamps: np.ndarray, values: np.ndarray, settings: Settings, tile: int = TILE
 ) -> Iterator[tuple[slice, Batch]]:
     """`prepare` for a tile of series at a time, and which rows those are."""
     count, length, sensors = values.shape
-    size = max(TILE // (length * sensors), 1)
+    size = max(tile // (length * sensors), 1)
     for start in range(0, count, size):
         rows = slice(start, start + size)
         yield rows, prepare(stamps if len(stamps) == 1 else stamps[rows], values[rows], settings)

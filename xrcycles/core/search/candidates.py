@@ -9,7 +9,7 @@ import numpy as np
 from xrcycles.core import quick
 from xrcycles.core.arrays import TINY, lower_quantile
 from xrcycles.core.cells.grid import BRIDGED, Cells, Grid
-from xrcycles.core.diagram.cliff import MIN_SCORE, Cliff
+from xrcycles.core.diagram.cliff import CLEAR_SCORE, MIN_SCORE, Cliff
 from xrcycles.core.diagram.selection import TYPICAL
 from xrcycles.core.search.features import Features, learned_features
 from xrcycles.core.search.judge import MIN_LOG_RATIO, Verdict, judge
@@ -27,8 +27,6 @@ FEW_CYCLES_CELLS, MAX_PHASES = 384, 128
 # Cycles with long waits are learned from more cells, so as to hold this many cycles, but from no
 # more than this many times the usual number.
 WANTED_CYCLES, MAX_BUDGETS = 24, 16
-# Returns with a lower cliff are only the seed of a template.
-LEAST_SCORE = 5
 # A template can follow all cycles but this share of the quickest.
 QUICKEST = 0.03
 # The lengths of a path's cycles are measured from this many phases.
@@ -168,7 +166,8 @@ def from_returns(learner: Learner, returns: Returns) -> list[Candidate]:
     details = learned_features(cells, phases, during)
     templates = fitted(learner, cells, details, path, sized=returns.are_clear)
     templates = [replace(fit, run_samples=samples) for fit in templates]
-    stand_out = cliff.exceeds(LEAST_SCORE, 0 if cliff.returns else CLEAR_PURITY)
+    # Returns with a lower cliff are only the seed of a template.
+    stand_out = cliff.exceeds(CLEAR_SCORE, 0 if cliff.returns else CLEAR_PURITY)
     if not (templates and stand_out):
         return templates
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from xrcycles.core.cells.grid import Cells
 from xrcycles.core.jit import kernel, less, more, summing_kernel
+from xrcycles.core.learn.states import LEAST_SIZE
 
 GAIN_CYCLES = 4  # The local size is the root mean square over this many cycles.
-MIN_SIZE = 0.3  # Of the usual size. Below it nothing is amplified, so that a rest stays flat.
 MAX_FEATURE = 4.0  # In local sizes: one lone spike counts for no more.
 RESOLUTION = 1e-5  # In standard deviations of the sensor: smaller details are rounding errors.
 
@@ -113,7 +113,7 @@ def _scaled_details(
             usual += size[i] * share[i]
         if learns:
             gain[0, feature], gain[1, feature] = trend, usual
-        least, most = np.float32(MIN_SIZE) * gain[1, feature], np.float32(MAX_FEATURE)
+        least, most = np.float32(LEAST_SIZE) * gain[1, feature], np.float32(MAX_FEATURE)
         for i in range(n):
             row[i] = less(more((row[i] - trend) / more(size[i], least), -most), most)
 

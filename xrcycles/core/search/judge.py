@@ -31,8 +31,6 @@ MIN_LOG_RATIO = 5.0
 PACE_COST = 3.25
 # In cycles: how closely the path is followed, and how loosely if that costs too many paces.
 CLOSELY, LOOSELY = 1 / 32, 1 / 10
-# In phases: a path is never followed more closely, as it moves in whole ones.
-LEAST_TOLERANCE = 0.7
 # No recording is known more exactly than this.
 MAX_R2 = 0.995
 # With fewer cycles, a mean can hold an event that happened only once.
@@ -78,8 +76,7 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
 
     def followed_within(tolerance: float) -> tuple[float, int, Octaves, float]:
         """Give the log-likelihood ratio, the number of paces, the octaves and the cycles."""
-        in_phases = max(tolerance * phases, LEAST_TOLERANCE)
-        phase, n_paces = prediction.straightened(turned, cells.breaks, in_phases)
+        phase, n_paces = prediction.straightened(turned, cells.breaks, tolerance * phases)
         predicted, n_cycles = prediction.mean_cycle(values, phase, active, phases)
         n_sizes = prediction.resize(values, predicted, phase // phases) if sized else 0
         cycles = max(float(n_cycles), 1.0)

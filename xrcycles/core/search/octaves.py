@@ -48,8 +48,8 @@ def _compare(
     n, octaves = values.shape[1], figures.shape[1]
     margin, x, y, weight = 1 << octaves, details[0], details[1], details[4]
     for channel in range(len(values)):
-        for k in range(2):
-            running_sums(model[channel] if k else values[channel], margin, sums[k])
+        running_sums(values[channel], margin, sums[0])
+        running_sums(model[channel], margin, sums[1])
         for octave in range(octaves):
             stride = more(1 << octave >> 1, 1)
             count = n // stride
@@ -66,8 +66,10 @@ def _compare(
             figures[0, octave, channel] = more(xy, 0.0) * xy / (xx * (yy + 1e-12 * xx))
             figures[1, octave, channel] = rs * rs / (rr * ss)
             figures[2, octave, channel] = xx / count
-            for i in range((sums.shape[1] - 1) // (2 * stride) + 1 if octave else 0):
-                sums[0, i], sums[1, i] = sums[0, unsigned(2 * i)], sums[1, unsigned(2 * i)]
+            thinning = (1 << octave) // stride  # The next octave's stride is this one's scale.
+            for i in range(((sums.shape[1] - 1) >> octave) + 1):
+                at = unsigned(thinning * i)
+                sums[0, i], sums[1, i] = sums[0, at], sums[1, at]
 
 
 @kernel_part
@@ -95,11 +97,12 @@ def _weigh(
 ) -> None:
     """The `running` sums of energy go from `reach` details before the first to as many after."""
     peak, total, later = TINY, 0.0, running[2 * reach + 1 :]
-    for i in range(-reach - 1, count + reach):
-        if 0 <= i < count:
-            total += x[unsigned(i)] * x[unsigned(i)]
-        running[unsigned(i + reach + 1)] = total
-    usual, moves = 0.0, 1e-9
+    inside, beyond = running[reach + 1 :], running[reach + 1 + count :]
+    for i in range(count):
+        inside[i] = total = total + x[i] * x[i]
+    for i in range(reach + 1):
+        running[i], beyond[i] = 0.0, total
+    usual, moves = 0.0, TINY
     for i in range(count):
         length = less(i + reach + 1, count) - more(i - reach, 0)
         weight[i] = (later[i] - running[i]) / length + TINY

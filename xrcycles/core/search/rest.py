@@ -24,9 +24,7 @@ AROUND = 4
 DWELLING = 0.58
 # With this share in the mean cycle, a rest is plain. That between heartbeats is not.
 PLAINLY_DWELLING = 0.8
-# A rest takes this share of the time that the series spends at its commonest level.
-LEAST_DWELL = 0.12
-# It also takes this share of a cycle.
+# A rest takes this share of a cycle.
 LEAST_TIME = 0.05
 # A duration varies if it is typically this share longer or shorter.
 VARYING = 0.12
@@ -69,7 +67,7 @@ def rest_of(alignment: Alignment) -> Rest:
     stay = _longest_stay(is_close[:, unsure])
     is_plateau = length @ stay >= DWELLING * length @ _longest_stay(is_around[:, unsure])
     dwells[unsure] = is_plateau & (quick.median(stay) > LONG_STAY)
-    dwells &= (share >= max(LEAST_DWELL * share.max(), LEAST_TIME)) & (AROUND * radius < swing)
+    dwells &= (share >= LEAST_TIME) & (AROUND * radius < swing)
     if not dwells.any():
         return Rest(dwells, dwells[alignment.phase])
 

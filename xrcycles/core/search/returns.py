@@ -25,7 +25,6 @@ MAX_SENSORS = 16  # That are tried alone: those that tell the most.
 MIN_FLOOR = 0.03  # In standard deviations: less is no excursion.
 DWELLINGS = 3  # The states tried among those where the series stays longest.
 DWELLING_RADIUS = 0.15  # Of the usual distance between two states.
-RETURNING_BONUS = 0.1  # On the promise of minima that all reach one floor.
 # Of states that are returned to equally well, the rest is the one where the series stays, and the
 # lower one, as a machine rests switched off. These are the bonuses on their promise.
 DWELLING_BONUS, LOW_BONUS = 0.3, 0.15
@@ -115,7 +114,7 @@ def _scan(cells: Cells, learner: Learner) -> _Scan:
     cliffs = find_cliffs(pairs.birth, pairs.death, pairs.n_pairs, least_floor)
     dwelling = np.count_nonzero(usual[:, None] < cliffs.floor[..., None], axis=3) / usual.shape[1]
     is_low = ((states < cells.values.max(axis=1)) * weights).any(axis=1, keepdims=True)
-    bonus = cliffs.returns * (RETURNING_BONUS + DWELLING_BONUS * dwelling + LOW_BONUS * is_low)
+    bonus = cliffs.returns * (DWELLING_BONUS * dwelling + LOW_BONUS * is_low)
     # Chance gives many minima a gap, but never a wide one.
     promise = cliffs.score / np.sqrt(cliffs.n_above + 4) * (1 + bonus)
     promise = promise.round(9)  # A sensor's two extremes may tie, and then the lower comes first.

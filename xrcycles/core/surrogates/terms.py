@@ -3,9 +3,10 @@
 import numpy as np
 
 from xrcycles.core.jit import inlined, prefetch, unsigned
+from xrcycles.core.lanes import LANES, SINGLE_LANES
 
-VECTOR = 16  # Values that a vectorised loop takes in one turn.
-LINE = 8  # Values in a cache line.
+VECTOR = SINGLE_LANES  # Values that a vectorised loop takes in one turn, at the most.
+LINE = LANES  # Values in a cache line, which is as wide as a set of lanes.
 
 # These take offsets, as a slice costs as much as a block's work, and count without a sign,
 # as the check for a negative position keeps a loop from vectorising.
