@@ -17,13 +17,13 @@ from tests.benchmarks.report import row, table
 from tests.benchmarks.speed import OPTIONS, machine
 
 ROOT = Path(__file__).parents[2]
-COMMIT = sys.argv[1] if len(sys.argv) > 1 else "1c09aea"
+COMMIT = sys.argv[1] if len(sys.argv) > 1 else "15b85ee"
 TURNS = 3
 FIRST_RESULT = """
 import time, numpy, xarray, xrcycles
 values = {values}
 start = time.perf_counter()
-xrcycles.detect(xarray.DataArray(values, dims="time"), {method!r}, **{options!r})
+xrcycles.detect(xarray.DataArray(values, dims="time"), {method!r})
 print(time.perf_counter() - start)
 """
 SINE = "numpy.sin(numpy.arange(999) / 8)"
@@ -48,8 +48,8 @@ def seconds(code, checkout, cache):
 def first_results(checkouts, folder):
     columns = "empty cache", f"times {COMMIT}", "warm cache"
     table("Seconds from the imports to the first result", "series", "method", *columns)
-    for name, values, method in (("sine", SINE, "auto"), ("walk", WALK, "auto"), ("sine", SINE, 1)):
-        code = FIRST_RESULT.format(values=values, method=method, options=OPTIONS[method])
+    for name, values, method in (("sine", SINE, 3), ("sine", SINE, "auto"), ("walk", WALK, "auto")):
+        code = FIRST_RESULT.format(values=values, method=method)
         caches = [folder / f"{name}-{method}-{turn}" for turn in range(TURNS)]
         cold = np.min(
             [[seconds(code, own, cache) for own in checkouts] for cache in caches], axis=0

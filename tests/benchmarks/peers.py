@@ -2,6 +2,7 @@
 
 import warnings
 
+import astropy.timeseries
 import gudhi.sklearn.cubical_persistence
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import scipy.fft
 import scipy.signal
 import sleepecg
 import stumpy
+import xarray as xr
 from locomotif import locomotif
 
 MOTIF_SAMPLES = 8000
@@ -57,6 +59,37 @@ def principal_peaks(t, x):
     return grid[
         scipy.signal.find_peaks(component, distance=distance, prominence=component.std())[0]
     ]
+
+
+def _for_each(function, data):
+    return xr.apply_ufunc(function, data, data.time, input_core_dims=[["time"]] * 2, vectorize=True)
+
+
+def autocorrelation_period(data):
+    """The lag of the first peak of the autocorrelation that is prominent and nearly the highest."""
+
+    def period(x, t):
+        even = np.linspace(t[0], t[-1], len(t))
+        x = scipy.signal.detrend(np.interp(even, t, x))
+        correlation = scipy.fft.irfft(abs(scipy.fft.rfft(x, 2 * len(x))) ** 2)[: len(x) // 2]
+        lags, _ = scipy.signal.find_peaks(correlation / correlation[0], height=0.2, prominence=0.2)
+        high = lags[correlation[lags] > 0.8 * correlation[lags].max(initial=0)]
+        return even[high[0]] - t[0] if len(high) else np.nan
+
+    return _for_each(period, data)
+
+
+def lomb_scargle_period(data):
+    """That of the highest peak, if its false-alarm probability is under 1 %."""
+
+    def period(x, t):
+        periodogram = astropy.timeseries.LombScargle(t, x - np.polyval(np.polyfit(t, x, 1), t))
+        limits = {"minimum_frequency": 2 / np.ptp(t), "maximum_frequency": len(t) / np.ptp(t) / 2}
+        frequency, power = periodogram.autopower(**limits)
+        is_real = periodogram.false_alarm_probability(power.max(), **limits) < 0.01
+        return 1 / frequency[power.argmax()] if is_real else np.nan
+
+    return _for_each(period, data)
 
 
 def r_peaks(t, lead):

@@ -1,5 +1,9 @@
-"""Data larger than memory: `python -m tests.benchmarks.scale`. It needs 8 GB of temporary disk."""
+"""Data larger than memory: `python -m tests.benchmarks.scale [PART ...]`.
 
+It needs 8 GB of temporary disk. The parts are named at the end of this file.
+"""
+
+import faulthandler
 import itertools
 import multiprocessing
 import resource
@@ -7,6 +11,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -24,6 +29,10 @@ OPTIONS = {1: GIVEN, "auto": {}, "model": {}}
 SCHEDULERS = ("threads", "synchronous", "processes", "client")
 STEP = np.timedelta64(10, "ms")
 CHUNK = 200_000  # Samples of one machine in a chunk, or of all machines in a file.
+PATIENCE = 300  # Seconds. A measurement that takes longer ends, and shows where it stood.
+FIELD = (250, 400, 4000)  # Rows, columns and samples: 3.2 GB.
+MAPS = ["period", "confidence", "n_cycles"]
+ALLOWED = 2e9  # Bytes for the field, of all processes together.
 
 
 def simulated(machines, length):
@@ -101,13 +110,22 @@ def detected(folder, form, method, scheduler):
         result = xrcycles.detect(data, state_dim=state, **options)
         result.to_zarr(folder / "out.zarr", mode="w", consolidated=False)
         seconds, lengths = time.perf_counter() - start, opened(folder, "out").cycle_length.values
+    return seconds, peak_bytes(), lengths
+
+
+def peak_bytes():
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024), lengths
+    return peak * (1 if sys.platform == "darwin" else 1024)
 
 
-def in_a_new_process(*arguments):
+def watched(function, *arguments):
+    faulthandler.dump_traceback_later(PATIENCE, exit=True)
+    return function(*arguments)
+
+
+def in_a_new_process(function, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as fresh:
-        return fresh.submit(detected, *arguments).result()
+        return fresh.submit(watched, function, *arguments).result()
 
 
 def measure(name, shape, forms, schedulers=("threads",)):
@@ -120,10 +138,61 @@ def measure(name, shape, forms, schedulers=("threads",)):
         for form, scheduler in itertools.product(forms, schedulers):
             cells = []
             for method in OPTIONS:
-                seconds, peak, lengths = in_a_new_process(folder, form, method, scheduler)
+                seconds, peak, lengths = in_a_new_process(detected, folder, form, method, scheduler)
                 np.testing.assert_allclose(lengths, first.setdefault(method, lengths), rtol=1e-6)
                 cells.append(f"{peak / 1e9:.2f} ({seconds:.0f})")
             row(form, scheduler, *cells)
+
+
+def write_field(folder):
+    """Noisy sines whose period grows along the columns. Every tenth row is noise alone."""
+
+    def block(row, period, time):
+        waves = np.sin(2 * np.pi * time / period) * (row % 10 > 0)
+        return np.random.default_rng([row.flat[0], int(period.flat[0] * 1e3)]).normal(waves, 0.5)
+
+    rows, columns, length = FIELD
+    period = dask.array.linspace(20, 100, columns, chunks=50)
+    along = dask.array.arange(rows, chunks=10)[:, None, None], period[None, :, None]
+    values = dask.array.map_blocks(
+        block, *along, dask.array.arange(length)[None, None], dtype=float, chunks=(10, 50, length)
+    )
+    coords = {"true_period": ("x", period.compute()), "time": np.arange(length)}
+    to_zarr(xr.Dataset({"signal": (("y", "x", "time"), values)}, coords), folder / "field.zarr")
+
+
+def field_detected(folder, scheduler, names):
+    """Seconds, the peak bytes of all processes, and the share of the series that are right."""
+    if scheduler == "client":
+        context = distributed.Client(
+            n_workers=2, threads_per_worker=1, memory_limit=ALLOWED * 0.4,
+            host="127.0.0.1", dashboard_address=None,
+        )  # fmt: skip
+    else:
+        context = dask.config.set(scheduler=scheduler, num_workers=2)
+    with context:
+        start, signal = time.perf_counter(), opened(folder, "field").signal
+        result = signal.cycles.detect(method=3)
+        result[names or list(result)].to_zarr(folder / "out.zarr", mode="w", consolidated=False)
+        seconds = time.perf_counter() - start
+        workers = context.run(peak_bytes).values() if scheduler == "client" else ()
+    peak, found = peak_bytes() + sum(workers), opened(folder, "out")
+    is_right = xr.where(
+        found.y % 10 > 0, abs(found.period / found.true_period - 1) < 0.03, found.n_cycles == 0
+    )
+    return seconds, peak, float(is_right.mean())
+
+
+def field():
+    with tempfile.TemporaryDirectory() as text:
+        write_field(folder := Path(text))
+        size = opened(folder, "field").signal.nbytes
+        title = f"Method 3 on {FIELD[0] * FIELD[1]:,} series, of {size / 1e9:.2g} GB"
+        table(title, "scheduler", "written", "seconds", "peak GB", "right")
+        for scheduler, names in itertools.product(("threads", "client"), (MAPS, None)):
+            seconds, peak, right = in_a_new_process(field_detected, folder, scheduler, names)
+            row(scheduler, "three maps" if names else "all", seconds, peak / 1e9, f"{right:.2%}")
+            assert peak < ALLOWED < size
 
 
 def graphs():
@@ -142,9 +211,17 @@ def graphs():
         row(name, time.perf_counter() - start)
 
 
+PARTS = {
+    "graphs": graphs,
+    "schedulers": partial(
+        measure, "One series", (1, 1_600_000), ["a variable a sensor"], SCHEDULERS
+    ),
+    "series": partial(measure, "One series", (1, 16_000_000), FORMS),
+    "fleet": partial(measure, "A fleet", (80, 200_000), ["a variable a sensor", "a file a day"]),
+    "field": field,
+}
+
 if __name__ == "__main__":
     multiprocessing.get_context("forkserver").Pool(1).terminate()  # Start its server while small.
-    graphs()
-    measure("One series", (1, 1_600_000), ["a variable a sensor"], SCHEDULERS)
-    measure("One series", (1, 16_000_000), FORMS)
-    measure("A fleet", (80, 200_000), ["a variable a sensor", "a file a day"])
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

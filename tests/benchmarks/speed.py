@@ -1,6 +1,5 @@
 """Speed, as ratios within one run: `python -m tests.benchmarks.speed [FOLDER]`."""
 
-import timeit
 import tracemalloc
 import warnings
 from functools import partial
@@ -18,8 +17,7 @@ from xrcycles.datasets import injection_molding
 
 GIVEN = {"epsilon": 0.3, "delta": 0.5}
 OPTIONS = {1: GIVEN, 2: GIVEN | {"delay": 0.5, "embedding_dim": 4}, 3: GIVEN, "auto": {}}
-GRID_CELLS = 20_000
-LEARNED_CELLS = 200  # Where each series is learned from in turn.
+GRID_CELLS = 300
 
 
 def machine(n):
@@ -98,7 +96,7 @@ def growth(small):
 def two_products():
     table(
         "Two products with waits, times `x.sum()`",
-        "samples a second",
+        "cycles",
         "auto",
         "like=model",
         "check",
@@ -106,7 +104,7 @@ def two_products():
         "like=marks",
         "ms",
     )
-    for rate, repeats in ((1300, 1), (100, 15)):
+    for rate, repeats in ((86, 15), (1300, 1)):
         sections = ["I.2"] * repeats
         simulated = injection_molding(sections=sections, rate=rate, products=2, wait=15)
         data = simulated.signal[: 10**6].copy()
@@ -116,7 +114,7 @@ def two_products():
         marks = untaught(like=model).cycles.to_table().groupby("kind").head(3)
         base, *ours = fastest(data.values.sum, *calls, partial(untaught, like=marks), repeats=5)
         row(
-            rate,
+            int(untaught(like=model).n_cycles),
             *(seconds / base for seconds in ours),
             ", ".join(f"{s * 1e3:.0f}" for s in ours),
         )
@@ -142,25 +140,54 @@ def real_recordings():
             row(group or "plain", len(seconds), *spread, max(seconds, key=seconds.get))
 
 
-def many_series():
+def grid(count, amplitude=1):
+    """Sines of 1,000 samples, each with a period of its own, in noise."""
     random = np.random.default_rng(0)
-    waves = np.sin(np.arange(1000) / random.uniform(9, 11, (GRID_CELLS, 1)))
-    grid = xr.DataArray(
-        waves + random.normal(0, 0.1, waves.shape), {"time": np.arange(1000) / 10}, ("cell", "time")
-    )
-    calls = {f"{method}, thresholds given": call(grid, method) for method in (3, 1, 2)}
-    calls["like=model"] = partial(xrcycles.detect, grid, like=xrcycles.learn(grid[0]))
-    calls |= {method: partial(xrcycles.detect, grid[:LEARNED_CELLS], method) for method in OPTIONS}
-    calls["auto, on noise"] = partial(xrcycles.detect, (grid - waves)[:LEARNED_CELLS])
+    waves = amplitude * np.sin(np.arange(1000) / random.uniform(9, 11, (count, 1)))
+    values = waves + random.normal(0, 0.1, waves.shape)
+    return xr.DataArray(values, {"time": np.arange(1000) / 10}, ("cell", "time"))
+
+
+def many_series():
     table(
-        "Many series of 1,000 samples", "method", "series", "seconds", "ms each", "times the first"
+        f"{GRID_CELLS} series of 1,000 samples",
+        "on",
+        "method",
+        "ms each",
+        "times method 3 with thresholds",
     )
-    unit = None
-    for name, own in calls.items():
-        own.func(own.args[0][:2], *own.args[1:], **own.keywords)
-        count, seconds = len(own.args[0]), timeit.timeit(own, number=1)
-        unit = unit or seconds / count
-        row(name, f"{count:,}", seconds, seconds / count * 1e3, round(seconds / count / unit, 1))
+    for name, data in {"sines": grid(GRID_CELLS), "noise": grid(GRID_CELLS, 0)}.items():
+        calls = {f"{method}, thresholds given": call(data, method) for method in (3, 1, 2)}
+        calls["3"] = partial(xrcycles.detect, data, 3)
+        calls["like=model"] = partial(xrcycles.detect, data, like=xrcycles.learn(grid(1)[0]))
+        searching = {method: partial(xrcycles.detect, data, method) for method in (1, "auto")}
+        times = fastest(*calls.values()) + fastest(*searching.values(), repeats=1)
+        for method, seconds in zip(calls | searching, times, strict=True):
+            row(name, method, seconds / GRID_CELLS * 1e3, seconds / times[0])
+
+
+def speed_up(lazy, repeats):
+    calls = (partial(dask.compute, lazy, scheduler="threads", num_workers=n) for n in (1, 2))
+    return np.divide(*fastest(*calls, repeats=repeats))
+
+
+def grid_on_threads():
+    table(
+        "Two dask threads against one, on the grid",
+        "series",
+        "chunks",
+        "method 3",
+        "for scale: FFTs alone",
+    )
+    for count, chunks in ((GRID_CELLS, 2), (20 * GRID_CELLS, 12)):
+        data = grid(count).chunk(cell=count // chunks).persist()
+        alone = data.data.map_blocks(lambda x: scipy.fft.irfft(scipy.fft.rfft(x, 2000))[:, :1000])
+        row(
+            count,
+            chunks,
+            speed_up(xrcycles.detect(data, 3).period.data, 25),
+            speed_up(alone[:, 0], 25),
+        )
 
 
 def threads(data):
@@ -168,10 +195,7 @@ def threads(data):
     table("Two dask threads against one", "method", "speed-up")
     arrays = {method: call(fleet, method)().period.data for method in OPTIONS}
     for method, lazy in (arrays | {"for scale: NumPy's sum": fleet.data.sum()}).items():
-        calls = (
-            partial(dask.compute, lazy, scheduler="threads", num_workers=count) for count in (1, 2)
-        )
-        row(method, np.divide(*fastest(*calls, repeats=5)))
+        row(method, speed_up(lazy, 5))
 
 
 if __name__ == "__main__":
@@ -185,3 +209,4 @@ if __name__ == "__main__":
     threads(data)
     growth(data)
     many_series()
+    grid_on_threads()
