@@ -61,13 +61,24 @@ def find_glitches(values: np.ndarray, fences: Fences) -> np.ndarray:
     return (distance > fences.reach) & ~in_event
 
 
-def interpolate_over(
-    times: np.ndarray, values: np.ndarray, unknown: np.ndarray, middle: np.ndarray
-) -> None:
-    """Replace the `unknown` values, over (time, sensor), by straight lines across them.
+def without_glitches(
+    times: np.ndarray, values: np.ndarray, fences: Fences, sensors: np.ndarray
+) -> np.ndarray:
+    """The values over (time, sensor), with straight lines across these sensors' glitches and holes.
 
-    A sensor with no other values stays at its `middle`.
+    A sensor with no other values stays at its `middle`. Values that have neither are not copied.
     """
-    for sensor in np.flatnonzero(unknown.any(axis=0)):
-        hole, x = unknown[:, sensor], values[:, sensor]
-        x[hole] = middle[sensor] if hole.all() else np.interp(times[hole], times[~hole], x[~hole])
+    some = values.take(sensors, axis=1)
+    theirs = fences._replace(middle=fences.middle[sensors], reach=fences.reach[sensors])
+    unknown = np.isnan(some) | find_glitches(some, theirs) if len(sensors) else np.zeros(0)
+    if not unknown.any():
+        return values
+    values = values.astype(float)
+    for sensor, hole in zip(sensors, unknown.T, strict=True):
+        x, is_known = values[:, sensor], ~hole
+        x[hole] = (
+            np.interp(times[hole], times[is_known], x[is_known])
+            if is_known.any()
+            else fences.middle[sensor]
+        )
+    return values

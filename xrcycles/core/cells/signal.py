@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.cells.glitches import Fences, find_glitches, interpolate_over
+from xrcycles.core.cells.glitches import Fences, without_glitches
 from xrcycles.core.cells.integrals import Integrals, Integrand, integrate, moments, with_table
 from xrcycles.core.jit import read_only, standard_if_small
 from xrcycles.core.samples.sampling import Series
@@ -43,9 +43,8 @@ class Signal:
     def __init__(self, series: Series, fences: Fences, factor: np.ndarray | None = None) -> None:
         self.series, values, times = series, series.values, series.times
         self._dead = None if series.complete else np.isnan(values)
-        if self._dead is not None or fences.crossed(series.low, series.high).any():
-            unknown = np.isnan(values) | find_glitches(values, fences)
-            interpolate_over(times, values := values.astype(float), unknown, fences.middle)
+        suspect = fences.crossed(series.low, series.high) | (not series.complete)
+        values = without_glitches(times, values, fences, np.flatnonzero(suspect))
         values, middle = standard_if_small(values), read_only(fences.middle)
         self._integrand = Integrand(times, values, middle, series.gap, series.hold)
         steps = times[:0] if series.even else times[1:] - times[:-1]

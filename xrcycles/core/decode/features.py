@@ -34,7 +34,7 @@ def features_of(track: Track, span: float, floor: np.ndarray, constants: Constan
 
 
 def measured(track: Track, span: float, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
-    """The features in the sensors' standard units, and the local size of the relative ones."""
+    """Over (feature, cell, sensor): them in standard units, and the relative ones' local size."""
     level = np.ascontiguousarray(track.channels[:, 0])
     short = max(int(span / constants.short_windows), constants.least_short_window)
     half = max(int(span / 2), constants.least_swell_reach)
@@ -45,32 +45,32 @@ def measured(track: Track, span: float, constants: Constants) -> tuple[np.ndarra
         _window_means(values, walls, first, last, sums, out)
         return out
 
-    raw = np.empty((len(level), len(FEATURES), level.shape[1]), np.float32)
-    raw[:, LEVEL], raw[:, SPREAD] = level, track.channels[:, 1]
-    raw[:, SLOPE] = means(level, 1, 1) - means(level, -1, -1)
-    raw[:, RIPPLE] = level - means(level, -(short // 2), short // 2)
-    raw[:, SWELL] = level - means(level, -half, half)
-    raw[:, TREND] = means(level, 1, short) - means(level, -short, -1)
+    raw = np.empty((len(FEATURES), *level.shape), np.float32)
+    raw[LEVEL], raw[SPREAD] = level, track.channels[:, 1]
+    np.subtract(means(level, 1, 1), means(level, -1, -1), raw[SLOPE])
+    np.subtract(level, means(level, -(short // 2), short // 2), raw[RIPPLE])
+    np.subtract(level, means(level, -half, half), raw[SWELL])
+    np.subtract(means(level, 1, short), means(level, -short, -1), raw[TREND])
 
-    reach, squares = int(constants.gain_runs * span / 2), np.square(raw[:, RELATIVE])
-    energy = means(squares.reshape(len(level), -1), -reach, reach)
-    return raw, np.sqrt(abs(energy)).reshape(squares.shape)
+    reach = int(constants.gain_runs * span / 2)
+    size = np.array([means(np.square(feature), -reach, reach) for feature in raw[RELATIVE]])
+    return raw, np.sqrt(abs(size), out=size)
 
 
 def scaled(
     track: Track, raw: np.ndarray, size: np.ndarray, floor: np.ndarray, constants: Constants
 ) -> np.ndarray:
-    """The features take the place of the `raw` ones."""
-    least = np.where(floor > 0, floor, np.nan).astype(np.float32)
-    raw[:, LEVEL] *= least[LEVEL]
+    """The features over (cell, feature, sensor). What `measured` gave is overwritten."""
+    least = np.where(floor > 0, floor, np.nan).astype(np.float32)[:, None]
+    raw[LEVEL] *= least[LEVEL]
     # NumPy vectorises `log` on every processor, and `arcsinh` and `log1p` on few.
-    slope = raw[:, SLOPE] / least[SLOPE]
-    raw[:, SLOPE] = np.copysign(np.log(abs(slope) + np.sqrt(slope * slope + 1)), slope)
-    relative = raw[:, RELATIVE] / np.maximum(size, least[RELATIVE])
-    raw[:, RELATIVE] = quick.clip(relative, -constants.max_sizes, constants.max_sizes)
-    raw[:, SPREAD] = np.log(1 + raw[:, SPREAD] / least[SPREAD])
-    raw.swapaxes(1, 2)[track.silent] = np.nan
-    return raw
+    slope = raw[SLOPE] / least[SLOPE]
+    np.copysign(np.log(abs(slope) + np.sqrt(slope * slope + 1)), slope, raw[SLOPE])
+    raw[RELATIVE] /= np.maximum(size, least[RELATIVE], out=size)
+    raw[RELATIVE].clip(-constants.max_sizes, constants.max_sizes, out=raw[RELATIVE])
+    np.log(1 + raw[SPREAD] / least[SPREAD], raw[SPREAD])
+    raw.reshape(len(raw), -1)[:, np.flatnonzero(track.silent)] = np.nan
+    return raw.swapaxes(0, 1).copy()
 
 
 @kernel

@@ -51,7 +51,7 @@ class Densities(NamedTuple):
     offset: np.ndarray  # The cost of a feature that lies at the mean.
     cap: np.ndarray  # Of a feature's factor, as a multiple of that in the broad state.
     bias: np.ndarray  # Over the states: a cost whatever the features.
-    broad: np.ndarray  # (2, feature): the mean and the precision of the broad state.
+    broad: np.ndarray  # (2, column): the mean and the precision of the broad state.
     columns: np.ndarray  # Of the features, among those that a cell has.
     weight: float  # Of a logarithm of Student's t.
     max_factor: float
@@ -99,7 +99,9 @@ def densities(
     constants: Constants,
 ) -> Densities:
     """Student's t around each `mean`, over (state, feature), raised to the power `tempering`."""
-    mean, variance, freedom = mean[:, used], variance[:, used], constants.freedom
+    freedom = constants.freedom
+    broad = mean[0], 1 / (freedom * np.where(used, variance[0], 1))
+    mean, variance = mean[:, used], variance[:, used]
     cap = (variance[0] / variance) ** (1 / (freedom + 1))
     cap *= np.exp(constants.outlier_cost * 2 / (freedom + 1))
     parts = (
@@ -108,7 +110,7 @@ def densities(
         tempering / 2 * np.log(variance.T),
         cap.T,
         bias,
-        [mean[0], 1 / (freedom * variance[0])],
+        broad,
     )
     arrays = (np.ascontiguousarray(part, np.float32) for part in parts)
     weight = tempering * (freedom + 1) / 2
@@ -182,15 +184,9 @@ def _for_costs(emitted: Densities) -> tuple[Any, ...]:
     for number, part in enumerate(parts):
         table[number : -1 : len(parts), :states] = part
     table[-1, :states] = emitted.bias + emitted.offset.sum(0, float).astype(np.float32)
-    scratch, per_octave = np.empty((AT_A_TIME, 2 * features), np.float32), emitted.weight * LOG_2
-    return (
-        in_sets(table),
-        emitted.broad,
-        emitted.columns,
-        per_octave,
-        emitted.max_factor,
-        scratch,
-    )
+    room = np.empty((AT_A_TIME, emitted.broad.shape[1]), np.float32)
+    figures = emitted.weight * LOG_2, emitted.max_factor
+    return in_sets(table), emitted.broad, emitted.columns, *figures, room
 
 
 @kernel
@@ -202,35 +198,37 @@ def _costs(
     columns: np.ndarray,
     per_octave: float,
     max_factor: float,
-    scratch: np.ndarray,
+    anywhere: np.ndarray,
 ) -> None:
     """In the `table`, the last feature is followed by the cost that the states have in any case.
 
-    The logarithm of a product of factors is read off its bits, to within 0.006.
+    `anywhere` is room for the factors in the broad state. The logarithm of a product of factors is
+    read off its bits, to within 0.006.
     """
     for start in range(0, len(features), AT_A_TIME):
         count = less(AT_A_TIME, len(features) - start)
         for cell in range(count):
-            row, seen = features[start + cell], scratch[cell]
-            for feature in range(len(columns)):
-                value = seen[2 * feature] = row[unsigned(columns[feature])]
-                away = value - broad[0, feature]
-                seen[2 * feature + 1] = np.float32(1) + away * away * broad[1, feature]
+            row, factors = features[start + cell], anywhere[cell]
+            for column in range(len(row)):
+                away = row[column] - broad[0, column]
+                factors[column] = np.float32(1) + away * away * broad[1, column]
 
         for lanes in range(len(table)):
             own = table[lanes]
             for cell in range(count):
-                cost, seen = load_whole(own, (len(own) - SINGLE_LANES,)), scratch[cell]
+                row, factors = features[start + cell], anywhere[cell]
+                cost = load_whole(own, (len(own) - SINGLE_LANES,))
                 octaves, product = spread_singles(0), spread_singles(1)
                 for feature in range(len(columns)):
-                    value, anywhere = seen[unsigned(2 * feature)], seen[unsigned(2 * feature + 1)]
+                    column = unsigned(columns[feature])
+                    value = row[column]
                     at = feature * NEXT_FEATURE
                     if value != value:
                         cost = cost - load_whole(own, (at + OFFSET,))
                     else:
                         apart = value - load_whole(own, (at + MEAN,))
                         factor = 1 + apart * apart * load_whole(own, (at + PRECISION,))
-                        cap = anywhere * load_whole(own, (at + CAP,))
+                        cap = factors[column] * load_whole(own, (at + CAP,))
                         product = product * lesser(lesser(factor, cap), max_factor)
                     if (feature + 1) % FACTORS == 0 or feature + 1 == len(columns):
                         part = bits(product, 0, FRACTION_BITS) * LAST_BIT

@@ -42,12 +42,12 @@ def learn_features(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The features, and the floor that suits the cells `in_runs`."""
     raw, size = measured(track, span, CONSTANTS)
-    floor, slope = np.ones(raw.shape[1:]), abs(raw[in_runs, SLOPE])
+    floor, slope = np.ones(raw[:, 0].shape), abs(raw[SLOPE, in_runs])
     floor[SLOPE] = (
         quick.median(slope, axis=0) + 0.02 * np.sqrt((slope**2).mean(axis=0)) + RESOLUTION
     )
-    floor[RELATIVE] = LEAST_SIZE * size[in_runs].mean(axis=0) + RESOLUTION
-    usual_spread = quick.median(raw[in_runs, SPREAD], axis=0)
+    floor[RELATIVE] = LEAST_SIZE * size[:, in_runs].mean(axis=1) + RESOLUTION
+    usual_spread = quick.median(raw[SPREAD, in_runs], axis=0)
     floor[SPREAD] = (LEAST_SIZE * usual_spread + 10 * RESOLUTION) * has_spread
     return scaled(track, raw, size, floor, CONSTANTS), floor
 
