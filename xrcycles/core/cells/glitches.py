@@ -70,11 +70,10 @@ def without_glitches(
     """
     some = values.take(sensors, axis=1)
     theirs = fences._replace(middle=fences.middle[sensors], reach=fences.reach[sensors])
-    unknown = np.isnan(some) | find_glitches(some, theirs) if len(sensors) else np.zeros(0)
-    if not unknown.any():
+    if not (len(sensors) and (unknown := np.isnan(some) | find_glitches(some, theirs)).any()):
         return values
     values = values.astype(float)
-    for sensor, hole in zip(sensors, unknown.T, strict=True):
+    for sensor, hole in zip(sensors.tolist(), unknown.T, strict=True):
         x, is_known = values[:, sensor], ~hole
         x[hole] = (
             np.interp(times[hole], times[is_known], x[is_known])

@@ -14,7 +14,6 @@ drift and amplitude, and an artefact does not outweigh the runs around it.
 
 import numpy as np
 
-from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
 from xrcycles.core.decode.constants import Constants
 from xrcycles.core.jit import kernel, less, more, unsigned

@@ -17,7 +17,7 @@ MULTIPLES = 16  # That are followed.
 OVERLAP = 0.5  # A lag is read only if the pairs at it cover this share of it.
 NEAR = 0.1  # In periods: a valley is looked for this far from where it is due.
 EXACT = 0.01  # Of a dip: no repetition is taken to be more exact than this.
-FREEDOM = 4  # The independent values in a cycle, where too few cycles tell the noise.
+FREEDOM = 3  # The independent values in a cycle, where too few cycles tell the noise.
 FEW_LAGS = 16  # Over a period and this many lags, the noise is half known.
 
 

@@ -165,7 +165,7 @@ def warn_if_rivalled(period: np.ndarray, rival: np.ndarray, unit: str | None) ->
     periods = f"the period is {ours}, and may be {other}"
     warnings.warn(
         f"{which} {RIVALLED}: {periods}; see `rival_period`. For that one, pass {limit}, or mark a "
-        f"run and pass {either('`like=`', '--marks')}.",
+        f"run and pass {either('`like=`', '--marks')} to the default method.",
         stacklevel=2,
     )
 
