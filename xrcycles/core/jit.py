@@ -73,8 +73,8 @@ def kernel_part(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel's helper whose call would cost as much as its work."""
-    return _compile(function, forceinline=True)
+    """A kernel's helper whose call would cost as much as its work. Python cannot call it."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

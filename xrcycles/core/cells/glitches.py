@@ -68,7 +68,7 @@ def without_glitches(
 
     A sensor with no other values stays at its `middle`. Values that have neither are not copied.
     """
-    some = values.take(sensors, axis=1)
+    some = values[:, sensors]
     theirs = fences._replace(middle=fences.middle[sensors], reach=fences.reach[sensors])
     if not (len(sensors) and (unknown := np.isnan(some) | find_glitches(some, theirs)).any()):
         return values

@@ -52,8 +52,10 @@ def measured(track: Track, span: float, constants: Constants) -> tuple[np.ndarra
     np.subtract(means(level, 1, short), means(level, -short, -1), raw[TREND])
 
     reach = int(constants.gain_runs * span / 2)
-    size = np.array([means(np.square(feature), -reach, reach) for feature in raw[RELATIVE]])
-    return raw, np.sqrt(abs(size), out=size)
+    size = np.square(raw[RELATIVE])
+    for squares in size:
+        np.sqrt(abs(means(squares, -reach, reach)), squares)
+    return raw, size
 
 
 def scaled(

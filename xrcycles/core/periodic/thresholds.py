@@ -10,7 +10,7 @@ import numpy as np
 from xrcycles.core.arrays import with_column
 from xrcycles.core.diagram.selection import TYPICAL
 from xrcycles.core.diagram.thresholds import HEADROOM
-from xrcycles.core.jit import kernel, kernel_part
+from xrcycles.core.jit import inlined, kernel
 
 
 def thresholds_for(
@@ -71,6 +71,6 @@ def _try_each(
                     count, below = count - 1, persistence
 
 
-@kernel_part
+@inlined
 def _is_period(lag: int, later: int, period: float) -> int:
     return 1 * (abs(later - lag - period) <= TYPICAL * period)

@@ -65,17 +65,10 @@ def _subtract(stamps: np.ndarray, origin: np.ndarray, times: np.ndarray) -> None
             out[i] = np.nan if ticks[i] == NAT else time
 
 
-@kernel
 def increasing(times: np.ndarray) -> bool:
     """Whether every row is finite and strictly increasing."""
-    faults = 0
-    for row in times:
-        later = row[1:]
-        for i in range(len(later)):
-            faults += not row[i] < later[i]
-        if len(row):
-            faults += not abs(row[0]) + abs(row[-1]) < np.inf
-    return faults == 0
+    are_finite = np.isfinite(times[:, :1]).all() and np.isfinite(times[:, -1:]).all()
+    return bool(are_finite and (times[:, 1:] > times[:, :-1]).all())
 
 
 def take_census(times: np.ndarray, size: np.ndarray) -> np.ndarray:
