@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xrcycles.core.decode.constants import Constants
-from xrcycles.core.jit import kernel, less, signed, unsigned
+from xrcycles.core.jit import kernel, kernel_part, less, signed, unsigned
 from xrcycles.core.lanes import (
     LANES,
     SINGLE_LANES,
@@ -51,7 +51,7 @@ class Densities(NamedTuple):
     offset: np.ndarray  # The cost of a feature that lies at the mean.
     cap: np.ndarray  # Of a feature's factor, as a multiple of that in the broad state.
     bias: np.ndarray  # Over the states: a cost whatever the features.
-    broad: np.ndarray  # (2, column): the mean and the precision of the broad state.
+    broad: np.ndarray  # (2, column): the mean and the precision of the broad state; 0 if unused.
     columns: np.ndarray  # Of the features, among those that a cell has.
     weight: float  # Of a logarithm of Student's t.
     max_factor: float
@@ -100,7 +100,7 @@ def densities(
 ) -> Densities:
     """Student's t around each `mean`, over (state, feature), raised to the power `tempering`."""
     freedom = constants.freedom
-    broad = mean[0], 1 / (freedom * np.where(used, variance[0], 1))
+    broad = mean[0], 1 / (freedom * np.where(used, variance[0], np.inf))
     mean, variance = mean[:, used], variance[:, used]
     cap = (variance[0] / variance) ** (1 / (freedom + 1))
     cap *= np.exp(constants.outlier_cost * 2 / (freedom + 1))
@@ -184,9 +184,9 @@ def _for_costs(emitted: Densities) -> tuple[Any, ...]:
     for number, part in enumerate(parts):
         table[number : -1 : len(parts), :states] = part
     table[-1, :states] = emitted.bias + emitted.offset.sum(0, float).astype(np.float32)
-    room = np.empty((AT_A_TIME, emitted.broad.shape[1]), np.float32)
+    room = *np.empty((2, AT_A_TIME, emitted.broad.shape[1]), np.float32), np.empty(AT_A_TIME, int)
     figures = emitted.weight * LOG_2, emitted.max_factor
-    return in_sets(table), emitted.broad, emitted.columns, *figures, room
+    return in_sets(table), emitted.broad, emitted.columns, *figures, *room
 
 
 @kernel
@@ -199,45 +199,66 @@ def _costs(
     per_octave: float,
     max_factor: float,
     anywhere: np.ndarray,
+    limit: np.ndarray,
+    missing: np.ndarray,
 ) -> None:
     """In the `table`, the last feature is followed by the cost that the states have in any case.
 
-    `anywhere` is room for the factors in the broad state. The logarithm of a product of factors is
-    read off its bits, to within 0.006.
+    The last three are room for a few cells: each feature's factor in the broad state, the most that
+    it may be in any, and how many features are missing.
     """
     for start in range(0, len(features), AT_A_TIME):
-        count = less(AT_A_TIME, len(features) - start)
-        for cell in range(count):
-            row, factors = features[start + cell], anywhere[cell]
-            for column in range(len(row)):
-                away = row[column] - broad[0, column]
-                factors[column] = np.float32(1) + away * away * broad[1, column]
+        cells = features[start : start + AT_A_TIME]
+        for cell in range(len(cells)):
+            absent = 0
+            for column in range(cells.shape[1]):
+                value, precision = cells[cell, column], broad[1, column]
+                away = value - broad[0, column]
+                anywhere[cell, column] = np.float32(1) + away * away * precision
+                limit[cell, column] = np.float32(max_factor) if value == value else np.float32(1)
+                absent += (value != value) & (precision > 0)
+            missing[cell] = absent
 
         for lanes in range(len(table)):
             own = table[lanes]
-            for cell in range(count):
-                row, factors = features[start + cell], anywhere[cell]
-                cost = load_whole(own, (len(own) - SINGLE_LANES,))
-                octaves, product = spread_singles(0), spread_singles(1)
-                for feature in range(len(columns)):
-                    column = unsigned(columns[feature])
-                    value = row[column]
-                    at = feature * NEXT_FEATURE
-                    if value != value:
-                        cost = cost - load_whole(own, (at + OFFSET,))
-                    else:
-                        apart = value - load_whole(own, (at + MEAN,))
-                        factor = 1 + apart * apart * load_whole(own, (at + PRECISION,))
-                        cap = factors[column] * load_whole(own, (at + CAP,))
-                        product = product * lesser(lesser(factor, cap), max_factor)
-                    if (feature + 1) % FACTORS == 0 or feature + 1 == len(columns):
-                        part = bits(product, 0, FRACTION_BITS) * LAST_BIT
-                        linear = bits(product, BITS_OF_ONE, -1) * LAST_BIT
-                        octaves = octaves + (linear + LOG_CURVATURE * part * (1 - part))
-                        product = spread_singles(1)
-                store_whole(
-                    costs, (start + cell, lanes * SINGLE_LANES), cost + per_octave * octaves
-                )
+            for pair in range(0, len(cells), 2):  # Two cells share each reading of the table.
+                one, other = unsigned(pair), unsigned(less(pair + 1, len(cells) - 1))
+                of_one = of_other = spread_singles(0)
+                for first in range(0, len(columns), FACTORS):
+                    by_one = by_other = spread_singles(1)
+                    for feature in range(first, less(first + FACTORS, len(columns))):
+                        at, its = feature * NEXT_FEATURE, unsigned(columns[unsigned(feature)])
+                        a = cells[one, its], anywhere[one, its], limit[one, its]
+                        b = cells[other, its], anywhere[other, its], limit[other, its]
+                        by_one, by_other = (
+                            by_one * _factor(a, own, at),
+                            by_other * _factor(b, own, at),
+                        )
+                    of_one, of_other = of_one + _log2(by_one), of_other + _log2(by_other)
+
+                for cell in range(pair, less(pair + 2, len(cells))):
+                    cost = load_whole(own, (len(own) - SINGLE_LANES,))
+                    for feature in range(len(columns) if missing[cell] else 0):
+                        offset = load_whole(own, (feature * NEXT_FEATURE + OFFSET,))
+                        cost = cost - np.isnan(cells[cell, columns[feature]]) * 1 * offset
+                    cost, of_one = cost + per_octave * of_one, of_other
+                    store_whole(costs, (start + cell, lanes * SINGLE_LANES), cost)
+
+
+@kernel_part
+def _factor(feature: tuple[float, float, float], table: np.ndarray, at: int) -> Any:
+    """That of a missing value is NaN at first, for which `lesser` gives its limit of 1."""
+    value, anywhere, limit = feature
+    apart = value - load_whole(table, (at + MEAN,))
+    factor = 1 + apart * apart * load_whole(table, (at + PRECISION,))
+    return lesser(lesser(factor, anywhere * load_whole(table, (at + CAP,))), limit)
+
+
+@kernel_part
+def _log2(product: Any) -> Any:
+    """Read off its bits, to within 0.006."""
+    part = bits(product, 0, FRACTION_BITS) * LAST_BIT
+    return bits(product, BITS_OF_ONE, -1) * LAST_BIT + LOG_CURVATURE * part * (1 - part)
 
 
 @kernel
