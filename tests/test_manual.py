@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from xrcycles.datasets import injection_molding
+
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
@@ -33,6 +35,16 @@ def elsewhere(tmp_path, monkeypatch):
 def test_examples(name, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert re.search(PRINTED[name], capsys.readouterr().out)
+
+
+def test_the_readmes_first_call_on_a_store(capsys):
+    fleet = injection_molding(3, sections="I.1", rate=10)
+    fleet.drop_vars("sensor").to_zarr("fleet.zarr", zarr_format=2)
+    exec(re.findall(r"```py\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[0], {})
+    rows = re.findall(r"^\d +(\S+) +(\S+)$", capsys.readouterr().out, re.MULTILINE)
+    assert [(23 < float(period) < 27, float(sure) > 0.9) for period, sure in rows] == [
+        (True, True)
+    ] * 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -59,7 +59,7 @@ def detect(
     method
         ``"auto"`` learns the typical cycle. ``1`` (``"recurring"``) finds returns to one state,
         ``2`` (``"repetitive"``) to a stretch of states, and ``3`` (``"periodic"``) the lags at
-        which the whole series repeats.
+        which the whole series repeats, and so its period. That is the quick one for many series.
     dim
         The time dimension. By default the one with a date-like coordinate or CF time attributes,
         else the one named time, else the only one.

@@ -2,6 +2,7 @@
 
 from unittest import mock
 
+import dask
 import numpy as np
 import pytest
 import scipy.signal
@@ -109,7 +110,9 @@ def test_halves_that_differ_a_little_are_in_doubt():
     assert result.confidence < 0.7
 
 
-@pytest.mark.parametrize(("given", "period"), [({"epsilon": 0.17}, 168), ({"delta": 0.1}, 24)])
+@pytest.mark.parametrize(
+    ("given", "period"), [({"epsilon": 0.17}, 168), ({"delta": 0.1}, 24), ({"delta": 0}, 24)]
+)
 def test_one_threshold_that_is_given_holds(given, period):
     data = series(noisy(working_week(0.5), noise=0.05))
     result, both = detect(data, 3, **given), detect(data, 3, **{"epsilon": 1, "delta": 1} | given)
@@ -125,6 +128,20 @@ def test_the_thresholds_reported_give_the_same_recurrences(noise):
     found = detect(data, 3)
     again = detect(data, 3, epsilon=found.epsilon, delta=found.delta, relative=False)
     xr.testing.assert_identical(again.recurrence_time, found.recurrence_time)
+
+
+def test_epsilon_lies_just_above_the_recurrences():
+    result = detect(series(noisy(SHAPES["pulse"](T / PERIOD))), 3)
+    highest = result.birth[result.significant].max()
+    assert highest < result.epsilon < highest + result.delta / 4
+
+
+def test_streaming_gives_the_period_and_its_levels():
+    data = xr.concat([series(noisy(working_week(0), seed)) for seed in range(3)], "sensor")
+    with dask.config.set({"array.chunk-size": "8kB"}):
+        found = detect(data.chunk(time=200), 3).cycles.trim()
+    names = ["period", "outer_period", "confidence", "recurrence_index"]
+    xr.testing.assert_allclose(found[names], detect(data, 3)[names])
 
 
 @pytest.mark.parametrize("null", hardships.NULLS)

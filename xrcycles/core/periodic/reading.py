@@ -38,7 +38,7 @@ def read_diagram(
 
     # A given threshold cannot tell the minima that pass it apart.
     birth = np.where(np.isnan(epsilon)[:, None], birth, 0.0)
-    persistence = np.where(np.isnan(delta)[:, None], persistence, 2 * delta[:, None])
+    persistence = np.where(np.isnan(delta)[:, None], persistence, delta[:, None] + 1)
     epsilon, delta = thresholds_for(levels.period, lag, birth, persistence)
     return Outline.over(len(values), ())._replace(
         confidence=levels.confidence,

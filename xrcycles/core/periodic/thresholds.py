@@ -18,8 +18,8 @@ def thresholds_for(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The minima are over (series, pair), most persistent first. Those at lag 0 are left out.
 
-    Both thresholds lie halfway to the next minimum that they would let pass. They are NaN for a
-    series in which no two minima are a period apart.
+    Each threshold lies up to halfway to the next minimum that it would let pass. Both are NaN for
+    a series in which no two minima are a period apart.
     """
     found, birth = np.full((2, len(period)), np.nan), np.where(lag > 0, birth, np.inf)
     ranks = np.minimum(2 ** np.arange(lag.shape[1].bit_length() + 1) - 1, lag.shape[1])
@@ -27,10 +27,10 @@ def thresholds_for(
     before, after = np.empty((2, lag.max(initial=0) + 1), np.int64)
     _try_each(period, lag, lag.argsort(), birth, persistence, tried, before, after, found)
 
-    highest, delta = found
-    is_above = (persistence > delta[:, None]) & (birth > highest[:, None])
-    following = np.min(birth, axis=1, where=is_above, initial=np.inf)
-    highest = np.max(birth, axis=1, where=birth <= highest[:, None], initial=0) + 0 * highest
+    limit, delta = found
+    persists, is_low = persistence > delta[:, None], birth <= limit[:, None]
+    highest = np.max(birth, axis=1, where=persists & is_low, initial=0)
+    following = np.min(birth, axis=1, where=persists & ~is_low, initial=np.inf)
     return np.minimum((highest + following) / 2, highest + 2 * HEADROOM * delta), delta
 
 
