@@ -7,7 +7,7 @@ import numpy as np
 from xrcycles.core import quick
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.learn.fit import Fit, Recipe
-from xrcycles.core.learn.marks import Waiting
+from xrcycles.core.learn.marks import MAX_MARKED, Waiting
 from xrcycles.core.learn.teaching import teach
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.search.choice import Ranking, is_near
@@ -42,8 +42,13 @@ def teach_rough(series: Series, rough: Rough, ranking: Ranking, settings: Settin
     verdict = ranking.best.verdict
     faintness = FAINT_CYCLE * verdict.n_cycles / max(verdict.log_ratio, 1)
     stiffness = float(quick.clip(faintness, 1, RIGID)) if ranking.best.followed else 1.0
-    # The mean of so many marks is sharp after one alignment.
-    recipe = Recipe(Waiting(rough.waits, rough.continuous), stiffness=stiffness, alignments=1)
+    # The mean of so many marks is sharp after one alignment, and further runs add little to it.
+    recipe = Recipe(
+        Waiting(rough.waits, rough.continuous),
+        stiffness=stiffness,
+        alignments=1,
+        most_runs=MAX_MARKED,
+    )
     fit = teach([series], rough.runs.take(rough.runs.kind >= 0), settings, recipe)
     return _allowing_quick_runs(fit.of_found_kinds())
 

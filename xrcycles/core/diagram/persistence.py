@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from xrcycles.core.arrays import take_rows
+from xrcycles.core.arrays import JUST_OVER, take_rows
 from xrcycles.core.jit import (
     allocating_kernel,
     collector_paused,
@@ -26,8 +26,8 @@ from xrcycles.core.jit import (
 
 BLOCK = 2048  # Samples whose extrema are found at a time; they stay in the first-level cache.
 SWEPT = 16  # A block is swept again while a sweep drops more extrema than this.
-# The bar is found by bisection on a logarithmic scale, in steps between these factors.
-WIDEST_RAISE, FINEST_RAISE = float(np.finfo(np.float32).max), 1.05
+# The bar is found by bisection on a logarithmic scale, whose first step is this factor.
+WIDEST_RAISE = float(np.finfo(np.float32).max)
 GIL_FREE_LENGTH = 512  # NumPy keeps the GIL in a gufunc with 500 outputs or fewer.
 
 
@@ -259,7 +259,7 @@ def _raise_bar(
     A heap would know the very level, but would mispredict a jump at each of its steps.
     """
     factor = WIDEST_RAISE
-    while factor > FINEST_RAISE:
+    while factor > JUST_OVER:
         higher, reaching = more(bar, 1 / WIDEST_RAISE) * factor, 0
         for k in range(stored):
             reaching += sizes[k] >= higher

@@ -9,10 +9,9 @@ from xrcycles.core.decode import edges, timing
 from xrcycles.core.decode.model import Edges
 from xrcycles.core.decode.visits import Visits
 from xrcycles.core.learn.constants import CONSTANTS, KNOTS
-from xrcycles.core.learn.marks import ALL_STAYS, MAX_MARKED, Marks, Routes
+from xrcycles.core.learn.marks import ALL_STAYS, Marks, Routes
 
 ROUNDS = 3  # Of averaging the changes around edges, and sliding each edge to fit them.
-MOST_RUNS = MAX_MARKED  # Of a kind, that edges are learned from.
 SAME_RUN = 0.5  # A found run is a marked one if they share this much of the time that either takes.
 BY_EYE = 2.5  # In standard errors of the marks: a step this near to them is what they meant,
 STEP = 0.5  # if it has this share of all the change within the search.
@@ -25,7 +24,7 @@ UNKNOWN_VARIANCE = 1e12  # Of a change that was never seen.
 
 
 def learn_edges(
-    track: Track, visits: Visits, marks: Marks, routes: Routes, step: float
+    track: Track, visits: Visits, marks: Marks, routes: Routes, step: float, most_runs: int
 ) -> tuple[Edges, Marks]:
     """What times the edges, and the whole runs on the path. `step` is the samples', in cells."""
     runs, n_stays = marks.runs(), len(routes.kind)
@@ -39,7 +38,7 @@ def learn_edges(
     ).astype(int)
 
     position, sorts = seen.position.copy(), range(n_stays + len(usual))
-    taught, firsts = _taught_edges(seen.sort, sort, sorts)
+    taught, firsts = _taught_edges(seen.sort, sort, sorts, most_runs)
     near = np.append(seen.near, marked_near).take(taught)
     for moved in [taught[taught < len(position)]] * (ROUNDS - 1) + [np.arange(len(position))]:
         at = np.append(position, marked).take(taught)
@@ -65,14 +64,14 @@ def learn_edges(
         scatter = min(scatter, 2 * quick.median(abs(errors)))
     for k in quick.unique(seen.sort) if scatter > step / 2 else ():
         reach = BY_EYE * scatter / np.sqrt(max(len(differences[k]), 1)) + step / 2
-        sharpest = _step_near(track, position[seen.sort == k] + offset[k], reach, step)
+        sharpest = _step_near(track, position[seen.sort == k][:most_runs] + offset[k], reach, step)
         offset[k] += sharpest
     known_edges = Edges(mean, variance, offset * track.width, KNOTS)
     return known_edges, _whole_runs(track, visits, guesses, position + offset[seen.sort])
 
 
 def _taught_edges(
-    found: np.ndarray, marked: np.ndarray, sorts: range
+    found: np.ndarray, marked: np.ndarray, sorts: range, most: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Some edges of each sort, as numbered through both; and where each sort begins among them.
 
@@ -80,7 +79,7 @@ def _taught_edges(
     """
     every = np.append(found, np.where(quick.isin(marked, found), -1, marked))
     of_sorts = [np.flatnonzero(every == k) for k in sorts]
-    some = [rows[:: len(rows) // MOST_RUNS + 1] for rows in of_sorts]
+    some = [rows[:: len(rows) // most + 1] for rows in of_sorts]
     return np.concatenate(some), np.cumsum([0, *map(len, some[:-1])])
 
 
@@ -116,10 +115,10 @@ def _marked_edges(marks: Marks, routes: Routes) -> tuple[np.ndarray, np.ndarray,
 def _step_near(track: Track, position: np.ndarray, reach: float, step: float) -> float:
     """The way to a sharp step within `reach` of these edges, or else 0. All is in cells."""
     parts, half = track.parts, int(np.ceil(max(reach, CONSTANTS.search_reach) * track.parts))
-    middle = np.round(position[:MOST_RUNS] * parts).astype(int)
+    middle = np.round(position * parts).astype(int)
     rows = quick.clip(middle[:, None] + np.arange(-half - 1, half + 1), 0, len(track.fine) - 1)
     change = (np.diff(track.fine[rows, 0].mean(axis=0), axis=0) ** 2).sum(axis=1)
-    way = (np.arange(-half, half + 1) + (middle - position[:MOST_RUNS] * parts).mean()) / parts
+    way = (np.arange(-half, half + 1) + (middle - position * parts).mean()) / parts
     peak = np.argmax(change * (abs(way) <= reach))
     sharp = abs(way - way[peak]) <= max(step, 1 / parts) * JUST_OVER
     if change[sharp].sum() <= STEP * change.sum() or abs(way[peak]) > reach:

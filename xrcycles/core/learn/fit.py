@@ -22,6 +22,7 @@ class Recipe(NamedTuple):
     lead: float = 0  # Of a run: how far its chain reaches into unknown waits, on each side.
     stiffness: float = 1  # How many times more the timing of runs is to count than usual.
     alignments: int = 3  # Of the marked runs with their chains, before any other run teaches.
+    most_runs: int = 128  # Of a kind, that its edges and its shape are learned from.
 
 
 class Fit(NamedTuple):

@@ -60,7 +60,7 @@ def fit_to(material: Material, marks: Marks, settings: Settings, recipe: Recipe)
         features, trained.path, visits, trained.layout, trained.mean, trained.variance, CONSTANTS
     )
     edges, found = calibration.learn_edges(
-        track, visits, placed, routes, scales.step / scales.width
+        track, visits, placed, routes, scales.step / scales.width, recipe.most_runs
     )
 
     sleeps = settings.max_gap is None and _sleeps(track, visits)
@@ -87,7 +87,7 @@ def fit_to(material: Material, marks: Marks, settings: Settings, recipe: Recipe)
         slowest=trained.slowest,
         edges=edges,
         run_length=run_length,
-        shape=_shapes(track, placed.runs(), found),
+        shape=_shapes(track, placed.runs(), found, recipe.most_runs),
         period=_period(track, visits, run_length, sleeps),
         likeness=float(np.fmin(quick.median(likeness), 1)),
         least_likeness=_least_likeness(likeness, recipe),
@@ -172,7 +172,7 @@ def _period(track: Track, visits: Visits, run_length: np.ndarray, sleeps: bool) 
     return float(typical_length((lengths if len(lengths) else run_length)[None])[0][0])
 
 
-def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
+def _shapes(track: Track, marked: Marks, found: Marks, most_runs: int) -> np.ndarray:
     """Over (kind, phase, 2, sensor): the median of each kind's runs, as found or else as marked."""
     shapes, phases = [], centres(SHAPE_PHASES)
     for kind in range(marked.kind.max() + 1):
@@ -183,7 +183,5 @@ def _shapes(track: Track, marked: Marks, found: Marks) -> np.ndarray:
         )
         position = runs.start[:, None] + (runs.end - runs.start)[:, None] * phases
         cells = quick.clip((position * track.parts).astype(int), 0, len(track.fine) - 1)
-        shapes.append(
-            quick.median(track.fine[cells[:: len(cells) // calibration.MOST_RUNS + 1]], axis=0)
-        )
+        shapes.append(quick.median(track.fine[cells[:: len(cells) // most_runs + 1]], axis=0))
     return np.array(shapes, float)
