@@ -98,6 +98,17 @@ def centres(count: int) -> np.ndarray:
     return (np.arange(count) + 0.5) / count
 
 
+def centred_products(points: np.ndarray) -> np.ndarray:
+    """Over (point, point): the products of the rows, each less the mean of all."""
+    centred = points - points.mean(axis=0)
+    return centred @ centred.T
+
+
+def squares_between(products: np.ndarray) -> np.ndarray:
+    """The squared distance between each two points that have these products."""
+    return products.diagonal()[:, None] + products.diagonal() - 2 * products
+
+
 def running_total(values: np.ndarray) -> np.ndarray:
     """The sums of none, of the first, of the first two, and so on along the last axis."""
     totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))

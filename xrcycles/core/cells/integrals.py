@@ -149,8 +149,9 @@ def _moments(
     for group in range(groups):
         for k in range(count):
             first, time, own = k * parts, seen[group, k * parts], out[group, k]
-            for j in range(2 * columns * (parts > 1)):
-                own[j] = sums[group, first, j]
+            if parts > 1:
+                for j in range(2 * columns):
+                    own[j] = sums[group, first, j]
             for part in range(first + 1, first + parts):
                 time += seen[group, part]
                 for j in range(2 * columns):

@@ -33,7 +33,10 @@ def features_of(track: Track, span: float, floor: np.ndarray, constants: Constan
 
 
 def measured(track: Track, span: float, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
-    """Over (feature, cell, sensor): them in standard units, and the relative ones' local size."""
+    """The features in standard units, and the relative ones' local size.
+
+    Both are over (feature, cell, sensor).
+    """
     level = np.ascontiguousarray(track.channels[:, 0])
     short = max(int(span / constants.short_windows), constants.least_short_window)
     half = max(int(span / 2), constants.least_swell_reach)

@@ -75,5 +75,5 @@ def lingering(path: Path, marked_length: np.ndarray, span: float) -> np.ndarray:
         or quick.median((stops - starts) / marked_length[path.state[starts]]) < OVERLONG
     ):
         return np.zeros(len(path.state), bool)
-    lengths = np.diff(np.flatnonzero(quick.begins(path.state)), append=len(path.state))
+    lengths = quick.diff_to(np.flatnonzero(quick.begins(path.state)), len(path.state))
     return (lengths.repeat(lengths) > span) & (path.state >= FIRST_CHAIN)

@@ -27,7 +27,7 @@ class Levels(NamedTuple):
 
 
 def choose(valleys: Valleys, is_allowed: np.ndarray) -> Levels:
-    """Both are over (series, valley), the longest period first. The padding is 0."""
+    """Both are over (series, valley), and padded with 0."""
     z_score = valleys.z_score
     period = np.where(z_score > SIGNIFICANT, valleys.period, np.nan)
     is_open = is_allowed & (period > 0)

@@ -49,7 +49,9 @@ def _try_each(
     """`before` and `after` are over the lags: those of the neighbours. After the last comes 0."""
     for row in range(len(periods)):
         period, lag, birth, best = periods[row], lags[row], births[row], -np.inf
-        for turn in range(tried.shape[1] * (period > 0)):
+        if np.isnan(period):
+            continue
+        for turn in range(tried.shape[1]):
             highest, last, right, count = tried[row, turn], 0, 0, 0
             for i in range(len(lag)):
                 if birth[by_lag[row, i]] <= highest:

@@ -97,9 +97,10 @@ def _find_dips(curve: np.ndarray, count: np.ndarray, lag: int, dips: np.ndarray)
         dips[stop] = (total - ends) / lag - curve[stop]
         total, mean, stop = total - curve[stop - half], mean + dips[stop], stop + 1
     # The bend of a trend lifts all dips alike. Their mean over several periods tells by how much.
-    mean *= (stop > 2 * lag + half) / more(stop - half, 1)
-    for i in range(half, stop):
-        dips[i] -= mean
+    if stop > 2 * lag + half:
+        mean *= 1 / (stop - half)
+        for i in range(half, stop):
+            dips[i] -= mean
     return stop
 
 

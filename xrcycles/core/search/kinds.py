@@ -13,7 +13,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.special import softmax
 
 from xrcycles.core import quick
-from xrcycles.core.arrays import TINY, centres, quantiles
+from xrcycles.core.arrays import TINY, centred_products, centres, quantiles, squares_between
 from xrcycles.core.cells.signal import Signal
 from xrcycles.core.decode.model import NO_KIND
 from xrcycles.core.search.resampling import assured, resamples
@@ -108,12 +108,11 @@ def _around_activity(
 def _pieces(points: np.ndarray) -> list[Rows]:
     """Ward's groups, as far down as they differ plainly. A rarer one must differ by more."""
     count, plain_height = min(PIECES, len(points) // 2), PLAIN_DIFFERENCE * np.sqrt(len(points) / 2)
-    centred = points - points.mean(axis=0)
-    products = centred @ centred.T
+    products = centred_products(points)
     # A split's squared height is twice the scatter that it takes away, which this norm bounds.
     if count < 2 or 2 * np.sqrt(np.vdot(products, products)) < plain_height**2:
         return [tuple(range(len(points)))]
-    squares = products.diagonal()[:, None] + products.diagonal() - 2 * products
+    squares = squares_between(products)
     tree = linkage(np.sqrt(squares[np.triu_indices(len(points), 1)].clip(0)), "ward")
     piece = fcluster(tree, max(plain_height, tree[-count, 2]), "distance")
     return [tuple(np.flatnonzero(piece == number).tolist()) for number in quick.unique(piece)]

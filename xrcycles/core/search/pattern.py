@@ -3,6 +3,7 @@
 import numpy as np
 
 from xrcycles.core import quick
+from xrcycles.core.arrays import centred_products, squares_between
 from xrcycles.core.search.choice import Ranking
 from xrcycles.core.search.kinds import PLAIN_DIFFERENCE
 from xrcycles.core.search.rough import Rough
@@ -21,10 +22,8 @@ def with_pattern(ranking: Ranking, rough: Rough, points: np.ndarray) -> Ranking:
     start, in_a_row = rough.runs.start, rough.in_a_row
     stretch = np.append(0, (~in_a_row).cumsum())
     spacing = np.append(np.where(in_a_row, np.log(np.diff(start)), np.nan), np.nan)
-    points, spacing = points - points.mean(axis=0), spacing[:, None] - spacing
-    products = points @ points.T
-    squares = products.diagonal()[:, None] + products.diagonal() - 2 * products
-    squares += quick.nan_to_zero(spacing * spacing)
+    squares = squares_between(centred_products(points))
+    squares += quick.nan_to_zero(np.square(spacing[:, None] - spacing))
 
     def usual_time(lag: int) -> float:
         return float(quick.median((start[lag:] - start[:-lag])[stretch[lag:] == stretch[:-lag]]))
