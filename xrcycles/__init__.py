@@ -8,7 +8,9 @@ from xrcycles import datasets, plots
 from xrcycles._version import __version__
 from xrcycles.analysis.alarms import check
 from xrcycles.analysis.comparison import bottleneck, evaluate
+from xrcycles.analysis.events import events
 from xrcycles.analysis.folding import fold
+from xrcycles.analysis.groups import compare
 from xrcycles.analysis.labels import label, phase
 from xrcycles.analysis.rates import rates
 from xrcycles.analysis.summary import summary
@@ -25,10 +27,12 @@ __all__ = [
     "__version__",
     "bottleneck",
     "check",
+    "compare",
     "datasets",
     "detect",
     "deviation",
     "evaluate",
+    "events",
     "extend",
     "fold",
     "from_state",

@@ -9,7 +9,9 @@ import xarray as xr
 from xrcycles import api
 from xrcycles.analysis.alarms import check
 from xrcycles.analysis.comparison import bottleneck, evaluate
+from xrcycles.analysis.events import events
 from xrcycles.analysis.folding import fold
+from xrcycles.analysis.groups import compare
 from xrcycles.analysis.labels import label, phase
 from xrcycles.analysis.rates import rates
 from xrcycles.analysis.summary import summary
@@ -52,6 +54,8 @@ class CyclesAccessor:
     fold = _delegate(fold)
     summary = _delegate(summary)
     check = _delegate(check)
+    events = _delegate(events)
+    compare = _delegate(compare)
     deviation = _delegate(deviation)
     evaluate = _delegate(evaluate)
     bottleneck = _delegate(bottleneck)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.analysis.baselines import with_baseline
+from xrcycles.analysis.updating import updated
 from xrcycles.labelled import detection
 from xrcycles.labelled.diagram import diagram
 from xrcycles.labelled.extension import extended
@@ -135,6 +136,7 @@ def learn(
     state_dim: Hashable | Sequence[Hashable] | None = None,
     reference: Any = None,
     like: Like | None = None,
+    update: xr.Dataset | None = None,
     stages: bool | int = False,
     min_wait: Duration | None = None,
     min_period: Duration | None = None,
@@ -144,7 +146,16 @@ def learn(
 ) -> xr.Dataset:
     """Learn the cycle of each series once, to find it in other data with ``detect(like=model)``.
 
-    The parameters are those of `detect` with ``"auto"``. Marks teach one model for all series.
+    The parameters are those of `detect` with ``"auto"``, and one more. Marks teach one model for
+    all series.
+
+    Parameters
+    ----------
+    update
+        A model to which this data is added as good. It keeps its kinds, stages and phase, and what
+        was good stays good. Work that it does not know becomes a new kind. With marks as `like`,
+        only those runs are taken in, and a new name is a new kind. Data that has crept away from
+        the good runs over several updates is taken in only by marks. Lazy data is computed.
 
     Returns
     -------
@@ -164,7 +175,9 @@ def learn(
     >>> xrcycles.detect(fleet, state_dim="sensor", like=model).status.values
     array([0, 0, 0], dtype=int8)
     """
-    options = locals()
+    options = dict(locals())
+    if options.pop("update") is not None:
+        return updated(data, update, options)
     model = detection.learn(data, options)
     return with_baseline(model, data, dim, time, state_dim)
 

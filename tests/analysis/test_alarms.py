@@ -10,6 +10,7 @@ import xrcycles
 from tests.batches import mixer, press, switched
 from tests.series import Tasks, detect, two_products
 from xrcycles import plots
+from xrcycles.core.health.stored import MAY_BE_NAN
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*good cycles are too few")
 seeded = pytest.mark.parametrize("seed", range(2))
@@ -152,7 +153,8 @@ def test_a_model_taught_on_a_fleet_has_one_baseline():
 def test_a_damaged_or_missing_baseline_is_refused(model):
     data, truth = press(0, 5)
     parts = [name for name in model if name.startswith("good_")]
-    for broken in (model.assign({name: model[name] * np.nan}) for name in parts):
+    needed = [name for name in parts if not name.endswith(MAY_BE_NAN)]
+    for broken in (model.assign({name: model[name] * np.nan}) for name in needed):
         with pytest.raises(ValueError, match="model is damaged"):
             data.cycles.check(xrcycles.from_table(truth), baseline=broken)
     with pytest.raises(ValueError, match="no baseline"):
@@ -275,3 +277,82 @@ def test_a_run_that_the_end_of_the_log_may_have_cut_is_not_judged():
     assert len(near_the_end)
     assert np.isnan(near_the_end).all()
     assert last_score(end + 12) < 8
+
+
+def pulses(random, runs, noise=0.01):
+    """One sensor, with waits of 20 to 45 samples between these runs."""
+    pieces = [np.append(np.zeros(random.integers(20, 46)), run) for run in runs]
+    values = random.normal(np.concatenate([*pieces, np.zeros(40)]), noise)
+    return xr.DataArray(values, {"time": np.arange(len(values), dtype=float)}, name="load")
+
+
+HUMP = np.sin(np.linspace(0, np.pi, 50)) ** 2 * np.linspace(0.6, 1.4, 50)
+
+
+@pytest.mark.parametrize("asked", [0.01, 0.05])
+def test_a_model_keeps_the_rate_when_good_runs_have_heavy_tails(asked):
+    rates = []
+    for random in map(np.random.default_rng, range(6)):
+        good, new = (
+            pulses(random, np.outer(1 + random.standard_t(3, n) / 50, HUMP)) for n in (250, 600)
+        )
+        model = good.cycles.learn()
+        checked = new.cycles.check(
+            new.cycles.detect(like=model), baseline=model, false_alarms=asked
+        )
+        rates.append(checked.alarm.mean())
+    assert asked / 3 < np.mean(rates) < 1.3 * asked + 0.005
+
+
+@seeded
+def test_a_sample_more_or_less_is_no_alarm(seed):
+    random = np.random.default_rng(seed)
+
+    def log(count):
+        lengths = 12 + random.choice([-1, 0, 1], count, p=[0.15, 0.7, 0.15])
+        return switched(random, [[(4, 300), (n, 900), (5, 500)] for n in lengths], (60, 90), 5)
+
+    good, truth = log(150)
+    model, (today, _) = good.cycles.learn(like=truth[["start", "end"]][:3]), log(100)
+    assert today.cycles.check(today.cycles.detect(like=model), baseline=model).alarm.sum() <= 4
+
+
+@seeded
+@pytest.mark.parametrize("at", [3, 14])
+def test_a_spike_on_a_ramp_rings(seed, at):
+    random = np.random.default_rng(seed)
+    stroke = np.concatenate([np.linspace(0, 8, 36), np.full(70, 5), np.full(60, 1)])
+    model = pulses(random, np.outer(random.normal(1, 0.01, 130), stroke), 0.04).cycles.learn()
+    runs = np.outer(random.normal(1, 0.01, 12), stroke)
+    runs[5, at : at + 4] += 2.5
+    today = pulses(random, runs, 0.04)
+    assert today.cycles.check(today.cycles.detect(like=model), baseline=model).alarm[5]
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_two_products_that_are_taken_for_one_kind_are_both_good(lazy):
+    random = np.random.default_rng(0)
+
+    def log(sizes):
+        return pulses(random, np.outer(sizes * random.normal(1, 0.01, len(sizes)), HUMP))
+
+    good = log(np.resize([1, 1.3, 1, 1.3, 1], 20))
+    marks = good.cycles.detect().cycles.to_table()[["start", "run_length"]]
+    model = (good.chunk() if lazy else good).cycles.learn(like=marks[:4]).compute()
+    today = log(np.array([1, 1.3] * 20 + [1.15, 1.6]))
+    rung = [
+        x.cycles.check(x.cycles.detect(like=model), baseline=model).alarm for x in (good, today)
+    ]
+    assert model.n_kinds == 1 and not rung[0].any()
+    assert rung[1][:40].sum() <= 2 and rung[1][40:].all()
+
+
+def test_many_unlike_faults_are_not_learned_as_a_product():
+    random = np.random.default_rng(0)
+    sizes = random.normal(1, 0.01, 60)
+    sizes[::6] = np.resize([0.7, 1.4, 0.8, 1.25], 10)
+    good = pulses(random, np.outer(sizes, HUMP))
+    marks = good.cycles.detect().cycles.to_table()[["start", "run_length"]][1:4]
+    with pytest.warns(UserWarning, match="10 of 60 runs are far from the rest"):
+        model = good.cycles.learn(like=marks)
+    assert good.cycles.check(good.cycles.detect(like=model), baseline=model).alarm[::6].all()

@@ -2,9 +2,11 @@
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+import xrcycles
 from tests.series import Tasks, detect, fleet, seconds, two_products
 from tests.situations import RUN_LEVELS, RUN_STAGES, stages
 from xrcycles.core.health import profiles
@@ -87,3 +89,62 @@ def test_a_first_cycle_cut_short_is_no_deviation(start):
     )
     data = runs.signal[start:, 0]
     assert data.cycles.deviation(detect(data)).max() < 5
+
+
+@pytest.mark.parametrize("interpolation", ["linear", "previous"])
+@pytest.mark.parametrize("size", ["128MiB", "2kB"])
+def test_slope_and_area_equal_their_twins(interpolation, size):
+    random = np.random.default_rng(0)
+    t = np.cumsum(random.uniform(0.5, 1.5, 600))
+    x, y = random.normal(size=(2, 600)).cumsum(axis=1)
+    log = xr.Dataset({"y": ("time", y + 1e4), "x": ("time", x)}, {"time": t})
+    edges = np.array([20.3, 140.7, 333.1, 500.2])
+    result = xrcycles.from_table(pd.DataFrame({"start": edges[:-1], "end": edges[1:]}))
+    with dask.config.set({"array.chunk-size": size}):
+        found = log.chunk(time=70).cycles.summary(result, interpolation=interpolation, against="x")
+        found = found.sel(sensor="y").compute()
+    for cycle in range(3):
+        fine = np.linspace(*edges[cycle : cycle + 2], 200_001)
+        held = t.searchsorted(fine, "right") - 1
+        ys, xs = (
+            v[held] if interpolation == "previous" else np.interp(fine, t, v) for v in (y + 1e4, x)
+        )
+        assert found.slope[cycle] == pytest.approx(np.polyfit(fine, ys, 1)[0], rel=1e-3)
+        assert found.area[cycle] == pytest.approx(ys[:-1] @ np.diff(xs), abs=0.1)
+        assert found["mean"][cycle] == pytest.approx(ys.mean(), abs=1e-3)
+
+
+def test_a_loop_has_its_area_and_units():
+    t = np.arange(1201.0)
+    force = xr.DataArray(
+        5 * np.cos(t * np.pi / 150), {"time": ("time", t, {"units": "s"})}, attrs={"units": "N"}
+    )
+    travel = force.copy(data=2 * np.sin(t * np.pi / 150)).assign_attrs(units="mm")
+    result = xrcycles.from_table(pd.DataFrame({"start": t[:-1:300], "end": t[300::300]}))
+    found = force.cycles.summary(result, against=travel)
+    np.testing.assert_allclose(found.area, 10 * np.pi, rtol=1e-3)
+    assert (found.area.units, found.slope.units) == ("N mm", "N s-1")
+    for against, message in (("travel", "must be a DataArray"), (travel[1:], "stamps")):
+        with pytest.raises(ValueError, match=message):
+            force.cycles.summary(result, against=against)
+    with pytest.raises(ValueError, match="'linear', 'previous'"):
+        force.cycles.summary(result, interpolation="cubic")
+
+
+def test_a_stage_with_several_stays_has_one_slope_and_area():
+    stays = {"cycle": 0, "stage": list("aba"), "start": [0.0, 10, 30], "end": [10.0, 30, 40]}
+    t = xr.DataArray(np.arange(41.0), {"time": np.arange(41.0)})
+    found = (3 * t).cycles.summary(
+        xrcycles.from_table(pd.DataFrame(stays)), part="stage", against=t
+    )
+    np.testing.assert_allclose(found.slope, 3)
+    np.testing.assert_allclose(found.area, found.integral)
+
+
+def test_a_sensor_that_reports_on_change_is_warned_of_after_a_state():
+    t = np.cumsum(np.resize([2.0, 18.0], 60))
+    feed = xr.DataArray(np.resize([0.0, 100.0], 60), {"time": t})
+    result = xrcycles.from_state(feed > 0)
+    with pytest.warns(UserWarning, match="interpolation='previous'"):
+        feed.cycles.summary(result)
+    np.testing.assert_allclose(feed.cycles.summary(result, interpolation="previous")["mean"], 10)

@@ -121,5 +121,5 @@ def test_a_stored_result_of_format_3_and_its_model_open_whole():
     ],
 )
 def test_a_newer_format_is_refused(use):
-    with pytest.raises(ValueError, match=r"format version 4.*Upgrade"):
-        use(detect(fleet(), 1).assign_attrs(format_version=4))
+    with pytest.raises(ValueError, match=r"format version 5.*Upgrade"):
+        use(detect(fleet(), 1).assign_attrs(format_version=5))

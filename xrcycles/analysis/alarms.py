@@ -1,5 +1,6 @@
 """`check`: which runs are unlike the good ones, why, and where."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from functools import partial
 from operator import attrgetter
@@ -15,22 +16,24 @@ from xrcycles.analysis.folding import by_cycle, by_sensor
 from xrcycles.analysis.good import Good, good_cycles
 from xrcycles.chunked.graphs import field_of
 from xrcycles.core.health import verdicts
+from xrcycles.core.health.baseline import Baseline, Standing
+from xrcycles.core.health.evidence import Evidence, evidence_of
+from xrcycles.core.health.learning import RARE, fit_kinds
 from xrcycles.core.health.runs import Runs
 from xrcycles.core.health.stored import N_PHASES
-from xrcycles.core.health.verdicts import REASONS, Baseline, Verdicts
+from xrcycles.core.health.verdicts import REASONS, Verdicts
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
 from xrcycles.labelled.model.models import is_model
 from xrcycles.labelled.reading.clock import is_number
-from xrcycles.labelled.reading.layout import check_state_dims
+from xrcycles.labelled.reading.layout import Data, Dims, check_state_dims, listed
 from xrcycles.labelled.reading.recording import selected_like
 from xrcycles.labelled.reading.sensors import sensor_labels
 from xrcycles.labelled.result.formats import check_result
 from xrcycles.labelled.result.schema import restored
 
-# Without a baseline, a kind that the search found is not taken to be good if it has fewer runs than
-# this share of the commonest. Faulty runs that are alike make such a kind.
-RARE = 1 / 8
+FALSE_ALARMS = 0.01
+UNWATCHED = "so no fault there can ring"
 MEANINGS = {
     "score": "how far the run is from the good ones of its kind, in standard deviations",
     "p_value": "chance of such a score in a good run",
@@ -50,6 +53,7 @@ class Report(NamedTuple):
     verdicts: Verdicts
     overdue: bool
     baseline: Baseline
+    evidence: Evidence
 
 
 def check(
@@ -58,7 +62,7 @@ def check(
     *,
     state_dim: Hashable | Sequence[Hashable] | None = None,
     baseline: slice | Sequence[int] | np.ndarray | xr.DataArray | xr.Dataset | None = None,
-    false_alarms: float = 0.01,
+    false_alarms: float = FALSE_ALARMS,
     dim: Hashable | None = None,
     time: Hashable | None = None,
 ) -> xr.Dataset:
@@ -103,20 +107,32 @@ def check(
     >>> bool(checked.alarm[20:].all()), checked.worst_sensor[22].item()
     (True, 'plastification_torque')
     """
+    cuts = cuts_to_check(data, result, false_alarms, dim=dim, time=time, state_dim=state_dim)
+    return labelled(reports(cuts, result, baseline, false_alarms), cuts, result, false_alarms)
+
+
+def cuts_to_check(
+    data: Data,
+    result: xr.Dataset,
+    false_alarms: float,
+    dim: Hashable = None,
+    time: Hashable = None,
+    state_dim: Dims = None,
+) -> Cuts:
     if not (is_number(false_alarms) and 0 < false_alarms < 1):
         raise ValueError(
             f"{option('false_alarms', false_alarms)} is not valid. Give a share between 0 and 1, "
             "such as 0.01 for one good run in a hundred."
         )
-    cuts = cut(data, result, dim, time, as_state=check_state_dims(data, state_dim) or True)
-    return _labelled(reports(cuts, result, baseline, false_alarms), cuts, result, false_alarms)
+    return cut(data, result, dim, time, as_state=check_state_dims(data, state_dim) or True)
 
 
 def reports(cuts: Cuts, result: xr.Dataset, baseline: Any, false_alarms: float) -> Any:
     """Over the series: the `Report` of each, or None if it has no cycles."""
     if is_model(baseline):
         good, (rows, kinds) = Good(None, None), baselines.of_model(baseline, cuts)
-        function = partial(_by_model, kinds, false_alarms)
+        _warn_of_silence(baselines.absent_from(baseline, cuts), "The data lacks")
+        function = partial(_by_model, kinds, sensor_names(cuts), false_alarms)
     else:
         good = good_cycles(baseline, cuts)
         are_found = cuts.names.kinds is None and result.attrs.get("like") != "model"
@@ -129,12 +145,31 @@ def reports(cuts: Cuts, result: xr.Dataset, baseline: Any, false_alarms: float) 
 
 
 def _by_model(
-    kinds: np.ndarray, false_alarms: float, runs: Runs, row: np.ndarray, under_way: np.ndarray
+    kinds: np.ndarray,
+    sensors: np.ndarray,
+    false_alarms: float,
+    runs: Runs,
+    row: np.ndarray,
+    under_way: np.ndarray,
 ) -> Report:
     numbers = np.append(kinds, -1)
     runs, under_way = runs._replace(kind=numbers[runs.kind]), under_way.copy()
     under_way[0] = numbers[int(under_way[0])]
-    return _report(runs, row[0], {}, under_way, false_alarms)
+    report = _report(runs, row[0] or [], [], under_way, false_alarms)
+    is_silent = report.evidence.is_silent
+    _warn_of_silence(
+        sensors[is_silent.any(axis=0)], f"{is_silent.any(axis=1).sum():,} runs have no values of"
+    )
+    return report
+
+
+def _warn_of_silence(sensors: np.ndarray, fault: str) -> None:
+    if len(sensors):
+        warnings.warn(
+            f"{fault} the model's sensors {listed(sensors[:8].tolist())}, {UNWATCHED}. "
+            "Mend the logging, or learn the model again without that.",
+            stacklevel=2,
+        )
 
 
 def _by_cycles(
@@ -147,34 +182,42 @@ def _by_cycles(
 ) -> Report:
     if good.ndim > 1:
         earlier = Runs.of_folded(runs.profiler, good)
-        norms, _ = verdicts.learn_baseline(earlier, earlier.kind == 0, trusted)
+        norms = [own.norm for own in fit_kinds(earlier, earlier.kind == 0, trusted)]
         runs = runs._replace(kind=runs.kind.clip(max=0), stage_length=runs.stage_length[:, :0])
-        return _report(runs, norms, {}, under_way, false_alarms)
+        return _report(runs, norms, [], under_way, false_alarms)
     good = good[: len(runs.kind)] & (runs.kind >= 0)
-    if are_found and not trusted:
+    if are_found and not trusted:  # Faulty runs that are alike make a rare kind.
         counts = np.bincount(runs.kind[good])
         good &= counts[runs.kind] >= RARE * counts.max()
-    return _report(runs, *verdicts.learn_baseline(runs, good, trusted), under_way, false_alarms)
+    fits = fit_kinds(runs, good, trusted)
+    norms, known = [own.norm for own in fits], [own.standing for own in fits]
+    return _report(runs, norms, known, under_way, false_alarms)
 
 
 def _report(
-    runs: Runs, norms: Baseline, standings: dict, under_way: np.ndarray, false_alarms: float
+    runs: Runs, norms: Baseline, known: list[Standing], under_way: np.ndarray, false_alarms: float
 ) -> Report:
     verdicts.warn_if_few(norms, false_alarms)
     overdue = verdicts.is_overdue(norms, int(under_way[0]), under_way[1], false_alarms)
-    return Report(verdicts.judge(runs, norms, standings, false_alarms), overdue, norms)
+    found, standings = verdicts.judge(runs, norms, known, false_alarms)
+    return Report(found, overdue, norms, evidence_of(runs, norms, found, standings))
 
 
-def _of_series(result: xr.Dataset, cuts: Cuts, *names: str) -> xr.Dataset:
+def of_series(result: xr.Dataset, cuts: Cuts, *names: str) -> xr.Dataset:
     """Some variables of the result, in the order of the recording's series."""
     data, some = cuts.recording.data, check_result(result)[list(names)].reset_coords(drop=True)
+    own = [
+        dim
+        for dim in some.dims
+        if dim in ("cycle", "recurrence", "stay") or str(dim).startswith("chart_")
+    ]
     some = selected_like(restored(some.drop_vars("stage", errors="ignore"), data), data)
-    return cuts.recording.matched(some, "The result", ("cycle", "stay"))
+    return cuts.recording.matched(some, "The result", tuple(own))
 
 
 def _under_way(cuts: Cuts, result: xr.Dataset) -> Any:
     """Over (*series or 1s, 2): the kind of the run under way, and its ticks so far; or -1 and 0."""
-    recording, state = cuts.recording, _of_series(result, cuts, "running", "running_kind", "since")
+    recording, state = cuts.recording, of_series(result, cuts, "running", "running_kind", "since")
     since, stamps = recording.clock.ticks_of(state.since.variable), recording.stamps
     since, running, kind = map(
         recording.over_series, (since, state.running.variable, state.running_kind.variable)
@@ -190,7 +233,7 @@ def _under_way(cuts: Cuts, result: xr.Dataset) -> Any:
     )
 
 
-def _labelled(found: Any, cuts: Cuts, result: xr.Dataset, false_alarms: float) -> xr.Dataset:
+def labelled(found: Any, cuts: Cuts, result: xr.Dataset, false_alarms: float) -> xr.Dataset:
     def field(name: str) -> xr.DataArray:
         values = field_of(found, attrgetter(f"verdicts.{name}"), cuts.n_cycles)
         return by_cycle(cuts, values, None)
@@ -259,7 +302,7 @@ def _over_sensors(values: Any, cuts: Cuts) -> xr.DataArray:
 
 def _stage_at(phase: xr.DataArray, cuts: Cuts, result: xr.Dataset) -> xr.DataArray:
     """The position of the last stage that each run has entered by a phase, or of its first."""
-    recording, stays = cuts.recording, _of_series(result, cuts, "stay_start", "stay_stage")
+    recording, stays = cuts.recording, of_series(result, cuts, "stay_start", "stay_stage")
     start, stage = recording.clock.ticks_of(stays.stay_start.variable), stays.stay_stage.variable
     start, stage = (recording.over_series(x, "cycle", "stay") for x in (start, stage))
     begin, end, _ = cuts.arrays("run")

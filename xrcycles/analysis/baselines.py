@@ -14,15 +14,19 @@ from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.examination import examined
 from xrcycles.chunked.graphs import field_of
 from xrcycles.core.decode.model import MAX_KINDS
+from xrcycles.core.decode.stored import SENSOR
 from xrcycles.core.health import stored
+from xrcycles.core.health.baseline import Baseline
+from xrcycles.core.health.evidence import UNKNOWN_NAME
+from xrcycles.core.health.learning import bounded, fit_good_data
 from xrcycles.core.health.profiles import Profiler
 from xrcycles.core.health.runs import Runs
-from xrcycles.core.health.stored import N_PHASES, PARTS
-from xrcycles.core.health.verdicts import Baseline, learn_baseline
+from xrcycles.core.health.stored import N_PHASES, NOT_IN_FORMAT_2, OTHER, PARTS
 from xrcycles.core.wording import option
 from xrcycles.labelled import detection
 from xrcycles.labelled.model import models
 from xrcycles.labelled.model.model_formats import MODEL_VERSION
+from xrcycles.labelled.reading.clock import Clock
 from xrcycles.labelled.reading.layout import Data, Dims
 from xrcycles.labelled.reading.recording import read
 from xrcycles.labelled.result.formats import check_version
@@ -30,6 +34,7 @@ from xrcycles.labelled.result.results import UNEXPLAINED
 from xrcycles.labelled.result.schema import Names, length_attrs
 
 POOLED_SERIES = 16  # One model for a whole fleet takes its good runs from about this many series.
+OTHER_ROOM = 8  # For norms besides the first of each kind, in a model that is learned anew.
 DURATIONS = [name for name, part in PARTS.items() if part.is_duration]
 
 
@@ -43,34 +48,45 @@ def with_baseline(
         along = math.ceil(POOLED_SERIES ** (1 / len(sizes)))
         every = {name: slice(None, None, -(-size // along)) for name, size in sizes.items()}
         data = data.isel(every, missing_dims="ignore")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f".*{UNEXPLAINED}")
-        result = detection.applied(data, model, dim, time, state_dim)
-    cuts = cut(data, result, dim, time, as_state=True)
+    cuts = cut(data, found_by(model, data, dim, time, state_dim), dim, time, as_state=True)
     profiler = Profiler(cuts.settings.hold, N_PHASES, cuts.recording.values.shape[-1])
     if is_pooled:
         most = max(profiler.block // math.prod(cuts.recording.sizes.values()), 1)
         found = _pooled(examined(partial(Runs.sample, most=most), cuts, profiler, "run"))
     else:
         found = examined(_learned, cuts, profiler, "run")
+    return with_parts(model, found, cuts.recording.clock, OTHER_ROOM)
 
-    variables, inner = {}, stored.SIZES | dict(model.sizes)
+
+def found_by(
+    model: xr.Dataset, data: Data, dim: Hashable, time: Hashable, state_dim: Dims
+) -> xr.Dataset:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*{UNEXPLAINED}")
+        return detection.applied(data, model, dim, time, state_dim)
+
+
+def with_parts(model: xr.Dataset, baselines: Any, clock: Clock, room: int) -> xr.Dataset:
+    """The model with the variables of a baseline for each series. If lazy, they get this `room`."""
+    if not isinstance(baselines, Array):
+        room = max(len(stored.others_of(own or [])) for own in baselines.flat)
+    variables, sizes = {}, stored.SIZES | dict(model.sizes) | {OTHER: room}
     for name, part in PARTS.items():
-        if "stage" in part.dims and cuts.names.stages is None:
+        if not all(sizes.get(dim) for dim in part.dims):
             continue
-        dims = ("kind", *part.dims)
-        values = field_of(found, partial(stored.part_of, name), *(inner[dim] for dim in dims))
+        values = field_of(
+            baselines, partial(stored.part_of, name), *map(sizes.__getitem__, part.dims)
+        )
         attrs = {"long_name": part.meaning}
         if part.is_duration:
-            clock = cuts.recording.clock
             values, attrs = clock.lengths(values), attrs | length_attrs(clock)
-        variable = xr.Variable((*model.period.dims, *dims), values, attrs)
+        variable = xr.Variable((*model.period.dims, *part.dims), values, attrs)
         variables[name] = variable.chunk(model.period.chunksizes) if variable.chunks else variable
     return model.assign(variables)
 
 
 def _learned(runs: Runs) -> Baseline:
-    return learn_baseline(runs, runs.kind >= 0, trusted=False)[0]
+    return bounded([own.norm for own in fit_good_data(runs, runs.kind >= 0)], OTHER_ROOM)
 
 
 def _pooled(samples: Any) -> Any:
@@ -86,7 +102,7 @@ def _pooled(samples: Any) -> Any:
 def of_model(model: xr.Dataset, cuts: Cuts) -> tuple[Any, np.ndarray]:
     """The baseline of each series, and the model's number for each of the result's kinds.
 
-    That is `MAX_KINDS` for a kind that the model does not know.
+    That is a number beyond the model's for a kind that it does not know.
     """
     check_version(model, "model", MODEL_VERSION)
     if not PARTS.keys() & model.variables.keys():
@@ -96,21 +112,36 @@ def of_model(model: xr.Dataset, cuts: Cuts) -> tuple[Any, np.ndarray]:
         )
     theirs = Names.of(model)
     parts = {"period": ()} | {
-        name: ("kind", *part.dims)
-        for name, part in PARTS.items()
-        if "stage" not in part.dims or theirs.stages is not None
+        name: part.dims for name, part in PARTS.items() if name in model or _is_needed(name, model)
     }
     sensors = models.sensors_of(model, cuts.recording)
     stages = _positions(cuts.names.stages, theirs.stages, -1)
     each = partial(_baseline, sensors, stages)
     baselines = models.read_parts(model, parts, DURATIONS, cuts.recording, each)
 
-    kinds = np.arange(MAX_KINDS)
+    # Only if both have names is a kind that the model lacks known to be other work.
+    kinds, stray = np.arange(MAX_KINDS), UNKNOWN_NAME + (theirs.kinds is None)
     if cuts.names.kinds is not None:
-        kinds = _positions(cuts.names.kinds, theirs.kinds, MAX_KINDS)
+        kinds = _positions(cuts.names.kinds, theirs.kinds, stray)
     elif cuts.result.attrs.get("like") != "model":  # Its numbers are not the model's.
-        kinds[:] = MAX_KINDS
+        kinds[:] = UNKNOWN_NAME + 1
     return baselines, kinds
+
+
+def heard_by(model: xr.Dataset) -> np.ndarray:
+    """Whether each of the model's sensors had values in its good runs."""
+    known = model.good_profile.notnull()
+    return known.any([dim for dim in known.dims if dim != SENSOR]).values
+
+
+def absent_from(model: xr.Dataset, cuts: Cuts) -> np.ndarray:
+    """The model's sensors that the data lacks."""
+    return np.delete(model[SENSOR].values, models.sensors_of(model, cuts.recording))
+
+
+def _is_needed(name: str, model: xr.Dataset) -> bool:
+    dims = {"stage", OTHER} & set(PARTS[name].dims)
+    return dims <= set(model.dims) and not name.endswith(tuple(NOT_IN_FORMAT_2))
 
 
 def _baseline(sensors: list[int], stages: np.ndarray, parts: Mapping[str, np.ndarray]) -> Baseline:

@@ -92,6 +92,7 @@ def cut(
     data, layout = lay_out(data, *where_time_is(data, result, dim, time), None, related=False)
     names, private = Names.of(result), {"run_length": "_run", "kind": "_kind"}
     private |= {"logged_before": "_logged_before", "logged_after": "_logged_after"}
+    private |= {"unexplained_after": "_unexplained"}
     dims = {"recurrence": "_recurrence", "cycle": "_cycle"}
     if names.stages is not None:
         private, dims = private | {"stage_length": "_stage_length"}, dims | {"stage": "_stage"}

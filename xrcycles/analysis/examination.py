@@ -41,7 +41,7 @@ def examined(
 
 def _table(cuts: Cuts) -> tuple[Any, ...]:
     """Each cycle's kind, the ticks of its run and its stages, whether the log opens with it, and
-    the ticks of the cycle and of the log from its start on."""
+    the ticks of the cycle, of its unexplained time, and of the log from its start on."""
     result, tick = cuts.result, cuts.recording.clock.lengths(1.0)
     kind = result["_kind"].where(result.cycle_length.notnull(), -1).variable
     stages = xr.Variable(("_cycle", "_stage"), np.empty((cuts.n_cycles, 0)))
@@ -56,6 +56,7 @@ def _table(cuts: Cuts) -> tuple[Any, ...]:
         cuts.recording.over_series(stages / tick, "_cycle", "_stage"),
         cuts.recording.over_series(opens_log, "_recurrence"),
         cuts.recording.over_series(result.cycle_length.variable / tick, "_cycle"),
+        cuts.recording.over_series(result["_unexplained"].variable / tick, "_recurrence"),
         cuts.recording.over_series(logged / tick, "_recurrence"),
     )
 
@@ -64,15 +65,23 @@ def _as_tuple(*rows: np.ndarray) -> tuple[np.ndarray, ...]:
     return tuple(row[0] for row in rows)
 
 
-def _call(function: Callable[..., Any], profiler: Profiler, read: Callable, *rows: Any) -> Any:
-    kind, length, stage_length, opens_log, cycle_length, logged, *others = rows
+def _call(
+    function: Callable[..., Any], profiler: Profiler, read: Callable, step: float, *rows: Any
+) -> Any:
     # A lazy result has spare room.
-    count = np.flatnonzero(kind >= 0).max(initial=-1) + 1
+    count = np.flatnonzero(rows[0] >= 0).max(initial=-1) + 1
+    own = (row[:count] for row in rows[:7])
+    kind, length, stage_length, opens_log, cycle_length, unexplained, logged = own
     # A log that opens with most of its runs is started by them.
-    is_cut = opens_log[:count] & (2 * opens_log[:count].sum() <= count)
-    wait, after = (time[:count] - length[:count] for time in (cycle_length, logged))
-    table = kind[:count].astype(int), length[:count], stage_length[:count], is_cut, wait, after
-    return function(Runs(profiler, read, np.arange(count), *table), *others) if count else None
+    is_cut = opens_log & (2 * opens_log.sum() <= count)
+    # The last run before an outage or the end is closed, and its wait is not known.
+    is_closed = np.append(kind[1:] < 0, True) & (cycle_length == length)
+    wait = np.where(is_closed, np.nan, cycle_length - length)
+    # Values that are held may change at any time, and a step says nothing of that.
+    resolution = np.full(count, 0 if profiler.hold else step / 2)
+    table = kind.astype(int), length, stage_length, is_cut, wait, unexplained, logged - length
+    runs = Runs(profiler, read, np.arange(count), *table, resolution)
+    return function(runs, *rows[7:]) if count else None
 
 
 def _of_series(
@@ -83,8 +92,9 @@ def _of_series(
     for rows, batch in batches(stamps, values, settings):
         start, end = Spans(*(field[rows] for field in spans)).times(batch.origin)
         for k in np.flatnonzero(batch.size > 1).tolist():
-            read = partial(_read, profiler, batch.series(k, settings.hold), start[k], end[k])
-            out[rows.start + k] = _call(function, profiler, read, *(x[rows][k] for x in others))
+            series, own = batch.series(k, settings.hold), (x[rows][k] for x in others)
+            read = partial(_read, profiler, series, start[k], end[k])
+            out[rows.start + k] = _call(function, profiler, read, series.step, *own)
     return out
 
 
@@ -106,4 +116,5 @@ def _of_stream(
     def read(cycles: np.ndarray) -> np.ndarray:
         return profiler.profiles(measures.assembled(profiler, found[0], cycles))
 
-    return _call(function, profiler, read, *found[1])
+    step = min((share.step for share in found[0]), default=0.0)
+    return _call(function, profiler, read, step, *found[1])

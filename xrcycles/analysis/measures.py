@@ -54,6 +54,7 @@ class Share(NamedTuple):
     first: int
     stop: int
     numbers: Callable[[], np.ndarray]
+    step: float  # Between its samples.
 
 
 def measured(measure: Measure, cuts: Cuts, part: str) -> Any:
@@ -122,9 +123,8 @@ def _share(
     if not len(touched):
         return None
     own, batch = np.s_[:, touched[0] : touched[-1] + 1], borders.surround(piece, rows)[1]
-    return Share(
-        touched[0], touched[-1] + 1, keep(measure.of(batch, start[own], end[own], within)[0])
-    )
+    numbers = keep(measure.of(batch, start[own], end[own], within)[0])
+    return Share(touched[0], touched[-1] + 1, numbers, float(batch.pace.step[0]))
 
 
 def _in_order(borders: Borders, pieces: list[Share | None]) -> list[Share]:

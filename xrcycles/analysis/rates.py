@@ -126,6 +126,18 @@ def rates(
     return xr.Dataset(variables, xr.Coordinates(labelling, dict(found.xindexes)))
 
 
+def bins_of(result: xr.Dataset, freq: Any) -> tuple[np.ndarray, Any]:
+    """Over (*series, cycle): the bin in which each cycle starts; and the start of each bin."""
+    clock = result_clock(result.recurrence_time.variable)
+    ticks = clock.ticks(result.recurrence_time.values)[..., :-1]
+    known = ticks[~is_missing(ticks)]
+    origin = np.append(np.sort(known), np.zeros(1, clock.tick_dtype))[0]
+    ends = clock.lengths(np.append(known - origin, 0)) * np.array([[1], [1 + 1e-6]])
+    labels, edges = _bins(clock, origin, ends.ravel(), freq, None, MOST_ENTRIES)
+    numbers = edges.searchsorted(clock.lengths(ticks - origin), "right") - 1
+    return np.where(is_missing(ticks), -1, numbers.clip(0, len(labels) - 1)), labels
+
+
 def _kinds(result: xr.Dataset) -> np.ndarray:
     names = Names.of(result).kinds
     count = max(result.kind.values.max(initial=0), result.running_kind.values.max(initial=0)) + 1

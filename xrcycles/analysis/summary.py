@@ -1,19 +1,26 @@
-"""The extremes, the mean, the spread and the integral of each sensor in each cycle or stage."""
+"""The extremes, mean, spread, slope and integral of each sensor in each cycle or stage."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xrcycles.analysis.cuts import cut, sensors
+from xrcycles.analysis.areas import Areas, paired
+from xrcycles.analysis.cuts import Cuts, cut, sensors
 from xrcycles.analysis.folding import by_cycle
 from xrcycles.analysis.measures import measured
 from xrcycles.analysis.stages import by_stage
 from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
+from xrcycles.labelled.options import CHOICES
+from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.on_change import warn_if_on_change
 
-LOW, LOW_AT, HIGH, HIGH_AT, INTEGRAL, COVERED, SQUARES = range(7)  # The last: around the mean.
+LOW, LOW_AT, HIGH, HIGH_AT, MEAN_TIME, INTEGRAL, COVERED = range(7)
+# Integrals over time, around the means: of the value squared, the time squared, and their product.
+SQUARES, TIME_SQUARES, PRODUCTS = range(7, 10)
 BRIDGED = 0.5  # In cycles: a hole in a sensor is interpolated if it is no longer, or is no outage.
 
 
@@ -22,14 +29,17 @@ def summary(
     result: xr.Dataset,
     *,
     part: Literal["cycle", "run", "stage"] = "cycle",
+    interpolation: Literal["linear", "previous"] | None = None,
+    against: xr.DataArray | str | None = None,
     dim: Hashable | None = None,
     time: Hashable | None = None,
 ) -> xr.Dataset:
     """A few figures for each cycle and sensor.
 
     The extremes are those of the samples in the cycle, which holds its start and not its end. The
-    mean and the integral are those of the interpolant, so each stretch of time weighs the same
-    however densely it is sampled. They leave out where a sensor is silent for over half a cycle.
+    mean, the integral and the slope are those of the interpolant, so each stretch of time weighs
+    the same however densely it is sampled. They leave out where a sensor is silent for over half a
+    cycle.
     The standard deviation is that of the samples, each weighed by the time that it stands for.
 
     Parameters
@@ -42,16 +52,23 @@ def summary(
     part
         ``"run"`` leaves out the wait at the end of each cycle. ``"stage"`` gives the figures
         over ``cycle`` and ``stage``, of all the stays in a stage together.
+    interpolation
+        ``"previous"`` holds each value until the next, as for a sensor that reports on change. By
+        default the result's. One from a state or a table has none: then it is ``"linear"``, with a
+        warning if data in memory looks like such a log.
+    against
+        A sensor on the same stamps, or its name in a Dataset. It adds ``area``, the integral of
+        each sensor over this one: for force against travel, the work that is done.
     dim, time
         As in `detect`. By default those that the result was found on.
 
     Returns
     -------
     xarray.Dataset
-        ``min``, ``max``, ``mean``, ``integral``, ``time_of_min``, ``time_of_max`` and ``std``,
-        over ``cycle`` in the place of time. The integral is in the sensor's unit times that of
-        ``cycle_length``. Where kinds have names, those are the coordinate ``kind``. It is lazy if
-        `data` or `result` is.
+        ``min``, ``max``, ``mean``, ``integral``, ``time_of_min``, ``time_of_max``, ``std`` and
+        ``slope``, over ``cycle`` in the place of time. The integral is in the sensor's unit times
+        that of ``cycle_length``, and the slope, by least squares, in that unit over it. Where kinds
+        have names, those are the coordinate ``kind``. It is lazy if `data` or `result` is.
 
     Examples
     --------
@@ -62,8 +79,11 @@ def summary(
     (array([2., 4.]), array([3., 6.]), array([2., 5.]))
     """
     if isinstance(data, xr.Dataset):
+        if isinstance(against, str) and against in data:
+            against = data[against]
+        options: Any = {"part": part, "interpolation": interpolation, "against": against}
         each = {
-            own.name: summary(own, result, part=part, dim=d, time=t)
+            own.name: summary(own, result, dim=d, time=t, **options)
             for own, d, t in sensors(data, result, dim, time, only_used=True)
         }
         along = "variable" if "sensor" in data.variables or "sensor" in data.dims else "sensor"
@@ -72,12 +92,12 @@ def summary(
         )
         return joined.assign_coords({along: np.array(list(each), object)}).transpose(..., along)
 
-    cuts = cut(data, result, dim, time, False, part)
+    cuts = _with_interpolation(cut(data, result, dim, time, False, part), interpolation)
     clock, figures = cuts.recording.clock, _Figures(cuts.settings.hold)
     numbers, start, extra = measured(figures, cuts, part), cuts.arrays()[0], []
     if part == "stage":
         after = (cuts.arrays(part)[0] - start.repeat(cuts.result.sizes["_stay"], -1)).astype(float)
-        is_time = np.isin(np.arange(figures.width), (LOW_AT, HIGH_AT))
+        is_time = np.isin(np.arange(figures.width), (LOW_AT, HIGH_AT, MEAN_TIME))
         numbers = by_stage(numbers + np.where(is_time, after[..., None], 0), cuts, figures.combine)
         start, extra = start[..., None], ["stage"]
 
@@ -101,7 +121,8 @@ def summary(
 
     unit, covered = data.attrs.get("units"), numbers[..., COVERED]
     area = unit and clock.length_unit and f"{unit} {clock.length_unit}"
-    return xr.Dataset(
+    slope = numbers[..., PRODUCTS] / clock.lengths(numbers[..., TIME_SQUARES])
+    found = xr.Dataset(
         {
             "min": labelled(numbers[..., LOW], units=unit),
             "max": labelled(numbers[..., HIGH], units=unit),
@@ -110,15 +131,33 @@ def summary(
             "time_of_min": when(LOW_AT),
             "time_of_max": when(HIGH_AT),
             "std": labelled(np.sqrt(numbers[..., SQUARES] / covered), units=unit),
+            "slope": labelled(slope, units=area and f"{area}-1"),
         }
     )
+    if against is None:
+        return found
+    loops = Areas(cuts.settings.hold)
+    areas = measured(loops, replace(cuts, recording=paired(cuts, against)), part)
+    areas = by_stage(areas, cuts, loops.combine) if extra else areas
+    other = getattr(against, "attrs", {}).get("units")
+    return found.assign(area=labelled(areas[..., 0], units=unit and other and f"{unit} {other}"))
+
+
+def _with_interpolation(cuts: Cuts, interpolation: str | None) -> Cuts:
+    if interpolation is None:
+        if "interpolation" not in cuts.result.attrs:
+            warn_if_on_change(cuts.recording)
+        return cuts
+    if interpolation not in (valid := CHOICES["interpolation"]):
+        raise ValueError(f"interpolation={interpolation!r} is unknown. Valid are: {listed(valid)}.")
+    return replace(cuts, result=cuts.result.assign_attrs(interpolation=interpolation))
 
 
 class _Figures(NamedTuple):
     """Times count from the cycle's start."""
 
     hold: bool
-    width: int = 7
+    width: int = PRODUCTS + 1
     margin: float = 0.0
 
     def of(
@@ -134,9 +173,12 @@ class _Figures(NamedTuple):
         sums = earlier[:, INTEGRAL:], later[:, INTEGRAL:]
         both = np.where(np.isnan(earlier), later, earlier)
         both[:, INTEGRAL:] = np.where(np.isnan(np.add(*sums)), both[:, INTEGRAL:], np.add(*sums))
-        means = [own[:, INTEGRAL] / own[:, COVERED] for own in (earlier, later)]
-        weight = earlier[:, COVERED] * later[:, COVERED] / both[:, COVERED]
-        both[:, SQUARES] += np.nan_to_num(weight * (means[1] - means[0]) ** 2)
+        before, after = (own[:, INTEGRAL] / own[:, COVERED] for own in (earlier, later))
+        rise, delay = after - before, later[:, MEAN_TIME] - earlier[:, MEAN_TIME]
+        share = later[:, COVERED] / both[:, COVERED]
+        between = share * earlier[:, COVERED] * np.array([rise * rise, delay * delay, rise * delay])
+        both[:, SQUARES:] += np.nan_to_num(between.T)
+        both[:, MEAN_TIME] += np.nan_to_num(share * delay)
         for column, further in ((LOW, np.less), (HIGH, np.greater)):
             rows = further(later[:, column], earlier[:, column])
             both[rows, column : column + 2] = later[rows, column : column + 2]
@@ -165,6 +207,7 @@ def _summarise(
             bridged = max(gap[row], BRIDGED * (end[row, cycle] - zero))
             i = max(np.searchsorted(t, begin, side="right") - 1, 0)
             level, offsets, squares = np.nan, 0.0, 0.0  # Taken from the first value, to stay exact.
+            moments, time_squares, products = 0.0, 0.0, 0.0
             while i < len(t) and t[i] < stop:
                 if t[i] >= begin or (hold and begin == zero):  # A held value counts from the start.
                     if not x[i] >= own[LOW]:
@@ -181,7 +224,16 @@ def _summarise(
                     left, right = x[i] - level, x[i + 1] - level
                     offsets += (b - a) * (left + way * (right - left))
                     squares += (b - a) * (left * left + way * (right * right - left * left))
+                    middle, variance = (a + b) / 2 - zero, (b - a) ** 2 / 12
+                    moments += (b - a) * middle
+                    time_squares += (b - a) * (middle * middle + variance)
+                    products += (b - a) * (
+                        (left + way * (right - left)) * middle + slope * variance
+                    )
                 i += 1
             if covered > 0:
                 own[INTEGRAL], own[COVERED] = integral, covered
                 own[SQUARES] = max(squares - offsets * offsets / covered, 0.0)
+                own[MEAN_TIME] = moments / covered
+                own[TIME_SQUARES] = time_squares - moments * moments / covered
+                own[PRODUCTS] = products - offsets * moments / covered

@@ -112,12 +112,25 @@ def parser() -> argparse.ArgumentParser:
     add("--summary", action="store_true", help="add each sensor's figures to a table")
     add("--per", choices=("cycle", "stage"), default="cycle", help="what a row of a table is")
     add("--append", action="store_true", help="with --like: add new cycles to the output")
+    add(
+        "--events",
+        type=Place.of,
+        metavar="FILE",
+        help="keep a table of events, and print each as it begins and ends, in place of the alarms",
+    )
+    add(
+        "--compare",
+        type=_number_or_text,
+        metavar="BY",
+        help="print what differs most between machines, days or the like: a dimension, or 1D",
+    )
     _add_finding(detect)
 
     review = _command(
         commands, "review", "Write a page to look at the cycles, and to mark some.", tuple(OPTIONS)
     )
     review.set_defaults(plot=None, summary=False, per="cycle", append=False)
+    review.set_defaults(events=None, compare=None)
     add = review.add_argument
     add("-o", "--output", type=Place.of, required=True, help="ends in .html")
     add("--details", type=int, default=5, metavar="N", help="draw the N most doubtful series (5)")
@@ -133,6 +146,12 @@ def parser() -> argparse.ArgumentParser:
 
     learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
     learn.add_argument("-o", "--output", type=Place.of, required=True, help="ends in .nc or .zarr")
+    learn.add_argument(
+        "--update",
+        type=Place.of,
+        metavar="MODEL",
+        help="add this data to a model as good; with --marks, only those runs",
+    )
     return main
 
 
@@ -148,7 +167,11 @@ def _add_finding(detect: argparse.ArgumentParser) -> None:
     ).add_argument
     add("--check", action="store_true", help="add scores and alarms to the output, and print those")
     add("--false-alarms", type=float, metavar="SHARE", help="of the good runs (default: 0.01)")
-    add("--fail-on-alarm", action="store_true", help="exit with status 3 if there is a new alarm")
+    add(
+        "--fail-on-alarm",
+        action="store_true",
+        help="exit with status 3 if there is a new alarm or event",
+    )
     add = detect.add_argument_group("a controller's state", "Take the runs from it.").add_argument
     add("--state", metavar="VAR=VALUE", help="a run is under way while the variable has this value")
     add("--kind", metavar="VAR", help="the variable that names each run's kind")

@@ -12,12 +12,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
+import pandas as pd
 import xarray as xr
 
 from xrcycles import api
-from xrcycles.analysis.alarms import check
+from xrcycles.analysis.alarms import FALSE_ALARMS, check
 from xrcycles.analysis.summary import summary as figures_of
-from xrcycles.cli import appending, messages, reports, teaching
+from xrcycles.analysis.watch import Watch, watch
+from xrcycles.cli import appending, events, messages, reports, teaching
 from xrcycles.cli.arguments import command_with_marks, parser
 from xrcycles.cli.reading import Inputs
 from xrcycles.cli.scheduler import scheduler
@@ -75,9 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _learn(arguments: argparse.Namespace) -> int:
     _check_one_source(arguments)
     others = [arguments.marks] if arguments.marks else []
-    paths = find(arguments.inputs, [arguments.output, *others])
+    paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.update])])
     outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
-    data, options = Inputs(arguments, paths).read()
+    data, options = Inputs(
+        arguments, paths, arguments.update and outputs.load(arguments.update)
+    ).read()
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         model = api.learn(data, **options).compute()
     if model.period.isnull().all():
@@ -111,15 +115,23 @@ def _detect(arguments: argparse.Namespace) -> int:
 
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         result = _all_cycles(step.find, "max_cycles" in options)
-        figures = _figures(data, result, model, arguments)
+        figures, watched = _figures(data, result, model, arguments)
         found = reports.report(result, step.old, step.afresh, figures)
+        compared = reports.differences(_sensors(data, arguments), result, arguments.compare)
     found = found._replace(result=step.ledger.noted_in(found.result)) if step.ledger else found
-    lines = alarms = reports.new_alarms(found) if _checks(arguments) else []
+    table: pd.DataFrame | None = None
+    ended: list[str] = []
+    if watched:
+        told, table, alarms, ended = events.news(found.result, watched)
+        found = found._replace(result=told)
+    else:
+        alarms = reports.new_alarms(found) if _checks(arguments) else []
+    lines = [*ended, *alarms, *compared]
     if not arguments.quiet and not (arguments.append and _checks(arguments)):
-        lines = [summary(data, result) + reports.tally(found.result), *alarms]
+        lines.insert(0, summary(data, result) + reports.tally(found.result))
     if arguments.append:  # An alarm that is stored is never told again, so it is told first.
         _print(lines)
-    _write(found, data, options.get("like"), arguments)
+    _write(found, table, data, options.get("like"), arguments)
     _print([] if arguments.append else lines)
     return ALARM if alarms and arguments.fail_on_alarm else 0
 
@@ -130,9 +142,10 @@ def _print(lines: list[str]) -> None:
 
 
 def _lacks_figures(old: xr.Dataset | None, arguments: argparse.Namespace) -> bool:
-    """Whether --check or --summary is new, and so is wanted for the earlier cycles too."""
-    names = ["score"] * _checks(arguments) + ["mean"] * arguments.summary
-    return old is not None and not all(name in old for name in names)
+    """Whether the earlier cycles' data is wanted too: for --compare, or for new figures."""
+    names = ["score"] * _checks(arguments) + ["chart"] * bool(arguments.events)
+    names += ["mean", "slope"] * arguments.summary
+    return old is not None and (bool(arguments.compare) or not all(name in old for name in names))
 
 
 def _review(arguments: argparse.Namespace) -> int:
@@ -144,7 +157,7 @@ def _review(arguments: argparse.Namespace) -> int:
     choice = Choice(arguments.details, arguments.series, arguments.stretch)
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         result = _all_cycles(_finder(data, options, arguments), "max_cycles" in options)
-        checked = next(iter(_figures(data, result, model, arguments)), None)
+        checked = next(iter(_figures(data, result, model, arguments)[0]), None)
         page = page_of(data, result, checked, marks, choice, command_with_marks(arguments))
     with outputs.whole_or_absent(arguments.output) as output:
         output.write_text(page, encoding="utf-8")
@@ -158,47 +171,69 @@ def _finder(
     data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace
 ) -> Callable[..., xr.Dataset]:
     if arguments.state:
-        return partial(from_state, **teaching.state_arguments(data, options, arguments))
+        given = teaching.state_arguments(data, options, arguments)
+        reading = {name: own for name, own in options.items() if name == "interpolation"}
+        return lambda **room: from_state(**given | room).assign_attrs(reading)
     return partial(api.detect, data, **options)
 
 
 def _checked_paths(arguments: argparse.Namespace, endings: Sequence[str]) -> list[Place]:
     """The inputs, if the outputs can be written without harm to them."""
     others = list(filter(None, [arguments.like, arguments.marks]))
-    paths = find(arguments.inputs, [arguments.output, *others])
+    paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.events])])
     replaces, sources = arguments.overwrite or arguments.append, paths + others
     if arguments.plot:
         require("matplotlib", "plot")
         outputs.check_target(arguments.plot, outputs.PICTURES, sources, replaces)
+    if arguments.events:
+        outputs.check_target(
+            arguments.events, outputs.TABLES, [*sources, arguments.output], replaces
+        )
     outputs.check_target(arguments.output, endings, sources, replaces)
     return paths
 
 
 def _checks(arguments: argparse.Namespace) -> bool:
-    return arguments.check or arguments.fail_on_alarm or arguments.false_alarms is not None
+    is_asked = arguments.check or arguments.fail_on_alarm or bool(arguments.events)
+    return is_asked or arguments.false_alarms is not None
+
+
+def _sensors(data: xr.Dataset, arguments: argparse.Namespace) -> xr.Dataset:
+    """What gives the runs is no sensor of them."""
+    given = teaching.state_names(arguments)
+    return data.drop_vars(given) if set(sensor_names(data)) - set(given) else data
 
 
 def _figures(
     data: xr.Dataset, result: xr.Dataset, model: xr.Dataset | None, arguments: argparse.Namespace
-) -> list[xr.Dataset]:
-    """What --summary and --check add."""
-    figures, sensors = [], data
-    if arguments.state:  # What gives the runs is no sensor of them.
-        given = teaching.state_names(arguments)
-        sensors = data.drop_vars(given) if set(sensor_names(data)) - set(given) else data
-    if arguments.summary:
-        figures.append(figures_of(data, result, part=arguments.per).compute())
+) -> tuple[list[xr.Dataset], Watch | None]:
+    """What --summary, --check and --events add."""
+    figures, sensors = [], _sensors(data, arguments)
+    if arguments.summary:  # A result of an earlier release has all but the slopes, and keeps them.
+        found = figures_of(data, result, part=arguments.per).compute()
+        figures += [found.drop_vars("slope"), found[["slope"]]]
+    rate = FALSE_ALARMS if arguments.false_alarms is None else arguments.false_alarms
+    if arguments.events:
+        watched = watch(sensors, result, model, rate)
+        return [*figures, watched.checked, watched.charts], watched
     if _checks(arguments):
-        rate = {} if arguments.false_alarms is None else {"false_alarms": arguments.false_alarms}
-        figures.append(check(sensors, result, baseline=model, **rate).compute())
-    return figures
+        figures.append(check(sensors, result, baseline=model, false_alarms=rate).compute())
+    return figures, None
 
 
 def _write(
-    found: reports.Report, data: xr.Dataset, like: Any, arguments: argparse.Namespace
+    found: reports.Report,
+    table: pd.DataFrame | None,
+    data: xr.Dataset,
+    like: Any,
+    arguments: argparse.Namespace,
 ) -> None:
+    """`table` is that of the events. What is opened first is put in place last."""
     result, target = found.result, arguments.output
     with contextlib.ExitStack() as stack:
+        if table is not None:
+            path = stack.enter_context(outputs.whole_or_absent(arguments.events))
+            events.write_events(table, arguments.events.path, path, found.old is not None)
         output = stack.enter_context(outputs.whole_or_absent(target))
         if target.suffix in outputs.STORES:
             is_continued = found.old is not None

@@ -54,7 +54,8 @@ class Inputs:
                 if self.names
                 else teaching.known_sensors(data, model, first, options.get("time"))
             )
-            data, options["like"] = teaching.known_series(data, model), model
+            role = "update" if arguments.command == "learn" else "like"
+            data, options[role] = teaching.known_series(data, model), model
             options["state_dim"] = arguments.state_dim or teaching.state_dims(data, model)
         are_tables = all(part.encoding.get(IS_TABLE) for part in self.reader.parts.values())
         if are_tables and options.get("time") not in data.variables:

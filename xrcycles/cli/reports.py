@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.analysis.alarms import MEANINGS
+from xrcycles.analysis.groups import compare
+from xrcycles.analysis.watch import CHART_MEANINGS
 from xrcycles.cli.messages import one_line
 from xrcycles.files.reports import write_table
 from xrcycles.files.updating import Renewal, update_table
@@ -19,6 +21,7 @@ from xrcycles.labelled.result.membership import with_series
 
 EARLIER = "earlier cycle"  # A column that is never written.
 UNIT = "duration_unit"  # The last column, as the released ones keep their names and places.
+LEADING = 10  # Of the rows of a comparison, so many are printed.
 UNCHANGED = 0.01  # A cycle whose length has changed by less keeps its figures.
 
 
@@ -54,7 +57,7 @@ def report(
 def _with_stored(
     found: xr.Dataset, result: xr.Dataset, old: xr.Dataset, earlier: xr.Variable
 ) -> xr.Dataset:
-    length = "run_length" if "score" in found else "cycle_length"
+    length = "run_length" if {"score", "chart"} & set(found) else "cycle_length"
     before = taken(old[length].variable, "cycle", earlier)
     is_same = abs(result[length] - before) <= UNCHANGED * before
     first = next(iter(found))
@@ -72,10 +75,12 @@ def _with_stored(
 def write_rows(found: Report, per: Literal["cycle", "stage"], target: Path, path: Path) -> None:
     """Write the table to `path`. That at `target` is renewed, if it is being continued."""
     result = found.result
-    figures = result[[name for name in additions(result) if "cycle" in result[name].dims]]
+    names = [x for x in additions(result) if "cycle" in result[x].dims and x not in CHART_MEANINGS]
+    # The slopes come last, so that the released columns keep their places.
+    figures = [result[[x for x in names if (x == "slope") == is_last]] for is_last in (False, True)]
     if found.earlier is not None:
-        figures = figures.assign({EARLIER: found.earlier})
-    rows = to_table(result, *([figures] if figures else []), per=per)
+        figures[0] = figures[0].assign({EARLIER: found.earlier})
+    rows = to_table(result, *filter(len, figures), per=per)
     rows = rows.drop(columns="wait_length", errors="ignore")
     if unit := result.cycle_length.attrs.get("units"):
         rows.insert(rows.shape[1], UNIT, unit, allow_duplicates=True)
@@ -90,6 +95,19 @@ def tally(result: xr.Dataset) -> str:
     if "alarm" not in result:
         return ""
     return f"\nAlarms: {int(result.alarm.sum()):,} of {int(result.score.count()):,} checked cycles"
+
+
+def differences(data: xr.Dataset, result: xr.Dataset, by: Any) -> list[str]:
+    """The leading rows of `compare`, if `by` is given."""
+    if by is None:
+        return []
+    rows = compare(data, result, by=by)[:LEADING]
+    shown = rows.assign(
+        **{name: rows[name].astype(str).map(one_line) for name in ("group", "kind", "what")}
+    )
+    return shown.to_string(
+        index=False, float_format="{:.4g}".format, formatters={"score": "{:+.1f}".format}
+    ).splitlines()
 
 
 def new_alarms(found: Report) -> list[str]:
@@ -109,8 +127,10 @@ def new_alarms(found: Report) -> list[str]:
     for index in np.argwhere(overdue.transpose(*dims).values):
         series = {dim: series_labels(result, dim)[k] for dim, k in zip(dims, index, strict=True)}
         time = result.since.transpose(*dims).values[tuple(index)]
-        since = _time(readable_column(np.atleast_1d(time), result.since.attrs)[0])
-        lines.append(f"ALARM {_series(series, dims)}the run under way since {since} is too long")
+        since = time_text(readable_column(np.atleast_1d(time), result.since.attrs)[0])
+        lines.append(
+            f"ALARM {series_text(series, dims)}the run under way since {since} is too long"
+        )
     return list(map(one_line, lines))
 
 
@@ -118,17 +138,17 @@ def _of_cycle(row: dict[Any, Any], dims: tuple[Hashable, ...]) -> str:
     stage = f", in {row['worst_stage']}" if row.get("worst_stage", "") != "" else ""
     sensor = "" if row["reason"].startswith("too ") else f" of {row['worst_sensor']}"
     return (
-        f"ALARM {_series(row, dims)}cycle {row['cycle']} at {_time(row['start'])}: "
+        f"ALARM {series_text(row, dims)}cycle {row['cycle']} at {time_text(row['start'])}: "
         f"{row['reason']}{sensor}, {row['worst_phase']:.0%} into the run{stage} "
         f"(score {row['score']:.1f}, p {row['p_value']:.2g})"
     )
 
 
-def _series(labels: dict[Any, Any], dims: tuple[Hashable, ...]) -> str:
+def series_text(labels: dict[Any, Any], dims: tuple[Hashable, ...]) -> str:
     return "".join(f"{dim} {labels[dim]}, " for dim in dims)
 
 
-def _time(time: Any) -> str:
+def time_text(time: Any) -> str:
     if isinstance(time, np.datetime64 | pd.Timestamp):
         return pd.Timestamp(time).isoformat(" ", "milliseconds")
     return f"{time:.12g}" if isinstance(time, float) else str(time)

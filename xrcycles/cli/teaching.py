@@ -111,7 +111,9 @@ def state_arguments(
         if name not in data.variables:
             raise ValueError(f"The input has no variable {name!r}. Valid are: {listed(data)}.")
     if unused := [
-        name for name in options if name not in (*STATE_OPTIONS, "state_dim", "relative")
+        name
+        for name in options
+        if name not in (*STATE_OPTIONS, "state_dim", "relative", "interpolation")
     ]:
         flag = "--" + unused[0].replace("_", "-")
         raise ValueError(f"{flag} is for finding cycles, and --state gives them. Omit one.")

@@ -119,6 +119,7 @@ def known_cycles(marks: Marks, log: Log, positions: np.ndarray, settings: Settin
         settled_unexplained=0 * known,
         logged_before=before[:, : cycles.logged_before.shape[1]],
         logged_after=after[:, : cycles.logged_after.shape[1]],
+        unexplained_after=0 * after[:, : cycles.logged_after.shape[1]],
     )
     _fill_stays(cycles, marks, cycle)
     return cycles

@@ -111,17 +111,33 @@ def _with_tallies(
     with np.errstate(invalid="ignore"):
         share = np.minimum(unexplained / logged, 1)
     known = np.where(logged > 0, 1, np.nan)
-    before, after = _logged_around(
-        places.time[:, : cycles.logged_before.shape[1]], traced.intervals
-    )
+    room = cycles.logged_before.shape[1]
+    before, after = _logged_around(places.time[:, :room], traced.intervals)
+    amount, begin, end = _unexplained_after(times, intervals)[..., :room]
     return cycles._replace(
         logged_before=before,
         logged_after=after,
+        unexplained_after=amount,
+        unexplained_from=begin,
+        unexplained_to=end,
         unexplained=share,
         logged_time=logged * known,
         settled_time=settled * known,
         settled_unexplained=settled_unexplained * known,
     )
+
+
+def _unexplained_after(times: np.ndarray, intervals: Intervals) -> np.ndarray:
+    """The unexplained time from each of the `times` to the next, and how long after the former it
+    first begins and last ends. The times have a spare column, for what precedes the first."""
+    follows = search_rows(times, (intervals.begin + intervals.end) / 2, "right") - 1
+    chosen = intervals.unexplained & (intervals.end > intervals.begin)
+    at, begin, end = (chosen.nonzero()[0], follows[chosen]), *(x[chosen] for x in intervals[:2])
+    amount, first, last = 0 * abs(times), np.nan * times, np.nan * times
+    np.add.at(amount, at, end - begin)
+    np.fmin.at(first, at, begin - times[at])
+    np.fmax.at(last, at, end - times[at])
+    return np.array([amount, first, last])
 
 
 def _logged_around(times: np.ndarray, intervals: Intervals) -> tuple[np.ndarray, np.ndarray]:

@@ -30,10 +30,11 @@ class Renewal(NamedTuple):
     rows: pd.DataFrame
     labels: list[str]  # The columns that tell the series apart.
     earlier: np.ndarray  # For each row: the number that its cycle had, or -1.
+    number: str = "cycle"  # The column that has it.
 
     @property
     def keys(self) -> list[str]:
-        return [*self.labels, "cycle"]
+        return [*self.labels, self.number]
 
     def under(self, header: Sequence[Any]) -> "Renewal":
         """A table that was of a single series has no column of labels yet."""
@@ -103,7 +104,7 @@ def _update_csv(renewal: Renewal, stored: Path, path: Path) -> None:
     delimiter = max(DELIMITERS, key=whole[:4096].partition("duration_unit")[0].count)
     lines = _cells(whole, delimiter)
     top = next(
-        (k for k, row in enumerate(lines[:HEADER_ROWS]) if "cycle" in map(_unquoted, row)), 0
+        (k for k, row in enumerate(lines[:HEADER_ROWS]) if renewal.number in map(_unquoted, row)), 0
     )
     header, old = list(map(_unquoted, lines[top])), lines[top + 1 :]
     renewal = renewal.under(header)
@@ -201,7 +202,7 @@ def _update_workbook(renewal: Renewal, stored: Path, path: Path) -> None:
         for top, row in enumerate(
             sheet.iter_rows(max_row=min(HEADER_ROWS, sheet.max_row), values_only=True), 1
         )
-        if "cycle" in row
+        if renewal.number in row
     )
     sheet, top, header = next(headers, (sheets[0], 1, []))
     renewal = renewal.under(header)

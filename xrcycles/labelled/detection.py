@@ -38,7 +38,7 @@ class Call(NamedTuple):
     like: Like
 
 
-def _checked(data: Data, method: Any, options: Mapping[str, Any]) -> Call:
+def checked(data: Data, method: Any, options: Mapping[str, Any]) -> Call:
     method = check_method(method)
     dim, time, state_dim = (options[name] for name in ("dim", "time", "state_dim"))
     recording = read(data, dim, time, state_dim, between_samples=method == "auto")
@@ -58,7 +58,7 @@ def _call(recording: Recording, settings: Settings, options: Mapping[str, Any]) 
 
 
 def detect(data: Data, method: Any, options: Mapping[str, Any]) -> xr.Dataset:
-    return _detect(_checked(data, method, options), options)
+    return _detect(checked(data, method, options), options)
 
 
 def resumed(
@@ -78,7 +78,7 @@ def applied(data: Data, model: xr.Dataset, dim: Any, time: Any, state_dim: Any) 
 
 
 def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
-    recording, settings, given, like = _checked(data, "auto", DEFAULTS | dict(options))
+    recording, settings, given, like = checked(data, "auto", DEFAULTS | dict(options))
     if settings.like == "marks" and options["reference"] is None:
         learned = like.rows[(slice(1),) * like.rows.ndim].reshape(())  # One model serves all.
     else:
@@ -102,7 +102,7 @@ def _detect(call: Call, options: Mapping[str, Any]) -> xr.Dataset:
 
 
 def surrogate(data: Data, method: Any, options: Mapping[str, Any]) -> xr.DataArray:
-    recording, settings, given, _ = _checked(data, method, options)
+    recording, settings, given, _ = checked(data, method, options)
     attrs = results.provenance(recording, settings, options)
     attrs = {name: value for name, value in attrs.items() if name not in ("max_pairs", "relative")}
     if settings.method == 3:

@@ -129,7 +129,12 @@ def _check_names(result: xr.Dataset, model: xr.Dataset) -> schema.Names:
     names = schema.Names.of(result)
     for what, *both in zip(("kinds", "stages"), names, schema.Names.of(model), strict=True):
         ours, theirs = (np.ravel(() if own is None else own).tolist() for own in both)
-        if ours != theirs:
+        # An update adds names. Kinds that had none are then named by their numbers.
+        numbers = [*map(str, range(int(result.n_kinds.max()) or 1))] * (what == "kinds")
+        begins_with = [*map(str, ours)] or numbers
+        if ours != theirs and not (
+            begins_with and begins_with == [*map(str, theirs)][: len(begins_with)]
+        ):
             raise ValueError(
                 f"The result's {what} are {listed(ours)}, and the model's {listed(theirs)}. Pass "
                 "the model that the result was found with, or detect all cycles again."

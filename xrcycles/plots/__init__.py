@@ -2,6 +2,17 @@
 
 from xrcycles.plots.alarms import alarm, scores
 from xrcycles.plots.cycles import fleet, folded
+from xrcycles.plots.events import differences, trend
 from xrcycles.plots.series import diagram, signal, surrogate
 
-__all__ = ["alarm", "diagram", "fleet", "folded", "scores", "signal", "surrogate"]
+__all__ = [
+    "alarm",
+    "diagram",
+    "differences",
+    "fleet",
+    "folded",
+    "scores",
+    "signal",
+    "surrogate",
+    "trend",
+]

@@ -108,3 +108,6 @@ class Constants(NamedTuple):
     quick_share: float  # It is a quick run if its cells gain this share of what a run's cells do,
     opening_share: float  # and an aborted one if this share of it is like the start of a run.
     probes: int  # Both are told from so many of its cells.
+    # A rest at an unknown level is other work if its levels change over this share of a run,
+    restless_lag: float  # which is 0 before format 4,
+    restless_share: float  # by this share of their variance in a run.

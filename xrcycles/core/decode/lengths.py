@@ -11,7 +11,7 @@ from xrcycles.core import quick
 from xrcycles.core.arrays import centres
 from xrcycles.core.decode import graph
 from xrcycles.core.decode.features import LEVEL, SPREAD
-from xrcycles.core.decode.model import UNKNOWN, Model
+from xrcycles.core.decode.model import STILL, UNKNOWN, Model
 from xrcycles.core.decode.visits import Visits
 
 LOCAL = [LEVEL, SPREAD]  # The features that do not depend on what comes before and after a cell.
@@ -33,15 +33,40 @@ def moving_on(state: np.ndarray, features: np.ndarray, model: Model) -> np.ndarr
     if not is_overlong.any():
         return moves_on
 
-    # A sensor counts as far as it tells the states apart.
-    in_run = model.layout.stay >= 0
-    between = model.mean[in_run][:, LOCAL].var(axis=0) * (model.floor[LOCAL] > 0)
-    weight = between / (between + quick.median(model.variance[in_run][:, LOCAL], axis=0)) ** 2
+    between, weight = _variation(model)
     for start, stop in zip(starts[is_overlong], (starts + length)[is_overlong], strict=True):
         earlier, later = np.array_split(features[start:stop, LOCAL], 2)
         change = later.mean(axis=0) - earlier.mean(axis=0)
         moves_on[start:stop] = np.nansum(weight * change**2) > np.sum(weight * between)
     return moves_on
+
+
+def restless(
+    state: np.ndarray, features: np.ndarray, breaks: np.ndarray, model: Model
+) -> np.ndarray:
+    """The cells of those rests at an unknown level in which the levels keep moving.
+
+    That state fits smooth work too. What changes from one cell to the next is taken for noise.
+    """
+    stretch = (quick.begins(state) | breaks).cumsum()
+    lag = int(model.constants.restless_lag * model.span / model.width)
+    (cells,) = np.nonzero((state == STILL) & (stretch == np.append(stretch, np.zeros(lag))[lag:]))
+    level, (between, weight) = features[:, LEVEL], _variation(model)
+    slow, quickly = (level[cells + step] - level[cells] for step in (lag, min(lag, 1)))
+    change = np.nan_to_num(slow**2 - quickly**2) @ weight[0]
+    excess = change - model.constants.restless_share * (between[0] @ weight[0])
+    return (np.bincount(stretch[cells], excess, stretch[-1] + 1) > 0)[stretch]
+
+
+def _variation(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Over (local feature, sensor): the variance between the states of runs, and the weight.
+
+    A sensor counts as far as it tells those states apart.
+    """
+    in_run = model.layout.stay >= 0
+    between = model.mean[in_run][:, LOCAL].var(axis=0) * (model.floor[LOCAL] > 0)
+    within = quick.median(model.variance[in_run][:, LOCAL], axis=0)
+    return between, between / (between + within) ** 2
 
 
 def jogs(

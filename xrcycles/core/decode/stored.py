@@ -162,7 +162,7 @@ def _checked_constants(values: np.ndarray, knots: np.ndarray) -> Constants:
     """Kernels size their arrays by some of them."""
     types = Constants.__annotations__.values()
     constants = Constants(*(kind(value) for kind, value in zip(types, values, strict=True)))
-    least = min(constants._replace(overlong_part=1, short_share=1))  # At 0 these two are off.
+    least = min(constants._replace(overlong_part=1, short_share=1, restless_lag=1))  # 0 is off.
     are_positive = least > 0 and min(constants.quick_steps, constants.skippable_part) > 1
     shares_fit = constants.search_step <= 1 and constants.opening_share <= 0.5
     fit_kernels = shares_fit and constants.max_advance <= np.iinfo(np.int8).max

@@ -348,7 +348,8 @@ def intervals_of(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]
     )
     is_known = (depth.cumsum()[:-1] > 0) | decoded.left_out
     is_work = (state == UNKNOWN) | (model.layout.stay[state] >= 0)
-    sort = np.where(is_known, 0, np.where(state == STILL, 1, 2 * is_work))
+    is_work |= lengths.restless(state, decoded.features, track.breaks, model)
+    sort = np.where(is_known, 0, np.where(is_work, 2, state == STILL))
     (starts,) = np.nonzero(track.breaks | (sort != quick.roll(sort, 1)))
     lasts = np.append(starts[1:], len(state)) - 1
     begin = np.maximum(track.times[starts] - model.width / 2, track.first[starts])

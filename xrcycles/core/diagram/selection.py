@@ -13,6 +13,9 @@ from xrcycles.core.settings import Settings
 AS_LOW = 0.01  # Of the surrogate's range: a minimum at an edge may be this much above the others.
 TYPICAL = 0.25  # Cycles within this fraction of the median length make up the period.
 FEWEST_SAMPLES = 3  # To leave a state and return to it.
+AROUND_RECURRENCES = (
+    "logged_before", "logged_after", "unexplained_after", "unexplained_from", "unexplained_to",
+)  # fmt: skip
 
 
 class Status(IntEnum):
@@ -60,8 +63,11 @@ class Cycles(NamedTuple):
     logged_time: np.ndarray
     settled_time: np.ndarray
     settled_unexplained: np.ndarray
-    logged_before: np.ndarray  # Over (series, recurrence), as is the next.
+    logged_before: np.ndarray  # Over (series, recurrence), as are the next four.
     logged_after: np.ndarray
+    unexplained_after: np.ndarray
+    unexplained_from: np.ndarray
+    unexplained_to: np.ndarray
     stay_stage: np.ndarray  # Over (series, stay, cycle), as are the next three.
     stay_stamp: np.ndarray
     stay_shift: np.ndarray
@@ -142,8 +148,7 @@ def cycles_between(
         kind=-np.isnan(lengths).astype(np.int8),
         likeness=np.full(lengths.shape, np.nan),
         n_kinds=np.minimum(n_cycles, 1),
-        logged_before=np.full(found.time[:, : room + 1].shape, np.nan),
-        logged_after=np.full(found.time[:, : room + 1].shape, np.nan),
+        **{name: np.full(found.time[:, : room + 1].shape, np.nan) for name in AROUND_RECURRENCES},
         **unknown_of_runs(lengths.shape, settings.n_stays, found.stamp.dtype),
     )
 

@@ -36,6 +36,7 @@ class Aligned(NamedTuple):
 
     profiles: np.ndarray  # (run, phase, channel, sensor)
     place: np.ndarray  # (run, phase): the share of the run that has passed.
+    state: np.ndarray  # (run, cell): the cell of the typical run, with its margins, that it is on.
 
 
 def typical_of(profiles: np.ndarray, n_phases: int) -> Typical:
@@ -107,7 +108,9 @@ def align(runs: np.ndarray, typical: Typical) -> Aligned:
     if np.isnan(scaled.sum()):
         scaled = np.where(np.isnan(scaled), chain[inner], scaled)
 
-    out = Aligned(np.zeros(runs.shape), np.zeros((count, n_phases)))
+    out = Aligned(
+        np.zeros(runs.shape), np.zeros((count, n_phases)), np.zeros((count, n_phases), int)
+    )
     known = read_only(chain), read_only(typical.profile[:, MEAN]), typical.penalty
     room = np.empty((n_phases + 1, n_cells + 1)), np.empty(n_phases)
     size = max(PAIRS_AT_A_TIME // (n_phases * n_cells), 1)
@@ -115,7 +118,7 @@ def align(runs: np.ndarray, typical: Typical) -> Aligned:
         products = scaled[part].reshape(-1, chain.shape[1]) @ chain.T
         _follow(
             read_only(runs[part]), read_only(scaled[part]), products.reshape(-1, n_phases, n_cells),
-            (chain**2).sum(axis=1), *known, *room, out.profiles[part], out.place[part],
+            (chain**2).sum(axis=1), *known, *room, *(field[part] for field in out),
         )  # fmt: skip
     return out
 
@@ -133,6 +136,7 @@ def _follow(
     visits: np.ndarray,
     out: np.ndarray,
     place: np.ndarray,
+    states: np.ndarray,
 ) -> None:
     """Find each run's path, walk it back, and average the cells that fall on each phase."""
     n_phases, n_cells = products.shape[1:]
@@ -143,7 +147,7 @@ def _follow(
         for phase in range(n_phases):
             visits[phase] = 0
         while cell >= 0:
-            phase = state - margin
+            phase, states[run, cell] = state - margin, state
             if phase >= 0 and phase < n_phases:
                 _add_pair(runs[run], scaled[run], cell, means, chain, state, out[run, phase])
                 visits[phase] += 1

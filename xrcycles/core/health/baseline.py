@@ -1,59 +1,77 @@
-"""What the good runs of each kind are like, and how far each trait of a run is from that."""
+"""What some good runs of one kind are like, and how far each trait of a run is from that."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import MAD_TO_DEVIATION, medians, quantiles
+from xrcycles.core.arrays import medians, padded
 from xrcycles.core.health import traits
-from xrcycles.core.health.alignment import Typical, align, typical_of
+from xrcycles.core.health.alignment import Typical, typical_of
 from xrcycles.core.health.drift import HEADROOM, beyond_drift, drift_rates
-from xrcycles.core.health.profiles import MEAN, evenly, is_logged, mean_known, without_margins
+from xrcycles.core.health.profiles import MEAN, evenly, is_logged, without_margins
+from xrcycles.core.health.ranks import Ranked
 from xrcycles.core.health.runs import MIN_GOOD, Runs
-from xrcycles.core.health.traits import LEVEL, SCATTER, Band, Differences, Scales, Traits
+from xrcycles.core.health.traits import LEVEL, TWO_SIDED, Band, Differences, Scales, Traits
+from xrcycles.core.health.usual import Usual, left_out, robust_z
 
-# The least standard deviation of each trait, and of a duration as a share of the usual run.
-LEAST_SCALE = np.array([traits.RESOLUTION, 0.1, 0.1, 0.02, 0.1])[:, None]
-LEAST_FOR_RUN, LEAST_FOR_PART = 0.005, 0.015
+# The least standard deviation of each trait; of a duration, as a share of the usual run; and of the
+# logarithm of a cycle's length.
+LEAST_SCALE = np.array([traits.RESOLUTION, 0.1, 0.1, 0.02, 0.1, 0.1])[:, None]
+LEAST_FOR_RUN, LEAST_FOR_PART, LEAST_FOR_PACE = 0.005, 0.015, 0.1
 # The duration is one number, and each other part of a score is the largest of many.
 DURATION_WEIGHT = 2.0
-CLIPPED = 8.0  # Standard deviations. A good run that is farther out widens the scale no further.
 SUSPECT = 6.0  # Where most runs are good, one is left out of the baseline if it is this far out.
-# So many of the good runs' scores are kept: all the highest, and ever fewer of the rest.
-RANKS = 128
 # A run that lacks its first moment is shorter, and all its cells lie a little later in it. So it
 # may be this many times as far out.
 CUT_ALLOWANCE = 4.0
 
 
-class Usual(NamedTuple):
-    centre: np.ndarray
-    scale: np.ndarray
-
-
 class Norm(NamedTuple):
-    """The good runs of one kind."""
+    """Good runs of one kind that are alike. Durations are in ticks."""
 
+    kind: int
     typical: Typical
     band: Band
-    length: float  # Of the usual run, in ticks; NaN if that is not known.
-    drift: np.ndarray  # Per sensor: how far its level may move in a cycle, or 0.
+    length: float  # Of the usual run; NaN if that is not known.
+    means: np.ndarray  # Per sensor: its usual mean over a run;
+    drift: np.ndarray  # and how far its level may move in a cycle, or 0.
     traits: Usual  # (trait, sensor)
     timing: Usual  # As shares of `length`: the run, and each of its sections;
     stages: Usual  # and each stage.
-    scores: np.ndarray  # Falling; of the good runs, each with itself left out.
-    ranks: np.ndarray  # How many of those runs score at least that.
+    pace: Usual  # The logarithm of a usual run and its wait together, in such runs.
+    scores: Ranked  # Of the good runs, each with itself left out.
+    waits: Ranked  # After each of them,
+    unexplained: Ranked  # and the time in that which was neither run nor rest.
+    remoteness: float = 0.0  # The score that its runs had before it was added to the baseline.
+    is_accepted: bool = False  # Whether it stands for one marked run, with another norm's scatter.
+
+    @property
+    def usual(self) -> tuple[Usual, Usual, Usual, Usual]:
+        return self.traits, self.timing, self.stages, self.pace
+
+    def with_stages(self, count: int) -> "Norm":
+        """Of further stages nothing is known."""
+        return self._replace(stages=Usual(*(padded(field, count) for field in self.stages)))
+
+
+Baseline = list[Norm]  # A kind's first norm stands before its others.
 
 
 class Standing(NamedTuple):
     """How many standard deviations each run is from the good ones; 0 where that is not known."""
 
     cycles: np.ndarray
-    traits: np.ndarray  # (run, trait, sensor), without sign.
+    signed: np.ndarray  # (run, trait, sensor)
     timing: np.ndarray  # (run, 1 + section), and
     stages: np.ndarray  # (run, stage): positive where it takes too long.
+    pace: np.ndarray  # It is no part of the score.
     found: Traits
+
+    @property
+    def traits(self) -> np.ndarray:
+        """Without sign."""
+        return np.where(TWO_SIDED, abs(self.signed), self.signed.clip(0))
 
     def parts(self) -> tuple[np.ndarray, np.ndarray]:
         """The worst sensor in each trait; and the run's duration and the worst of its parts."""
@@ -66,10 +84,14 @@ class Standing(NamedTuple):
         return np.linalg.norm(np.concatenate(self.parts(), axis=1), axis=1)
 
 
-def fit(
-    runs: Runs, cycles: np.ndarray, good: np.ndarray, trusted: bool
-) -> tuple[Norm, Standing] | None:
-    """The norm from the `good` ones among the `cycles` of one kind, and how all those stand.
+class Fitted(NamedTuple):
+    norm: Norm
+    standing: Standing  # Of all runs of its kind that the data has,
+    members: np.ndarray  # and whether it was made from each.
+
+
+def fit(runs: Runs, cycles: np.ndarray, good: np.ndarray, trusted: bool) -> Fitted | None:
+    """The norm from the `good` ones among the `cycles` of one kind.
 
     Unless they are `trusted`, those that are far from most others are left out.
     """
@@ -80,7 +102,7 @@ def fit(
     some, profiles = some[logged], profiles[logged]
     typical = typical_of(profiles, n_phases)
     scales = Scales.of(typical, n_phases)
-    found = traits.differences(align(without_margins(profiles, n_phases), typical), scales)
+    found = traits.differences(without_margins(profiles, n_phases), typical, scales)
     in_band = np.ones(len(some), bool) if trusted else _unsuspected(found, runs.length[some])
     band = traits.band_of(found.take(in_band))
 
@@ -89,34 +111,35 @@ def fit(
     members, length = good[cycles], float(np.median(runs.length[some]))
     banded = np.isin(cycles, some[in_band])
     drift = drift_rates(every.values[banded, LEVEL], runs.number[cycles[banded]], typical.wander)
-    measures = _measures(runs, cycles, every, length, drift)
-    least = _least_scales(drift)
+    measures = measures_of(runs, cycles, every, length, drift)
+    least = _least_scales(drift, np.median(runs.resolution[some]) / length)
     if not trusted:
         members &= ~np.isin(cycles, some[~in_band])
-        far = [_robust_z(x, members, floor) for x, floor in zip(measures, least, strict=True)]
+        far = map(robust_z, measures[:-1], [members] * len(measures), least)
         farthest = np.max([z.reshape(len(z), -1).max(axis=1, initial=0) for z in far], axis=0)
         members &= farthest <= _limit(farthest[members])
 
-    usual, z = zip(*map(_left_out, measures, [members] * len(measures), least), strict=True)
-    standing = _standing(runs, cycles, z, every)
-    scores = np.sort(standing.score[members])[::-1]
-    ranks = _kept_ranks(len(scores))
-    norm = Norm(
-        typical, band, length, drift, usual[0], usual[1], usual[2], scores[ranks - 1], ranks
+    usual, z = zip(*map(left_out, measures, [members] * len(measures), least), strict=True)
+    standing, own = _standing(runs, cycles, z, every), cycles[members]
+    ranked = map(Ranked.of, (standing.score[members], runs.wait[own], runs.unexplained[own]))
+    fields: Any = (
+        int(runs.kind[some[0]]),
+        typical,
+        band,
+        length,
+        medians(every.means[members]),
+        drift,
+        *usual,
+        *ranked,
     )
-    return norm, standing
+    return Fitted(Norm(*fields), standing, members)
 
 
 def standing_by(norm: Norm, runs: Runs, cycles: np.ndarray) -> Standing:
     """Of runs that the norm was not made from, as far as the data has them."""
     cycles, every = _with_others(runs, cycles, norm.typical, norm.band, [])
-    measures = _measures(runs, cycles, every, norm.length, norm.drift)
-    usual = norm.traits, norm.timing, norm.stages
-    z = [
-        np.nan_to_num((x - centre) / scale)
-        for x, (centre, scale) in zip(measures, usual, strict=True)
-    ]
-    return _standing(runs, cycles, z, every)
+    measures = measures_of(runs, cycles, every, norm.length, norm.drift)
+    return _standing(runs, cycles, list(map(Usual.z, norm.usual, measures)), every)
 
 
 def _with_others(
@@ -130,7 +153,7 @@ def _with_others(
     n_phases, n_sensors = runs.profiler.n_phases, runs.profiler.n_sensors
     scales, parts = Scales.of(typical, n_phases), [(cycles[:0], Traits.none(n_sensors)), *known]
     for block, profiles in runs.blocks(cycles):
-        found = traits.differences(align(without_margins(profiles, n_phases), typical), scales)
+        found = traits.differences(without_margins(profiles, n_phases), typical, scales)
         parts.append((block, traits.traits_of(found, band, scales, np.zeros(len(block), bool))))
     blocks, each = zip(*parts, strict=True)
     order = (cycles := np.concatenate(blocks)).argsort()
@@ -139,55 +162,40 @@ def _with_others(
     )
 
 
-def _measures(
+def measures_of(
     runs: Runs, cycles: np.ndarray, found: Traits, length: float, drift: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The traits, the timing and the stages, as a `Norm` has them."""
+) -> tuple[np.ndarray, ...]:
+    """What `Norm.usual` is of."""
     values = found.values.copy()
     values[:, LEVEL] = beyond_drift(values[:, LEVEL], runs.number[cycles], drift)
-    pace = runs.length[cycles, None] / length
-    sections = np.diff(found.sections) * np.nan_to_num(pace, nan=1.0)
-    return values, np.concatenate([pace, sections], axis=1), runs.stage_length[cycles] / length
+    whole = runs.length[cycles, None] / length
+    timing = np.column_stack([whole, np.diff(found.sections) * np.nan_to_num(whole, nan=1.0)])
+    return values, timing, runs.stage_length[cycles] / length, pace_of(runs.wait[cycles], length)
 
 
-def _least_scales(drift: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def pace_of(waits: np.ndarray, length: float) -> np.ndarray:
+    return np.log1p(waits.clip(0) / length)
+
+
+def _least_scales(drift: np.ndarray, resolution: float) -> tuple[np.ndarray, ...]:
+    """No duration is known better than to the `resolution`, a share of the usual run."""
     of_traits = LEAST_SCALE * np.ones(len(drift))
     of_traits[LEVEL] += drift / HEADROOM
-    of_timing = np.array([LEAST_FOR_RUN] + [LEAST_FOR_PART] * traits.SECTIONS)
-    return of_traits, of_timing, np.array(LEAST_FOR_PART)
+    of_timing = np.fmax([LEAST_FOR_RUN] + [LEAST_FOR_PART] * traits.SECTIONS, resolution)
+    return of_traits, of_timing, of_timing[-1], np.array(LEAST_FOR_PACE)
 
 
 def _standing(runs: Runs, cycles: np.ndarray, z: Sequence[np.ndarray], found: Traits) -> Standing:
-    """A level or a spread may be off either way. A shape cannot be too much like the others."""
     allowance = np.where(runs.is_cut[cycles], CUT_ALLOWANCE, 1)
-    z = [(part.T / allowance).T for part in z]
-    two_sided = np.isin(np.arange(len(traits.TRAITS)), (LEVEL, SCATTER))[:, None]
-    return Standing(cycles, np.where(two_sided, abs(z[0]), z[0].clip(0)), z[1], z[2], found)
-
-
-def _robust(values: np.ndarray, least: np.ndarray | float) -> Usual:
-    """The median, and the standard deviation that four fifths of the values around it imply."""
-    if not values.size:
-        return Usual(np.zeros(values.shape[1:]), np.ones(values.shape[1:]))
-    centre = medians(values)
-    return Usual(centre, np.hypot(quantiles(abs(values - centre)[None], [0.8])[0, 0] / 1.28, least))
-
-
-def _robust_z(values: np.ndarray, members: np.ndarray, least: np.ndarray | float) -> np.ndarray:
-    """By the median absolute deviation, which up to half of the values cannot move."""
-    if not values.size:
-        return values
-    miss = abs(values - medians(values[members]))
-    scale = np.hypot(MAD_TO_DEVIATION * medians(miss[members]), least)
-    return np.nan_to_num(miss / scale)
+    return Standing._make([cycles, *((part.T / allowance).T for part in z), found])
 
 
 def _unsuspected(found: Differences, length: np.ndarray) -> np.ndarray:
     """Which runs are not far from most others in their size or their duration."""
     every, means = np.ones(len(length), bool), found.rest[:, :, MEAN]
     size = np.sqrt((means**2).mean(axis=1) + found.offset[:, MEAN] ** 2)
-    far = _robust_z(np.log(size + 10 * traits.RESOLUTION), every, 0.2).max(axis=1)
-    far = np.maximum(far, _robust_z(length[:, None] / np.median(length), every, 0.02)[:, 0])
+    far = robust_z(np.log(size + 10 * traits.RESOLUTION), every, 0.2).max(axis=1)
+    far = np.maximum(far, robust_z(length[:, None] / np.median(length), every, 0.02)[:, 0])
     return far <= _limit(far)
 
 
@@ -195,25 +203,3 @@ def _limit(far: np.ndarray) -> float:
     """Most runs stay, and enough of them. With few runs, a robust scale is itself uncertain."""
     kept = max(len(far) // 2, MIN_GOOD - 1)
     return max(SUSPECT * (1 + 8 / len(far)), np.sort(far)[min(kept, len(far) - 1)])
-
-
-def _left_out(
-    values: np.ndarray, members: np.ndarray, least: np.ndarray
-) -> tuple[Usual, np.ndarray]:
-    """The members' winsorised mean and scale; and each row's z, by the other members alone."""
-    middle, reach = _robust(values[members], least)
-    clipped = (values - middle).clip(-CLIPPED * reach, CLIPPED * reach)
-    counts = members.reshape(-1, *(1,) * (values.ndim - 1)) & ~np.isnan(values)
-    mean, count = mean_known(clipped[members], 0), np.maximum(counts.sum(axis=0), 3)
-    mine = np.where(counts, clipped - mean, 0)
-    squares = (mine**2).sum(axis=0)
-    others = (squares - mine**2 * count / (count - 1)).clip(0) / (count - 1 - counts)
-    z = (values - middle - mean + mine / (count - 1)) / np.sqrt(others + least**2)
-    return Usual(middle + mean, np.sqrt(squares / (count - 1) + least**2)), np.nan_to_num(z)
-
-
-def _kept_ranks(count: int) -> np.ndarray:
-    if count <= RANKS:
-        return np.arange(1, count + 1)
-    thinned = np.geomspace(RANKS // 2, count, RANKS // 2 + 1).round().astype(int)
-    return np.union1d(np.arange(1, RANKS // 2), thinned)

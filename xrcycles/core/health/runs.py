@@ -22,24 +22,18 @@ class Runs(NamedTuple):
     length: np.ndarray
     stage_length: np.ndarray  # (cycle, stage); 0 for a stage that was skipped.
     is_cut: np.ndarray  # Whether the log may have begun a moment after the run did.
-    wait: np.ndarray  # After the run,
-    logged_after: np.ndarray  # and the time from its end to that of the log, or to an outage.
+    wait: np.ndarray  # Until the next run,
+    unexplained: np.ndarray  # and the time in that which is neither run nor rest.
+    logged_after: np.ndarray  # From the run's end to that of the log, or to an outage.
+    resolution: np.ndarray  # How finely the samples tell the run's length.
 
     @classmethod
     def of_folded(cls, profiler: Profiler, folded: np.ndarray) -> "Runs":
         """From values over (cycle, phase, sensor). They are of one kind."""
         profiles, count = with_margins(folded), len(folded)
         kind, length = np.where(is_logged(profiles), 0, -1), np.full(count, np.nan)
-        table = (
-            np.arange(count),
-            kind,
-            length,
-            np.empty((count, 0)),
-            np.zeros(count, bool),
-            length,
-            length,
-        )
-        return cls(profiler, profiles.__getitem__, *table)
+        table = np.arange(count), kind, length, np.empty((count, 0)), np.zeros(count, bool)
+        return cls(profiler, profiles.__getitem__, *table, length, length, length, length)
 
     @classmethod
     def pooled(cls, each: Sequence["Runs"]) -> "Runs":
@@ -53,7 +47,10 @@ class Runs(NamedTuple):
         """Up to so many of each kind, in memory."""
         kinds = np.unique(self.kind[self.kind >= 0])
         each = [evenly(np.flatnonzero(self.kind == kind), most) for kind in kinds]
-        some = np.sort(np.concatenate([np.zeros(0, int), *each]))
+        return self.take(np.sort(np.concatenate([np.zeros(0, int), *each])))
+
+    def take(self, some: np.ndarray) -> "Runs":
+        """Those at these rising positions, in memory."""
         return Runs(
             self.profiler, self.read(some).__getitem__, *(field[some] for field in self[2:])
         )

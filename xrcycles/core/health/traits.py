@@ -1,28 +1,35 @@
-"""From what a run leaves over along its path to five numbers for each sensor.
+"""From what a run leaves over along its path to six numbers for each sensor.
 
 level    The mean difference from the typical run.
 shape    The root mean square of what remains, in the good runs' standard deviations.
 bump     The largest mean of that over a few neighbouring phases, which finds a brief fault.
 spread   How much more or less the sensor scatters within the cells.
 burst    The largest such difference over a few phases.
+spike    How far it goes there and back within a cell, where the typical run goes straight on. The
+         path can bend a spike on a ramp into that ramp, so the others may miss it.
 
-Shape, bump and burst are logarithms. A good run is compared with the others, never with itself.
+All but the level are logarithms. A good run is compared with the others, never with itself.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from xrcycles.core.health.alignment import Aligned, Typical
+from xrcycles.core.arrays import TINY, centres
+from xrcycles.core.health.alignment import Typical, align
 from xrcycles.core.health.profiles import MEAN, SPREAD, mean_known
 from xrcycles.core.jit import kernel, less, more, read_only
 
-TRAITS = ("level", "shape", "bump", "spread", "burst")
-LEVEL, SHAPE, BUMP, SCATTER, BURST = range(len(TRAITS))
+TRAITS = ("level", "shape", "bump", "spread", "burst", "spike")
+LEVEL, SHAPE, BUMP, SCATTER, BURST, SPIKE = range(len(TRAITS))
+# Over (trait, 1). A level or a spread may be off either way. A shape cannot be too usual.
+TWO_SIDED = np.isin(np.arange(len(TRAITS)), (LEVEL, SCATTER))[:, None]
 SECTIONS = 8  # Of a run. The time that it spends in each tells where it lingered or hurried.
 WINDOW = 1 / 13  # Of a run: the width of a bump or a burst.
 RESOLUTION = 1e-3  # Of a sensor's variation in a run. A smaller difference is none.
 MISTIMED = 0.1  # In cells: how far off the path may be, which counts where a sensor is steep.
+LEAST_SPIKE = 0.1  # Of a sensor's variation in a run. A smaller detour counts for little.
 POOLED = 0.05  # Each phase has at least this share of the mean variance, and more if runs are few.
 
 
@@ -36,13 +43,16 @@ class Band(NamedTuple):
 
 class Traits(NamedTuple):
     values: np.ndarray  # (run, trait, sensor)
-    place: np.ndarray  # (run, channel, sensor): the share of the run at its bump, and its burst.
+    place: np.ndarray  # (run, trait, sensor): the share of the run at which it shows most.
     misshape: np.ndarray  # (run, sensor): the root mean square of what remains beside the level.
+    misfit: np.ndarray  # (run, sensor): the share of its variance that the typical run leaves.
+    means: np.ndarray  # (run, sensor): over the run as it is, in the sensor's unit.
     sections: np.ndarray  # (run, section + 1): the share of the run at each border.
 
     @classmethod
     def none(cls, n_sensors: int) -> "Traits":
-        shapes = (len(TRAITS), n_sensors), (2, n_sensors), (n_sensors,), (SECTIONS + 1,)
+        each, by_trait = (n_sensors,), (len(TRAITS), n_sensors)
+        shapes = by_trait, by_trait, each, each, each, (SECTIONS + 1,)
         return cls(*(np.empty((0, *shape)) for shape in shapes))
 
 
@@ -52,6 +62,10 @@ class Differences(NamedTuple):
     offset: np.ndarray  # (run, channel, sensor)
     rest: np.ndarray  # (run, phase, channel, sensor); 0 where it is not known.
     place: np.ndarray  # (run, phase)
+    spike: np.ndarray  # (run, sensor), as are the next three.
+    spike_place: np.ndarray
+    misfit: np.ndarray
+    means: np.ndarray
 
     def take(self, runs: np.ndarray) -> "Differences":
         return Differences(*(field[runs] for field in self))
@@ -62,6 +76,7 @@ class Scales(NamedTuple):
     unit: np.ndarray  # Per sensor: its variation in the typical run,
     quiet: np.ndarray  # and a spread that is as good as none.
     least_variance: np.ndarray  # (phase, channel, sensor)
+    detour: np.ndarray  # (cell, sensor): the largest of the typical run at or near each cell.
 
     @classmethod
     def of(cls, typical: Typical, n_phases: int) -> "Scales":
@@ -75,19 +90,46 @@ class Scales(NamedTuple):
         # A step within a cell is a spread, which the next run may have in the next cell.
         of_steps = np.log1p(slope / (expected[:, SPREAD] + quiet)) / 2
         least = [(MISTIMED * slope / unit) ** 2 + RESOLUTION**2, of_steps**2 + 0.01]
-        return cls(expected, unit, quiet, np.stack(least, axis=1))
+        detour = maximum_filter1d(_detours(typical.profile[None])[0], int(WINDOW * n_phases) + 1, 0)
+        return cls(expected, unit, quiet, np.stack(least, axis=1), detour)
 
 
-def differences(aligned: Aligned, scales: Scales) -> Differences:
-    """The profiles of the `aligned` runs are overwritten."""
-    rest, expected = aligned.profiles, scales.expected
+def _detours(profiles: np.ndarray) -> np.ndarray:
+    """Over (run, cell, sensor): the spread that no steady rise or fall explains.
+
+    On that, a cell's values lie between its neighbours' means. Its variance is then at most the
+    product of the steps to those (the Bhatia-Davis inequality).
+    """
+    steps = np.diff(profiles[:, :, MEAN], axis=1)
+    excess = profiles[:, 1:-1, SPREAD] ** 2 - steps[:, 1:] * steps[:, :-1]
+    return np.pad(np.sqrt(np.fmax(excess, 0)), [(0, 0), (1, 1), (0, 0)])
+
+
+def differences(runs: np.ndarray, typical: Typical, scales: Scales) -> Differences:
+    """`runs` is over (run, cell, channel, sensor), without margins."""
+    aligned, n_phases = align(runs, typical), runs.shape[1]
+    rest, expected, place = aligned.profiles, scales.expected, _filled(aligned.place)
+    least = LEAST_SPIKE * scales.unit
+    spikes = (_detours(runs) + least) / (scales.detour + least)[aligned.state]
+    spike, spike_place = np.log(spikes.max(axis=1)), centres(n_phases)[spikes.argmax(axis=1)]
+    misfit = _misfit(runs[:, :, MEAN], typical.profile[:, MEAN][aligned.state])
+
     rest[:, :, MEAN] = (rest[:, :, MEAN] - expected[:, MEAN]) / scales.unit
     spread = (rest[:, :, SPREAD] + scales.quiet) / (expected[:, SPREAD] + scales.quiet)
     rest[:, :, SPREAD] = np.log(spread)
     offset = mean_known(rest, 1)
     rest -= offset[:, None]
     np.copyto(rest, 0, where=np.isnan(rest))
-    return Differences(offset, rest, _filled(aligned.place))
+    return Differences(
+        offset, rest, place, spike, spike_place, misfit, mean_known(runs[:, :, MEAN], 1)
+    )
+
+
+def _misfit(means: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """1 less their squared correlation over the cells. Neither level nor gain changes it."""
+    x, y = (np.nan_to_num(own - mean_known(own, 1)[:, None]) for own in (means, expected))
+    xy, xx, yy = (np.einsum("rcs,rcs->rs", *pair) for pair in ((x, y), (x, x), (y, y)))
+    return 1 - (xy.clip(0) / np.maximum(np.sqrt(xx) * np.sqrt(yy), TINY)) ** 2
 
 
 def _filled(place: np.ndarray) -> np.ndarray:
@@ -121,15 +163,22 @@ def traits_of(found: Differences, band: Band, scales: Scales, in_band: np.ndarra
     squares, largest, phase = figures.reshape(count, 3, 2, n_sensors).swapaxes(0, 1)
     shape, largest = np.log(np.sqrt(squares[:, MEAN]) + 0.1), np.log(largest + 0.1)
     level, spread = found.offset[:, MEAN], found.offset[:, SPREAD]
-    values = np.stack([level, shape, largest[:, MEAN], spread, largest[:, SPREAD]], axis=1)
+    bump, burst = largest[:, MEAN], largest[:, SPREAD]
+    values = np.stack([level, shape, bump, spread, burst, found.spike], axis=1)
     values[np.broadcast_to(np.isnan(level)[:, None], values.shape)] = np.nan
 
-    place = found.place[np.arange(count)[:, None, None], phase.astype(int)]
+    bump_at, burst_at = found.place[np.arange(count)[:, None], phase.swapaxes(0, 1).astype(int)]
+    place = np.stack([bump_at, bump_at, bump_at, burst_at, burst_at, found.spike_place], axis=1)
     borders = found.place[:, np.arange(1, SECTIONS) * n_phases // SECTIONS]
     means = found.rest[:, :, MEAN]
     misshape = np.sqrt(np.einsum("rps,rps->rs", means, means) / n_phases)
     return Traits(
-        values, place, misshape, np.pad(borders, [(0, 0), (1, 1)], constant_values=(0, 1))
+        values,
+        place,
+        misshape,
+        found.misfit,
+        found.means,
+        np.pad(borders, [(0, 0), (1, 1)], constant_values=(0, 1)),
     )
 
 

@@ -86,4 +86,6 @@ CONSTANTS = Constants(
     quick_share=0.6,
     opening_share=1 / 3,
     probes=5,
+    restless_lag=0.25,
+    restless_share=0.1,
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from xrcycles.core import quick
 from xrcycles.core.cells.track import Track
-from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Edges, Layout, Model, Stays
+from xrcycles.core.decode.model import NO_CHAIN, UNKNOWN, Edges, Layout, Model, Stays
 from xrcycles.core.decode.viterbi import Path
 from xrcycles.core.learn.marks import Marks, Waiting
 
@@ -56,26 +56,11 @@ class Fit(NamedTuple):
 
     def of_found_kinds(self) -> "Fit":
         """Without the kinds of which it finds no run, but for the first."""
-        model, layout = self.model, self.model.layout
         kinds = quick.unique(np.append(self.found.kind, 0))
-        if len(kinds) == len(model.kind_of):
+        if len(kinds) == len(self.model.kind_of):
             return self
-        (stays,) = np.nonzero(quick.isin(model.chains.stay_chain, kinds))
-        (states,) = np.nonzero(quick.isin(layout.chain, [NO_KIND, *kinds]))
-        edges = np.append(stays, len(model.chains.stay_chain) + kinds)
-        *per_edge, knots = model.edges
-        kept = replace(
-            model,
-            layout=Layout(_among(layout.chain[states], kinds), _among(layout.stay[states], stays)),
-            kind_of=np.arange(len(kinds)),
-            stays=Stays(*(field[stays] for field in model.stays)),
-            mean=model.mean[states],
-            variance=model.variance[states],
-            duration=model.duration[states],
-            edges=Edges._make([*(field[edges] for field in per_edge), knots]),
-            run_length=model.run_length[kinds],
-            shape=model.shape[kinds],
-        )
+        kept, states = of_chains(self.model, kinds)
+        kept = replace(kept, kind_of=np.arange(len(kinds)), shape=kept.shape[kinds])
         marks = self.marks.take(quick.isin(self.marks.kind, kinds))
         return self._replace(
             model=kept,
@@ -85,6 +70,31 @@ class Fit(NamedTuple):
         )
 
 
+def of_chains(model: Model, chains: np.ndarray) -> tuple[Model, np.ndarray]:
+    """The model with only these chains, in this order; and the states that it keeps."""
+    layout, stay_chain = model.layout, model.chains.stay_chain
+    stays, states = (
+        np.concatenate([np.flatnonzero(owner == chain) for chain in (NO_CHAIN, *chains)])
+        for owner in (stay_chain, layout.chain)
+    )
+    edges = np.append(stays, len(stay_chain) + chains)
+    *per_edge, knots = model.edges
+    kept = replace(
+        model,
+        layout=Layout(_among(layout.chain[states], chains), _among(layout.stay[states], stays)),
+        kind_of=model.kind_of[chains],
+        stays=Stays(*(field[stays] for field in model.stays)),
+        mean=model.mean[states],
+        variance=model.variance[states],
+        duration=model.duration[states],
+        edges=Edges._make([*(field[edges] for field in per_edge), knots]),
+        run_length=model.run_length[chains],
+    )
+    return kept, states
+
+
 def _among(numbers: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """The place of each number among those that are kept, or -1."""
-    return np.where(quick.isin(numbers, kept), kept.searchsorted(numbers), -1)
+    places = np.full(max(numbers.max(initial=0), kept.max()) + 2, -1)
+    places[kept] = np.arange(len(kept))
+    return places[numbers]

@@ -12,6 +12,8 @@ from xrcycles.core.cells.glitches import Fences, sampled_rows, set_fences
 from xrcycles.core.cells.grid import BRIDGED, EXCERPTS, MAX_PARTS, Grid
 from xrcycles.core.cells.signal import ROUNDING, Signal
 from xrcycles.core.cells.track import Track, cells_near_samples, joined, read_track
+from xrcycles.core.decode.features import features_of
+from xrcycles.core.decode.model import Model
 from xrcycles.core.learn import chains
 from xrcycles.core.learn.constants import CONSTANTS
 from xrcycles.core.learn.marks import Marks, Routes, routes_of
@@ -67,6 +69,19 @@ def read_material(
     has_spread = scales.width > SPREAD_SAMPLES * scales.step
     features, floor = learn_features(track, scales.span / scales.width, in_runs, has_spread)
     return Material(routes, scales, fences, factor, offset, floor, track, share, features)
+
+
+def material_for(
+    model: Model, stretches: Sequence[Series], marks: Marks, settings: Settings
+) -> Material:
+    """As a model reads it, for chains that are to join that model's."""
+    routes = routes_of(marks)
+    scales = _scales(stretches, marks.of_any_kind().runs(), routes, settings)
+    scales = scales._replace(width=model.width, span=model.span)
+    units = model.fences, model.factor
+    track, share = _read(stretches, marks.to_read(), scales, units, model.offset, BUDGET)
+    features = features_of(track, model.span / model.width, model.floor, model.constants)
+    return Material(routes, scales, *units, model.offset, model.floor, track, share, features)
 
 
 def as_positions(track: Track, marks: Marks) -> Marks:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.decode import tracing
+from xrcycles.core.decode import lengths, tracing
 from xrcycles.core.decode.model import NO_KIND, UNKNOWN, Model
 from xrcycles.core.learn import waits
 from xrcycles.core.learn.fit import Fit, Recipe
@@ -40,7 +40,7 @@ def teach_shapes(material: Material, marks: Marks, plan: Plan, settings: Setting
     marks = marks.take(~np.isin(marks.run, plan.withheld))
     marks, kind_of = _by_shape(marks, plan.apart)
     fit = fit_to(material, marks, settings, plan.recipe)
-    work = _work_in(marks.take(marks.kind == NO_KIND), fit)
+    work = _work_in(marks.take(marks.kind == NO_KIND), fit, material.features)
     if len(work.run):
         kind_of = np.append(kind_of, np.full(work.kind.max() + 1, NO_KIND))
         work = work._replace(
@@ -68,7 +68,7 @@ def _by_shape(marks: Marks, apart: tuple[int, ...]) -> tuple[Marks, np.ndarray]:
     )
 
 
-def _work_in(denied: Marks, fit: Fit) -> Marks:
+def _work_in(denied: Marks, fit: Fit, features: np.ndarray) -> Marks:
     """What the fit takes for a run or for unknown work in these stretches, numbered by chain.
 
     The rest of them it takes for waiting already. So such a mark may be generous.
@@ -76,6 +76,7 @@ def _work_in(denied: Marks, fit: Fit) -> Marks:
     track, path = fit.track, fit.path
     stretch = as_positions(track, denied).holding(np.arange(len(track.times)) + 0.5)
     is_work = (fit.model.layout.stay[path.state] >= 0) | (path.state == UNKNOWN)
+    is_work |= lengths.restless(path.state, features, track.breaks, fit.model)
     stretch = np.where(is_work, stretch, -1)
     (first,) = np.nonzero(path.entered | (np.diff(stretch, prepend=-2) != 0))
     last = np.append(first[1:], len(stretch)) - 1

@@ -31,6 +31,18 @@ def learn_from(
     given: Read, clock: Clock, settings: Settings, logs: list[tuple[np.ndarray, np.ndarray]]
 ) -> Model:
     """`logs` has the stamps and the values of each series that `marks.series` counts."""
+    timed, stretches = timed_marks(given, clock, settings, logs)
+    model, trial = learn_marked(stretches, timed, settings)
+    if not model.factor.any():
+        raise ValueError("No sensor varies in the marked data, so there is nothing to learn.")
+    _warn(given, trial)
+    return model
+
+
+def timed_marks(
+    given: Read, clock: Clock, settings: Settings, logs: list[tuple[np.ndarray, np.ndarray]]
+) -> tuple[Marks, list[Series]]:
+    """The marks on each series' own count of time, and those series."""
     marks = given.marks
     start, end, stretches = np.empty(len(marks.run)), np.empty(len(marks.run)), []
     for number, (stamps, values) in enumerate(logs):
@@ -44,12 +56,7 @@ def learn_from(
         stretches.append(batch.series(0, settings.hold))
     timed = marks._replace(start=start, end=end)
     _check_inside(given, clock, timed.runs(), stretches)
-
-    model, trial = learn_marked(stretches, timed, settings)
-    if not model.factor.any():
-        raise ValueError("No sensor varies in the marked data, so there is nothing to learn.")
-    _warn(given, trial)
-    return model
+    return timed, stretches
 
 
 def _check_inside(given: Read, clock: Clock, runs: Marks, stretches: Sequence[Series]) -> None:

@@ -16,6 +16,7 @@ MODEL_VERSION = 4
 # The numbers that earlier formats lack, with the values that switch their rules off.
 NEW_IN_FORMAT_4: dict[str, Any] = {
     "overlong_part": 0.0, "short_share": 0.0, "quick_share": 1.0, "opening_share": 0.5, "probes": 1,
+    "restless_lag": 0.0, "restless_share": 1.0,
 }  # fmt: skip
 # What the release of format 2 decoded with, and did not store. These must never change.
 FORMAT_2_KNOTS = (-12, -6, -3, -1.5, -0.5, 0.5, 1.5, 3, 6, 12)

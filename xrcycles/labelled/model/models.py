@@ -16,6 +16,7 @@ from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.decode.features import FEATURES
 from xrcycles.core.decode.model import SHAPE_PHASES
 from xrcycles.core.decode.stored import PARTS, SENSOR, damaged
+from xrcycles.core.health.stored import OTHER
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.model.model_formats import MODEL_VERSION, NEW_IN_FORMAT_4, Format, format_of
 from xrcycles.labelled.reading.clock import ticks_in
@@ -125,9 +126,10 @@ def without_padding(model: xr.Dataset) -> xr.Dataset:
         dim: next(name for name, part in PARTS.items() if part.dims == (dim,))
         for dim in stored.PADDED
     }
-    return schema.without_spare_stages(model).isel(
-        {dim: slice(int(model[name].count(dim).max())) for dim, name in counted.items()}
-    )
+    counted |= {OTHER: f"{OTHER}_kind"} if OTHER in model.dims else {}
+    sizes = {dim: int(model[name].count(dim).max()) for dim, name in counted.items()}
+    model = schema.without_spare_stages(model).isel({dim: slice(n) for dim, n in sizes.items()})
+    return model.drop_dims([dim for dim, size in sizes.items() if dim == OTHER and not size])
 
 
 def _over_state(values: xr.Variable, labels: list[str], recording: Recording) -> xr.Variable:

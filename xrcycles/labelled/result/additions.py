@@ -8,7 +8,7 @@ import xarray as xr
 
 from xrcycles.labelled.result import schema
 
-GROWING = ("cycle", "recurrence", "pair", "stay")
+GROWING = ("cycle", "recurrence", "pair", "stay", "stage")
 
 
 def additions(result: xr.Dataset) -> list[Hashable]:

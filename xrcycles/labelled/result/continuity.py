@@ -13,7 +13,7 @@ from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
 from xrcycles.labelled.reading.clock import result_clock
 from xrcycles.labelled.reading.recording import Recording
-from xrcycles.labelled.result.fingerprint import fingerprint
+from xrcycles.labelled.result.fingerprint import fingerprint, lineage
 from xrcycles.labelled.result.schema import GIVEN
 
 SLACK_STEPS = 20  # By so many mean steps the newer data may start too late.
@@ -36,7 +36,7 @@ def check_continuable(result: xr.Dataset, model: xr.Dataset) -> None:
             "Some of the result's cycles were selected. Pass it whole, and select them afterwards."
         )
     theirs, ours = result.attrs.get("model"), fingerprint(model)
-    if method != "auto" or (theirs and ours and theirs != ours):
+    if method != "auto" or (theirs and ours and theirs not in lineage(model)):
         other = "another model" if method == "auto" else f"method {method}, and not with this model"
         warnings.warn(
             f"The result was found with {other}, so the newer cycles may start at another phase "

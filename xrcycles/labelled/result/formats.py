@@ -14,6 +14,7 @@ from xrcycles.labelled.result.schema import (
     FORMAT_VERSION,
     NEW_IN_FORMAT_2,
     NEW_IN_FORMAT_3,
+    NEW_IN_FORMAT_4,
     RENAMED,
     Entry,
 )
@@ -41,8 +42,10 @@ def check_result(result: Any, *needed: str) -> xr.Dataset:
     check_version(result, "result", FORMAT_VERSION)
     if "cycle_length" in result and "run_length" not in result.data_vars:
         result = _from_format_1(result)
-    if {"cycle_length", "recurrence_time"} <= set(result) and "running" not in result.data_vars:
-        result = _from_format_2(result)
+    # Format 2 knows nothing of the run in progress, and format 3 not where time is unexplained.
+    for added, telling in ((NEW_IN_FORMAT_3, "running"), (NEW_IN_FORMAT_4, "unexplained_after")):
+        if {"cycle_length", "recurrence_time"} <= set(result) and telling not in result.data_vars:
+            result = _with_unknown(result, added)
     if missing := [name for name in needed if name not in result]:
         raise ValueError(
             f"This Dataset has no {missing[0]!r}, so it is not a whole result. Pass what "
@@ -67,17 +70,17 @@ def _from_format_1(result: xr.Dataset) -> xr.Dataset:
     return _with(result, NEW_IN_FORMAT_2, values)
 
 
-def _from_format_2(result: xr.Dataset) -> xr.Dataset:
-    """Nothing is known of the run in progress, or of unexplained time."""
-    result = _with_room_for(result, NEW_IN_FORMAT_3)
+def _with_unknown(result: xr.Dataset, added: Mapping[str, Entry]) -> xr.Dataset:
+    """With the variables of a later format, which hold only padding."""
+    result = _with_room_for(result, added)
     sizes = {dim: size for dim, size in result.cycle_length.sizes.items() if dim != "cycle"}
     types = {"time": result.recurrence_time.dtype, "length": float}
     values = {}
-    for name, entry in NEW_IN_FORMAT_3.items():
+    for name, entry in added.items():
         shape = sizes | {dim: result.sizes.get(dim, 0) for dim in entry.dims}
         dtype = np.dtype(types.get(entry.type, entry.type))
         values[name] = xr.Variable(tuple(shape), padding(tuple(shape.values()), dtype))
-    return _with(result, NEW_IN_FORMAT_3, values)
+    return _with(result, added, values)
 
 
 def _with_room_for(result: xr.Dataset, added: Mapping[str, Entry]) -> xr.Dataset:

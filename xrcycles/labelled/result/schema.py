@@ -11,7 +11,7 @@ from xrcycles.core.settings import Settings
 from xrcycles.core.wording import either
 from xrcycles.labelled.reading.clock import Clock
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FOUND = "found"  # The attribute `stages`, if their number was left to the data.
 GIVEN = ("table", "state")  # The `method` of results whose cycles were not detected.
 
@@ -65,7 +65,12 @@ NEW_IN_FORMAT_3 = {
     "settled_time": Entry(None, "length", "logged time before the last cycle"),
     "settled_unexplained": Entry(None, "length", "unexplained time before the last cycle"),
 }
-VARIABLES = OF_FORMAT_1 | NEW_IN_FORMAT_2 | NEW_IN_FORMAT_3
+NEW_IN_FORMAT_4 = {
+    "unexplained_after": Entry("recurrence", "length", "unexplained time up to the next"),
+    "unexplained_from": Entry("recurrence", "length", "time until the first of that begins"),
+    "unexplained_to": Entry("recurrence", "length", "time until the last of that ends"),
+}
+VARIABLES = OF_FORMAT_1 | NEW_IN_FORMAT_2 | NEW_IN_FORMAT_3 | NEW_IN_FORMAT_4
 # Only a result with stages has these.
 OF_STAGES = {
     "stage_start": Entry("cycle", "time", "first entry into the stage", "stage"),
