@@ -62,6 +62,7 @@ bench: $(VENV)/with-bench
 	$(BIN)/python -m tests.benchmarks.teaching
 	$(BIN)/python -m tests.benchmarks.corrections
 	$(BIN)/python -m tests.benchmarks.alarms
+	$(BIN)/python -m tests.benchmarks.events
 	$(BIN)/python -m tests.benchmarks.stability
 	$(BIN)/python -m tests.benchmarks.fitting
 	$(BIN)/python -m tests.benchmarks.rules

@@ -11,7 +11,7 @@ plant = xrcycles.datasets.injection_molding(2, sections=sections, rate=5, produc
 table = plant.signal.to_series().unstack("sensor").dropna().reset_index()
 log = xrcycles.open_table(table, by="machine")
 
-model = log.isel(machine=0, drop=True).cycles.learn()
+model = log.isel(machine=0, time=slice(log.time.size // 2), drop=True).cycles.learn()
 result = log.cycles.detect(like=model)
 checked = log.cycles.check(result, baseline=slice(170))
 cycles = result.cycles.to_table(checked[["alarm", "reason", "worst_sensor"]])

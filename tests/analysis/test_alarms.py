@@ -326,7 +326,11 @@ def test_a_spike_on_a_ramp_rings(seed, at):
     runs = np.outer(random.normal(1, 0.01, 12), stroke)
     runs[5, at : at + 4] += 2.5
     today = pulses(random, runs, 0.04)
-    assert today.cycles.check(today.cycles.detect(like=model), baseline=model).alarm[5]
+    result = today.cycles.detect(like=model)
+    when = np.flatnonzero(today > 7.5)
+    when = when[np.diff(when, prepend=0) > 50][5]  # The peak of that run.
+    cycle = result.recurrence_time.values.searchsorted(when) - 1
+    assert today.cycles.check(result, baseline=model).alarm[cycle]
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -109,7 +109,7 @@ def test_slope_and_area_equal_their_twins(interpolation, size):
         ys, xs = (
             v[held] if interpolation == "previous" else np.interp(fine, t, v) for v in (y + 1e4, x)
         )
-        assert found.slope[cycle] == pytest.approx(np.polyfit(fine, ys, 1)[0], rel=1e-3)
+        assert found.slope[cycle] == pytest.approx(np.polyfit(fine, ys, 1)[0], abs=1e-5)
         assert found.area[cycle] == pytest.approx(ys[:-1] @ np.diff(xs), abs=0.1)
         assert found["mean"][cycle] == pytest.approx(ys.mean(), abs=1e-3)
 

@@ -33,6 +33,10 @@ def in_parts(log, count):
     return [frame.iloc[rows] for rows in np.array_split(np.arange(len(frame)), count)]
 
 
+def read_sheet(path):
+    return pd.read_excel(path, engine="openpyxl")
+
+
 def cron(capsys, events="events.csv", output="cycles.csv"):
     status = main(CRON.format(events, output).split())
     return status, capsys.readouterr().out.splitlines()
@@ -55,7 +59,7 @@ def test_each_event_is_told_as_it_begins_and_ends(learned, capsys, events, outpu
         lines += new
     assert cron(capsys, events, output) == (0, [])
 
-    table = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": pd.read_excel}[events[7:]](
+    table = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": read_sheet}[events[7:]](
         events
     )
     found, whole = lasting(table), lasting(events_by(log, learned))

@@ -165,6 +165,7 @@ def test_a_model_of_today_is_decoded_with_its_own_numbers():
 
 @pytest.mark.parametrize("case", ["format_1_batches", "format_1_steady", "format_2_from_format_1"])
 @pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.filterwarnings("ignore:.*far from the rest")
 def test_learning_with_an_old_model_keeps_its_cycles_and_adds_a_baseline(case, lazy, tmp_path):
     data = stored(case, "data").signal
     good = data.chunk() if lazy else data

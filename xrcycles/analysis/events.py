@@ -77,7 +77,7 @@ def events(
     >>> result = xrcycles.detect(signal, state_dim="sensor")
     >>> found = xrcycles.events(signal, result, baseline=slice(20), false_alarms=0.05)
     >>> found.query("ongoing")[["event", "sensor", "n_runs"]].values.tolist()
-    [['odd_runs', 'plastification_torque', 5]]
+    [['odd_runs', 'plastification_torque', 15]]
     """
     result = in_memory(result)
     watched = watch(data, result, baseline, false_alarms, dim=dim, time=time, state_dim=state_dim)

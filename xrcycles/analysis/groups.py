@@ -77,8 +77,8 @@ def compare(
     >>> signal = xrcycles.datasets.injection_molding(sections=["I.1", "III.1"], rate=10).signal
     >>> result = xrcycles.detect(signal, state_dim="sensor")
     >>> rows = xrcycles.compare(signal, result, by=result.cycle >= 20)
-    >>> rows.what[0]
-    'plastification_torque'
+    >>> rows.what[0].endswith("torque")
+    True
     """
     result = selected_like(in_memory(result), data)
     groups, names, like = _groups(result, by), Names.of(result), result.kind

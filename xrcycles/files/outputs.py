@@ -43,7 +43,8 @@ def check_target(
     ours, exists = Path(place.identity), place.exists()
     for source in inputs:
         theirs = Path(source.identity)
-        is_linked = exists and not (place.is_url or source.is_url) and ours.samefile(theirs)
+        are_files = exists and not (place.is_url or source.is_url) and theirs.exists()
+        is_linked = are_files and ours.samefile(theirs)
         if ours.is_relative_to(theirs) or theirs.is_relative_to(ours) or is_linked:
             raise ValueError(
                 f"Writing {place} would change the input {source}. Choose another name."

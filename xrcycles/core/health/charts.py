@@ -14,6 +14,7 @@ from xrcycles.core.jit import kernel, read_only
 
 REFERENCE = 0.5  # Half of the shift that is to be told soonest, in standard deviations.
 WINSORISED = 3.0  # No run counts for more standard deviations, so a few wild ones are no shift.
+PRIOR_RUNS = 5  # The runs that signal overstate a shift. So its mean counts in so many without it.
 RUNS_BETWEEN = 1000  # At least, between false signals of all charts together. Some 6 times as many.
 
 
@@ -82,7 +83,7 @@ def _return(totals: np.ndarray, limit: float, first: int, last: int) -> tuple[in
     """The last sign of a shift, and whether it lasts. This sum is for its return to 0."""
     cusum, run = 0.0, last + 1
     while run + 1 < len(totals) and cusum <= limit:
-        mean = (totals[last + 1] - totals[first]) / (last + 1 - first)
+        mean = (totals[last + 1] - totals[first]) / (last + 1 - first + PRIOR_RUNS)
         cusum += mean * (mean / 2 - totals[run + 1] + totals[run])
         if cusum <= 0:
             cusum, last = 0.0, run

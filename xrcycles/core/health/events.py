@@ -153,12 +153,11 @@ def _missing_sensors(watched: Watched) -> Iterator[Event]:
     runs = np.column_stack([line.start, line.end])[line.end > line.start]
     seen = np.max(line.until - line.end, where=~line.is_open, initial=0)
     longest = np.fmax(np.nan_to_num(watched.limits.wait, nan=seen), watched.limits.run)
-    lone = 0 if len(sensors) == 1 else NO_SENSOR
-    for sensor, own, other in [
-        (lone, any_sensor, log),
-        *((k, x, any_sensor) for k, x in enumerate(sensors)),
-    ]:
+    from_the_start = any_sensor.spans.copy()
+    from_the_start[:1, 0] = log.spans.min(initial=np.inf)
+    pairs = [(sensor, own, any_sensor) for sensor, own in enumerate(sensors)]
+    pairs.append((0 if len(sensors) == 1 else NO_SENSOR, any_sensor._replace(spans=from_the_start), log))
+    for sensor, own, other in pairs:
         for start, end in silence.holes(own, other, longest, runs):
             ongoing, count = end >= other.spans[-1, 1], watched.n_runs(start, end)
-            if other is not log or ongoing or start > log.spans[0, 0]:
-                yield Event(start, end, ongoing, "sensor_missing", sensor, count, np.nan)
+            yield Event(start, end, ongoing, "sensor_missing", sensor, count, np.nan)

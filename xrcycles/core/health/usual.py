@@ -59,7 +59,11 @@ def _robust(values: np.ndarray, least: np.ndarray | float) -> tuple[np.ndarray, 
 
 
 def _inflation(z: np.ndarray) -> np.ndarray:
-    """That of an autoregression of order 1, whose correlation is taken a standard error low."""
-    correlation = (z[1:] * z[:-1]).mean(axis=0) - 1 / np.sqrt(len(z))
-    correlation = np.nan_to_num(correlation).clip(0, MOST_CORRELATION)
+    """That of an autoregression of order 1.
+
+    A correlation within a standard error of 0 is none. A clear one is taken a standard error high,
+    as correlated runs understate both it and their scale.
+    """
+    seen, error = np.nan_to_num((z[1:] * z[:-1]).mean(axis=0)), 1 / np.sqrt(len(z))
+    correlation = np.minimum(2 * (seen - error), seen + error).clip(0, MOST_CORRELATION)
     return np.sqrt((1 + correlation) / (1 - correlation))

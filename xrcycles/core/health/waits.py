@@ -8,7 +8,7 @@ from xrcycles.core.health.baseline import Baseline, pace_of
 from xrcycles.core.health.ranks import Ranked, highest_plausible
 from xrcycles.core.health.runs import MIN_GOOD
 
-SELDOM = 1 / 5000  # The chance that a good wait is taken for a stop, or for unknown work.
+SELDOM = 1e-4  # The chance that a good wait is taken for a stop, or for unknown work.
 LEAST_EXCESS = 0.25  # Of a run: what is no longer than that is neither.
 
 
