@@ -21,7 +21,7 @@ def others(events):
 
 
 def uneven_oven(seed, runs):
-    """Waits with a long tail, and a power with heavy tails and a correlation of 0.5 between runs."""
+    """Waits with a long tail, and a power with heavy tails that correlates from run to run."""
     random = np.random.default_rng(seed)
     waits = 10 + random.lognormal(3, 1, runs).astype(int)
     swing = np.convolve(random.standard_t(4, runs), 0.5 ** np.arange(20))
@@ -92,15 +92,25 @@ def real_recordings():
         if "boundary" not in recording or recording.boundary.size <= FEWEST_RUNS:
             continue
         starts = recording.boundary.values
-        ends = np.minimum(recording.end.values[:-1], starts[1:]) if "end" in recording else starts[1:]
+        ends = (
+            np.minimum(recording.end.values[:-1], starts[1:]) if "end" in recording else starts[1:]
+        )
         runs = pd.DataFrame({"start": starts[:-1], "end": ends})
         runs = runs.assign(kind=recording.kind.values[:-1]) if "kind" in recording else runs
-        faulty = recording.faulty.values[:-1] == 1 if "faulty" in recording else np.zeros(len(runs), bool)
+        faulty = (
+            recording.faulty.values[:-1] == 1
+            if "faulty" in recording
+            else np.zeros(len(runs), bool)
+        )
         runs, faulty = runs[ends > starts[:-1]], faulty[ends > starts[:-1]]
         half, result = len(runs) // 2, xrcycles.from_table(runs)
-        found = recording.signal.sel(time=slice(runs.start.iloc[0], runs.end.iloc[-1])).cycles.events(result, baseline=np.flatnonzero(~faulty[:half]))
+        found = recording.signal.sel(
+            time=slice(runs.start.iloc[0], runs.end.iloc[-1])
+        ).cycles.events(result, baseline=np.flatnonzero(~faulty[:half]))
         faults = runs.start[faulty].to_numpy()
-        has_fault = faults.searchsorted(found.end.to_numpy()) > faults.searchsorted(found.start.to_numpy())
+        has_fault = faults.searchsorted(found.end.to_numpy()) > faults.searchsorted(
+            found.start.to_numpy()
+        )
         found = found[(found.start >= runs.start.iloc[half]) & ~has_fault]
         counts = [np.sum(~faulty[half:]), len(found) - len(others(found)), len(others(found))]
         row(name, *counts, ", ".join(sorted(set(others(found).event))))

@@ -101,6 +101,7 @@ def two_products():
         "like=model",
         "check",
         "by a model",
+        "events by a model",
         "like=marks",
         "ms",
     )
@@ -111,6 +112,7 @@ def two_products():
         untaught, model = call(data, "auto"), xrcycles.learn(data, state_dim="sensor")
         check = partial(xrcycles.check, data, untaught(like=model), false_alarms=0.1)
         calls = untaught, partial(untaught, like=model), check, partial(check, baseline=model)
+        calls += (partial(xrcycles.events, *check.args, baseline=model, false_alarms=0.1),)
         marks = untaught(like=model).cycles.to_table().groupby("kind").head(3)
         base, *ours = fastest(data.values.sum, *calls, partial(untaught, like=marks), repeats=5)
         row(

@@ -59,9 +59,7 @@ def test_each_event_is_told_as_it_begins_and_ends(learned, capsys, events, outpu
         lines += new
     assert cron(capsys, events, output) == (0, [])
 
-    table = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": read_sheet}[events[7:]](
-        events
-    )
+    table = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": read_sheet}[events[7:]](events)
     found, whole = lasting(table), lasting(events_by(log, learned))
     assert found[["event", "ongoing"]].values.tolist() == EVENTFUL
     np.testing.assert_allclose(found.n_runs, whole.n_runs, atol=1)

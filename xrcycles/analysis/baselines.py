@@ -31,7 +31,7 @@ from xrcycles.labelled.reading.layout import Data, Dims
 from xrcycles.labelled.reading.recording import read
 from xrcycles.labelled.result.formats import check_version
 from xrcycles.labelled.result.results import UNEXPLAINED
-from xrcycles.labelled.result.schema import Names, length_attrs
+from xrcycles.labelled.result.schema import Names, names_in
 
 POOLED_SERIES = 16  # One model for a whole fleet takes its good runs from about this many series.
 OTHER_ROOM = 8  # For norms besides the first of each kind, in a model that is learned anew.
@@ -77,10 +77,7 @@ def with_parts(model: xr.Dataset, baselines: Any, clock: Clock, room: int) -> xr
         values = field_of(
             baselines, partial(stored.part_of, name), *map(sizes.__getitem__, part.dims)
         )
-        attrs = {"long_name": part.meaning}
-        if part.is_duration:
-            values, attrs = clock.lengths(values), attrs | length_attrs(clock)
-        variable = xr.Variable((*model.period.dims, *part.dims), values, attrs)
+        variable = models.variable_of(part, values, model.period.dims, clock)
         variables[name] = variable.chunk(model.period.chunksizes) if variable.chunks else variable
     return model.assign(variables)
 
@@ -149,7 +146,5 @@ def _baseline(sensors: list[int], stages: np.ndarray, parts: Mapping[str, np.nda
 
 
 def _positions(names: np.ndarray | None, among: np.ndarray | None, otherwise: int) -> np.ndarray:
-    known = {str(name): k for k, name in enumerate(() if among is None else among)}
-    return np.array(
-        [known.get(str(name), otherwise) for name in (() if names is None else names)], int
-    )
+    known = {str(name): k for k, name in enumerate(names_in(among))}
+    return np.array([known.get(str(name), otherwise) for name in names_in(names)], int)

@@ -10,7 +10,7 @@ from xrcycles.extras import require
 from xrcycles.labelled.reading.clock import as_array, is_number, result_clock
 from xrcycles.labelled.reading.layout import listed
 from xrcycles.labelled.result.formats import check_result
-from xrcycles.labelled.result.schema import length_attrs
+from xrcycles.labelled.result.schema import length_attrs, whole_along
 
 OFFSETS = np.arange(-0.5, 0.5, 0.01)  # The constant phases at which detections may lie.
 SAME_PHASE = 0.05  # With a larger offset, a pass more or less at the ends is no fault.
@@ -76,7 +76,7 @@ def _each_series(
 ) -> Any:
     return xr.apply_ufunc(
         function,
-        *(array.chunk({dim: -1}) if array.chunks else array for array, dim in inputs),
+        *(whole_along(array, dim) for array, dim in inputs),
         input_core_dims=[[dim] for _, dim in inputs],
         output_core_dims=[[]] * outputs,
         kwargs=options,

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles.analysis.alarms import FALSE_ALARMS, of_series
-from xrcycles.analysis.watch import CHART_MEANINGS, FIGURE, SOURCE, Watch, times_since, watch
+from xrcycles.analysis.watch import CHART_MEANINGS, FIGURE, SOURCE, Watch, watch
 from xrcycles.core.arrays import padded
 from xrcycles.core.health.causes import Judged
 from xrcycles.core.health.events import NO_SENSOR, Event, Watched, events_of
 from xrcycles.core.health.learning import RARE
 from xrcycles.core.health.silence import Heard, time_until
 from xrcycles.core.health.waits import Limits, Timeline
+from xrcycles.core.samples.pace import times_since
 from xrcycles.labelled.marks.writing import in_memory, readable_column
 from xrcycles.labelled.result.schema import restored
 
@@ -95,7 +96,7 @@ def events_in(
     tick = watched.cuts.recording.clock.lengths(1.0)
     for index in np.ndindex(watched.norms.shape):
         one = _watched({name: values[index] for name, values in arrays.items()}, watched, index)
-        for event in events_of(one, watched.checked.attrs["false_alarms"]):
+        for event in events_of(one):
             first, last = (silent or {}).get((index, sensors[event.sensor]), (np.nan, np.nan))
             still_silent_until = np.maximum(last, one.heard[-2].spans.min(initial=np.inf))
             if event.event == "sensor_missing" and event.start <= still_silent_until:
@@ -148,9 +149,8 @@ def _watched(one: dict[str, np.ndarray], watched: Watch, index: tuple[int, ...])
     timeline, is_unlike = _timeline(one, heard[-2]), one["chart_unlike"][cycles] > 0
     if not len(heard[-2].spans) and one["logged_time"] > 0:  # Its data was read earlier.
         heard = [*heard[:-2], Heard.at(timeline.until[-1:]), heard[-1]]
-    return Watched(
-        timeline, judged, cycles + 1, is_unlike, bool(one["overdue"]), norms, limits, heard
-    )
+    overdue, rate = bool(one["overdue"]), watched.checked.attrs["false_alarms"]
+    return Watched(timeline, judged, cycles + 1, is_unlike, overdue, rate, norms, limits, heard)
 
 
 def _timeline(one: dict[str, np.ndarray], heard: Heard) -> Timeline:

@@ -19,7 +19,7 @@ from xrcycles.labelled.marks.writing import in_memory
 from xrcycles.labelled.reading.layout import listed
 from xrcycles.labelled.reading.recording import selected_like
 from xrcycles.labelled.reading.sensors import as_text
-from xrcycles.labelled.result.schema import Names
+from xrcycles.labelled.result.schema import Names, names_in
 
 COLUMNS = ["group", "kind", "what", "figure", "value", "usual", "score"]
 FIGURES = ["mean", "min", "max", "std", "integral", "slope"]
@@ -171,7 +171,7 @@ def _of_sensors(data: Any, result: xr.Dataset, dim: Hashable, time: Hashable) ->
 def _durations(result: xr.Dataset) -> Iterator[Column]:
     """The last run before an outage or the end is closed, and its wait is not known."""
     stages, length, run = Names.of(result).stages, result.cycle_length, result.run_length
-    for number, stage in enumerate(() if stages is None else stages):
+    for number, stage in enumerate(names_in(stages)):
         yield (stage, "length"), result.stage_length.values[..., number].ravel()
     is_closed = length.shift(cycle=-1).isnull() & (run == length)
     yield ("run", "length"), run.values.ravel()

@@ -9,7 +9,7 @@ import numpy as np
 
 from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.events import events_in
-from xrcycles.analysis.watch import Watch, times_since
+from xrcycles.analysis.watch import Watch
 from xrcycles.chunked.teaching import taught
 from xrcycles.core.decode.decoder import ChainDecoder, Decoder
 from xrcycles.core.decode.model import NO_KIND
@@ -19,6 +19,7 @@ from xrcycles.core.health.verdicts import TOO_LONG
 from xrcycles.core.learn.grafting import KNOWN, grafted
 from xrcycles.core.learn.marks import Marks
 from xrcycles.core.learn.shapes import MOST_SHAPES
+from xrcycles.core.samples.pace import times_since
 from xrcycles.labelled import detection
 from xrcycles.labelled.marks.reading import Read
 from xrcycles.labelled.marks.teaching import timed_marks

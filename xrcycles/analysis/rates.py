@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xrcycles.core.health.silence import merged, time_until
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.marks.writing import in_memory
 from xrcycles.labelled.reading.clock import Clock, is_number, result_clock, shown_zone
@@ -155,7 +156,7 @@ def _spans(
     logged = np.concatenate([[start, start + length[whole]], around], axis=1)
     if np.isnan(times).all() and not one.running:  # It has waited throughout.
         logged = np.array([[since], [since + float(one.logged_time)]])
-    logged = _merged(logged[:, ~np.isnan(logged).any(axis=0)])
+    logged = merged(logged.T[~np.isnan(logged).any(axis=0)], 0).T
     slack = JUST_BEGUN * float(np.nan_to_num(one.period))
     is_later = since >= runs[1].max(initial=-np.inf) - slack
     if one.running and is_later and since + slack < logged.max(initial=-np.inf):
@@ -166,20 +167,9 @@ def _spans(
     return runs, kind, logged
 
 
-def _merged(spans: np.ndarray) -> np.ndarray:
-    begin, end = spans[:, spans[0].argsort()]
-    end = np.maximum.accumulate(end)
-    opens = np.append(True, begin[1:] > end[:-1])[: len(begin)]
-    return np.array([begin[opens], end[np.roll(opens, -1)]])
-
-
 def _time_in(spans: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """How much of some spans, in order and apart, lies between each edge and the next."""
-    if not spans.size:
-        return np.zeros(max(len(edges) - 1, 0))
-    begin, length = spans[0], spans[1] - spans[0]
-    last = (begin.searchsorted(edges, "right") - 1).clip(0)
-    return np.diff((length.cumsum() - length)[last] + (edges - begin[last]).clip(0, length[last]))
+    return np.diff(time_until(spans.T, edges))
 
 
 def _bins(

@@ -1,6 +1,5 @@
 """`learn(update=model)`: a model with more good data, accepted runs and new kinds."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,12 +32,11 @@ from xrcycles.labelled import detection
 from xrcycles.labelled.like import sort_of
 from xrcycles.labelled.marks.owners import owners_in
 from xrcycles.labelled.marks.reading import check_columns, check_counts, read_marks
-from xrcycles.labelled.marks.writing import as_marks
+from xrcycles.labelled.marks.writing import table_of
 from xrcycles.labelled.model import models
 from xrcycles.labelled.reading.layout import Data, listed
 from xrcycles.labelled.result.fingerprint import with_ancestor
-from xrcycles.labelled.result.formats import is_result
-from xrcycles.labelled.result.schema import Names
+from xrcycles.labelled.result.schema import Names, names_in
 from xrcycles.labelled.result.trimming import trimmed
 
 KEPT = ("reference", "stages", "min_wait", "min_period", "max_period")  # Options that a model has.
@@ -121,7 +119,7 @@ def _marks(
     """The marks of each series, in the model's numbers; and its names, with any new ones."""
     if like is None:
         return {}, checked.like.names
-    table: pd.DataFrame = as_marks(like) if is_result(like) else like
+    table: pd.DataFrame = table_of(like)
     check_columns(table)
     owner, series = owners_in(table, checked.recording)
     marks, _, theirs = read_marks(table, checked.recording.clock, owner)
@@ -150,9 +148,7 @@ def _joined(ours: Any, theirs: Any, unnamed: int) -> tuple[Any, np.ndarray]:
     """Our names and then their new ones; and the position of each of theirs among those."""
     if theirs is None:
         return ours, np.array([unnamed])
-    known = {
-        str(name): name for name in (*(() if ours is None else ours.tolist()), *theirs.tolist())
-    }
+    known = {str(name): name for name in (*names_in(ours), *theirs.tolist())}
     both = np.array(list(known.values()))  # Numbers become text among text.
     return both if len(both) > np.size(ours) else ours, np.array(
         [list(known).index(str(x)) for x in theirs]
@@ -196,22 +192,19 @@ def _baselines(
                 stacklevel=4,
             )
     profiler = Profiler(cuts.settings.hold, N_PHASES, cuts.recording.values.shape[-1])
-    most = max(profiler.block // (math.prod(before.shape) if is_shared else 1), MIN_GOOD)
+    every = list(np.ndindex(before.shape))
+    shape, groups = ((), [every]) if is_shared else (before.shape, [[index] for index in every])
+    most = max(profiler.block // len(groups[0]), MIN_GOOD)
     (chosen,) = dask.compute(examined(partial(_chosen, most), cuts, profiler, "run", is_marked))
 
-    groups = (
-        {(): list(np.ndindex(before.shape))}
-        if is_shared
-        else {k: [k] for k in np.ndindex(before.shape)}
-    )
-    found = np.empty(() if is_shared else before.shape, object)
-    for index, members in groups.items():
+    found = np.empty(len(groups), object)
+    for number, members in enumerate(groups):
         baseline = [norm.with_stages(n_stages) for norm in before[members[0]] or []]
         parts = [chosen[k] for k in members if chosen[k]]
-        found[index] = _with_runs(baseline, parts, bool(marked)) if parts else baseline
+        found[number] = _with_runs(baseline, parts, bool(marked)) if parts else baseline
     if not any(chosen.flat):
         warnings.warn("The model finds no run in this data, and stays as it was.", stacklevel=4)
-    return found
+    return found.reshape(shape)
 
 
 def _chosen(most: int, runs: Runs, is_marked: np.ndarray) -> list[Any]:

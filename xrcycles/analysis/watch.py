@@ -18,10 +18,11 @@ from xrcycles.chunked.graphs import field_of, like
 from xrcycles.core.decode.stored import SENSOR
 from xrcycles.core.health.evidence import FIGURES
 from xrcycles.core.health.silence import Heard, heard_in, merged
-from xrcycles.core.samples.pace import elapsed, is_missing
+from xrcycles.core.samples.pace import is_missing, times_since
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.model import models
 from xrcycles.labelled.reading.recording import Recording
+from xrcycles.labelled.result.schema import names_in
 
 SOURCE, FIGURE = "chart_source", "chart_figure"
 CHART_MEANINGS = {
@@ -101,7 +102,7 @@ def _origin(cuts: Cuts, result: xr.Dataset) -> np.generic:
 
 def _charts(found: np.ndarray, cuts: Cuts, sensors: np.ndarray, positions: list[int]) -> xr.Dataset:
     """With a row for each watched sensor, though the data lack it."""
-    stages = () if cuts.names.stages is None else cuts.names.stages
+    stages = names_in(cuts.names.stages)
     labels = [*(f"sensor {x}" for x in sensors), "run", *(f"stage {x}" for x in stages)]
     positions = [*positions, *range(len(sensors), len(labels))]
 
@@ -140,11 +141,6 @@ def _heard_in_block(origin: np.generic, values: np.ndarray, stamps: np.ndarray) 
     for index in np.ndindex(values.shape[:-2]):
         out[(*index, 0)] = heard_in(np.broadcast_to(times, values.shape[:-1])[index], values[index])
     return out
-
-
-def times_since(origin: np.generic, stamps: np.ndarray) -> np.ndarray:
-    row, zero = stamps.reshape(1, -1), np.full(1, origin)
-    return (elapsed(row, zero) if stamps.dtype.kind == "i" else row - zero).reshape(stamps.shape)
 
 
 def _watched(

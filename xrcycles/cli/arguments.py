@@ -25,6 +25,10 @@ def _number_or_text(text: str) -> int | float | str:
     return text
 
 
+def _none_as(value: Any) -> Callable[[str], Any]:
+    return lambda text: value if text.lower() == "none" else text
+
+
 # The options of detect() that are flags of the same name: their types and help.
 OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "method": (
@@ -35,7 +39,7 @@ OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time": (str, "the coordinate or column with the timestamps"),
     "epsilon": (float, "a recurrence is born below this share of the surrogate's range"),
     "delta": (float, "and persists for more than this share"),
-    "scale": (lambda text: None if text.lower() == "none" else text, "range, std, robust or none"),
+    "scale": (_none_as(None), "range, std, robust or none"),
     "reference": (_number_or_text, "the time whose state or phase the boundaries take"),
     "delay": (_number_or_text, "method 2: a duration, such as 500ms or 0.5"),
     "embedding_dim": (int, "method 2: the number of delayed states"),
@@ -74,8 +78,8 @@ KEPT_WITH_MARKS = (
 TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time_unit": (str, "of times that are numbers, such as ms; or of a row, such as 20ms"),
     "time_format": (str, "of the --time column, such as '%%d.%%m.%%Y %%H:%%M'"),
-    "by": (lambda text: False if text.lower() == "none" else text, "the machines' column, or none"),
-    "tag": (lambda text: False if text.lower() == "none" else text, "a long table's, or none"),
+    "by": (_none_as(False), "the machines' column, or none"),
+    "tag": (_none_as(False), "a long table's, or none"),
     "delimiter": (str, "what parts the cells; tab, or ' ' for any run of spaces"),
     "decimal": (str, ". or ,"),
     "header": (int, "the line with the names, from 1; or 0 for none"),

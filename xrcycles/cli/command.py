@@ -79,9 +79,7 @@ def _learn(arguments: argparse.Namespace) -> int:
     others = [arguments.marks] if arguments.marks else []
     paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.update])])
     outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
-    data, options = Inputs(
-        arguments, paths, arguments.update and outputs.load(arguments.update)
-    ).read()
+    data, options = Inputs(arguments, paths, _model(arguments.update)).read()
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         model = api.learn(data, **options).compute()
     if model.period.isnull().all():
@@ -99,7 +97,7 @@ def _learn(arguments: argparse.Namespace) -> int:
 
 def _detect(arguments: argparse.Namespace) -> int:
     paths = _checked_paths(arguments, (*outputs.STORES, *outputs.TABLES))
-    model = outputs.load(arguments.like) if arguments.like else None
+    model = _model(arguments.like)
     inputs = Inputs(arguments, paths, model)
     if arguments.append:
         old = appending.stored(arguments.output)
@@ -136,6 +134,10 @@ def _detect(arguments: argparse.Namespace) -> int:
     return ALARM if alarms and arguments.fail_on_alarm else 0
 
 
+def _model(place: Place | None) -> xr.Dataset | None:
+    return outputs.load(place) if place else None
+
+
 def _print(lines: list[str]) -> None:
     for line in lines:
         print(messages.printable(line), flush=True)
@@ -151,7 +153,7 @@ def _lacks_figures(old: xr.Dataset | None, arguments: argparse.Namespace) -> boo
 def _review(arguments: argparse.Namespace) -> int:
     require("bokeh", "review")
     paths = _checked_paths(arguments, (".html", ".htm"))
-    model = outputs.load(arguments.like) if arguments.like else None
+    model = _model(arguments.like)
     data, options = Inputs(arguments, paths, model).read()
     marks = options["like"] if arguments.marks else None
     choice = Choice(arguments.details, arguments.series, arguments.stretch)

@@ -79,7 +79,9 @@ def quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
     ranked = np.sort(np.moveaxis(values, 1, -1).reshape(-1, values.shape[1]))
     rank = np.multiply.outer(np.maximum(count_known(ranked) - 1, 0), shares)
     below, above = (take_rows(ranked, whole(rank).astype(int)) for whole in (np.floor, np.ceil))
-    return (below + rank % 1 * (above - below)).T.reshape(-1, len(values), *values.shape[2:])
+    return (below + rank % 1 * (above - below)).T.reshape(
+        len(shares), len(values), *values.shape[2:]
+    )
 
 
 def medians(values: np.ndarray) -> np.ndarray:

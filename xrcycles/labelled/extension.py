@@ -103,7 +103,7 @@ def _confidence(result: xr.Dataset, each: Any) -> xr.Variable:
     found = xr.apply_ufunc(
         _recognised,
         each.chunk(-1) if likeness.chunks else each,
-        likeness.chunk({"cycle": -1}) if likeness.chunks else likeness,
+        schema.whole_along(likeness, "cycle"),
         input_core_dims=[["_one"], ["cycle"]],
         dask="parallelized",
         output_dtypes=[float],
@@ -128,7 +128,7 @@ def _recognised(each: np.ndarray, likeness: np.ndarray) -> np.ndarray:
 def _check_names(result: xr.Dataset, model: xr.Dataset) -> schema.Names:
     names = schema.Names.of(result)
     for what, *both in zip(("kinds", "stages"), names, schema.Names.of(model), strict=True):
-        ours, theirs = (np.ravel(() if own is None else own).tolist() for own in both)
+        ours, theirs = map(schema.names_in, both)
         # An update adds names. Kinds that had none are then named by their numbers.
         numbers = [*map(str, range(int(result.n_kinds.max()) or 1))] * (what == "kinds")
         begins_with = [*map(str, ours)] or numbers
@@ -154,8 +154,8 @@ def start_of_last_cycle(result: xr.Dataset, recording: Recording) -> xr.Variable
     times, lengths = result.recurrence_time.variable, result.cycle_length.variable
     pick = xr.apply_ufunc(
         _last_start,
-        times.chunk({"recurrence": -1}) if times.chunks else times,
-        lengths.chunk({"cycle": -1}) if lengths.chunks else lengths,
+        schema.whole_along(times, "recurrence"),
+        schema.whole_along(lengths, "cycle"),
         input_core_dims=[["recurrence"], ["cycle"]],
         dask="parallelized",
         output_dtypes=[times.dtype],

@@ -24,7 +24,7 @@ from xrcycles.core.wording import call, option
 from xrcycles.labelled.marks.owners import owners_in
 from xrcycles.labelled.marks.reading import check_columns, read_marks
 from xrcycles.labelled.marks.teaching import learn_from
-from xrcycles.labelled.marks.writing import as_marks
+from xrcycles.labelled.marks.writing import table_of
 from xrcycles.labelled.model import models
 from xrcycles.labelled.model.model_formats import TODAYS, Format, format_to_store
 from xrcycles.labelled.reading.clock import ticks_in
@@ -69,7 +69,7 @@ def resolved(like: Any, recording: Recording, settings: Settings) -> Like:
             )
         return found
     if settings.like == "marks":
-        return _of_marks(as_marks(like) if is_result(like) else like, recording, settings)
+        return _of_marks(table_of(like), recording, settings)
     if settings.like == "example":
         return _with_found_stages(Like(_example_rows(like, recording)), settings)
     return _with_found_stages(Like(np.zeros((1,) * (len(recording.sizes) + 1))), settings)

@@ -11,7 +11,7 @@ from xrcycles.core.health.verdicts import REASONS
 from xrcycles.labelled.marks.owners import owners_in, series_labels
 from xrcycles.labelled.marks.reading import check_columns, read_marks
 from xrcycles.labelled.reading.recording import Recording
-from xrcycles.labelled.result.schema import Names
+from xrcycles.labelled.result.schema import Names, names_in
 from xrcycles.page.axis import Axis
 
 MOST_RUNS = 20_000  # Of a series. Of more, the page has those in the middle.
@@ -25,7 +25,7 @@ def kind_names(result: xr.Dataset) -> list[str]:
 
 def stage_names(result: xr.Dataset) -> list[str]:
     names = Names.of(result).stages
-    return [x if isinstance(x, str) else f"stage {x}" for x in (() if names is None else names)]
+    return [x if isinstance(x, str) else f"stage {x}" for x in names_in(names)]
 
 
 def shown_cycles(result: xr.Dataset, axis: Axis, stretch: tuple[float, float]) -> np.ndarray:

@@ -80,18 +80,14 @@ def trend(
     for row, *span in zip(
         events.itertuples(), on_axis(clock, start), on_axis(clock, end), strict=True
     ):
-        is_lone = row.event == "odd_runs" and row.n_runs == 1
-        sensor = "" if is_lone or pd.isna(row.sensor) else f": {as_label(row.sensor)}"
-        name = "lone odd run" if is_lone else f"{str(row.event).replace('_', ' ')}{sensor}"
-        style = {
-            "color": COLOURS[str(row.event)],
-            "label": "_" * (name in named) + name,
-            "zorder": 0,
-        }
-        # Lone runs are ticks at the top, to leave room. An edge keeps a brief event in view.
-        artists.append(
-            ax.axvspan(*span, ymin=0.96 * is_lone, alpha=1 if is_lone else 0.25, lw=1, **style)
-        )
+        name, (bottom, alpha) = str(row.event).replace("_", " "), (0.0, 0.25)
+        if row.event == "odd_runs" and row.n_runs == 1:  # These are ticks at the top.
+            name, bottom, alpha = "lone odd run", 0.96, 1.0
+        elif not pd.isna(row.sensor):
+            name += f": {as_label(row.sensor)}"
+        style = {"color": COLOURS[str(row.event)], "label": "_" * (name in named) + name}
+        # Its edge keeps a brief event in view.
+        artists.append(ax.axvspan(*span, ymin=bottom, alpha=alpha, lw=1, zorder=0, **style))
         named.add(name)
     ax.set_ylabel(caption(figure, "value"))
     label_time(ax, clock, result.attrs.get("time", "time"), 6)

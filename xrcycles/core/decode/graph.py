@@ -26,9 +26,8 @@ def transitions(
         same_chain = in_chain[step:] & (layout.chain[step:] == layout.chain[:-step])
         advance[step, step:][same_chain] = skip * (step - 1)
 
-    entry = np.where(
-        in_chain, start + constants.abort_cost, stop if continuous else constants.wait_cost
-    )
+    wait, cut_off = (stop, 0.0) if continuous else (constants.wait_cost, constants.cut_off_cost)
+    entry = np.where(in_chain, start + constants.abort_cost, wait)
     entry[UNKNOWN], entry[STILL] = max(entry[UNKNOWN], constants.unknown_cost), stop
     run_cells = dwell[layout.stay >= 0].sum()
     entry[UNKNOWN] += constants.unknown_run_share * gain * run_cells / len(chains.first)
@@ -47,9 +46,7 @@ def transitions(
         jumps += _leave_out(
             chains.stay_first[stays], chains.stay_last[stays], penalties, entry, exit, constants
         )
-        opening[first : last + 1] = np.minimum(
-            entry[first : last + 1], start + (0 if continuous else constants.cut_off_cost)
-        )
+        opening[first : last + 1] = np.minimum(entry[first : last + 1], start + cut_off)
         entry[first : last + 1] += skip * (first - states[0])
         exit[first : last + 1] += skip * (states[-1] - last)
 

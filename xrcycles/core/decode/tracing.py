@@ -80,7 +80,8 @@ def trace_of(decoded: Decoded, model: Model, runs: Runs, reference: float) -> Tr
     runs.boundary[known], runs.counts[known] = reference, True
     opening = decoded.emitted.of_states(model.chains.first[model.kind_of >= 0])
     distance = viterbi.cell_costs(decoded.features.reshape(len(track.times), -1), opening)
-    intervals, member = intervals_of(decoded, model)
+    restless = lengths.restless(decoded.path.state, decoded.features, track.breaks, model)
+    intervals, member = intervals_of(decoded, model, restless)
     return Trace(
         surrogate_of(track, members, runs, near, distance.min(axis=1), model.constants),
         Runs(*_by_member(runs, track.series[near], members)),
@@ -337,18 +338,20 @@ def _stay_table(model: Model, visits: Visits, times: Times) -> tuple[np.ndarray,
     return tables
 
 
-def intervals_of(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]:
+def intervals_of(
+    decoded: Decoded, model: Model, restless: np.ndarray | bool = False
+) -> tuple[Intervals, np.ndarray]:
     """The logged time, and what of it is neither a run nor a rest; and the member of each interval.
 
-    A brief rest at an unknown level is taken for a stage of unknown work.
+    A brief rest at an unknown level is taken for a stage of unknown work, as are the cells that
+    are `restless`.
     """
     track, state, visits = decoded.track, decoded.path.state, decoded.visits
     depth = np.bincount(visits.start, minlength=len(state) + 1) - np.bincount(
         visits.stop, minlength=len(state) + 1
     )
     is_known = (depth.cumsum()[:-1] > 0) | decoded.left_out
-    is_work = (state == UNKNOWN) | (model.layout.stay[state] >= 0)
-    is_work |= lengths.restless(state, decoded.features, track.breaks, model)
+    is_work = (state == UNKNOWN) | (model.layout.stay[state] >= 0) | restless
     sort = np.where(is_known, 0, np.where(is_work, 2, state == STILL))
     (starts,) = np.nonzero(track.breaks | (sort != quick.roll(sort, 1)))
     lasts = np.append(starts[1:], len(state)) - 1

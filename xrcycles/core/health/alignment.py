@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import medians
+from xrcycles.core.arrays import TINY, medians
 from xrcycles.core.health.profiles import MEAN, SPREAD, evenly, mean_known, without_margins
 from xrcycles.core.jit import inlined, kernel, less, more, read_only
 
@@ -19,6 +19,7 @@ LEAST_TOLL = 0.05  # For a step off the diagonal, as a share of the typical run'
 SHORTFALL = 3.0  # Penalties for each cell by which a path begins or ends off the run's edge.
 WANDER = 0.05  # A level whose variance between runs is this share of that in one is half ignored.
 FARTHEST = 1e3  # Standard deviations. So that every cost is finite, no value counts for more.
+ROUNDING = 1e-12  # Of a value: a smaller difference is an error of the arithmetic.
 PAIRS_AT_A_TIME = 2**19
 
 
@@ -82,11 +83,11 @@ def _weighed(profile: np.ndarray, misses: np.ndarray) -> Typical:
         np.nan_to_num(medians(squares))
         for squares in (mean_known((misses - offset[:, None]) ** 2, 1), offset**2)
     )
-    rounding = (1e-12 * np.nan_to_num(abs(profile[:, MEAN]).max(axis=0))) ** 2 + 1e-150
+    rounding = (ROUNDING * np.nan_to_num(abs(profile[:, MEAN]).max(axis=0))) ** 2 + 1e-150
     signal = np.nan_to_num(profile[:, MEAN].var(axis=0))
     total = signal + noise + rounding
     weight = (signal / (total + WANDER * between)) ** 2 / total
-    weight /= max(float(weight @ total), 1e-30)
+    weight /= max(float(weight @ total), TINY)
     wander = between / (between + WANDER * signal + rounding)
     return Typical(profile, weight, wander, LEAST_TOLL + float(weight @ noise))
 
@@ -94,7 +95,7 @@ def _weighed(profile: np.ndarray, misses: np.ndarray) -> Typical:
 def _scaled(profiles: np.ndarray, typical: Typical, inner: slice) -> np.ndarray:
     """The means over (run, cell, sensor), in the units in which the path is sought."""
     means = profiles[:, :, MEAN] - typical.profile[inner, MEAN].mean(axis=0)
-    offset = mean_known(means if means.shape[1] < len(typical.profile) else means[:, inner], 1)
+    offset = mean_known(without_margins(means, inner.stop - inner.start), 1)
     scaled = (means - typical.wander * offset[:, None]) * np.sqrt(typical.weight)
     return scaled.clip(-FARTHEST, FARTHEST)
 
@@ -105,8 +106,7 @@ def align(runs: np.ndarray, typical: Typical) -> Aligned:
     inner = slice(first := (n_cells - n_phases) // 2, first + n_phases)
     chain = np.nan_to_num(_scaled(typical.profile[None], typical, inner)[0])
     scaled = _scaled(runs, typical, inner)
-    if np.isnan(scaled.sum()):
-        scaled = np.where(np.isnan(scaled), chain[inner], scaled)
+    np.copyto(scaled, chain[inner], where=np.isnan(scaled))
 
     out = Aligned(
         np.zeros(runs.shape), np.zeros((count, n_phases)), np.zeros((count, n_phases), int)
@@ -163,7 +163,7 @@ def _follow(
             share = 1 / visits[phase] if visits[phase] else np.nan
             place[run, phase] *= share
             for channel in range(2):
-                for sensor in range(out.shape[3]):
+                for sensor in range(runs.shape[-1]):
                     out[run, phase, channel, sensor] *= share
 
 
@@ -216,9 +216,9 @@ def _add_pair(
     best, way, to_cell, to_state = 0.0, 0.0, cell, state
     for move in range(4):
         side = 2 * (move & 1) - 1
-        i = less(more(cell + side, 0), len(run) - 1) if move < 2 else cell
-        j = state if move < 2 else less(more(state + side, 0), len(chain) - 1)
-        along, length = 0.0, 1e-300
+        i, j = (cell + side, state) if move < 2 else (cell, state + side)
+        i, j = less(more(i, 0), len(run) - 1), less(more(j, 0), len(chain) - 1)
+        along, length = 0.0, TINY
         for sensor in range(chain.shape[1]):
             miss = scaled[cell, sensor] - chain[state, sensor]
             change = scaled[i, sensor] - chain[j, sensor] - miss

@@ -12,13 +12,21 @@ from xrcycles.core.health.drift import HEADROOM, beyond_drift, drift_rates
 from xrcycles.core.health.profiles import MEAN, evenly, is_logged, without_margins
 from xrcycles.core.health.ranks import Ranked
 from xrcycles.core.health.runs import MIN_GOOD, Runs
-from xrcycles.core.health.traits import LEVEL, TWO_SIDED, Band, Differences, Scales, Traits
+from xrcycles.core.health.traits import (
+    LEAST_RATIO,
+    LEVEL,
+    TWO_SIDED,
+    Band,
+    Differences,
+    Scales,
+    Traits,
+)
 from xrcycles.core.health.usual import Usual, left_out, robust_z
 
-# The least standard deviation of each trait; of a duration, as a share of the usual run; and of the
-# logarithm of a cycle's length.
-LEAST_SCALE = np.array([traits.RESOLUTION, 0.1, 0.1, 0.02, 0.1, 0.1])[:, None]
-LEAST_FOR_RUN, LEAST_FOR_PART, LEAST_FOR_PACE = 0.005, 0.015, 0.1
+# The least standard deviation of each trait. A whole run's spread is the mean of many ratios.
+LEAST_SCALE = np.full((len(traits.TRAITS), 1), LEAST_RATIO)
+LEAST_SCALE[LEVEL], LEAST_SCALE[traits.SCATTER] = traits.RESOLUTION, 0.02
+LEAST_FOR_RUN, LEAST_FOR_PART = 0.005, 0.015  # That of a duration, as a share of the usual run.
 # The duration is one number, and each other part of a score is the largest of many.
 DURATION_WEIGHT = 2.0
 SUSPECT = 6.0  # Where most runs are good, one is left out of the baseline if it is this far out.
@@ -182,7 +190,7 @@ def _least_scales(drift: np.ndarray, resolution: float) -> tuple[np.ndarray, ...
     of_traits = LEAST_SCALE * np.ones(len(drift))
     of_traits[LEVEL] += drift / HEADROOM
     of_timing = np.fmax([LEAST_FOR_RUN] + [LEAST_FOR_PART] * traits.SECTIONS, resolution)
-    return of_traits, of_timing, of_timing[-1], np.array(LEAST_FOR_PACE)
+    return of_traits, of_timing, of_timing[-1], np.array(LEAST_RATIO)
 
 
 def _standing(runs: Runs, cycles: np.ndarray, z: Sequence[np.ndarray], found: Traits) -> Standing:

@@ -36,13 +36,14 @@ class Signal(NamedTuple):
 
     episode: Episode
     place: int
+    is_of_alarms: bool
     z: np.ndarray  # Over all runs: of the chart at that place which is farthest off as it signals.
 
 
 class Cause(NamedTuple):
     runs: np.ndarray  # Those that show it.
     ongoing: bool
-    is_drift: bool
+    event: str
     source: int
     change: float
 
@@ -92,7 +93,7 @@ def causes_of(judged: Judged, false_alarms: float, limit: float) -> Iterator[Cau
     for episode in charts.neighbours(lone):
         runs = np.arange(episode.first, episode.last + 1)
         place = worst[runs[judged.score[runs].argmax()]]
-        yield Cause(runs, episode.ongoing, False, *_leading(judged, runs, [place]))
+        yield Cause(runs, episode.ongoing, "odd_runs", *_leading(judged, runs, [place]))
 
 
 def _signals(judged: Judged, false_alarms: float, limit: float) -> Iterator[Signal]:
@@ -100,13 +101,11 @@ def _signals(judged: Judged, false_alarms: float, limit: float) -> Iterator[Sign
     for place in range(judged.n_sensors + 1):
         own = judged.sources[:, judged.places == place]
         each = (own[..., figures] * signs).reshape(len(own), own.shape[1] * len(CHARTS)).T.copy()
-        episodes = [
-            *charts.series_of(judged.alarm & (own[:, 0, IS_WORST] > 0), false_alarms, limit)
-        ]
-        episodes += [episode for z in each for episode in charts.shifts(z, judged.allowance, limit)]
-        for episode in episodes:
+        series = [*charts.series_of(judged.alarm & (own[:, 0, IS_WORST] > 0), false_alarms, limit)]
+        shifts = [episode for z in each for episode in charts.shifts(z, judged.allowance, limit)]
+        for episode in series + shifts:
             farthest = each[:, episode.first : episode.told + 1].mean(axis=1).argmax()
-            yield Signal(episode, place, each[farthest])
+            yield Signal(episode, place, episode in series, each[farthest])
 
 
 def _are_jumps(score: np.ndarray) -> np.ndarray:
@@ -119,16 +118,18 @@ def _lasting(
     judged: Judged, cluster: _Cluster, runs: np.ndarray, rings: np.ndarray, worst: np.ndarray
 ) -> Cause:
     """It is a drift if most runs do not ring, and those have shifted too."""
-    ongoing = any(signal.episode.ongoing for signal in cluster.signals)
     quiet = runs[~judged.alarm[runs]]
     shift = max(signal.z[quiet].sum() for signal in cluster.signals) / max(len(quiet), 1)
     has_shifted = shift > judged.allowance[runs].mean() and 2 * rings.sum() < len(runs)
     if has_shifted or not rings.any():
-        return Cause(runs, ongoing, True, *_leading(judged, runs, cluster.places))
-    ringing = runs[rings]
+        ongoing = any(signal.episode.ongoing for signal in cluster.signals)
+        return Cause(runs, ongoing, "drift", *_leading(judged, runs, cluster.places))
+    # A faint side effect takes long to show that it is over, and the alarms do not.
+    deciding = [signal for signal in cluster.signals if signal.is_of_alarms] or cluster.signals
+    ongoing, ringing = any(signal.episode.ongoing for signal in deciding), runs[rings]
     shown = np.arange(ringing[0], ringing[-1] + 1) if 2 * len(ringing) >= len(runs) else ringing
     place = int(np.bincount(worst[ringing]).argmax())
-    return Cause(shown, ongoing, False, *_leading(judged, shown, [place]))
+    return Cause(shown, ongoing, "odd_runs", *_leading(judged, shown, [place]))
 
 
 def _leading(judged: Judged, runs: np.ndarray, places: list[int]) -> tuple[int, float]:

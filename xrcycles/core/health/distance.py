@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import medians
-from xrcycles.core.health.alignment import Typical, align, typical_of
+from xrcycles.core.health.alignment import ROUNDING, Typical, align, typical_of
 from xrcycles.core.health.profiles import MEAN, evenly, is_logged, mean_known, without_margins
 from xrcycles.core.health.runs import MIN_GOOD, Runs
 
@@ -31,7 +31,9 @@ def distances(runs: Runs, good: Runs, chosen: np.ndarray) -> np.ndarray:
     judged_as = np.where(counts >= MIN_GOOD, np.arange(len(counts)), counts.argmax())
     for kind in np.unique(judged_as[runs.kind[runs.kind >= 0]]):
         some = evenly(np.flatnonzero(chosen & (good.kind == kind)), runs.profiler.block)
-        if yardstick := _yardstick(good.read(some), runs.profiler.n_phases):
+        profiles = good.read(some)
+        if len(profiles := profiles[is_logged(profiles)]):
+            yardstick = _yardstick(profiles, runs.profiler.n_phases)
             cycles = np.flatnonzero((runs.kind >= 0) & (judged_as[runs.kind] == kind))
             for block, profiles in runs.blocks(cycles):
                 within = without_margins(profiles, runs.profiler.n_phases)
@@ -39,15 +41,13 @@ def distances(runs: Runs, good: Runs, chosen: np.ndarray) -> np.ndarray:
     return out
 
 
-def _yardstick(profiles: np.ndarray, n_phases: int) -> _Yardstick | None:
-    if not len(profiles := profiles[is_logged(profiles)]):
-        return None
+def _yardstick(profiles: np.ndarray, n_phases: int) -> _Yardstick:
     typical, within = typical_of(profiles, n_phases), without_margins(profiles, n_phases)
     usual = medians(_distance(within, typical))
     values = within[:, :, MEAN].reshape(-1, within.shape[-1])
     spread = np.sqrt(mean_known((values - mean_known(values, 0)) ** 2, 0))
     usual = np.maximum(usual, LEAST_USUAL * spread)
-    is_rounding = usual <= 1e-12 * abs(mean_known(values, 0))
+    is_rounding = usual <= ROUNDING * abs(mean_known(values, 0))
     return _Yardstick(typical, np.where(is_rounding, 1, usual))
 
 

@@ -29,18 +29,19 @@ def drift_rates(levels: np.ndarray, number: np.ndarray, wander: np.ndarray) -> n
 def beyond_drift(levels: np.ndarray, number: np.ndarray, rate: np.ndarray) -> np.ndarray:
     """The levels, less what the drift of each sensor with a `rate` explains."""
     levels = levels.copy()
-    if rate.any():
-        _follow(levels, read_only(number.astype(float)), read_only(rate))
+    for sensor in np.flatnonzero(rate):
+        own = levels[:, sensor].copy()
+        _follow(own, read_only(number.astype(float)), float(rate[sensor]))
+        levels[:, sensor] = own
     return levels
 
 
 @kernel
-def _follow(levels: np.ndarray, number: np.ndarray, rate: np.ndarray) -> None:
-    for sensor in range(len(rate)):
-        followed, last = 0.0, -np.inf
-        for run in range(len(levels) if rate[sensor] > 0 else 0):
-            level = levels[run, sensor]
-            if level == level:
-                allowed = rate[sensor] * (number[run] - last)
-                followed += less(more(level - followed, -allowed), allowed)
-                levels[run, sensor], last = level - followed, number[run]
+def _follow(levels: np.ndarray, number: np.ndarray, rate: float) -> None:
+    followed, last = 0.0, -np.inf
+    for run in range(len(levels)):
+        level = levels[run]
+        if level == level:
+            allowed = rate * (number[run] - last)
+            followed += less(more(level - followed, -allowed), allowed)
+            levels[run], last = level - followed, number[run]

@@ -14,7 +14,6 @@ from xrcycles.core.health.silence import Heard
 from xrcycles.core.health.waits import Limits, Timeline, pace_z, stops_in
 
 NO_SENSOR = -1
-USUAL_CHANCE = 0.01  # Stops, or unknown work, are a series if they are far more frequent than this.
 
 
 class Event(NamedTuple):
@@ -35,6 +34,7 @@ class Watched(NamedTuple):
     rows: np.ndarray  # Over the judged runs: their rows of the timeline,
     is_unlike: np.ndarray  # and whether they are other work, if they ring.
     overdue: bool
+    false_alarms: float
     norms: Baseline
     limits: Limits
     heard: list[Heard]  # Of each sensor, then of any, and then of the rows.
@@ -50,10 +50,10 @@ class Watched(NamedTuple):
         return int(np.diff(middles.searchsorted([start, end]))[0])
 
 
-def events_of(watched: Watched, false_alarms: float) -> list[Event]:
+def events_of(watched: Watched) -> list[Event]:
     line = watched.timeline
     is_unknown, events = _unknown_work(watched)
-    events += _of_runs(watched, is_unknown, false_alarms)
+    events += _of_runs(watched, is_unknown)
     events += _of_waits(watched, is_unknown)
     events += _missing_sensors(watched)
     if watched.overdue:
@@ -61,9 +61,9 @@ def events_of(watched: Watched, false_alarms: float) -> list[Event]:
     return sorted(events)
 
 
-def _spells(flags: np.ndarray, limit: float) -> list[Episode]:
-    """Series of flags, and the stretches of those that are in none."""
-    series, lone = list(charts.series_of(flags, USUAL_CHANCE, limit)), flags.copy()
+def _spells(flags: np.ndarray, watched: Watched) -> list[Episode]:
+    """Series of flags, far more frequent than false alarms; and the stretches of the others."""
+    series, lone = list(charts.series_of(flags, watched.false_alarms, watched.limit)), flags.copy()
     for episode in series:
         lone[episode.first : episode.last + 1] = False
     return [*series, *charts.neighbours(lone)]
@@ -90,7 +90,7 @@ def _unknown_work(watched: Watched) -> tuple[np.ndarray, list[Event]]:
         rows = slice(first, last + 1)
         is_unknown[rows] |= 2 * is_unknown[rows].sum() >= last - first
     events, accounted = [], np.zeros(len(works), bool)
-    for first, _, last, ongoing in _spells(is_unknown, watched.limit):
+    for first, _, last, ongoing in _spells(is_unknown, watched):
         rows = slice(first, last + 1)
         if works[rows].any() or is_unlike[rows].sum() >= MIN_GOOD:
             start, stop = np.nanmin(begin[rows]), np.nanmax(end[rows])
@@ -105,18 +105,17 @@ def _unknown_work(watched: Watched) -> tuple[np.ndarray, list[Event]]:
     return accounted, events
 
 
-def _of_runs(watched: Watched, is_unknown: np.ndarray, false_alarms: float) -> Iterator[Event]:
+def _of_runs(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
     line, known = watched.timeline, ~is_unknown[watched.rows]
     *tables, n_sensors = watched.judged
     judged, rows = (
         Judged._make([*(table[known] for table in tables), n_sensors]),
         watched.rows[known],
     )
-    for runs, ongoing, is_drift, source, change in causes_of(judged, false_alarms, watched.limit):
-        name, sensor = (
-            "drift" if is_drift else "odd_runs",
-            source if source < n_sensors else NO_SENSOR,
-        )
+    for runs, ongoing, name, source, change in causes_of(
+        judged, watched.false_alarms, watched.limit
+    ):
+        sensor = source if source < n_sensors else NO_SENSOR
         start, end = line.start[rows[runs[0]]], line.end[rows[runs[-1]]]
         yield Event(start, end, ongoing, name, sensor, len(runs), change)
 
@@ -139,7 +138,7 @@ def _of_waits(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
                 line.end[own[0]], line.until[own[-1]], ongoing, name, NO_SENSOR, len(own), change
             )
 
-    for first, told, last, ongoing in _spells(is_stop, watched.limit):
+    for first, told, last, ongoing in _spells(is_stop, watched):
         # A lone stop is over as soon as anything follows it.
         lasts = ongoing and (told > first or end[last] >= line.until[-1])
         change = np.nanmedian((end - begin)[first : last + 1]) - usual
@@ -156,7 +155,9 @@ def _missing_sensors(watched: Watched) -> Iterator[Event]:
     from_the_start = any_sensor.spans.copy()
     from_the_start[:1, 0] = log.spans.min(initial=np.inf)
     pairs = [(sensor, own, any_sensor) for sensor, own in enumerate(sensors)]
-    pairs.append((0 if len(sensors) == 1 else NO_SENSOR, any_sensor._replace(spans=from_the_start), log))
+    pairs.append(
+        (0 if len(sensors) == 1 else NO_SENSOR, any_sensor._replace(spans=from_the_start), log)
+    )
     for sensor, own, other in pairs:
         for start, end in silence.holes(own, other, longest, runs):
             ongoing, count = end >= other.spans[-1, 1], watched.n_runs(start, end)

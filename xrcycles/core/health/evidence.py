@@ -9,7 +9,7 @@ from xrcycles.core.decode.model import MAX_KINDS
 from xrcycles.core.health.baseline import Baseline, Norm, Standing
 from xrcycles.core.health.charts import allowance_for
 from xrcycles.core.health.runs import Runs
-from xrcycles.core.health.traits import LEVEL, SCATTER, SHAPE, Scales
+from xrcycles.core.health.traits import LEAST_RATIO, LEVEL, SCATTER, SHAPE, Scales
 from xrcycles.core.health.verdicts import TOO_LONG, Verdicts
 
 # The first three are in standard deviations of a long mean. A duration has only a level.
@@ -18,8 +18,6 @@ LEVEL_Z, SPREAD_Z, SHAPE_Z, CHANGE, IS_WORST = range(len(FIGURES))
 # A run is other work if its misfit is so many times the penalty of the alignment, which follows the
 # noise in good runs. One with under this share of the usual length is taken to be aborted.
 UNLIKE, ABORTED = 4.0, 0.6
-# The least standard deviation of a charted spread. Edges half a sample off change it by a fiftieth.
-LEAST_SPREAD = 0.05
 UNKNOWN_NAME = MAX_KINDS  # The kind of a run that is named, but by none of the model's names.
 
 
@@ -64,7 +62,8 @@ def _figures(norm: Norm, standing: Standing, n_sources: int) -> np.ndarray:
     """Over (run, source, figure), up to the change."""
     out, n_sensors = np.zeros((len(standing.cycles), n_sources, IS_WORST)), len(norm.drift)
     charted = (standing.signed / norm.traits.inflation)[:, [LEVEL, SCATTER, SHAPE]]
-    charted[:, SPREAD_Z] *= np.minimum(norm.traits.scale[SCATTER] / LEAST_SPREAD, 1)
+    # A spread is very steady, so edges half a sample off would pass for a drift in it.
+    charted[:, SPREAD_Z] *= np.minimum(norm.traits.scale[SCATTER] / LEAST_RATIO, 1)
     out[:, :n_sensors, :CHANGE] = charted.swapaxes(1, 2)
     out[:, :n_sensors, CHANGE] = standing.found.means - norm.means
 

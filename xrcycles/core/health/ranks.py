@@ -26,7 +26,9 @@ class Ranked(NamedTuple):
     def of(cls, sample: np.ndarray) -> "Ranked":
         """NaN is left out."""
         values = np.sort(sample[~np.isnan(sample)])[::-1]
-        return cls(values, np.arange(1, len(values) + 1)).thinned()
+        spread = np.round(len(values) ** np.linspace(0, 1, RANKS)).astype(int)
+        ranks = np.maximum(np.arange(1, RANKS + 1), spread)[: len(values)]
+        return cls(values[ranks - 1], ranks)
 
     @classmethod
     def merged(cls, each: Sequence["Ranked"]) -> "Ranked":
@@ -41,13 +43,6 @@ class Ranked(NamedTuple):
 
     def at(self, ranks: np.ndarray) -> np.ndarray:
         return np.interp(ranks, self.ranks, self.values)
-
-    def thinned(self) -> "Ranked":
-        if self.size <= RANKS:
-            return self
-        later = np.geomspace(RANKS // 2, self.size, RANKS // 2 + 1).round()
-        ranks = np.union1d(np.arange(1, RANKS // 2), later)
-        return Ranked(self.at(ranks), ranks)
 
     def chance(self, values: np.ndarray) -> np.ndarray:
         """That a new value is at least each of these."""

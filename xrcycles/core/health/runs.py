@@ -60,7 +60,5 @@ class Runs(NamedTuple):
         for first in range(0, len(cycles), self.profiler.block):
             block = cycles[first : first + self.profiler.block]
             profiles = self.read(block)
-            if (logged := is_logged(profiles)).all():
-                yield block, profiles
-            elif logged.any():
+            if (logged := is_logged(profiles)).any():
                 yield block[logged], profiles[logged]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xrcycles.core.arrays import medians, running_total
+from xrcycles.core.cells.glitches import SAMPLED_ROWS
 from xrcycles.core.health.profiles import evenly
 
 SILENT_STEPS = 10  # A sensor is silent when so many of its usual steps pass without a value.
-SAMPLED_STEPS = 1000  # That tell the usual one.
 
 
 class Heard(NamedTuple):
@@ -22,7 +22,7 @@ class Heard(NamedTuple):
     def at(cls, times: np.ndarray) -> "Heard":
         """The times are in order."""
         steps = np.diff(times)
-        some = evenly(steps, SAMPLED_STEPS)
+        some = evenly(steps, SAMPLED_ROWS)
         step = float(medians(some[some > 0]))
         (breaks,) = np.nonzero(~(steps <= SILENT_STEPS * step))
         first, last = np.append(times[:1], times[breaks + 1]), np.append(times[breaks], times[-1:])
@@ -59,14 +59,15 @@ def merged(spans: np.ndarray, reach: float) -> np.ndarray:
 
 def time_until(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
     """How much of the spans, which are in order and apart, lies before each of the times."""
-    totals = running_total(spans[:, 1] - spans[:, 0]).repeat(2)
-    return np.interp(times, np.append(spans[:1, 0], spans) if len(spans) else [0], totals[:-1])
+    begun = spans[:, 0].searchsorted(times, "right")
+    still_to_come = np.append(-np.inf, spans[:, 1])[begun] - times
+    return running_total(spans[:, 1] - spans[:, 0])[begun] - np.fmax(still_to_come, 0)
 
 
 def holes(own: Heard, log: Heard, longest: float, runs: np.ndarray) -> np.ndarray:
     """Where the `log` goes on without its `own` values, for over `longest` or a whole run."""
-    ends = log.spans.min(initial=np.inf), log.spans.max(initial=-np.inf)
-    spans = np.concatenate([ends[:1], own.spans.ravel(), ends[1:]]).reshape(-1, 2)
+    ends = log.spans.ravel()
+    spans = np.concatenate([ends[:1], own.spans.ravel(), ends[-1:]]).reshape(-1, 2)
     logged = np.diff(time_until(log.spans, spans))[:, 0]
     has_run = runs[:, 1].searchsorted(spans[:, 1], "right") > runs[:, 0].searchsorted(spans[:, 0])
     is_silent = logged > np.nan_to_num(SILENT_STEPS * own.step)

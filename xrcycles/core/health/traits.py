@@ -29,6 +29,7 @@ SECTIONS = 8  # Of a run. The time that it spends in each tells where it lingere
 WINDOW = 1 / 13  # Of a run: the width of a bump or a burst.
 RESOLUTION = 1e-3  # Of a sensor's variation in a run. A smaller difference is none.
 MISTIMED = 0.1  # In cells: how far off the path may be, which counts where a sensor is steep.
+LEAST_RATIO = 0.1  # Sizes are compared as ratios, and those that differ by less are much the same.
 LEAST_SPIKE = 0.1  # Of a sensor's variation in a run. A smaller detour counts for little.
 POOLED = 0.05  # Each phase has at least this share of the mean variance, and more if runs are few.
 
@@ -89,7 +90,7 @@ class Scales(NamedTuple):
         quiet = 0.3 * spread + RESOLUTION * unit
         # A step within a cell is a spread, which the next run may have in the next cell.
         of_steps = np.log1p(slope / (expected[:, SPREAD] + quiet)) / 2
-        least = [(MISTIMED * slope / unit) ** 2 + RESOLUTION**2, of_steps**2 + 0.01]
+        least = [(MISTIMED * slope / unit) ** 2 + RESOLUTION**2, of_steps**2 + LEAST_RATIO**2]
         detour = maximum_filter1d(_detours(typical.profile[None])[0], int(WINDOW * n_phases) + 1, 0)
         return cls(expected, unit, quiet, np.stack(least, axis=1), detour)
 
@@ -160,8 +161,8 @@ def traits_of(found: Differences, band: Band, scales: Scales, in_band: np.ndarra
         read_only(in_band), int(WINDOW * n_phases / 2), np.empty((n_phases + 2, 2 * n_sensors)),
         figures,
     )  # fmt: skip
-    squares, largest, phase = figures.reshape(count, 3, 2, n_sensors).swapaxes(0, 1)
-    shape, largest = np.log(np.sqrt(squares[:, MEAN]) + 0.1), np.log(largest + 0.1)
+    squares, largest, phase = figures.reshape(*figures.shape[:2], 2, n_sensors).swapaxes(0, 1)
+    shape, largest = (np.log(z + LEAST_RATIO) for z in (np.sqrt(squares[:, MEAN]), largest))
     level, spread = found.offset[:, MEAN], found.offset[:, SPREAD]
     bump, burst = largest[:, MEAN], largest[:, SPREAD]
     values = np.stack([level, shape, bump, spread, burst, found.spike], axis=1)
@@ -201,9 +202,10 @@ def _standardise(
     n_phases, columns = mean.shape
     pooled, window = z[n_phases], z[n_phases + 1]
     for run in range(len(rest)):
-        part = count / (count - 1) ** 2 if in_band[run] else 0.0
-        stretch = count / (count - 1) if in_band[run] else 1.0
-        widen = (count - 1) / (count - 2) if in_band[run] else 1.0
+        part, stretch, widen = 0.0, 1.0, 1.0
+        if in_band[run]:
+            stretch, widen = count / (count - 1), (count - 1) / (count - 2)
+            part = stretch / (count - 1)
         for k in range(columns):
             pooled[k] = window[k] = 0.0
         for phase in range(n_phases):

@@ -26,8 +26,6 @@ class Usual(NamedTuple):
 
 def robust_z(values: np.ndarray, members: np.ndarray, least: np.ndarray | float) -> np.ndarray:
     """By the median absolute deviation, which up to half of the values cannot move."""
-    if not values.size:
-        return values
     miss = abs(values - medians(values[members]))
     scale = np.hypot(MAD_TO_DEVIATION * medians(miss[members]), least)
     return np.nan_to_num(miss / scale)
@@ -52,8 +50,6 @@ def left_out(
 
 def _robust(values: np.ndarray, least: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """The median, and the standard deviation that four fifths of the values around it imply."""
-    if not values.size:
-        return np.zeros(values.shape[1:]), np.ones(values.shape[1:])
     centre = medians(values)
     return centre, np.hypot(quantiles(abs(values - centre)[None], [0.8])[0, 0] / 1.28, least)
 

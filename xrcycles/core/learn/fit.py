@@ -57,8 +57,6 @@ class Fit(NamedTuple):
     def of_found_kinds(self) -> "Fit":
         """Without the kinds of which it finds no run, but for the first."""
         kinds = quick.unique(np.append(self.found.kind, 0))
-        if len(kinds) == len(self.model.kind_of):
-            return self
         kept, states = of_chains(self.model, kinds)
         kept = replace(kept, kind_of=np.arange(len(kinds)), shape=kept.shape[kinds])
         marks = self.marks.take(quick.isin(self.marks.kind, kinds))

@@ -9,7 +9,7 @@ import numpy as np
 
 from xrcycles.core import quick
 from xrcycles.core.decode.model import NO_KIND, NO_STAGE
-from xrcycles.core.samples.pace import elapsed
+from xrcycles.core.samples.pace import times_since
 
 MAX_MARKED = 48  # Runs of a kind that are taught. Further ones are found like any other.
 LONGEST_DENIED = 8  # Times the longest marked run: the most that is taught of one piece of no run.
@@ -66,10 +66,7 @@ class Marks(NamedTuple):
 
     def since(self, origin: np.generic) -> "Marks":
         """With stamps turned into times that count from this one."""
-        stamps = np.array([self.start, self.end])
-        start, end = (
-            elapsed(stamps, np.full(2, origin)) if stamps.dtype.kind == "i" else stamps - origin
-        )
+        start, end = times_since(origin, np.array([self.start, self.end]))
         return self._replace(start=start, end=end)
 
     def runs(self) -> "Marks":

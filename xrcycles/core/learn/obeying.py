@@ -177,8 +177,10 @@ def _with_stays(runs: Runs, marks: Marks, mark: np.ndarray) -> Runs:
 
     room = max(slot.max(initial=-1) + 1, len(runs.stay_stage))
     tables = []
-    for found, given, padding in zip(
-        runs[-3:], stays[-3:], (NO_STAGE, np.nan, np.nan), strict=True
+    for found, given, padding in (
+        (runs.stay_stage, stays.stage, NO_STAGE),
+        (runs.stay_start, stays.start, np.nan),
+        (runs.stay_end, stays.end, np.nan),
     ):
         table = np.full((room, len(mark)), padding, found.dtype)
         table[: len(found)] = found

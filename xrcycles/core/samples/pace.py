@@ -65,6 +65,12 @@ def _subtract(stamps: np.ndarray, origin: np.ndarray, times: np.ndarray) -> None
             out[i] = np.nan if ticks[i] == NAT else time
 
 
+def times_since(origin: np.generic, stamps: np.ndarray) -> np.ndarray:
+    """Stamps of any shape as times that count from one."""
+    row, zero = stamps.reshape(1, -1), np.full(1, origin)
+    return (elapsed(row, zero) if stamps.dtype.kind == "i" else row - zero).reshape(stamps.shape)
+
+
 def increasing(times: np.ndarray) -> bool:
     """Whether every row is finite and strictly increasing."""
     are_finite = np.isfinite(times[:, :1]).all() and np.isfinite(times[:, -1:]).all()
@@ -159,9 +165,11 @@ def judge_pace(census: np.ndarray, settings: Settings) -> Pace:
     # A steady clock with samples missing keeps its own step, if that is not much finer.
     base = np.arange(len(census)), (count > 0).argmax(axis=1)
     steady = (longest[base] <= least * (1 + EVEN)) & (count[base] >= 0.1 * steps)
-    finest = mean / (np.clip(GRID_POINTS / steps, FINER, DENSEST) if settings.hold else FINER)
+    finest, unsteady = mean / FINER, mean
+    if settings.hold:
+        finest = unsteady = mean / np.clip(GRID_POINTS / steps, FINER, DENSEST)
     step = total[base] / np.maximum(count[base], 1)
-    step = np.where(steady & (step >= finest), step, finest if settings.hold else mean)
+    step = np.where(steady & (step >= finest), step, unsteady)
     return Pace(gap, np.where(even, mean, step), covered, even)
 
 
@@ -178,7 +186,7 @@ def _outage_threshold(
     following = np.full_like(shortest, np.inf)
     following[:, :-1] = np.minimum.accumulate(shortest[:, :0:-1], axis=1)[:, ::-1]
     jumps = usual & (following > JUMP * so_far)
-    if settings.hold:
-        jumps &= beyond <= HELD_OUTAGES
-    far = (HELD_FAR if settings.hold else FAR) * so_far[rows, usual.argmax(axis=1)]
+    most_outages, far = (HELD_OUTAGES, HELD_FAR) if settings.hold else (np.inf, FAR)
+    jumps &= beyond <= most_outages
+    far = far * so_far[rows, usual.argmax(axis=1)]
     return np.minimum(JUMP * so_far[rows, jumps.argmax(axis=1)], far)

@@ -39,8 +39,6 @@ FEW_CYCLES = 5
 EXACT_R2, EXACT_SHARE = 0.99, 0.15
 # In cycles: details coarser than this are drift, and save nothing.
 COARSEST_DETAIL = 0.75
-# In cycles: the coarsest details that are compared.
-COARSEST = 8
 # What an envelope counts for in the log-likelihood ratio and in the coverage, as it also repeats at
 # half the period of a wave.
 ENVELOPE_WEIGHT, ENVELOPE_COVERAGE = 0.75, 0.5
@@ -80,7 +78,7 @@ def judge(cells: Cells, path: np.ndarray, phases: int, learner: Learner, sized: 
         predicted, n_cycles = prediction.mean_cycle(values, phase, active, phases)
         n_sizes = prediction.resize(values, predicted, phase // phases) if sized else 0
         cycles = max(float(n_cycles), 1.0)
-        longest = min(max(phases, len(path) / cycles) * COARSEST, len(path) / 4)
+        longest = len(path) / 4
         r2, *figures = compare_octaves(values, predicted, moving, GAIN_CYCLES * phases, longest)
         scale = 2.0 ** np.arange(len(r2))[:, None]
         resolved = quick.clip(scale * (2 * cells.width / learner.resolution) - 1, 0, 1)

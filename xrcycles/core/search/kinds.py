@@ -28,8 +28,6 @@ BUMPS = 10
 SMOOTHING = softmax(-((BUMPS * (PHASE - centres(BUMPS)[:, None])) ** 2), axis=1)
 # Its levels are these quantiles, which no change of pace within it changes.
 LEVELS = np.linspace(0.02, 0.98, 7).tolist()
-# The least weight of a sensor. One that does not repeat may still move in a rare kind.
-LEAST_WEIGHT = 0.3
 # The most groups to begin with.
 PIECES = 24
 # Two kinds of half of the runs each differ by this share of a run's size, or by twice this share of
@@ -62,7 +60,7 @@ def with_kinds(signal: Signal, rough: Rough) -> tuple[Rough, np.ndarray]:
 def _points(signal: Signal, rough: Rough) -> np.ndarray:
     """Over (run, coordinate), scaled so that a usual run has size 1. The last one is duration."""
     start, end = rough.runs.start, rough.runs.end
-    weight = np.maximum(rough.trust, LEAST_WEIGHT)
+    weight = rough.trust
     channels = _read(signal, start, end, POINTS)
     if rough.continuous:
         channels[:, :, 0] -= channels[:, :, 0].mean(axis=1, keepdims=True)

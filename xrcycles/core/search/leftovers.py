@@ -31,8 +31,6 @@ MAX_VALUES = 2**22
 CONVINCING = 100
 # Runs that are this many times shorter than the known ones are details of other work.
 DETAIL = 30
-# Further runs replace the overlong ones that hold them only if they are this many times as many.
-REPLACING = 3
 
 
 def search(series: Series, settings: Settings) -> Iterator[Found]:
@@ -59,8 +57,6 @@ def with_further_runs(series: Series, rough: Rough, settings: Settings) -> Rough
         holds_others = quick.isin(
             np.arange(len(rough.runs.run)), rough.runs.holding(further.runs.middle)
         )
-        if len(further.runs.run) < REPLACING * holds_others.sum():
-            break
         known_waits = rough.waits.take(rough.unexplained.holding(rough.waits.middle) < 0)
         rough = rough._replace(
             runs=rough.runs.take(~holds_others).beside(further.runs),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xrcycles.core.arrays import lower_quantile
+from xrcycles.core.arrays import TINY, lower_quantile
 from xrcycles.core.cells.grid import Cells, Grid
 from xrcycles.core.diagram.cliff import CLEAR_SCORE, FLOORS, Cliff, find_cliffs, log_level
 from xrcycles.core.diagram.persistence import diagrams
@@ -159,7 +159,7 @@ def _dwellings(means: np.ndarray) -> Iterator[np.ndarray]:
     states = means[:, :: means.shape[1] // 128 + 1].T
     squares = np.sum(states**2, axis=1)
     apart = squares[:, None] + squares - 2 * states @ states.T
-    radius = DWELLING_RADIUS**2 * apart.mean() + 1e-12
+    radius = DWELLING_RADIUS**2 * apart.mean() + TINY
     near, left = apart <= radius, np.ones(len(states))
     for _ in range(DWELLINGS):
         mode = np.argmax(near @ left * left)

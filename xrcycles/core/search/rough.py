@@ -18,8 +18,6 @@ from xrcycles.core.settings import Settings
 
 # What departs from rest by less than this share of the mean cycle's swing is no other work.
 OTHER_WORK = 0.3
-# A run that takes this many times the usual one may be a stretch of other work.
-SUSPECT = 6
 
 
 class Rough(NamedTuple):
@@ -100,8 +98,6 @@ def _unexplained(
     alignment: Alignment, pauses: Pauses, start: np.ndarray, stop: np.ndarray
 ) -> Marks:
     """The stretches between these runs that have room for two cycles, and work for two runs."""
-    is_usual = stop - start <= SUSPECT * quick.median(stop - start)
-    start, stop = start[is_usual], stop[is_usual]
     walls = np.flatnonzero(alignment.cells.cuts) * alignment.parts
     is_free = np.ones(len(alignment.fine) + 1, bool)
     for first, after in zip(start, stop, strict=True):

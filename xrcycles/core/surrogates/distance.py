@@ -89,8 +89,8 @@ def _distances(
 ) -> None:
     n, (count, m) = out.shape[1], state.shape[1:]
     # A pass covers one sensor of many samples, or all sensors of a few: whatever is contiguous.
-    width = 1 if by_sensor else m
-    rows = max(1, min((2 if by_sensor else 1) * BLOCK // width // 4 * 4, n))
+    width, block = (1, 2 * BLOCK) if by_sensor else (m, BLOCK)
+    rows = max(1, min(block // width // 4 * 4, n))
     terms, read = np.empty(rows * width), np.empty(rows * width + VECTOR)
     targets, factors = np.empty((count, rows * width)), np.empty(rows * width)
     left, part = np.empty((count, rows), np.int64), np.empty((count, rows))

@@ -238,10 +238,11 @@ def _lay_out(
         for i in range(len(t)):
             last = i == len(t) - 1
             if last or (anchor[row] and t[i + 1] - t[i] > max(gap[row], anchor[row] * h)):
-                points = int((t[i] - start) / h + ON_GRID) + 1 + (0 if last else anchor[row])
+                spare, following = (0, t[i]) if last else (anchor[row], t[i + 1])
+                points = int((t[i] - start) / h + ON_GRID) + 1 + spare
                 for k in range(min(points, grid.shape[1])):
                     grid[row, n + k] = start + k * h
-                start, n = t[i if last else i + 1], n + points
+                start, n = following, n + points
         longest = max(longest, n)
     return longest
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xrcycles.core.jit import inlined, prefetch, unsigned
+from xrcycles.core.jit import inlined, more, prefetch, unsigned
 from xrcycles.core.lanes import LANES, SINGLE_LANES
 
 VECTOR = SINGLE_LANES  # Values that a vectorised loop takes in one turn, at the most.
@@ -88,8 +88,8 @@ def add_terms(
 def _added(so_far: float, change: float, norm: float) -> float:
     """A dead sensor's NaN fails the comparison, and so adds nothing."""
     if norm == 2:
-        return so_far + (change * change if change * change > 0 else 0.0)
-    size = abs(change) if abs(change) > 0 else 0.0
+        return so_far + more(change * change, 0.0)
+    size = more(abs(change), 0.0)
     return max(so_far, size) if norm == np.inf else so_far + (size if norm == 1 else size**norm)
 
 

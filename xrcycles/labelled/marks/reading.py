@@ -14,7 +14,7 @@ from xrcycles.labelled.marks.times import is_blank, lengths_of, refusal, ticks_o
 from xrcycles.labelled.reading.clock import Clock, is_number
 from xrcycles.labelled.reading.layout import listed
 from xrcycles.labelled.reading.sensors import as_text
-from xrcycles.labelled.result.schema import Names
+from xrcycles.labelled.result.schema import Names, names_in
 
 MAX_STAGES = 256
 FORMULA = ("=", "+", "-", "@", "\t", "\r")  # A spreadsheet runs text that starts with one of these.
@@ -105,7 +105,7 @@ def check_counts(names: Names) -> None:
 def _warn_of_lookalikes(names: Names) -> None:
     for own, what in zip(names, ("kinds", "stages"), strict=True):
         spellings: dict[str, list[str]] = {}
-        for name in map(str, () if own is None else own):
+        for name in map(str, names_in(own)):
             letters = unicodedata.normalize("NFKD", name.casefold())
             plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
             spellings.setdefault(plain, []).append(name)

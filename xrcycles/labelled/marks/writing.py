@@ -73,6 +73,11 @@ def as_marks(result: xr.Dataset) -> pd.DataFrame:
     return table.drop(columns="kind") if names.kinds is None and (result.kind <= 0).all() else table
 
 
+def table_of(marks: pd.DataFrame | xr.Dataset) -> pd.DataFrame:
+    """Marks as they may be given: as a table, or as a result."""
+    return as_marks(marks) if isinstance(marks, xr.Dataset) else marks
+
+
 def in_memory(result: xr.Dataset) -> xr.Dataset:
     result = check_result(result, "recurrence_time", "cycle_length", "status")
     result = trimmed(result) if result.cycle_length.chunks else result

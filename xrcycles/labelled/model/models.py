@@ -1,6 +1,6 @@
 """Models as a Dataset, and back."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,11 +15,11 @@ from xrcycles.core.decode.constants import Constants
 from xrcycles.core.decode.decoder import Decoder
 from xrcycles.core.decode.features import FEATURES
 from xrcycles.core.decode.model import SHAPE_PHASES
-from xrcycles.core.decode.stored import PARTS, SENSOR, damaged
+from xrcycles.core.decode.stored import PARTS, SENSOR, Part, damaged
 from xrcycles.core.health.stored import OTHER
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.model.model_formats import MODEL_VERSION, NEW_IN_FORMAT_4, Format, format_of
-from xrcycles.labelled.reading.clock import ticks_in
+from xrcycles.labelled.reading.clock import Clock, ticks_in
 from xrcycles.labelled.reading.recording import Recording, selected_like
 from xrcycles.labelled.reading.sensors import as_text, positions_among, sensor_labels
 from xrcycles.labelled.result import schema
@@ -55,14 +55,7 @@ def build(
     sizes |= {} if isinstance(models, Array) else _sizes_of(models, form)
     for name, part in form.parts.items():
         values = field_of(models, partial(_part_of, name), *(sizes[dim] for dim in part.dims))
-        attrs = {"long_name": part.meaning} | (
-            schema.length_attrs(clock) if part.is_duration else {}
-        )
-        model[name] = (
-            (*dims, *part.dims),
-            clock.lengths(values) if part.is_duration else values,
-            attrs,
-        )
+        model[name] = variable_of(part, values, dims, clock)
     model["n_kinds"] = model.kind_shape[..., 0, 0, 0].notnull().astype(np.int64).sum("kind")
     model.n_kinds.attrs = {"long_name": "number of kinds"}
 
@@ -104,6 +97,16 @@ def build(
         .assign_attrs(version=__version__, format_version=form.version)
     )
     return model if isinstance(models, Array) else schema.without_spare_stages(model)
+
+
+def variable_of(
+    part: Part, values: Any, series_dims: Sequence[Hashable], clock: Clock
+) -> xr.Variable:
+    """Durations come in ticks, and are stored in the unit of a result's."""
+    attrs = {"long_name": part.meaning}
+    if part.is_duration:
+        values, attrs = clock.lengths(values), attrs | schema.length_attrs(clock)
+    return xr.Variable((*series_dims, *part.dims), values, attrs)
 
 
 def _sizes_of(decoders: np.ndarray, form: Format) -> dict[str, int]:

@@ -31,7 +31,7 @@ def joined(old: xr.Dataset, new: xr.Dataset, max_pairs: int) -> xr.Dataset:
         part = part.rename({dim: prefix + dim for dim in sizes})
         for name, entry in entries.items():
             variable, dims = part[name].variable, [prefix + dim for dim in entry.dims[::-1]]
-            inputs.append(variable.chunk(dict.fromkeys(dims, -1)) if variable.chunks else variable)
+            inputs.append(schema.whole_along(variable, *dims))
             core.append(dims)
     outputs = xr.apply_ufunc(
         _join_each,

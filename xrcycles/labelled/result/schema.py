@@ -111,6 +111,16 @@ class Names(NamedTuple):
         return {*self.coords, *(() if self.stages is None else RESERVED_BY_STAGES)}
 
 
+def names_in(names: np.ndarray | None) -> list[Any]:
+    """Those of the kinds or of the stages, of which there may be none."""
+    return [] if names is None else names.tolist()
+
+
+def whole_along(values: Any, *dims: Hashable) -> Any:
+    """A Variable or a DataArray, in one chunk along these dimensions if it is lazy."""
+    return values.chunk(dict.fromkeys(dims, -1)) if values.chunks else values
+
+
 def check_stages(result: xr.Dataset) -> xr.Dataset:
     if Names.of(result).stages is None:
         raise ValueError(
