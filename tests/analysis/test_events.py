@@ -86,12 +86,13 @@ def test_wear_that_shows_in_two_sensors_and_grows_into_alarms_is_one_event(model
     assert lasting(events_by(log, model)).ongoing.tolist() == [True]
 
 
-def test_a_second_fault_is_not_hidden_by_one_that_lasts(model):
+@pytest.mark.parametrize(("first", "second"), [(0.1, 0.2), (0.1, 0.08)])
+def test_a_second_fault_is_not_hidden_by_one_that_lasts(model, first, second):
     def alter(k, run):
-        return run * [1 + 0.2 * (k >= 100), 1 + 0.1 * (k >= 20)]
+        return run * [1 + second * (k >= 100), 1 + first * (k >= 20)]
 
     found = lasting(events_by(oven(0, 140, alter)[0], model))
-    assert found.sensor.tolist() == ["fan", "power"]
+    assert found.sensor.tolist() == ["fan", "power"] and set(found.event) == {"odd_runs"}
     np.testing.assert_allclose(found.n_runs, [120, 40], atol=1)
 
 
@@ -119,6 +120,18 @@ def test_a_slower_stage_has_no_sensor(model):
 def test_another_product_is_one_event(model, runs):
     found = events_by(oven(1, 90, trays(runs))[0], model)
     assert kinds_of(found) == [["unknown_work", runs.stop == 90]]
+
+
+def test_another_recipe_is_unknown_work_and_aborted_runs_are_not(model):
+    def moulding(**options):
+        signal = xrcycles.datasets.injection_molding(rate=5, wait=20, **options).signal
+        return signal.to_dataset("sensor")
+
+    learned = moulding(sections=["I.2"] * 8).cycles.learn()
+    found = events_by(moulding(sections=["I.2"] * 3, products=3, seed=1), learned)
+    assert kinds_of(found) == [["unknown_work", True]]
+    aborted, _ = oven(0, 50, lambda k, run: run[: 45 if 20 <= k < 30 else None])
+    assert kinds_of(events_by(aborted, model)) == [["odd_runs", False]]
 
 
 def test_short_cycling_is_one_event():

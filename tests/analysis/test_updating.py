@@ -187,3 +187,8 @@ def test_what_cannot_be_updated_is_refused(model, options, message):
     log = oven(0, 10)[0].drop_vars(options.pop("drop", []))
     with pytest.raises((TypeError, ValueError), match=message):
         log.cycles.learn(**options)
+
+
+def test_unknown_work_that_does_not_repeat_is_warned_of(model):
+    with pytest.warns(UserWarning, match="no kind of 3 or more runs"):
+        assert oven(0, 30, trays([12]))[0].cycles.learn(update=model).n_kinds == 1

@@ -36,7 +36,7 @@ def appending(days, output):
         for day in range(days):
             write_day(day, f"logs/{day}.csv")
         seconds("learn", "logs/0.csv", "logs/1.csv", "-o", "model.nc")
-        job = "detect", "logs", "--like", "model.nc", "--append", "--check", "-o", output
+        job = "detect", "logs", "--like=model.nc", "--append", "--events=events.csv", "-o", output
         first, later = seconds(*job), []
         for day in range(days, days + NEW_DAYS):
             write_day(day, f"logs/{day}.csv")

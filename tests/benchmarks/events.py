@@ -9,7 +9,7 @@ import pandas as pd
 import xrcycles
 from tests.benchmarks import scores
 from tests.benchmarks.report import row, table
-from tests.oven import SCATTER, oven, scaled
+from tests.oven import SCATTER, events_by, lasting, oven, rings, scaled
 from xrcycles.datasets import injection_molding
 
 MONTHS, RUNS_A_MONTH, FEWEST_RUNS = 16, 3000, 60
@@ -84,6 +84,29 @@ def delays():
         row(shift, learned, *np.quantile(each, [0.5, 0.9]).round().astype(int))
 
 
+def daily_updates():
+    """A year of 80 runs a day. The wear is a gain in the power, in deviations at the year's end."""
+    columns = (
+        "size, times",
+        "boundaries moved, s",
+        "alarms of the first days, %",
+        "of the last",
+        "told",
+    )
+    table("A year of daily updates", "wear", *columns)
+    for wear in (0, 2, 10):
+        model = first = oven(1000, 300)[0].cycles.learn()
+        for day in range(365):
+            worn = scaled(1 + wear * SCATTER * day / 364)
+            model = oven(day, 80, worn)[0].cycles.learn(update=model)
+        fresh, last = oven(2000, 2000)[0], oven(2001, 2000, worn)[0]
+        starts = (fresh.cycles.detect(like=own).recurrence_time for own in (first, model))
+        moved = float(abs(np.subtract(*starts)).max() / np.timedelta64(1, "s"))
+        rates = (100 * rings(log, model).mean() for log in (fresh, last))
+        told = ", ".join(lasting(events_by(last, model)).event)
+        row(wear, model.nbytes / first.nbytes, moved, *rates, told)
+
+
 def real_recordings():
     """The good runs of the first half are the baseline for those of the second."""
     table("Real recordings", "recording", "runs watched", "lone", "others", "which")
@@ -122,4 +145,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     real_recordings()
     delays()
+    daily_updates()
     good_months()

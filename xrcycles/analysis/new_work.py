@@ -118,6 +118,12 @@ def from_search(
         is_new = (counts >= MIN_GOOD) & (np.bincount(runs.kind, last > first) < RARE * counts)
         if is_new.any():
             break
+    else:
+        warnings.warn(
+            f"Some of the work is unknown, and no kind of {MIN_GOOD} or more runs was found in "
+            "it, so it is not learned. Mark a run of it, or mark it as no run.",
+            stacklevel=5,
+        )
     new = runs._replace(kind=(n_kinds + is_new.cumsum() - 1)[runs.kind]).take(is_new[runs.kind])
     return _apart(index, new, known)
 

@@ -9,11 +9,13 @@ import numpy as np
 from xrcycles.core.health import charts
 from xrcycles.core.health.charts import WINSORISED, Episode
 from xrcycles.core.health.evidence import CHANGE, IS_WORST, LEVEL_Z, SHAPE_Z, SPREAD_Z
+from xrcycles.core.health.learning import RARE
 
 # A level or a spread may shift either way. A shape cannot become too much like the good ones.
 CHARTS = (LEVEL_Z, 1), (LEVEL_Z, -1), (SPREAD_Z, 1), (SPREAD_Z, -1), (SHAPE_Z, 1)
 # A signal is of an earlier cause if its mean since that began is this share of its own.
 SHARED = 0.25
+PLAIN = 2 * WINSORISED  # Standard deviations by which no good run is off.
 
 
 class Judged(NamedTuple):
@@ -64,12 +66,14 @@ class _Cluster:
         return [signal.place for signal in self.signals]
 
     def explains(self, signal: Signal) -> bool:
-        """Whether a signal began with this, or has been building up since."""
+        """Whether a signal began with this, has built up since, or has shown in it before."""
         first, told = signal.episode[:2]
         since, own = (
             signal.z[start : told + 1].mean() for start in (min(self.first, first), first)
         )
-        return first <= self.last + 1 and since >= SHARED * own
+        like_it = np.sum(signal.z[self.first : first] > max(own / 2, PLAIN))
+        is_no_news = since >= SHARED * own or like_it > RARE * (first - self.first)
+        return bool(first <= self.last + 1 and is_no_news)
 
 
 def causes_of(judged: Judged, false_alarms: float, limit: float) -> Iterator[Cause]:
@@ -89,6 +93,8 @@ def causes_of(judged: Judged, false_alarms: float, limit: float) -> Iterator[Cau
         rings = unclaimed[runs] & np.isin(worst[runs], cluster.places)
         unclaimed[runs[rings]] = False
         lone[runs[rings & ~_are_jumps(judged.score[runs])]] = False
+        # It would make runs ring by itself, though they ring louder for another cause.
+        rings |= judged.alarm[runs] & (np.max([own.z[runs] for own in cluster.signals], 0) > PLAIN)
         yield _lasting(judged, cluster, runs, rings, worst)
     for episode in charts.neighbours(lone):
         runs = np.arange(episode.first, episode.last + 1)
@@ -128,8 +134,9 @@ def _lasting(
     deciding = [signal for signal in cluster.signals if signal.is_of_alarms] or cluster.signals
     ongoing, ringing = any(signal.episode.ongoing for signal in deciding), runs[rings]
     shown = np.arange(ringing[0], ringing[-1] + 1) if 2 * len(ringing) >= len(runs) else ringing
-    place = int(np.bincount(worst[ringing]).argmax())
-    return Cause(shown, ongoing, "odd_runs", *_leading(judged, shown, [place]))
+    blamed = np.bincount(worst[ringing], minlength=judged.n_sensors + 1)[cluster.places]
+    places = np.compress(blamed == blamed.max(), cluster.places).tolist()
+    return Cause(shown, ongoing, "odd_runs", *_leading(judged, shown, places))
 
 
 def _leading(judged: Judged, runs: np.ndarray, places: list[int]) -> tuple[int, float]:

@@ -15,9 +15,9 @@ from xrcycles.core.health.verdicts import TOO_LONG, Verdicts
 # The first three are in standard deviations of a long mean. A duration has only a level.
 FIGURES = ("level", "spread", "shape", "change", "is_worst")
 LEVEL_Z, SPREAD_Z, SHAPE_Z, CHANGE, IS_WORST = range(len(FIGURES))
-# A run is other work if its misfit is so many times the penalty of the alignment, which follows the
-# noise in good runs. One with under this share of the usual length is taken to be aborted.
-UNLIKE, ABORTED = 4.0, 0.6
+# A run has another shape if its misfit is so many times the penalty of the alignment, which follows
+# the noise in good runs. It was aborted if its last section is under this share of the usual.
+UNLIKE, ABORTED = 4.0, 0.3
 UNKNOWN_NAME = MAX_KINDS  # The kind of a run that is named, but by none of the model's names.
 
 
@@ -77,11 +77,19 @@ def _figures(norm: Norm, standing: Standing, n_sources: int) -> np.ndarray:
 
 
 def _is_unlike(norm: Norm, standing: Standing) -> np.ndarray:
-    """By the geometric mean over the sensors, which a fault in only some of them leaves low."""
-    unit = Scales.of(norm.typical, len(norm.band.mean)).unit
-    weight = np.nan_to_num(norm.typical.weight * unit**2) * ~np.isnan(
-        standing.found.values[:, LEVEL]
-    )
-    logs = np.log(standing.found.misfit.clip(TINY) / (UNLIKE * norm.typical.penalty))
-    share = norm.timing.centre[0] + standing.timing[:, 0] * norm.timing.scale[0]
-    return ((weight * logs).sum(axis=1) > 0) & ~(share < ABORTED)
+    """Whether each run has another shape, or follows another recipe: with other levels and times.
+
+    The shape is by the geometric mean over the sensors, which a fault in only some leaves low.
+    """
+    found, unit = standing.found, Scales.of(norm.typical, len(norm.band.mean)).unit
+    level = found.values[:, LEVEL] * (1 - norm.typical.wander)
+    weight = np.nan_to_num(norm.typical.weight * unit**2) * ~np.isnan(level)
+    logs = np.log(found.misfit.clip(TINY) / (UNLIKE * norm.typical.penalty))
+    has_other_shape = (weight * logs).sum(axis=1) > 0
+
+    squares = np.nan_to_num(found.misshape**2 + level**2)
+    has_other_levels = (weight * (squares - norm.typical.penalty)).sum(axis=1) > 0
+    shift = standing.timing * norm.timing.scale
+    has_other_times = abs(shift[:, 0]) > LEAST_RATIO
+    was_aborted = shift[:, -1] < (ABORTED - 1) * norm.timing.centre[-1]
+    return (has_other_shape | (has_other_levels & has_other_times)) & ~was_aborted

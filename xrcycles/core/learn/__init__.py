@@ -10,5 +10,6 @@
 `choice`      picks the teaching that suits a user's marks; `shapes` makes one, with several chains
               for a kind and some for what is no run, and `holdout` judges it
 `obeying`     applies the model to a marked series, so that the marks are in the result
+`grafting`    teaches further chains to a model that keeps its own
 `constants`   what a new model decodes with
 """
