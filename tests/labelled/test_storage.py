@@ -111,6 +111,15 @@ def test_a_stored_result_of_format_3_and_its_model_open_whole():
     np.testing.assert_allclose(fresh.stage_length, result.stage_length, atol=0.01)
 
 
+def test_a_stored_result_of_format_4_opens_whole_and_one_of_format_3_has_events():
+    older, result = (xr.load_dataset(STORED.with_name(f"result_format_{k}.nc")) for k in (3, 4))
+    xr.testing.assert_equal(result.cycles.trim(), result)
+    assert result.format_version == 4 and (result.unexplained_after == 0).all()
+    log, _ = mixer(batches=12)
+    with pytest.warns(UserWarning, match="too few"):
+        assert all(log.cycles.events(own).n_runs.sum() <= 2 for own in (older, result))
+
+
 @pytest.mark.parametrize(
     "use",
     [

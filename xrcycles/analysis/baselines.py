@@ -70,7 +70,8 @@ def with_parts(model: xr.Dataset, baselines: Any, clock: Clock, room: int) -> xr
     """The model with the variables of a baseline for each series. If lazy, they get this `room`."""
     if not isinstance(baselines, Array):
         room = max(len(stored.others_of(own or [])) for own in baselines.flat)
-    variables, sizes = {}, stored.SIZES | dict(model.sizes) | {OTHER: room}
+    variables, n_stages = {}, len(names_in(Names.of(model).stages))
+    sizes = stored.SIZES | dict(model.sizes) | {OTHER: room, "stage": n_stages}
     for name, part in PARTS.items():
         if not all(sizes.get(dim) for dim in part.dims):
             continue
@@ -137,8 +138,9 @@ def absent_from(model: xr.Dataset, cuts: Cuts) -> np.ndarray:
 
 
 def _is_needed(name: str, model: xr.Dataset) -> bool:
-    dims = {"stage", OTHER} & set(PARTS[name].dims)
-    return dims <= set(model.dims) and not name.endswith(tuple(NOT_IN_FORMAT_2))
+    has = {"stage": Names.of(model).stages is not None, OTHER: OTHER in model.dims}
+    applies = all(has.get(dim, True) for dim in PARTS[name].dims)
+    return applies and not name.endswith(tuple(NOT_IN_FORMAT_2))
 
 
 def _baseline(sensors: list[int], stages: np.ndarray, parts: Mapping[str, np.ndarray]) -> Baseline:

@@ -188,9 +188,8 @@ def _to_the_end(line: Timeline, one: dict[str, np.ndarray], heard: Heard) -> Tim
     last_run = np.nan_to_num(one["run_length"][one["cycle_length"] > 0][-1:]).sum()
     in_result = one["logged_time"] - one["settled_time"] - last_run
     line.until[-1] = last
-    line.unlogged[-1] = (
-        np.inf if one["running"] else last - line.end[-1] - np.fmax(in_data, in_result)
-    )
-    line.unexplained[-1] *= not one["running"]  # A run under way is told if it is overdue.
+    line.unlogged[-1] = last - line.end[-1] - np.fmax(in_data, in_result)
+    if one["running"]:  # That is no wait. It is told if it is overdue.
+        line.unlogged[-1], line.unexplained[-1] = np.inf, 0
     line.work_to[0] = line.until[0]
     return line

@@ -1,5 +1,6 @@
 """`learn(update=model)`: a model with more good data, accepted runs and new kinds."""
 
+import itertools
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -45,11 +46,8 @@ STRETCH = 12  # So many marked runs in a row are learned together, and fewer one
 
 
 def updated(data: Data, model: Any, options: Mapping[str, Any]) -> xr.Dataset:
-    data, where = (
-        _checked(data, model, options),
-        {name: options[name] for name in ("dim", "time", "state_dim")},
-    )
-    model = model.compute()
+    data, model = _checked(data, model, options), model.compute()
+    where = {name: options[name] for name in ("dim", "time", "state_dim")}
     checked = detection.checked(data, "auto", detection.DEFAULTS | dict(options) | {"like": model})
     recording, like = checked.recording, checked.like
     good = model if "good_count" in model else None  # Format 1 has no baseline.
@@ -59,7 +57,7 @@ def updated(data: Data, model: Any, options: Mapping[str, Any]) -> xr.Dataset:
     if len(absent := baselines.absent_from(model, watched.cuts)):
         raise ValueError(
             f"The data lacks the model's sensors {listed(absent[:8].tolist())}, which would be "
-            f"lost. Use data that has all, or {either('`like=model`', 'marks')} to learn anew."
+            "lost. Use data that has them all, or learn a new model."
         )
 
     decoders: Any = np.array(like.rows[..., 0])
@@ -82,7 +80,7 @@ def updated(data: Data, model: Any, options: Mapping[str, Any]) -> xr.Dataset:
     result = trimmed(baselines.found_by(newer, data, **where)) if is_taught else result
     cuts = cut(data, result, where["dim"], where["time"], as_state=True)
     before = watched.norms if good else np.full(watched.norms.shape, None)
-    found = _baselines(cuts, before, marked, is_shared, n_stages=newer.sizes.get("stage", 0))
+    found = _baselines(cuts, before, marked, is_shared, n_stages=len(names_in(names.stages)))
     newer = baselines.with_parts(newer, found, recording.clock, OTHER_ROOM)
     return with_ancestor(newer.assign_attrs(model.attrs | newer.attrs), model)
 
@@ -93,9 +91,9 @@ def _checked(data: Data, model: Any, options: Mapping[str, Any]) -> Data:
         raise TypeError(
             f"{option('update')} takes a model from {call('learn')}, not {type(model).__name__}."
         )
-    for name in (name for name in KEPT if options[name] not in (None, False)):
+    if given := [name for name in KEPT if options[name] not in (None, False)]:
         raise ValueError(
-            f"An updated model keeps its cycles, so {option(name)} does not apply. Omit it."
+            f"An updated model keeps its cycles, so {option(given[0])} does not apply. Omit it."
         )
     if options["like"] is not None and sort_of(options["like"]) != "marks":
         raise ValueError(
@@ -150,9 +148,8 @@ def _joined(ours: Any, theirs: Any, unnamed: int) -> tuple[Any, np.ndarray]:
         return ours, np.array([unnamed])
     known = {str(name): name for name in (*names_in(ours), *theirs.tolist())}
     both = np.array(list(known.values()))  # Numbers become text among text.
-    return both if len(both) > np.size(ours) else ours, np.array(
-        [list(known).index(str(x)) for x in theirs]
-    )
+    positions = np.array([list(known).index(str(name)) for name in theirs])
+    return both if len(both) > np.size(ours) else ours, positions
 
 
 def _built(decoders: np.ndarray, names: Names, checked: detection.Call) -> xr.Dataset:
@@ -163,14 +160,10 @@ def _built(decoders: np.ndarray, names: Names, checked: detection.Call) -> xr.Da
             f"The model would have over {MAX_KINDS} kinds. Learn a new one, from marks."
         )
     if names.kinds is not None:
-        free = [
-            k
-            for k in range(len(names.kinds), 2 * MAX_KINDS + 1)
-            if str(k) not in map(str, names.kinds)
-        ]
-        names = names._replace(
-            kinds=_joined(names.kinds, np.array(free[: count - len(names.kinds)], int), KNOWN)[0]
-        )
+        taken = set(map(str, names.kinds))
+        free = (k for k in itertools.count(len(taken)) if str(k) not in taken)
+        numbers = np.fromiter(free, int, count - len(taken))
+        names = names._replace(kinds=_joined(names.kinds, numbers, KNOWN)[0])
     stays = (getattr(getattr(own, "model", None), "most_stays", 0) for own in decoders.flat)
     settings = replace(checked.settings, n_stays=max(checked.settings.n_stays, *stays))
     return models.build(decoders, checked.recording, settings, names, {}, checked.like.form)
@@ -227,9 +220,8 @@ def _with_runs(baseline: Baseline, parts: list[list[Any]], has_marks: bool) -> B
     is_new = ~np.isin(runs.kind, [norm.kind for norm in baseline])
     for group in fit_good_data(runs, is_new | in_stretch | (not has_marks)):
         baseline = with_group(baseline, group, runs, has_marks)
-    if lacking := np.sum(
-        is_new & is_marked & ~np.isin(runs.kind, [norm.kind for norm in baseline])
-    ):
+    is_learned = np.isin(runs.kind, [norm.kind for norm in baseline])
+    if lacking := np.sum(is_marked & ~is_learned):
         warnings.warn(
             f"A new kind has only {lacking} runs here, and rings until an update has {MIN_GOOD}.",
             stacklevel=5,

@@ -126,15 +126,13 @@ def _recognised(each: np.ndarray, likeness: np.ndarray) -> np.ndarray:
 
 
 def _check_names(result: xr.Dataset, model: xr.Dataset) -> schema.Names:
-    names = schema.Names.of(result)
+    names, unnamed = schema.Names.of(result), {"kinds": [0], "stages": []}
     for what, *both in zip(("kinds", "stages"), names, schema.Names.of(model), strict=True):
         ours, theirs = map(schema.names_in, both)
         # An update adds names. Kinds that had none are then named by their numbers.
-        numbers = [*map(str, range(int(result.n_kinds.max()) or 1))] * (what == "kinds")
-        begins_with = [*map(str, ours)] or numbers
-        if ours != theirs and not (
-            begins_with and begins_with == [*map(str, theirs)][: len(begins_with)]
-        ):
+        first = [str(name) for name in ours or unnamed[what]]
+        is_continued = first and first == [str(name) for name in theirs[: len(first)]]
+        if ours != theirs and not is_continued:
             raise ValueError(
                 f"The result's {what} are {listed(ours)}, and the model's {listed(theirs)}. Pass "
                 "the model that the result was found with, or detect all cycles again."

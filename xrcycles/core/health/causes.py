@@ -108,7 +108,9 @@ def _signals(judged: Judged, false_alarms: float, limit: float) -> Iterator[Sign
         own = judged.sources[:, judged.places == place]
         each = (own[..., figures] * signs).reshape(len(own), own.shape[1] * len(CHARTS)).T.copy()
         series = [*charts.series_of(judged.alarm & (own[:, 0, IS_WORST] > 0), false_alarms, limit)]
-        shifts = [episode for z in each for episode in charts.shifts(z, judged.allowance, limit)]
+        # The higher charts see a gross fault where a slight shift has set the lower ones off.
+        both = np.concatenate([each, each - PLAIN])
+        shifts = [episode for z in both for episode in charts.shifts(z, judged.allowance, limit)]
         for episode in series + shifts:
             farthest = each[:, episode.first : episode.told + 1].mean(axis=1).argmax()
             yield Signal(episode, place, episode in series, each[farthest])

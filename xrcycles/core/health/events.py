@@ -76,17 +76,15 @@ def _unknown_work(watched: Watched) -> tuple[np.ndarray, list[Event]]:
     beside other work is often cut wrongly.
     """
     line, limits = watched.timeline, watched.limits
-    works, rings, is_unlike = (
-        line.unexplained > limits.unexplained,
-        *np.zeros((2, len(line.end)), bool),
-    )
+    works = line.unexplained > limits.unexplained
+    rings, is_unlike = np.zeros((2, len(works)), bool)
     rings[watched.rows] = watched.judged.alarm
     is_unlike[watched.rows] = watched.judged.alarm & watched.is_unlike
     begin = np.where(rings, line.start, np.where(works, line.work_from, np.nan))
     end = np.where(works, line.work_to, np.where(rings, line.end, np.nan))
 
     is_unknown = works | is_unlike
-    for first, _, last, _ in charts.neighbours(is_unknown | rings):
+    for first, _, last, _ in charts.neighbours(is_unknown | rings):  # About half of them decide.
         rows = slice(first, last + 1)
         is_unknown[rows] |= 2 * is_unknown[rows].sum() >= last - first
     events, accounted = [], np.zeros(len(works), bool)
@@ -96,9 +94,8 @@ def _unknown_work(watched: Watched) -> tuple[np.ndarray, list[Event]]:
             start, stop = np.nanmin(begin[rows]), np.nanmax(end[rows])
             # It lasts until a good run follows, or a stop.
             is_followed = (watched.rows > last).any() and not (ongoing and last > first)
-            has_stopped = line.until[-1] - stop > limits.wait + limits.run and last + 2 >= len(
-                works
-            )
+            ends_the_log = last + 2 >= len(works)
+            has_stopped = ends_the_log and line.until[-1] - stop > limits.wait + limits.run
             lasts, count = not (is_followed or has_stopped), watched.n_runs(start, stop)
             events.append(Event(start, stop, lasts, "unknown_work", NO_SENSOR, count, np.nan))
             accounted[rows] = is_unknown[rows]
@@ -108,13 +105,9 @@ def _unknown_work(watched: Watched) -> tuple[np.ndarray, list[Event]]:
 def _of_runs(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
     line, known = watched.timeline, ~is_unknown[watched.rows]
     *tables, n_sensors = watched.judged
-    judged, rows = (
-        Judged._make([*(table[known] for table in tables), n_sensors]),
-        watched.rows[known],
-    )
-    for runs, ongoing, name, source, change in causes_of(
-        judged, watched.false_alarms, watched.limit
-    ):
+    judged = Judged._make([*(table[known] for table in tables), n_sensors])
+    rows, causes = watched.rows[known], causes_of(judged, watched.false_alarms, watched.limit)
+    for runs, ongoing, name, source, change in causes:
         sensor = source if source < n_sensors else NO_SENSOR
         start, end = line.start[rows[runs[0]]], line.end[rows[runs[-1]]]
         yield Event(start, end, ongoing, name, sensor, len(runs), change)
@@ -127,13 +120,13 @@ def _of_waits(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
     is_stop, waits = begin < end, line.until - line.end
     (rows,) = np.nonzero((line.end > line.start) & ~line.is_open & ~is_unknown)
     z = pace_z(waits[rows], watched.norms)
-    fewest = min((norm.band.n_runs for norm in watched.norms[:1]), default=1)
-    allowance = np.full(len(rows), charts.allowance_for(fewest))
+    n_good = max((norm.band.n_runs for norm in watched.norms), default=1)
+    allowance = np.full(len(rows), charts.allowance_for(n_good))
     for name, sign in (("frequent_runs", -1), ("long_wait", 1)):
         for first, _, last, ongoing in charts.shifts(sign * z, allowance, watched.limit):
             own = rows[first : last + 1]
             change = np.median(waits[own]) - usual
-            is_stop[own] &= waits[own] > 2 * np.median(waits[own])
+            is_stop[own] &= waits[own] > 2 * np.median(waits[own])  # The others are part of this.
             yield Event(
                 line.end[own[0]], line.until[own[-1]], ongoing, name, NO_SENSOR, len(own), change
             )
