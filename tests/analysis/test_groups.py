@@ -89,7 +89,7 @@ def test_values_are_winsorised_means_and_the_usual_is_of_the_others():
     [
         (None, "fewer than two"),
         ("1D", "fewer than two"),
-        ("shift", "no variable"),
+        ("shift", "Cannot compare by 'shift'"),
         ([1, 2], "sizes"),
     ],
 )

@@ -322,6 +322,18 @@ def test_a_table_of_the_release_before_the_ledger_is_continued(plant, capsys):
     pd.testing.assert_frame_equal(table[kept][: len(before) - 1], before[kept][:-1])
 
 
+def test_events_can_be_added_to_a_table_of_the_last_release(plant, capsys):
+    stored = Path(__file__).parents[1] / "data" / "appended"
+    shutil.copy(stored / "table.csv", "out.csv")
+    shutil.copy(stored / "state.nc", ".out.csv.state.nc")
+    plant.model = str(stored / "model.nc")
+    plant.write(0, 1, 2, 3)
+    assert plant.append("--events", "events.csv", "--summary", output="out.csv") == 0
+    last = pd.read_csv("events.csv").iloc[-1]
+    assert (last.event, last.ongoing) == ("odd_runs", True) and last.n_runs >= 3
+    assert len(pd.read_csv("out.csv")) == RUNS and "EVENT" in capsys.readouterr().out
+
+
 @pytest.mark.skipif(os.name == "nt", reason="Windows locks in another way")
 def test_a_lock_of_another_user_needs_only_to_be_read(plant, monkeypatch):
     plant.write(0)

@@ -39,7 +39,9 @@ def read_sheet(path):
 
 def cron(capsys, events="events.csv", output="cycles.csv"):
     status = main(CRON.format(events, output).split())
-    return status, capsys.readouterr().out.splitlines()
+    printed = capsys.readouterr()
+    assert "neither a run nor a rest" not in printed.err
+    return status, printed.out.splitlines()
 
 
 @pytest.mark.parametrize(

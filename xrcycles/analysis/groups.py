@@ -127,10 +127,10 @@ def _groups(result: xr.Dataset, by: Any) -> Groups:
     if np.ndim(by) == 0:
         try:
             numbers, starts = bins_of(result, by)
-        except ValueError as error:
+        except ValueError:
             raise ValueError(
-                f"by={by!r} is no variable of the result, whose series lie along {listed(dims)}, "
-                f"and no frequency. {error}"
+                f"Cannot compare by {by!r}. Give a dimension of the series ({listed(dims)}), a "
+                "variable of the result, or a frequency that suits the time axis, such as '1D'."
             ) from None
         return Groups(xr.Variable(like.dims, numbers), pd.Index(starts), may_be_empty=True)
     by = (

@@ -35,7 +35,7 @@ from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.model.models import without_padding
 from xrcycles.labelled.reading.clock import readable
 from xrcycles.labelled.reading.layout import sensor_names
-from xrcycles.labelled.result.results import TRUNCATED
+from xrcycles.labelled.result.results import TRUNCATED, UNEXPLAINED
 from xrcycles.page.review import Choice, page_of
 from xrcycles.plots.overview import save_picture
 
@@ -99,6 +99,8 @@ def _detect(arguments: argparse.Namespace) -> int:
     paths = _checked_paths(arguments, (*outputs.STORES, *outputs.TABLES))
     model = _model(arguments.like)
     inputs = Inputs(arguments, paths, model)
+    if arguments.events:  # Unknown work is told once, and not by a warning on every run.
+        warnings.filterwarnings("ignore", f".*{UNEXPLAINED}")
     if arguments.append:
         old = appending.stored(arguments.output)
         try:

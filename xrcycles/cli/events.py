@@ -134,7 +134,7 @@ def _line(word: str, row: Record, dims: tuple, unit: str | None) -> str:
     start, end = time_text(row["start"]), time_text(row["end"])
     when = f"since {start}" if row["ongoing"] else f"from {start} to {end}"
     sensor, unit = ("", f" {unit or ''}") if pd.isna(row["sensor"]) else (f" ({row['sensor']})", "")
-    change = f", change {row['change']:+.3g}{unit}".rstrip() if np.isfinite(row["change"]) else ""
+    change = f", change {row['change']:+.4g}{unit}".rstrip() if np.isfinite(row["change"]) else ""
     runs = f"{row['n_runs']:,} run{'s' * (row['n_runs'] != 1)}"
     what = f"{series_text(row, dims)}{row['event'].replace('_', ' ')}{sensor}"
     return one_line(f"{word} {row[NUMBER]}: {what} {when}; {runs}{change}")
