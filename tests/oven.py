@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+import xrcycles  # noqa: F401
+
 STAGES = "heat", "soak", "vent"
 SCATTER = 0.01  # Of the power, between good runs.
 

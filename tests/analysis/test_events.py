@@ -134,6 +134,25 @@ def test_another_recipe_is_unknown_work_and_aborted_runs_are_not(model):
     assert kinds_of(events_by(aborted, model)) == [["odd_runs", False]]
 
 
+def test_a_much_longer_product_is_one_event(model):
+    long = np.repeat([[3, 5], [9, 1], [6, 5], [2, 3]], 75, axis=0)
+    log, _ = oven(0, 60, lambda k, run: long if 20 <= k < 40 else run)
+    assert kinds_of(events_by(log, model)) == [["unknown_work", False]]
+
+
+@seeded
+def test_a_missed_beat_is_a_long_wait(seed):
+    def pulse(count, missed=None):
+        random = np.random.default_rng(seed + count)
+        beats = [np.arange(length) for length in random.integers(77, 84, count)]
+        beats = [np.exp(-(((u - 20) / 4) ** 2)) + np.exp(-(((u - 45) / 8) ** 2)) / 3 for u in beats]
+        values = np.concatenate([beat * (k != missed) for k, beat in enumerate(beats)])
+        return xr.DataArray(random.normal(values, 0.02), dims="time")
+
+    found = events_by(pulse(80, missed=40), pulse(250).cycles.learn())
+    assert kinds_of(found) == [["long_wait", False]]
+
+
 def test_short_cycling_is_one_event():
     log, marks = oven(5, 150, pause=lambda k: 200 + k * 53 % 150)
     today, _ = oven(0, 70, pause=lambda k: 25 if 20 <= k < 45 else 200 + k * 31 % 150)

@@ -80,10 +80,11 @@ def trace_of(decoded: Decoded, model: Model, runs: Runs, reference: float) -> Tr
     runs.boundary[known], runs.counts[known] = reference, True
     opening = decoded.emitted.of_states(model.chains.first[model.kind_of >= 0])
     distance = viterbi.cell_costs(decoded.features.reshape(len(track.times), -1), opening)
-    restless = lengths.restless(decoded.path.state, decoded.features, track.breaks, model)
-    intervals, member = intervals_of(decoded, model, restless)
+    surrogate = surrogate_of(track, members, runs, near, distance.min(axis=1), model.constants)
+    decoded, runs = _by_movement(decoded, model, runs)
+    intervals, member = intervals_of(decoded, model)
     return Trace(
-        surrogate_of(track, members, runs, near, distance.min(axis=1), model.constants),
+        surrogate,
         Runs(*_by_member(runs, track.series[near], members)),
         Intervals(*_by_member(intervals, member, members)),
     )
@@ -338,20 +339,39 @@ def _stay_table(model: Model, visits: Visits, times: Times) -> tuple[np.ndarray,
     return tables
 
 
-def intervals_of(
-    decoded: Decoded, model: Model, restless: np.ndarray | bool = False
-) -> tuple[Intervals, np.ndarray]:
+def _by_movement(decoded: Decoded, model: Model, runs: Runs) -> tuple[Decoded, Runs]:
+    """With what is work decided by whether the levels move, for the count of unexplained time.
+
+    An unknown rest in which they do is work. Where runs follow each other a model knows no rest,
+    and takes a missed beat for unknown work or a poor run. If nothing moves, that is a pause.
+    """
+    (track, features), visits, state = decoded[:2], decoded.visits, decoded.path.state
+    is_poor = runs.likeness < model.least_likeness
+    knows_no_rest = model.continuous and model.constants.restless_lag > 0
+    may_pause = knows_no_rest & ~_covered(visits.take(~is_poor), len(state))
+    state = np.where(may_pause, STILL, state)
+    moves = lengths.restless(state, features, track.breaks, model)
+    path = decoded.path._replace(state=np.where(moves, UNKNOWN, state))
+    is_pause = (may_pause & ~moves)[visits.start]
+    return decoded._replace(path=path), runs._replace(counts=runs.counts & ~is_pause)
+
+
+def _covered(visits: Visits, count: int) -> np.ndarray:
+    """Whether each of so many cells is in a run."""
+    begun, ended = (
+        np.bincount(cells, minlength=count + 1) for cells in (visits.start, visits.stop)
+    )
+    return (begun - ended).cumsum()[:-1] > 0
+
+
+def intervals_of(decoded: Decoded, model: Model) -> tuple[Intervals, np.ndarray]:
     """The logged time, and what of it is neither a run nor a rest; and the member of each interval.
 
-    A brief rest at an unknown level is taken for a stage of unknown work, as are the cells that
-    are `restless`.
+    A brief rest at an unknown level is taken for a stage of unknown work.
     """
     track, state, visits = decoded.track, decoded.path.state, decoded.visits
-    depth = np.bincount(visits.start, minlength=len(state) + 1) - np.bincount(
-        visits.stop, minlength=len(state) + 1
-    )
-    is_known = (depth.cumsum()[:-1] > 0) | decoded.left_out
-    is_work = (state == UNKNOWN) | (model.layout.stay[state] >= 0) | restless
+    is_known = _covered(visits, len(state)) | decoded.left_out
+    is_work = (state == UNKNOWN) | (model.layout.stay[state] >= 0)
     sort = np.where(is_known, 0, np.where(is_work, 2, state == STILL))
     (starts,) = np.nonzero(track.breaks | (sort != quick.roll(sort, 1)))
     lasts = np.append(starts[1:], len(state)) - 1

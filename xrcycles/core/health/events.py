@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xrcycles.core.arrays import medians
 from xrcycles.core.health import charts, silence
 from xrcycles.core.health.baseline import Baseline
 from xrcycles.core.health.causes import CHARTS, Judged, causes_of
@@ -116,8 +117,11 @@ def _of_runs(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
 def _of_waits(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
     """Stops, and stretches in which runs come more often or less often than in the good data."""
     line, usual = watched.timeline, watched.limits.usual_wait
-    begin, end = stops_in(line, watched.limits, is_unknown)
+    begin, end, length = stops_in(line, watched.limits, is_unknown)
     is_stop, waits = begin < end, line.until - line.end
+    # Other work may stand still each time. Then that is no stop, unless it takes far longer.
+    pauses = np.where(is_stop & is_unknown, length, np.nan)
+    is_stop &= ~((pauses <= 2 * medians(pauses)) & (np.sum(pauses > 0) >= MIN_GOOD))
     (rows,) = np.nonzero((line.end > line.start) & ~line.is_open & ~is_unknown)
     z = pace_z(waits[rows], watched.norms)
     n_good = max((norm.band.n_runs for norm in watched.norms), default=1)
@@ -134,7 +138,7 @@ def _of_waits(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
     for first, told, last, ongoing in _spells(is_stop, watched):
         # A lone stop is over as soon as anything follows it.
         lasts = ongoing and (told > first or end[last] >= line.until[-1])
-        change = np.nanmedian((end - begin)[first : last + 1]) - usual
+        change = np.nanmedian(length[first : last + 1]) - usual
         count = watched.n_runs(begin[first], end[last])
         yield Event(begin[first], end[last], lasts, "long_wait", NO_SENSOR, count, change)
 

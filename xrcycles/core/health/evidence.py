@@ -91,5 +91,5 @@ def _is_unlike(norm: Norm, standing: Standing) -> np.ndarray:
     has_other_levels = (weight * (squares - norm.typical.penalty)).sum(axis=1) > 0
     shift = standing.timing * norm.timing.scale
     has_other_times = abs(shift[:, 0]) > LEAST_RATIO
-    was_aborted = shift[:, -1] < (ABORTED - 1) * norm.timing.centre[-1]
+    was_aborted = (shift[:, 0] < 0) & (shift[:, -1] < (ABORTED - 1) * norm.timing.centre[-1])
     return (has_other_shape | (has_other_levels & has_other_times)) & ~was_aborted

@@ -56,8 +56,11 @@ def _longest(good: Ranked, run: float, faulty: float) -> float:
 
 def stops_in(
     timeline: Timeline, limits: Limits, is_unknown: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where each wait is too long: from when, and to when. Else NaN. Unknown work is no waiting."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where a wait is too long, and else NaN: from when, to when, and its longest unbroken part.
+
+    Unknown work breaks it.
+    """
     works = timeline.unexplained > limits.unexplained
     before = timeline.end, np.where(works, timeline.work_from, timeline.until)
     after = np.where(works, timeline.work_to, timeline.end), timeline.until
@@ -65,7 +68,8 @@ def stops_in(
     is_unsure = timeline.is_open | is_unknown | np.append(is_unknown[1:], False)
     longest = limits.wait + timeline.unlogged + limits.run * is_unsure
     early, late = (np.where(own[1] - own[0] > longest, own, np.nan) for own in (before, after))
-    return np.fmin(early[0], late[0]), np.fmax(early[1], late[1])
+    length = np.fmax(early[1] - early[0], late[1] - late[0])
+    return np.fmin(early[0], late[0]), np.fmax(early[1], late[1]), length
 
 
 def pace_z(waits: np.ndarray, norms: Baseline) -> np.ndarray:
