@@ -72,15 +72,15 @@ class _Cluster:
             signal.z[start : told + 1].mean() for start in (min(self.first, first), first)
         )
         like_it = np.sum(signal.z[self.first : first] > max(own / 2, PLAIN))
-        is_no_news = since >= SHARED * own or like_it > RARE * (first - self.first)
-        return bool(first <= self.last + 1 and is_no_news)
+        return bool(since >= SHARED * own or like_it > RARE * (first - self.first))
 
 
 def causes_of(judged: Judged, false_alarms: float, limit: float) -> Iterator[Cause]:
     """Signals are taken in the order in which they come, so more runs leave the past as it is."""
     clusters: list[_Cluster] = []
     for signal in sorted(_signals(judged, false_alarms, limit), key=lambda own: own.episode.told):
-        cluster = next((own for own in clusters if own.explains(signal)), None)
+        lasting = (own for own in clusters if own.last + 1 >= signal.episode.first)
+        cluster = next((own for own in lasting if own.explains(signal)), None)
         if cluster is None:
             clusters.append(cluster := _Cluster([], signal.episode.last))
         cluster.signals.append(signal)
