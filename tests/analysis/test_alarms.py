@@ -360,3 +360,18 @@ def test_many_unlike_faults_are_not_learned_as_a_product():
     with pytest.warns(UserWarning, match="10 of 60 runs are far from the rest"):
         model = good.cycles.learn(like=marks)
     assert good.cycles.check(good.cycles.detect(like=model), baseline=model).alarm[::6].all()
+
+
+def test_a_model_keeps_the_rate_on_strictly_periodic_runs():
+    def wave(random, cycles):
+        angle = np.arange(50 * cycles) * np.pi / 25
+        return xr.DataArray(
+            random.normal(np.sin(angle) + np.sin(2 * angle + 1) / 2, 0.03), dims="time"
+        )
+
+    rates = []
+    for random in map(np.random.default_rng, range(8)):
+        model, new = wave(random, 150).cycles.learn(), wave(random, 400)
+        checked = new.cycles.check(new.cycles.detect(like=model), baseline=model, false_alarms=0.05)
+        rates.append(checked.alarm.mean())
+    assert 0.025 < np.mean(rates) < 0.075
