@@ -13,7 +13,7 @@ from xrcycles.analysis import baselines
 from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.examination import examined
 from xrcycles.analysis.folding import by_cycle, by_sensor
-from xrcycles.analysis.good import Good, good_cycles
+from xrcycles.analysis.good import good_cycles
 from xrcycles.chunked.graphs import field_of
 from xrcycles.core.health import verdicts
 from xrcycles.core.health.baseline import Baseline, Standing
@@ -130,18 +130,23 @@ def cuts_to_check(
 def reports(cuts: Cuts, result: xr.Dataset, baseline: Any, false_alarms: float) -> Any:
     """Over the series: the `Report` of each, or None if it has no cycles."""
     if is_model(baseline):
-        good, (rows, kinds) = Good(None, None), baselines.of_model(baseline, cuts)
+        norms, kinds = baselines.of_model(baseline, cuts)
         _warn_of_silence(baselines.absent_from(baseline, cuts), "The data lacks")
-        function = partial(_by_model, kinds, sensor_names(cuts), false_alarms)
-    else:
-        good = good_cycles(baseline, cuts)
-        are_found = cuts.names.kinds is None and result.attrs.get("like") != "model"
-        rows, function = (
-            good.rows,
-            partial(_by_cycles, baseline is not None, are_found, false_alarms),
-        )
+        return reports_by_model(cuts, result, norms, kinds, false_alarms)
+    good = good_cycles(baseline, cuts)
+    are_found = cuts.names.kinds is None and result.attrs.get("like") != "model"
+    function = partial(_by_cycles, baseline is not None, are_found, false_alarms)
     profiler = good.profiler(cuts, N_PHASES)
-    return examined(function, cuts, profiler, good.part, rows, _under_way(cuts, result))
+    return examined(function, cuts, profiler, good.part, good.rows, _under_way(cuts, result))
+
+
+def reports_by_model(
+    cuts: Cuts, result: xr.Dataset, norms: Any, kinds: np.ndarray, false_alarms: float
+) -> Any:
+    """With what `baselines.of_model` gives."""
+    function = partial(_by_model, kinds, sensor_names(cuts), false_alarms)
+    profiler = baselines.profiler_of(cuts)
+    return examined(function, cuts, profiler, "run", norms, _under_way(cuts, result))
 
 
 def _by_model(
@@ -206,11 +211,7 @@ def _report(
 def of_series(result: xr.Dataset, cuts: Cuts, *names: str) -> xr.Dataset:
     """Some variables of the result, in the order of the recording's series."""
     data, some = cuts.recording.data, check_result(result)[list(names)].reset_coords(drop=True)
-    own = [
-        dim
-        for dim in some.dims
-        if dim in ("cycle", "recurrence", "stay") or str(dim).startswith("chart_")
-    ]
+    own = [dim for dim in some.dims if dim in ("cycle", "recurrence", "stay")]
     some = selected_like(restored(some.drop_vars("stage", errors="ignore"), data), data)
     return cuts.recording.matched(some, "The result", tuple(own))
 

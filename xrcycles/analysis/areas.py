@@ -56,10 +56,8 @@ class Areas(NamedTuple):
         out = np.full((*start.shape, self.width), np.nan)
         for row in np.flatnonzero(batch.size > 1).tolist():
             series = batch.series(row, self.hold)
-            begin, stop = (np.clip(edge[row], *within) for edge in (start, end))
-            (first, unknown), (last, all_unknown) = (
-                self._until(series.times, series.values, x) for x in (begin, stop)
-            )
+            begin, stop = edges = np.clip([start[row], end[row]], *within)
+            (first, last), (unknown, all_unknown) = self._until(series.times, series.values, edges)
             is_logged = (begin < np.minimum(stop, series.times[-1])) & (stop > series.times[0])
             out[row, :, 0] = np.where(is_logged & (all_unknown == unknown), last - first, np.nan)
         return out
@@ -69,11 +67,12 @@ class Areas(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray]:
         """The integral up to each edge, and how many steps until then have no value."""
         y, x = values.T.astype(float)
-        dy, dx = np.diff(y) * (not self.hold), np.diff(x)
-        steps = (y[:-1] + dy / 2) * dx
-        row = (times.searchsorted(edges, "right") - 1).clip(0, len(steps) - 1)
+        dy, dx = np.diff(y), np.diff(x)
+        row = (times.searchsorted(edges, "right") - 1).clip(0, len(dx) - 1)
         way = ((edges - times[row]) / np.diff(times)[row]).clip(0, 1)
-        way = np.floor(way) if self.hold else way
+        if self.hold:
+            dy, way = 0 * dy, np.floor(way)
+        steps = (y[:-1] + dy / 2) * dx
         part = (y[row] + way * dy[row] / 2) * way * dx[row]
         return running_total(np.nan_to_num(steps))[row] + part, np.isnan(steps).cumsum()[row]
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -35,6 +35,7 @@ from xrcycles.labelled.result.schema import Names, names_in
 
 POOLED_SERIES = 16  # One model for a whole fleet takes its good runs from about this many series.
 OTHER_ROOM = 8  # For norms besides the first of each kind, in a model that is learned anew.
+UNMATCHED = UNKNOWN_NAME + 1  # The kind of a run that may be of any of the model's kinds.
 DURATIONS = [name for name, part in PARTS.items() if part.is_duration]
 
 
@@ -49,13 +50,18 @@ def with_baseline(
         every = {name: slice(None, None, -(-size // along)) for name, size in sizes.items()}
         data = data.isel(every, missing_dims="ignore")
     cuts = cut(data, found_by(model, data, dim, time, state_dim), dim, time, as_state=True)
-    profiler = Profiler(cuts.settings.hold, N_PHASES, cuts.recording.values.shape[-1])
+    profiler = profiler_of(cuts)
     if is_pooled:
         most = max(profiler.block // math.prod(cuts.recording.sizes.values()), 1)
         found = _pooled(examined(partial(Runs.sample, most=most), cuts, profiler, "run"))
     else:
         found = examined(_learned, cuts, profiler, "run")
     return with_parts(model, found, cuts.recording.clock, OTHER_ROOM)
+
+
+def profiler_of(cuts: Cuts) -> Profiler:
+    """That with which the runs in a model were read."""
+    return Profiler(cuts.settings.hold, N_PHASES, cuts.recording.values.shape[-1])
 
 
 def found_by(
@@ -114,15 +120,15 @@ def of_model(model: xr.Dataset, cuts: Cuts) -> tuple[Any, np.ndarray]:
     }
     sensors = models.sensors_of(model, cuts.recording)
     stages = _positions(cuts.names.stages, theirs.stages, -1)
-    each = partial(_baseline, sensors, stages)
+    each = partial(stored.from_parts, sensors=sensors, stages=stages)
     baselines = models.read_parts(model, parts, DURATIONS, cuts.recording, each)
 
     # Only if both have names is a kind that the model lacks known to be other work.
-    kinds, stray = np.arange(MAX_KINDS), UNKNOWN_NAME + (theirs.kinds is None)
-    if cuts.names.kinds is not None:
-        kinds = _positions(cuts.names.kinds, theirs.kinds, stray)
-    elif cuts.result.attrs.get("like") != "model":  # Its numbers are not the model's.
-        kinds[:] = UNKNOWN_NAME + 1
+    kinds, ours = np.arange(MAX_KINDS), cuts.names.kinds
+    if ours is not None and theirs.kinds is not None:
+        kinds = _positions(ours, theirs.kinds, UNKNOWN_NAME)
+    elif ours is not None or cuts.result.attrs.get("like") != "model":
+        kinds[:] = UNMATCHED
     return baselines, kinds
 
 
@@ -141,10 +147,6 @@ def _is_needed(name: str, model: xr.Dataset) -> bool:
     has = {"stage": Names.of(model).stages is not None, OTHER: OTHER in model.dims}
     applies = all(has.get(dim, True) for dim in PARTS[name].dims)
     return applies and not name.endswith(tuple(NOT_IN_FORMAT_2))
-
-
-def _baseline(sensors: list[int], stages: np.ndarray, parts: Mapping[str, np.ndarray]) -> Baseline:
-    return stored.from_parts(parts, sensors, stages)
 
 
 def _positions(names: np.ndarray | None, among: np.ndarray | None, otherwise: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from xrcycles.core.health.events import NO_SENSOR, Event, Watched, events_of
 from xrcycles.core.health.learning import RARE
 from xrcycles.core.health.silence import Heard, time_until
 from xrcycles.core.health.waits import Limits, Timeline
+from xrcycles.core.run_figures import is_closed
 from xrcycles.core.samples.pace import times_since
 from xrcycles.labelled.marks.writing import in_memory, readable_column
 from xrcycles.labelled.result.schema import restored
@@ -54,8 +55,8 @@ def events(
     """What a person should hear of: a row for each cause, however long it lasts.
 
     The parameters are those of `check`. Good data gives lone ``odd_runs`` at the rate
-    `false_alarms`, and any other event less than once in 2,000 runs. Lazy data is computed, chunk
-    by chunk.
+    `false_alarms`. Any other event is seldom if the baseline has thousands of runs, and less so
+    with few. Lazy data is computed, chunk by chunk.
 
     Returns
     -------
@@ -98,7 +99,7 @@ def events_in(
         one = _watched({name: values[index] for name, values in arrays.items()}, watched, index)
         for event in events_of(one):
             first, last = (silent or {}).get((index, sensors[event.sensor]), (np.nan, np.nan))
-            still_silent_until = np.maximum(last, one.heard[-2].spans.min(initial=np.inf))
+            still_silent_until = np.maximum(last, one.heard.any_sensor.spans.min(initial=np.inf))
             if event.event == "sensor_missing" and event.start <= still_silent_until:
                 event = event._replace(start=first, n_runs=one.n_runs(first, event.end))
             change = event.change * (tick if event.sensor == NO_SENSOR else 1)
@@ -145,10 +146,10 @@ def _watched(one: dict[str, np.ndarray], watched: Watch, index: tuple[int, ...])
     (cycles,) = np.nonzero(one["chart_allowance"] + one["score"] >= 0)
     tables = np.nan_to_num(one["chart"][cycles].astype(float)), one["chart_allowance"][cycles]
     judged = Judged(*tables, one["score"][cycles], one["alarm"][cycles], len(watched.sensors))
-    limits = Limits.of(norms, faulty=RARE * (not watched.has_baseline))
-    timeline, is_unlike = _timeline(one, heard[-2]), one["chart_unlike"][cycles] > 0
-    if not len(heard[-2].spans) and one["logged_time"] > 0:  # Its data was read earlier.
-        heard = [*heard[:-2], Heard.at(timeline.until[-1:]), heard[-1]]
+    limits = Limits.of(norms, faulty=0 if watched.has_baseline else RARE)
+    timeline, is_unlike = _timeline(one, heard.any_sensor), one["chart_unlike"][cycles] > 0
+    if not len(heard.any_sensor.spans) and one["logged_time"] > 0:  # It was read earlier.
+        heard = heard._replace(any_sensor=Heard.at(timeline.until[-1:]))
     overdue, rate = bool(one["overdue"]), watched.checked.attrs["false_alarms"]
     return Watched(timeline, judged, cycles + 1, is_unlike, overdue, rate, norms, limits, heard)
 
@@ -159,21 +160,19 @@ def _timeline(one: dict[str, np.ndarray], heard: Heard) -> Timeline:
     times, length, run = own["recurrence_time"], own["cycle_length"], own["run_length"]
     until = times + np.where(length > 0, length, np.nan_to_num(own["logged_after"]))
     # A run that was closed before an outage or the end has its wait in the next row.
-    is_open = ~(length > 0) | (np.isnan(np.append(length[1:], np.nan)) & (run == length))
+    is_open = ~(length > 0) | is_closed(length, run)
 
     # The first row is of the time before the first recurrence, or of all if there is none.
     first = np.append(times, np.fmin(one["since"], np.append(heard.spans, np.nan)[0]))[0]
     begin = first - np.nan_to_num(own["logged_before"][:1]).sum()
-    unexplained = one["unexplained"] * one["logged_time"] - np.nansum(own["unexplained_after"])
+    unexplained = one["unexplained"] * one["logged_time"] - own["unexplained_after"].sum()
     line = Timeline(
         start=np.append(begin, times),
         end=np.append(begin, times + np.nan_to_num(run)),
         until=np.append(first, until),
         is_open=np.append(True, is_open),
         unlogged=np.zeros(count + 1),
-        unexplained=np.append(
-            unexplained * ~np.isnan(own["unexplained_after"]).any(), own["unexplained_after"]
-        ),
+        unexplained=np.append(unexplained, own["unexplained_after"]),
         work_from=np.append(begin, times + own["unexplained_from"]),
         work_to=np.append(first, times + own["unexplained_to"]),
     )

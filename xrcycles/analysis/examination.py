@@ -13,6 +13,7 @@ from xrcycles.analysis.measures import Share, Spans
 from xrcycles.chunked import plans
 from xrcycles.core.health.profiles import Profiler
 from xrcycles.core.health.runs import Runs
+from xrcycles.core.run_figures import is_closed
 from xrcycles.core.samples.sampling import Series, batches
 from xrcycles.core.settings import Settings
 from xrcycles.labelled.result.schema import GIVEN
@@ -74,9 +75,7 @@ def _call(
     kind, length, stage_length, opens_log, cycle_length, unexplained, logged = own
     # A log that opens with most of its runs is started by them.
     is_cut = opens_log & (2 * opens_log.sum() <= count)
-    # The last run before an outage or the end is closed, and its wait is not known.
-    is_closed = np.append(kind[1:] < 0, True) & (cycle_length == length)
-    wait = np.where(is_closed, np.nan, cycle_length - length)
+    wait = np.where(is_closed(cycle_length, length), np.nan, cycle_length - length)
     # Values that are held may change at any time, and a step says nothing of that.
     resolution = np.full(count, 0 if profiler.hold else step / 2)
     table = kind.astype(int), length, stage_length, is_cut, wait, unexplained, logged - length

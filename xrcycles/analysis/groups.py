@@ -14,6 +14,7 @@ from xrcycles.analysis.cuts import sensors
 from xrcycles.analysis.rates import bins_of
 from xrcycles.analysis.summary import summary
 from xrcycles.core.arrays import MAD_TO_DEVIATION
+from xrcycles.core.run_figures import is_closed
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.marks.writing import in_memory
 from xrcycles.labelled.reading.layout import listed
@@ -169,13 +170,11 @@ def _of_sensors(data: Any, result: xr.Dataset, dim: Hashable, time: Hashable) ->
 
 
 def _durations(result: xr.Dataset) -> Iterator[Column]:
-    """The last run before an outage or the end is closed, and its wait is not known."""
-    stages, length, run = Names.of(result).stages, result.cycle_length, result.run_length
-    for number, stage in enumerate(names_in(stages)):
+    for number, stage in enumerate(names_in(Names.of(result).stages)):
         yield (stage, "length"), result.stage_length.values[..., number].ravel()
-    is_closed = length.shift(cycle=-1).isnull() & (run == length)
-    yield ("run", "length"), run.values.ravel()
-    yield ("wait", "length"), (length - run).where(~is_closed).values.ravel()
+    length, run = result.cycle_length.values, result.run_length.values
+    yield ("run", "length"), run.ravel()
+    yield ("wait", "length"), np.where(is_closed(length, run), np.nan, length - run).ravel()
 
 
 def _differences(figures: pd.DataFrame, group: np.ndarray) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.events import events_in
 from xrcycles.analysis.watch import Watch
 from xrcycles.chunked.teaching import taught
+from xrcycles.core.arrays import index_in
 from xrcycles.core.decode.decoder import ChainDecoder, Decoder
 from xrcycles.core.decode.model import NO_KIND
 from xrcycles.core.health.learning import RARE
@@ -40,10 +41,8 @@ class NewWork(NamedTuple):
 
 def runs_in(cuts: Cuts, index: Index) -> tuple[Marks, np.ndarray]:
     """The runs of a series, and which cycles they are."""
-    kinds, shape = (
-        cuts.recording.over_series(cuts.result["_kind"].variable, "_cycle"),
-        (*cuts.recording.sizes.values(), cuts.n_cycles),
-    )
+    kinds = cuts.recording.over_series(cuts.result["_kind"].variable, "_cycle")
+    shape = (*cuts.recording.sizes.values(), cuts.n_cycles)
     start, end, whole, kind = (
         np.broadcast_to(np.asarray(x), shape)[index] for x in (*cuts.arrays("run"), kinds)
     )
@@ -104,15 +103,14 @@ def from_search(
     without those runs.
     """
     known, stamps = rightly_found(watched, index), call.recording.stamps
-    row = tuple(k % size for k, size in zip(index, stamps.shape, strict=False))
+    row = index_in(stamps.shape, index)
     times, start, end = (
         times_since(watched.origin, np.asarray(x)) for x in (stamps[row], *known[-2:])
     )
-    reach = np.median(np.append(end - start, 0))
+    reach, middles = np.median(np.append(end - start, 0)), (start + end) / 2
     near = _within(times, spans[:, 0] - reach, spans[:, 1] + reach)
     for rows in (near, near & ~_within(times, start, end)):
         runs = _searched(call, index, np.flatnonzero(rows))
-        middles = (start + end) / 2
         first, last = (middles.searchsorted(times_since(watched.origin, x)) for x in runs[-2:])
         counts = np.bincount(runs.kind)
         is_new = (counts >= MIN_GOOD) & (np.bincount(runs.kind, last > first) < RARE * counts)

@@ -9,7 +9,7 @@ import xarray as xr
 from xrcycles.core.health.silence import merged, time_until
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.marks.writing import in_memory
-from xrcycles.labelled.reading.clock import Clock, is_number, result_clock, shown_zone
+from xrcycles.labelled.reading.clock import Clock, earliest, is_number, result_clock, shown_zone
 from xrcycles.labelled.result.schema import Names, length_attrs
 
 MOST_ENTRIES = 10**8  # Of one variable.
@@ -69,8 +69,7 @@ def rates(
     )
     ticks = clock.ticks(result.recurrence_time.values)
     since = clock.ticks(np.atleast_1d(result.since.values)).reshape(result.status.shape)
-    known = np.append(ticks[~is_missing(ticks)], since[~is_missing(since)])
-    origin = known.min() if known.size else np.zeros((), clock.tick_dtype)
+    origin = earliest(np.append(ticks, since))
     times, since = (
         np.where(is_missing(x), np.nan, clock.lengths(x - origin)) for x in (ticks, since)
     )
@@ -131,8 +130,7 @@ def bins_of(result: xr.Dataset, freq: Any) -> tuple[np.ndarray, Any]:
     """Over (*series, cycle): the bin in which each cycle starts; and the start of each bin."""
     clock = result_clock(result.recurrence_time.variable)
     ticks = clock.ticks(result.recurrence_time.values)[..., :-1]
-    known = ticks[~is_missing(ticks)]
-    origin = np.append(np.sort(known), np.zeros(1, clock.tick_dtype))[0]
+    known, origin = ticks[~is_missing(ticks)], earliest(ticks)
     ends = clock.lengths(np.append(known - origin, 0)) * np.array([[1], [1 + 1e-6]])
     labels, edges = _bins(clock, origin, ends.ravel(), freq, None, MOST_ENTRIES)
     numbers = edges.searchsorted(clock.lengths(ticks - origin), "right") - 1

@@ -18,13 +18,13 @@ from xrcycles.analysis.cuts import Cuts, cut
 from xrcycles.analysis.examination import examined
 from xrcycles.analysis.new_work import Index
 from xrcycles.analysis.watch import watch
+from xrcycles.core.arrays import index_in
 from xrcycles.core.decode.model import MAX_KINDS, NO_KIND, NO_STAGE
 from xrcycles.core.health import charts
 from xrcycles.core.health.baseline import Baseline
 from xrcycles.core.health.learning import bounded, fit_good_data
-from xrcycles.core.health.profiles import Profiler, evenly
+from xrcycles.core.health.profiles import evenly
 from xrcycles.core.health.runs import MIN_GOOD, Runs
-from xrcycles.core.health.stored import N_PHASES
 from xrcycles.core.health.updating import with_accepted, with_group
 from xrcycles.core.learn.grafting import KNOWN
 from xrcycles.core.learn.marks import Marks
@@ -107,7 +107,7 @@ def _checked(data: Data, model: Any, options: Mapping[str, Any]) -> Data:
 
 
 def _n_kinds(decoders: np.ndarray, index: Index) -> int:
-    decoder = decoders[tuple(k % size for k, size in zip(index, decoders.shape, strict=True))]
+    decoder = decoders[index_in(decoders.shape, index)]
     return decoder.outline.n_kinds if decoder else 0
 
 
@@ -184,7 +184,7 @@ def _baselines(
                 "times; if those are right, mark more like them.",
                 stacklevel=4,
             )
-    profiler = Profiler(cuts.settings.hold, N_PHASES, cuts.recording.values.shape[-1])
+    profiler = baselines.profiler_of(cuts)
     every = list(np.ndindex(before.shape))
     shape, groups = ((), [every]) if is_shared else (before.shape, [[index] for index in every])
     most = max(profiler.block // len(groups[0]), MIN_GOOD)

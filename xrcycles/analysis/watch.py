@@ -17,10 +17,11 @@ from xrcycles.analysis.folding import by_cycle
 from xrcycles.chunked.graphs import field_of, like
 from xrcycles.core.decode.stored import SENSOR
 from xrcycles.core.health.evidence import FIGURES
-from xrcycles.core.health.silence import Heard, heard_in, merged
-from xrcycles.core.samples.pace import is_missing, times_since
+from xrcycles.core.health.silence import Heard, Presence, heard_in, merged
+from xrcycles.core.samples.pace import times_since
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.model import models
+from xrcycles.labelled.reading.clock import earliest
 from xrcycles.labelled.reading.recording import Recording
 from xrcycles.labelled.result.schema import names_in
 
@@ -40,7 +41,7 @@ class Watch(NamedTuple):
     charts: xr.Dataset
     sensors: np.ndarray  # The names of those that are watched.
     origin: np.generic  # The stamp from which times count.
-    # Over the series: the `Baseline` of each; and what `heard_in` gives, for the watched sensors.
+    # Over the series: the `Baseline` of each; and the `Presence` of its watched sensors.
     norms: np.ndarray
     heard: np.ndarray
     has_baseline: bool  # Whether the good runs were named.
@@ -65,39 +66,37 @@ def watch(
     """The `result` is in memory. `where` has the options that say where time and sensors are."""
     cuts = alarms.cuts_to_check(data, result, false_alarms, **where)
     recording, sensors = cuts.recording, alarms.sensor_names(cuts)
-    positions, expected, given = list(range(len(sensors))), np.ones(len(sensors), bool), None
     if models.is_model(baseline):
-        given, positions = (
-            baselines.of_model(baseline, cuts)[0],
-            models.sensors_of(baseline, recording),
-        )
-        names, expected = baseline[SENSOR].values.astype(object), baselines.heard_by(baseline)
+        given, kinds = baselines.of_model(baseline, cuts)
+        judge = partial(alarms.reports_by_model, cuts, result, given, kinds)
+        positions, expected = models.sensors_of(baseline, recording), baselines.heard_by(baseline)
+        names = baseline[SENSOR].values.astype(object)
         names[positions], sensors = sensors, names
+    else:
+        given, judge = np.full(1, None), partial(alarms.reports, cuts, result, baseline)
+        positions, expected = list(range(len(sensors))), np.ones(len(sensors), bool)
 
     origin = _origin(cuts, result)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*{alarms.UNWATCHED}")  # That is an event.
-        found = alarms.reports(cuts, result, baseline, false_alarms)
-        found, pieces, given = dask.compute(found, _heard_by_piece(recording, origin), given)
+        found, pieces, given = dask.compute(
+            judge(false_alarms), _heard_by_piece(recording, origin), given
+        )
+    given = np.broadcast_to(given[..., 0], found.shape)
     norms, heard = np.empty(found.shape, object), np.empty(found.shape, object)
     for index, report in np.ndenumerate(found):
         # A series without runs has no report, but a model knows what it should be doing.
-        known: Any = [] if given is None else np.broadcast_to(given[..., 0], found.shape)[index]
-        norms[index] = report.baseline if report else known or []
+        norms[index] = report.baseline if report else given[index] or []
         heard[index] = _watched(pieces[index], positions, expected, cuts.settings.hold)
-    checked, charts = (
-        alarms.labelled(found, cuts, result, false_alarms),
-        _charts(found, cuts, sensors, positions),
-    )
+    checked = alarms.labelled(found, cuts, result, false_alarms)
+    charts = _charts(found, cuts, sensors, positions)
     return Watch(cuts, checked, charts, sensors, origin, norms, heard, baseline is not None)
 
 
 def _origin(cuts: Cuts, result: xr.Dataset) -> np.generic:
     """The first time of the result, which more data does not change."""
-    clock = cuts.recording.clock
-    ticks = clock.ticks(np.append(result.recurrence_time.values, result.since.values))
-    ticks = np.sort(ticks[~is_missing(ticks)])
-    return np.append(ticks, np.zeros(1, clock.tick_dtype))[0]
+    times = np.append(result.recurrence_time.values, result.since.values)
+    return earliest(cuts.recording.clock.ticks(times))
 
 
 def _charts(found: np.ndarray, cuts: Cuts, sensors: np.ndarray, positions: list[int]) -> xr.Dataset:
@@ -145,7 +144,7 @@ def _heard_in_block(origin: np.generic, values: np.ndarray, stamps: np.ndarray) 
 
 def _watched(
     pieces: np.ndarray, positions: list[int], expected: np.ndarray, hold: bool
-) -> list[Heard]:
+) -> Presence:
     """A sensor that the good data lacked is not missed. A value that is held lasts throughout."""
     each = [Heard.joined(own) for own in zip(*pieces, strict=True)]
     if hold:
@@ -154,4 +153,4 @@ def _watched(
     *present, any_sensor, rows = each
     known, absent = dict(zip(positions, present, strict=True)), Heard.at(np.zeros(0))
     sensors = [known.get(k, absent) if wanted else any_sensor for k, wanted in enumerate(expected)]
-    return [*sensors, any_sensor, rows]
+    return Presence(sensors, any_sensor, rows)

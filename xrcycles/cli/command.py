@@ -147,9 +147,11 @@ def _print(lines: list[str]) -> None:
 
 def _lacks_figures(old: xr.Dataset | None, arguments: argparse.Namespace) -> bool:
     """Whether the earlier cycles' data is wanted too: for --compare, or for new figures."""
-    names = ["score"] * _checks(arguments) + ["chart"] * bool(arguments.events)
-    names += ["mean", "slope"] * arguments.summary
-    return old is not None and (bool(arguments.compare) or not all(name in old for name in names))
+    wanted = {"score": _checks(arguments), "chart": arguments.events}
+    wanted |= dict.fromkeys(("mean", "slope"), arguments.summary)
+    return old is not None and (
+        bool(arguments.compare) or any(wanted[name] and name not in old for name in wanted)
+    )
 
 
 def _review(arguments: argparse.Namespace) -> int:

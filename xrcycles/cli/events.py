@@ -4,6 +4,7 @@ All events are found anew from what the result keeps of each run. The result als
 were told, so the two are stored in one step, and the table follows from them.
 """
 
+import itertools
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -102,7 +103,8 @@ def _renewed(old: list[Record], new: list[Record], watched: Watch) -> Iterator[R
 
     by_identity = {identity(own): own for own in old}
     same = [by_identity.pop(identity(own), None) for own in new]
-    left, number = list(by_identity.values()), max((own[NUMBER] for own in old), default=-1) + 1
+    left = list(by_identity.values())
+    free_numbers = itertools.count(max((own[NUMBER] for own in old), default=-1) + 1)
     for record, twin in sorted(zip(new, same, strict=True), key=lambda pair: pair[1] is not None):
         earlier = [*filter(None, [twin]), *(own for own in left if _is_one_cause(own, record))]
         left = [own for own in left if own not in earlier]
@@ -112,14 +114,12 @@ def _renewed(old: list[Record], new: list[Record], watched: Watch) -> Iterator[R
             record["news"] = BEGUN
         elif was_ongoing and not record["ongoing"]:
             record["news"] = ENDED
-        numbers, number = [own[NUMBER] for own in earlier] or [number], number + (not earlier)
+        numbers = [own[NUMBER] for own in earlier] or [next(free_numbers)]
         yield record | {NUMBER: numbers[0], "told": sorted({*told, record["event"]})}
-    for (
-        record
-    ) in left:  # Its data is no longer read. Of a machine without new rows nothing is known.
-        is_read = (
-            len(watched.heard[record["index"]][-2].spans) or record["event"] != "sensor_missing"
-        )
+    # The data of these is no longer read. Of a machine without new rows nothing is known.
+    for record in left:
+        has_rows = len(watched.heard[record["index"]].any_sensor.spans) > 0
+        is_read = has_rows or record["event"] != "sensor_missing"
         yield record | ({"news": ENDED, "ongoing": False} if record["ongoing"] and is_read else {})
 
 
@@ -135,7 +135,7 @@ def _line(word: str, row: Record, dims: tuple, unit: str | None) -> str:
     when = f"since {start}" if row["ongoing"] else f"from {start} to {end}"
     sensor, unit = ("", f" {unit or ''}") if pd.isna(row["sensor"]) else (f" ({row['sensor']})", "")
     change = f", change {row['change']:+.4g}{unit}".rstrip() if np.isfinite(row["change"]) else ""
-    runs = f"{row['n_runs']:,} run{'s' * (row['n_runs'] != 1)}"
+    runs = "1 run" if row["n_runs"] == 1 else f"{row['n_runs']:,} runs"
     what = f"{series_text(row, dims)}{row['event'].replace('_', ' ')}{sensor}"
     return one_line(f"{word} {row[NUMBER]}: {what} {when}; {runs}{change}")
 

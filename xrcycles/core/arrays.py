@@ -5,7 +5,7 @@ of these functions only spare NumPy's own its checks.
 """
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -31,6 +31,11 @@ def search_rows(
     keys.real, keys.imag = rows, np.fmin(rising, np.inf)
     sought.real, sought.imag = rows, np.fmin(wanted, np.inf)
     return keys.ravel().searchsorted(sought, side) - rows * rising.shape[1]
+
+
+def index_in(shape: tuple[int, ...], index: Sequence[Any]) -> tuple[int, ...]:
+    """The index for an array that has a size of 1 wherever all series share its values."""
+    return tuple(k % size for k, size in zip(index, shape, strict=False))
 
 
 def count_known(array: np.ndarray) -> np.ndarray:

@@ -154,6 +154,16 @@ def _logged_around(times: np.ndarray, intervals: Intervals) -> tuple[np.ndarray,
     return (times - take_rows(begin, stretch)).clip(0), (take_rows(end, stretch) - times).clip(0)
 
 
+def is_closed(length: np.ndarray, run_length: np.ndarray) -> np.ndarray:
+    """Along the last axis: the cycles that end with their run, as an outage or the end follows.
+
+    Their wait is not known.
+    """
+    is_last = np.ones(length.shape, bool)
+    is_last[..., :-1] = np.isnan(length[..., 1:])
+    return is_last & (run_length == length)
+
+
 def by_stage(*stays: np.ndarray, n_stages: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Over (..., stage, cycle): the stamp and the shift of the first entry, and all the time spent.
 

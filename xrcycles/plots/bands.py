@@ -7,7 +7,7 @@ import xarray as xr
 
 from xrcycles.extras import require
 from xrcycles.labelled.reading.clock import Clock
-from xrcycles.labelled.result.schema import Names
+from xrcycles.labelled.result.schema import Names, names_in
 from xrcycles.plots.axes import as_label, on_axis
 
 KINDS = ("#1f77b4", "#e69f00", "#009e73", "#cc79a7", "#7a5195", "#8c564b", "#17becf", "#7f7f7f")
@@ -76,7 +76,7 @@ def name_bands(ax: Any, result: xr.Dataset) -> None:
         style = {"facecolor": (*colours(KINDS, kind), 1.5 * SHADE), "edgecolor": "grey"}
         handles.append((patch(linewidth=0.5, **style), kind_name(result, kind)))
     line = require("matplotlib.lines", "plot").Line2D
-    for stage, name in enumerate(() if names.stages is None else names.stages[:MOST_NAMED]):
+    for stage, name in enumerate(names_in(names.stages)[:MOST_NAMED]):
         label = as_label(name if isinstance(name, str) else f"stage {name}")
         handles.append((line([], [], color=colours(STAGES, stage), linewidth=4), label))
     if handles:

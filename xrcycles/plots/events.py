@@ -85,7 +85,7 @@ def trend(
             name, bottom, alpha = "lone odd run", 0.96, 1.0
         elif not pd.isna(row.sensor):
             name += f": {as_label(row.sensor)}"
-        style = {"color": COLOURS[str(row.event)], "label": "_" * (name in named) + name}
+        style = {"color": COLOURS[str(row.event)], "label": f"_{name}" if name in named else name}
         # Its edge keeps a brief event in view.
         artists.append(ax.axvspan(*span, ymin=bottom, alpha=alpha, lw=1, zorder=0, **style))
         named.add(name)
@@ -117,7 +117,7 @@ def differences(rows: pd.DataFrame, count: int = 10, *, ax: Any = None) -> list[
         raise TypeError("Expected what compare() returned.")
     has_kinds, rows = rows.kind.nunique() > 1, rows[:count]
     ax = axes(ax, 1 + ROW_INCHES * len(rows))
-    groups = rows.group.astype(str) + (", " + rows.kind.astype(str)) * int(has_kinds)
+    groups = rows.group.astype(str) + (", " + rows.kind.astype(str) if has_kinds else "")
     names = groups.map(as_label) + ": " + rows.figure + " of " + rows.what.map(as_label)
     bars = ax.barh(-np.arange(len(rows)), rows.score, color=np.where(rows.score > 0, MARK, LINE))
     ax.set_yticks(-np.arange(len(rows)), names)

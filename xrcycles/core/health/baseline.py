@@ -119,7 +119,7 @@ def fit(runs: Runs, cycles: np.ndarray, good: np.ndarray, trusted: bool) -> Fitt
     members, length = good[cycles], float(np.median(runs.length[some]))
     banded = np.isin(cycles, some[in_band])
     drift = drift_rates(every.values[banded, LEVEL], runs.number[cycles[banded]], typical.wander)
-    measures = measures_of(runs, cycles, every, length, drift)
+    measures = _measures(runs, cycles, every, length, drift)
     least = _least_scales(drift, np.median(runs.resolution[some]) / length)
     if not trusted:
         members &= ~np.isin(cycles, some[~in_band])
@@ -146,7 +146,7 @@ def fit(runs: Runs, cycles: np.ndarray, good: np.ndarray, trusted: bool) -> Fitt
 def standing_by(norm: Norm, runs: Runs, cycles: np.ndarray) -> Standing:
     """Of runs that the norm was not made from, as far as the data has them."""
     cycles, every = _with_others(runs, cycles, norm.typical, norm.band, [])
-    measures = measures_of(runs, cycles, every, norm.length, norm.drift)
+    measures = _measures(runs, cycles, every, norm.length, norm.drift)
     return _standing(runs, cycles, list(map(Usual.z, norm.usual, measures)), every)
 
 
@@ -170,7 +170,7 @@ def _with_others(
     )
 
 
-def measures_of(
+def _measures(
     runs: Runs, cycles: np.ndarray, found: Traits, length: float, drift: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """What `Norm.usual` is of."""

@@ -11,7 +11,7 @@ from xrcycles.core.health.baseline import Baseline
 from xrcycles.core.health.causes import CHARTS, Judged, causes_of
 from xrcycles.core.health.charts import Episode
 from xrcycles.core.health.runs import MIN_GOOD
-from xrcycles.core.health.silence import Heard
+from xrcycles.core.health.silence import Presence
 from xrcycles.core.health.waits import Limits, Timeline, pace_z, stops_in
 
 NO_SENSOR = -1
@@ -38,7 +38,7 @@ class Watched(NamedTuple):
     false_alarms: float
     norms: Baseline
     limits: Limits
-    heard: list[Heard]  # Of each sensor, then of any, and then of the rows.
+    heard: Presence
 
     @property
     def limit(self) -> float:
@@ -145,7 +145,7 @@ def _of_waits(watched: Watched, is_unknown: np.ndarray) -> Iterator[Event]:
 
 def _missing_sensors(watched: Watched) -> Iterator[Event]:
     """If all fall silent together, that is one event. A log may begin before its machine does."""
-    line, (*sensors, any_sensor, log) = watched.timeline, watched.heard
+    line, (sensors, any_sensor, log) = watched.timeline, watched.heard
     runs = np.column_stack([line.start, line.end])[line.end > line.start]
     seen = np.max(line.until - line.end, where=~line.is_open, initial=0)
     longest = np.fmax(np.nan_to_num(watched.limits.wait, nan=seen), watched.limits.run)

@@ -37,6 +37,14 @@ class Heard(NamedTuple):
         return cls(merged(spans, np.nan_to_num(SILENT_STEPS * step)), float(step))
 
 
+class Presence(NamedTuple):
+    """Of one series."""
+
+    sensors: list[Heard]
+    any_sensor: Heard
+    rows: Heard  # With values or without.
+
+
 def heard_in(times: np.ndarray, values: np.ndarray) -> list[Heard]:
     """Of each sensor, then of any, and then of the rows. `values` is over (row, sensor)."""
     has_value = np.isfinite(values)

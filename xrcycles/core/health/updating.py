@@ -30,13 +30,14 @@ def with_group(baseline: Baseline, group: Fitted, runs: Runs, is_marked: bool) -
     standings = {k: standing_by(baseline[k], runs, cycles) for k in rivals}
     if not standings:
         return [*baseline, group.norm]
-    nearest = min(rivals, key=lambda k: _shift(baseline[k], standings[k], since_latest=False))
+    nearest = min(rivals, key=lambda k: _shift(baseline[k], standings[k]))
     norm, standing = baseline[nearest], standings[nearest]
-    limit = REFERENCE + ERRORS * np.sqrt(1 / norm.band.n_runs + 1 / len(cycles)) * (not is_marked)
+    limit = REFERENCE + ERRORS * np.sqrt(1 / norm.band.n_runs + 1 / len(cycles))
 
-    if _shift(norm, standing, since_latest=False) <= limit:
+    shift = _shift(norm, standing)
+    if shift <= REFERENCE or (not is_marked and shift <= limit):
         renewed = _with_ranks(_with_latest(norm, standing), group.norm, standing)
-    elif is_marked or _shift(norm, standing, since_latest=True) > limit:
+    elif is_marked or _step(norm, standing) > limit:
         return [*baseline, group.norm._replace(remoteness=float(np.median(standing.score)))]
     else:
         renewed = _with_latest(norm, standing)
@@ -54,14 +55,25 @@ def _zs(standing: Standing) -> tuple[np.ndarray, ...]:
     return standing.signed, standing.timing, standing.stages, pace
 
 
-def _shift(norm: Norm, standing: Standing, since_latest: bool) -> float:
-    """The largest difference of a mean z from 0, or from that of the last update."""
-    shifts, sides = [], (TWO_SIDED, *np.ones(len(norm.usual) - 1, bool))
-    for usual, z, is_two_sided in zip(norm.usual, _zs(standing), sides, strict=True):
-        shift = z.mean(axis=0) - usual.latest * since_latest
-        shift = np.where(is_two_sided, abs(shift), shift) / usual.inflation
-        shifts.append(np.ravel(shift / np.maximum(z.std(axis=0) * since_latest, 1)))
-    return float(np.nanmax(np.concatenate(shifts)))
+def _shift(norm: Norm, standing: Standing) -> float:
+    """The largest mean z."""
+    return _largest(norm, [z.mean(axis=0) for z in _zs(standing)])
+
+
+def _step(norm: Norm, standing: Standing) -> float:
+    """The largest change of a mean z since the last update. Wider scatter allows for more."""
+    pairs = zip(norm.usual, _zs(standing), strict=True)
+    return _largest(
+        norm, [(z.mean(axis=0) - usual.latest) / np.maximum(z.std(axis=0), 1) for usual, z in pairs]
+    )
+
+
+def _largest(norm: Norm, shifts: list[np.ndarray]) -> float:
+    """In standard deviations of a long mean. The shifts are as `Norm.usual` has them."""
+    of_traits, *others = shifts
+    sizes = np.where(TWO_SIDED, abs(of_traits), of_traits), *map(np.abs, others)
+    each = [np.ravel(size / usual.inflation) for size, usual in zip(sizes, norm.usual, strict=True)]
+    return float(np.nanmax(np.concatenate(each)))
 
 
 def _with_latest(norm: Norm, standing: Standing) -> Norm:
@@ -79,10 +91,8 @@ def _with_ranks(norm: Norm, newer: Norm, standing: Standing) -> Norm:
     )
     if newer.scores.size > 2 * norm.scores.size:
         return newer._replace(waits=waits, unexplained=unexplained, remoteness=norm.remoteness)
-    scores, pace = (
-        Ranked.merged([norm.scores, Ranked.of(standing.score)]),
-        norm.pace if norm.waits.size else newer.pace,
-    )
+    scores = Ranked.merged([norm.scores, Ranked.of(standing.score)])
+    pace = norm.pace if norm.waits.size else newer.pace
     return norm._replace(scores=scores, waits=waits, unexplained=unexplained, pace=pace)
 
 

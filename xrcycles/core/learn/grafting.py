@@ -14,9 +14,8 @@ from xrcycles.core.learn.shapes import teach_shapes
 from xrcycles.core.samples.sampling import Series
 from xrcycles.core.settings import Settings
 
-KNOWN = (
-    -2
-)  # For marks of runs that the model finds already. They keep new chains from taking those.
+# For marks of runs that the model finds already. They keep new chains from taking those.
+KNOWN = -2
 
 
 def grafted(
@@ -52,11 +51,8 @@ def grafted(
 
 def _side_by_side(model: Model, other: Model) -> Model:
     """The model, with the other's chains after its own."""
-    states, n_stays, its_stays = (
-        other.layout.chain >= 0,
-        len(model.stays.stage),
-        len(other.stays.stage),
-    )
+    states = other.layout.chain >= 0
+    n_stays, its_stays = len(model.stays.stage), len(other.stays.stage)
     chain, stay = (field[states] for field in other.layout)
     layout = model.layout._replace(
         chain=np.append(model.layout.chain, chain + len(model.kind_of)),

@@ -160,7 +160,7 @@ def opened(model: xr.Dataset, recording: Recording) -> Any:
     if "constants" in parts and tuple(model[stored.CONSTANT].values) != named:
         raise damaged(f"{stored.CONSTANT!r} does not name the decoder's numbers")
     durations = [name for name, part in form.parts.items() if part.is_duration]
-    n_stages = 0 if stages is None else len(stages)
+    n_stages = len(schema.names_in(stages))
     each = partial(_decoder, form, sensors_of(model, recording), n_stages)
     return read_parts(model, parts, durations, recording, each)
 

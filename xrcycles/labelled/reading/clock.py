@@ -272,6 +272,12 @@ def looks_like_date(value: object) -> bool:
     return isinstance(value, datetime.date | np.datetime64 | pd.Period | cftime.datetime)
 
 
+def earliest(ticks: np.ndarray) -> np.generic:
+    """Or 0, if all are missing."""
+    known = ticks[~is_missing(ticks)]
+    return known.min() if known.size else ticks.dtype.type(0)
+
+
 def first_known(stamps: xr.Variable) -> Any:
     """The first stamp that is not missing; of lazy ones, only one row of one chunk is read."""
     if stamps.chunks:

@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 
+from xrcycles.core.arrays import index_in
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.core.wording import option
 from xrcycles.labelled.reading.recording import Recording
@@ -23,7 +24,7 @@ def reports_on_change(recording: Recording) -> bool:
     count = int(np.prod(recording.values.shape[:-2]))
     for number in range(min(count, SAMPLED_SERIES)):
         series = np.unravel_index(number, recording.values.shape[:-2])
-        clock = tuple(k % size for k, size in zip(series, recording.stamps.shape, strict=False))
+        clock = index_in(recording.stamps.shape, series)
         stamps = np.asarray(recording.stamps[clock][:SAMPLED_ROWS])
         values = np.asarray(recording.values[series][:SAMPLED_ROWS])
         if _is_on_change(stamps, values):

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xrcycles.core.arrays import padded, padding
 from xrcycles.core.diagram.selection import typical_length
+from xrcycles.core.run_figures import is_closed
 from xrcycles.labelled.reading.clock import result_clock
 from xrcycles.labelled.result import schema
 from xrcycles.labelled.result.schema import Entry
@@ -158,8 +159,7 @@ def _joined_tallies(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
 
 def _period(lengths: np.ndarray, run_lengths: np.ndarray) -> float:
     """A last cycle that was closed where it came to rest lacks its wait, and is left out."""
-    closed = np.isnan(np.append(lengths[1:], np.nan)) & (run_lengths == lengths)
-    waited = np.where(closed, np.nan, lengths)
+    waited = np.where(is_closed(lengths, run_lengths), np.nan, lengths)
     return typical_length((lengths if np.isnan(waited).all() else waited)[None])[0][0]
 
 

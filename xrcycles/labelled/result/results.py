@@ -68,7 +68,7 @@ def dataset(
         sizes = trimmed_sizes(
             found.n_recurrences, found.n_pairs, found.recurrence_index.shape[-1], settings.max_pairs
         )
-    sizes |= {"stage": 0 if stages is None else len(stages), "stay": settings.n_stays}
+    sizes |= {"stage": len(schema.names_in(stages)), "stay": settings.n_stays}
     renamed = schema.renaming(frame.coords, frame.dims, frame.names.reserved)
     dims = [renamed.get(dim, dim) for dim in frame.dims]
     time_dtype = clock.times(np.zeros(0, clock.tick_dtype), np.zeros(0)).dtype
