@@ -21,7 +21,13 @@ def content(html):
 
 
 def said(html):
-    return " ".join(text for text, _ in content(html)["series"][0]["sentences"])
+    one = content(html)["series"][0]
+    texts = [f"{figure} {meaning}." for figure, meaning, _ in one["facts"]]
+    return " ".join([*texts, *(f"{x['text']} {x.get('option')}" for x in one["notices"])])
+
+
+def unpacked(array):
+    return np.frombuffer(base64.b64decode(array["bytes"]), array["dtype"])
 
 
 def test_the_words_at_the_top():
@@ -31,24 +37,63 @@ def test_the_words_at_the_top():
     text = said(data.cycles.review(result, checked=checked).html)
     duty = (truth.end - truth.start).sum() / len(data)
     assert re.match(
-        rf"110 cycles.*duty cycle of {duty:.0%}\. [2-4] of 110 checked.*confidence is 0\.9", text
+        rf"110 cycles.*duty cycle of {duty:.0%} of the logged time.*"
+        r" [2-4] with an alarm of 110 checked.*Confidence 0\.9",
+        text,
     )
+
+
+def test_the_words_of_a_stretch():
+    data, truth = press(0, 110, lambda run: run * [0.8, 1], 2)
+    result, ends = xrcycles.from_table(truth), (truth.start[20] - 5, truth.end[49] + 5)
+    checked = data.cycles.check(result, baseline=slice(100), false_alarms=0.02)
+    text = said(data.cycles.review(result, checked=checked, stretch=ends).html)
+    duty = (truth.end - truth.start)[20:50].sum() / np.ptp(ends)
+    alarms = int(checked.alarm[20:50].sum())
+    assert re.match(rf"30 cycles.*{duty:.0%} of the stretch.* {alarms} with an alarm of 30 ", text)
 
 
 def test_another_level_comes_with_the_way_to_it():
     t = np.arange(8000)
     data = xr.DataArray(np.sin(2 * np.pi * t / 20) * (t % 400 < 300), {"time": t})
-    least = re.search(r"min_period=([\d.]+),", said(data.cycles.review(detect(data)).html))[1]
+    least = re.search(r"min_period=([\d.]+)", said(data.cycles.review(detect(data)).html))[1]
     assert round(float(detect(data, min_period=float(least)).period)) == 400
 
 
-@pytest.mark.parametrize(
-    "form", ["two rates", "two time axes", "table by row", "noleap", "no coordinate"]
-)
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("form", FORMS)
 def test_forms_of_input(form):
     data = FORMS[form]()
     result = detect(data)
-    assert f"{int(result.n_cycles)} cycles" in said(xrcycles.review(data, result).html)
+    found = {name: getattr(xrcycles, name)(data, result) for name in ("check", "events")}
+    html = xrcycles.review(data, result, checked=found["check"], events=found["events"]).html
+    assert f"{int(result.n_cycles)} cycles" in said(html)
+    one = content(html)["series"][0]
+    x, starts = unpacked(one["lines"][0]["x"]), unpacked(one["runs"]["start"])
+    assert (np.diff(x) > 0).all()
+    assert x[0] <= starts[0] < starts[-1] < x[-1]
+    assert len(one["closeUps"]) == found["check"].alarm.sum()
+
+
+def test_means_and_events_of_one_machine_of_a_fleet():
+    each = [
+        press(seed, 70, lambda run: run * [0.8, 1], spoilt)[0][:7000]
+        for seed, spoilt in ((0, 0), (1, 15))
+    ]
+    data = xr.concat(each, pd.Index(["good", "worn"], name="machine"))
+    result = data.cycles.detect(state_dim="sensor")
+    events = data.cycles.events(result, baseline=slice(40), false_alarms=0.05)
+    for name in ("good", "worn"):
+        own = data.sel(machine=name)
+        (one,) = content(own.cycles.review(result, events=events).html)["series"]
+        assert (
+            unpacked(one["events"]["start"]).tolist()
+            == events.start[events.machine == name].tolist()
+        )
+        means = own.cycles.summary(result, part="run")["mean"].sel(sensor="room").dropna("cycle")
+        np.testing.assert_allclose(
+            unpacked(one["means"]["2"]["rest"]) + one["means"]["2"]["base"], means
+        )
 
 
 @pytest.mark.parametrize("values", [np.ones(50), np.full(50, np.nan), np.ones(1)])
@@ -59,7 +104,7 @@ def test_series_that_cannot_have_cycles(values):
 
 def test_runs_that_were_given():
     data, truth = press(0, 5)
-    assert "confidence" not in said(data.cycles.review(xrcycles.from_table(truth)).html)
+    assert "Confidence" not in said(data.cycles.review(xrcycles.from_table(truth)).html)
 
 
 def test_series_and_a_stretch_are_chosen(tmp_path, monkeypatch, capsys):
@@ -71,7 +116,7 @@ def test_series_and_a_stretch_are_chosen(tmp_path, monkeypatch, capsys):
     assert main([*words, "--series", "c", "--stretch", *ends]) == 0
     page = content((tmp_path / "page.html").read_text())
     (drawn,) = page["series"]
-    assert (drawn["labels"], len(base64.b64decode(drawn["x"])) // 8) == (["c"], 100)
-    assert len(page["fleet"]["rows"]) == 4
+    assert (drawn["labels"], len(unpacked(drawn["lines"][0]["x"]))) == (["c"], 100)
+    assert len(page["fleet"]["name"]) == 4
     assert main([*words, "--series", "e"]) == main([*words, "--stretch", *ends[::-1]]) == 1
     assert re.search(r"no series 'e'.*\n.*Give the start first", capsys.readouterr().err)

@@ -2,13 +2,17 @@
 
 import argparse
 import os
+import re
 import shlex
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from xrcycles._version import __version__
 from xrcycles.files.places import Place
+
+DOWNLOAD = re.compile(r"[\w-]+-marks-\d{8}-\d{6}\.csv")  # As the page names its marks.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,6 +31,14 @@ def _number_or_text(text: str) -> int | float | str:
 
 def _none_as(value: Any) -> Callable[[str], Any]:
     return lambda text: value if text.lower() == "none" else text
+
+
+def _marks_place(text: str) -> Place:
+    """A page cannot know where a browser has put its download, but no other file has that name."""
+    place = Place.of(text)
+    if DOWNLOAD.fullmatch(text) and not place.exists():
+        return Place.of(Path.home() / "Downloads" / text)
+    return place
 
 
 # The options of detect() that are flags of the same name: their types and help.
@@ -74,6 +86,7 @@ KEPT_WITH_MARKS = (
     "min_wait",
     "interpolation",
 )
+OF_THE_SERVER = ("save_marks", "save_model", "save_table", "port", "no_browser")
 # Those of open_table().
 TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "time_unit": (str, "of times that are numbers, such as ms; or of a row, such as 20ms"),
@@ -87,6 +100,16 @@ TABLE_OPTIONS: dict[str, tuple[Callable[[str], Any], str]] = {
     "sheet": (str, "of a workbook"),
     "na_values": (lambda text: text.split(","), "codes for a missing value, with commas between"),
 }
+
+
+def parsed(words: Sequence[str] | None) -> argparse.Namespace:
+    arguments = (main := parser()).parse_args(words)
+    if arguments.command == "review" and not arguments.serve:
+        if not arguments.output:
+            main.error("review needs --serve, or -o FILE for the page")
+        for name in filter(vars(arguments).get, OF_THE_SERVER):
+            main.error(f"--{name.replace('_', '-')} needs --serve")
+    return arguments
 
 
 def parser() -> argparse.ArgumentParser:
@@ -131,21 +154,45 @@ def parser() -> argparse.ArgumentParser:
     _add_finding(detect)
 
     review = _command(
-        commands, "review", "Write a page to look at the cycles, and to mark some.", tuple(OPTIONS)
+        commands, "review", "Look at the cycles on a page, and mark some.", tuple(OPTIONS)
     )
     review.set_defaults(plot=None, summary=False, per="cycle", append=False)
     review.set_defaults(events=None, compare=None)
     add = review.add_argument
-    add("-o", "--output", type=Place.of, required=True, help="ends in .html")
-    add("--details", type=int, default=5, metavar="N", help="draw the N most doubtful series (5)")
+    add("-o", "--output", type=Place.of, help="ends in .html; needed unless --serve is given")
+    add(
+        "--details",
+        type=int,
+        default=5,
+        metavar="N",
+        help="draw the N series that most need a look (5)",
+    )
     add("--series", action="append", metavar="LABEL", help="draw this series; repeat it for more")
     add(
         "--stretch",
         nargs=2,
         type=_number_or_text,
         metavar=("START", "END"),
-        help="draw only this, at full detail",
+        help="draw and sum up only this, at full detail",
     )
+    add = review.add_argument_group(
+        "the workbench", "By default its files are named after the input, in the current folder."
+    ).add_argument
+    add(
+        "--serve",
+        action="store_true",
+        help="open the page from a local server, which applies marks at once",
+    )
+    add(
+        "--save-marks",
+        type=Place.of,
+        metavar="FILE",
+        help="ends in .csv (default: that of --marks)",
+    )
+    add("--save-model", type=Place.of, metavar="FILE", help="ends in .nc or .zarr")
+    add("--save-table", type=Place.of, metavar="FILE", help="ends in .csv, .xlsx or .parquet")
+    add("--port", type=int, metavar="N", help="on 127.0.0.1 (default: any that is free)")
+    add("--no-browser", action="store_true", help="only print the link")
     _add_finding(review)
 
     learn = _command(commands, "learn", "Learn the cycle once, for 'detect --like'.", LEARNING)
@@ -217,7 +264,7 @@ def _command(
     )
     group.add_argument(
         "--marks",
-        type=Place.of,
+        type=_marks_place,
         metavar="FILE",
         help="a table of a few runs: start, end, and optionally kind, stage, cycle and is_run",
     )
@@ -259,17 +306,24 @@ def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in vars(arguments).items() if name in wanted}
 
 
-def command_with_marks(arguments: argparse.Namespace) -> str:
-    """The `detect` that reads the same inputs in the same way, and is taught by marks.csv."""
-    words, given = ["xrcycles", "detect", *arguments.inputs], vars(arguments)
-    for name in (*TABLE_OPTIONS, *KEPT_WITH_MARKS):
-        value = given.get(name)
-        if name == "na_values" and value:
-            value = ",".join(value)
-        for each in value if isinstance(value, list) else [] if value is None else [value]:
-            flag, text = "--" + name.replace("_", "-"), "none" if each is False else str(each)
-            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
-    if arguments.dayfirst is not None:
-        words.append("--day-first" if arguments.dayfirst else "--month-first")
-    words += ["--marks", "marks.csv", "-o", "cycles.csv"]
+def command_line(arguments: argparse.Namespace, command: str, **flags: Any) -> str:
+    """A command that reads the same inputs in the same way, and has these further flags."""
+    words = ["xrcycles", command, *arguments.inputs]
+    given = {name: vars(arguments).get(name) for name in (*TABLE_OPTIONS, *KEPT_WITH_MARKS)}
+    given["na_values"] = given["na_values"] and ",".join(given["na_values"])
+    given |= {name: "none" for name in ("by", "tag") if given[name] is False}
+    given |= {"day_first": arguments.dayfirst is True, "month_first": arguments.dayfirst is False}
+    for name, value in (given | flags).items():
+        words += _flag("--" + name.replace("_", "-"), value)
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _flag(flag: str, value: Any) -> list[str]:
+    """A list repeats the flag, and a tuple follows it."""
+    if isinstance(value, list):
+        return [word for each in value for word in _flag(flag, each)]
+    if isinstance(value, tuple):
+        return [flag, *map(str, value)]
+    if value is None or isinstance(value, bool):
+        return [flag] if value else []
+    return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]

@@ -8,38 +8,42 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 import pandas as pd
 import xarray as xr
 
 from xrcycles import api
-from xrcycles.analysis.alarms import FALSE_ALARMS, check
+from xrcycles.analysis.alarms import check
 from xrcycles.analysis.summary import summary as figures_of
 from xrcycles.analysis.watch import Watch, watch
 from xrcycles.cli import appending, events, messages, reports, teaching
-from xrcycles.cli.arguments import command_with_marks, parser
+from xrcycles.cli.arguments import parsed
+from xrcycles.cli.finding import (
+    ALARM,
+    all_cycles,
+    checks,
+    false_alarms,
+    finder,
+    sensors_of,
+    stored_model,
+)
 from xrcycles.cli.reading import Inputs
+from xrcycles.cli.review import review
 from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import best_series, model_of_best_series, summary
-from xrcycles.core.diagram.selection import Status
 from xrcycles.core.wording import for_the_command
 from xrcycles.extras import require
 from xrcycles.files import outputs
 from xrcycles.files.locks import locked
 from xrcycles.files.places import Place, find
 from xrcycles.files.tables.errors import NoRowsError
-from xrcycles.labelled.marks.states import from_state
 from xrcycles.labelled.model.models import without_padding
 from xrcycles.labelled.reading.clock import readable
-from xrcycles.labelled.reading.layout import sensor_names
-from xrcycles.labelled.result.results import TRUNCATED, UNEXPLAINED
-from xrcycles.page.review import Choice, page_of
+from xrcycles.labelled.result.results import UNEXPLAINED
 from xrcycles.plots.overview import save_picture
 
-ALARM = 3  # The exit status with --fail-on-alarm.
 INTERRUPTED = 130  # The exit status that shells give for Ctrl-C.
 
 
@@ -53,7 +57,7 @@ def run() -> NoReturn:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
+    arguments = parsed(argv)
     notice = contextlib.nullcontext() if arguments.quiet else messages.compile_notice()
     try:
         with for_the_command(), messages.one_line_warnings(), _termination_as_interrupt(), notice:
@@ -61,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 return _learn(arguments)
             _check_flags(arguments)
             if arguments.command == "review":
-                return _review(arguments)
+                return review(arguments)
             with locked(arguments.output) if arguments.append else contextlib.nullcontext():
                 return _detect(arguments)
     except KeyboardInterrupt:
@@ -79,7 +83,7 @@ def _learn(arguments: argparse.Namespace) -> int:
     others = [arguments.marks] if arguments.marks else []
     paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.update])])
     outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
-    data, options = Inputs(arguments, paths, _model(arguments.update)).read()
+    data, options = Inputs(arguments, paths, stored_model(arguments.update)).read()
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         model = api.learn(data, **options).compute()
     if model.period.isnull().all():
@@ -96,8 +100,8 @@ def _learn(arguments: argparse.Namespace) -> int:
 
 
 def _detect(arguments: argparse.Namespace) -> int:
-    paths = _checked_paths(arguments, (*outputs.STORES, *outputs.TABLES))
-    model = _model(arguments.like)
+    paths = _checked_paths(arguments)
+    model = stored_model(arguments.like)
     inputs = Inputs(arguments, paths, model)
     if arguments.events:  # Unknown work is told once, and not by a warning on every run.
         warnings.filterwarnings("ignore", f".*{UNEXPLAINED}")
@@ -110,14 +114,14 @@ def _detect(arguments: argparse.Namespace) -> int:
             return 0
     else:
         ready = inputs.read()
-        step = appending.Step(ready, _finder(*ready, arguments), None, True, None)
+        step = appending.Step(ready, finder(*ready, arguments), None, True, None)
     data, options = step.ready
 
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
-        result = _all_cycles(step.find, "max_cycles" in options)
+        result = all_cycles(step.find, "max_cycles" in options)
         figures, watched = _figures(data, result, model, arguments)
         found = reports.report(result, step.old, step.afresh, figures)
-        compared = reports.differences(_sensors(data, arguments), result, arguments.compare)
+        compared = reports.differences(sensors_of(data, arguments), result, arguments.compare)
     found = found._replace(result=step.ledger.noted_in(found.result)) if step.ledger else found
     table: pd.DataFrame | None = None
     ended: list[str] = []
@@ -125,19 +129,15 @@ def _detect(arguments: argparse.Namespace) -> int:
         told, table, alarms, ended = events.news(found.result, watched)
         found = found._replace(result=told)
     else:
-        alarms = reports.new_alarms(found) if _checks(arguments) else []
+        alarms = reports.new_alarms(found) if checks(arguments) else []
     lines = [*ended, *alarms, *compared]
-    if not arguments.quiet and not (arguments.append and _checks(arguments)):
+    if not arguments.quiet and not (arguments.append and checks(arguments)):
         lines.insert(0, summary(data, result) + reports.tally(found.result))
     if arguments.append:  # An alarm that is stored is never told again, so it is told first.
         _print(lines)
     _write(found, table, data, options.get("like"), arguments)
     _print([] if arguments.append else lines)
     return ALARM if alarms and arguments.fail_on_alarm else 0
-
-
-def _model(place: Place | None) -> xr.Dataset | None:
-    return outputs.load(place) if place else None
 
 
 def _print(lines: list[str]) -> None:
@@ -147,43 +147,14 @@ def _print(lines: list[str]) -> None:
 
 def _lacks_figures(old: xr.Dataset | None, arguments: argparse.Namespace) -> bool:
     """Whether the earlier cycles' data is wanted too: for --compare, or for new figures."""
-    wanted = {"score": _checks(arguments), "chart": arguments.events}
+    wanted = {"score": checks(arguments), "chart": arguments.events}
     wanted |= dict.fromkeys(("mean", "slope"), arguments.summary)
     return old is not None and (
         bool(arguments.compare) or any(wanted[name] and name not in old for name in wanted)
     )
 
 
-def _review(arguments: argparse.Namespace) -> int:
-    require("bokeh", "review")
-    paths = _checked_paths(arguments, (".html", ".htm"))
-    model = _model(arguments.like)
-    data, options = Inputs(arguments, paths, model).read()
-    marks = options["like"] if arguments.marks else None
-    choice = Choice(arguments.details, arguments.series, arguments.stretch)
-    with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
-        result = _all_cycles(_finder(data, options, arguments), "max_cycles" in options)
-        checked = next(iter(_figures(data, result, model, arguments)[0]), None)
-        page = page_of(data, result, checked, marks, choice, command_with_marks(arguments))
-    with outputs.whole_or_absent(arguments.output) as output:
-        output.write_text(page, encoding="utf-8")
-    if not arguments.quiet:
-        print(messages.printable(f"{summary(data, result)}\nOpen {arguments.output} in a browser."))
-    has_alarms = checked is not None and bool(checked.alarm.any() or checked.overdue.any())
-    return ALARM if has_alarms and arguments.fail_on_alarm else 0
-
-
-def _finder(
-    data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace
-) -> Callable[..., xr.Dataset]:
-    if arguments.state:
-        given = teaching.state_arguments(data, options, arguments)
-        reading = {name: own for name, own in options.items() if name == "interpolation"}
-        return lambda **room: from_state(**given | room).assign_attrs(reading)
-    return partial(api.detect, data, **options)
-
-
-def _checked_paths(arguments: argparse.Namespace, endings: Sequence[str]) -> list[Place]:
+def _checked_paths(arguments: argparse.Namespace) -> list[Place]:
     """The inputs, if the outputs can be written without harm to them."""
     others = list(filter(None, [arguments.like, arguments.marks]))
     paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.events])])
@@ -195,34 +166,23 @@ def _checked_paths(arguments: argparse.Namespace, endings: Sequence[str]) -> lis
         outputs.check_target(
             arguments.events, outputs.TABLES, [*sources, arguments.output], replaces
         )
-    outputs.check_target(arguments.output, endings, sources, replaces)
+    outputs.check_target(arguments.output, (*outputs.STORES, *outputs.TABLES), sources, replaces)
     return paths
-
-
-def _checks(arguments: argparse.Namespace) -> bool:
-    is_asked = arguments.check or arguments.fail_on_alarm or bool(arguments.events)
-    return is_asked or arguments.false_alarms is not None
-
-
-def _sensors(data: xr.Dataset, arguments: argparse.Namespace) -> xr.Dataset:
-    """What gives the runs is no sensor of them."""
-    given = teaching.state_names(arguments)
-    return data.drop_vars(given) if set(sensor_names(data)) - set(given) else data
 
 
 def _figures(
     data: xr.Dataset, result: xr.Dataset, model: xr.Dataset | None, arguments: argparse.Namespace
 ) -> tuple[list[xr.Dataset], Watch | None]:
     """What --summary, --check and --events add."""
-    figures, sensors = [], _sensors(data, arguments)
+    figures, sensors = [], sensors_of(data, arguments)
     if arguments.summary:  # A result of an earlier release has all but the slopes, and keeps them.
         found = figures_of(data, result, part=arguments.per).compute()
         figures += [found.drop_vars("slope"), found[["slope"]]]
-    rate = FALSE_ALARMS if arguments.false_alarms is None else arguments.false_alarms
+    rate = false_alarms(arguments)
     if arguments.events:
         watched = watch(sensors, result, model, rate)
         return [*figures, watched.checked, watched.charts], watched
-    if _checks(arguments):
+    if checks(arguments):
         figures.append(check(sensors, result, baseline=model, false_alarms=rate).compute())
     return figures, None
 
@@ -268,7 +228,7 @@ def _check_flags(arguments: argparse.Namespace) -> None:
     if arguments.state and "=" not in arguments.state:
         raise ValueError(f"--state needs the value that means running, as in {arguments.state}=1.")
     tables = ", ".join(outputs.TABLES)
-    if arguments.output.suffix not in outputs.TABLES:
+    if arguments.command == "detect" and arguments.output.suffix not in outputs.TABLES:
         if arguments.per == "stage":
             raise ValueError(
                 f"--per stage chooses the rows of a table. End the output in {tables}."
@@ -279,22 +239,11 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 
 def _check_one_source(arguments: argparse.Namespace) -> None:
     given = [name for name in ("like", "example", "marks", "state") if vars(arguments).get(name)]
-    if len(given) > 1:
+    # The workbench begins with the one, and marks then update or replace it.
+    if len(given) > 1 + bool(arguments.marks and vars(arguments).get("serve")):
         raise ValueError(
             f"--{given[0]} and --{given[1]} both say which cycle is meant. Pass only one."
         )
-
-
-def _all_cycles(find: Callable[..., xr.Dataset], limited: bool) -> xr.Dataset:
-    """If the default room of a lazy result is too small, once more with enough."""
-    if limited:
-        return api.trim(find())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f".*{TRUNCATED}")
-        result = api.trim(find())
-    if not (result.status == Status.truncated).any():
-        return result
-    return api.trim(find(max_cycles=int(result.n_recurrences.max())))
 
 
 @contextlib.contextmanager

@@ -1,9 +1,11 @@
 """The inputs as the flags describe them: one Dataset, and the options for finding its cycles."""
 
 import argparse
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import pandas as pd
 import xarray as xr
 
 from xrcycles.cli import teaching
@@ -12,11 +14,20 @@ from xrcycles.files.combining import Joining, combined
 from xrcycles.files.inputs import IS_TABLE, Reader, selected
 from xrcycles.files.places import Place
 from xrcycles.files.tables.reading import Keywords
+from xrcycles.files.tables.spellings import OFFSETS
+from xrcycles.labelled.reading.clock import Clock
+from xrcycles.labelled.reading.recording import Recording, read
+from xrcycles.page.marks import is_accepted
 
 
 class Ready(NamedTuple):
     data: xr.Dataset
     options: dict[str, Any]
+
+    @property
+    def recording(self) -> Recording:
+        options = self.options
+        return read(self.data, options.get("dim"), options.get("time"), options["state_dim"])
 
 
 class Inputs:
@@ -62,8 +73,14 @@ class Inputs:
             options.pop("time", None)  # It has become the table's time.
         if arguments.example:
             options["like"] = teaching.example(data, options, arguments.example)
-        if arguments.marks:
-            options["like"] = teaching.marks(data, options, arguments, self.reader.dayfirst)
+        if arguments.marks and arguments.command != "review":  # There they may be none, or change.
+            marks = self.marks(Ready(data, options).recording.clock, arguments.marks)
+            options["like"] = marks[~is_accepted(marks)]
         if model is None and not vars(arguments).get("state") and "interpolation" not in options:
             options["interpolation"] = teaching.interpolation(data, options, arguments.quiet)
+        stated = (part.encoding.get(OFFSETS, ()) for part in self.reader.parts.values())
+        data.encoding = data.encoding | {OFFSETS: sorted(itertools.chain(*stated))}
         return Ready(data, options)
+
+    def marks(self, clock: Clock, place: Place) -> pd.DataFrame:
+        return teaching.marks(place, clock, self.arguments.dayfirst, self.reader.dayfirst)

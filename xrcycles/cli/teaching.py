@@ -16,6 +16,7 @@ from xrcycles.files.places import Place
 from xrcycles.files.tables.cells import STATES
 from xrcycles.files.tables.errors import DateOrderError
 from xrcycles.files.tables.marks import open_marks
+from xrcycles.labelled.reading.clock import Clock
 from xrcycles.labelled.reading.layout import listed, sensor_names
 from xrcycles.labelled.reading.on_change import reports_on_change
 from xrcycles.labelled.reading.recording import read
@@ -27,15 +28,12 @@ OF_A_STATE = ("kind", "stage", "cycle")
 LISTED = 12  # Of the values that a state takes.
 
 
-def marks(
-    data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace, dayfirst: bool | None
-) -> pd.DataFrame:
-    """`dayfirst` is the order of the logs' dates, for marks that leave theirs open."""
-    clock = read(data, options.get("dim"), options.get("time"), options["state_dim"]).clock
+def marks(place: Place, clock: Clock, told: bool | None, of_logs: bool | None) -> pd.DataFrame:
+    """Whether the day comes first is `told` by the user, by the marks, or else by the logs."""
     try:
-        return open_marks(arguments.marks, clock, arguments.dayfirst)
+        return open_marks(place, clock, told)
     except DateOrderError:
-        return open_marks(arguments.marks, clock, dayfirst)
+        return open_marks(place, clock, of_logs)
 
 
 def interpolation(data: xr.Dataset, options: dict[str, Any], quiet: bool) -> str:

@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 import fsspec
 
-from xrcycles.labelled.reading.layout import listed
+from xrcycles.labelled.reading.layout import listed, natural_key
 
 DATA_SUFFIXES = {
     ".nc", ".nc4", ".cdf", ".zarr", ".zip", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".parquet",
@@ -146,13 +146,9 @@ def find(patterns: Sequence[str | os.PathLike[str]], spared: Sequence[Place] = (
 
 
 def _wanted(places: list[Place], spared: set[str]) -> list[Place]:
-    """By name, with log9 before log10."""
-
-    def key(place: Place) -> list[Any]:
-        return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"(\d+)", place.name))]
-
+    """By name."""
     kept = (x for x in places if x.identity not in spared and not BOOKKEEPING.match(x.path.name))
-    return sorted(kept, key=key)
+    return sorted(kept, key=lambda place: natural_key(place.name))
 
 
 def _matching(pattern: Place, spared: set[str]) -> list[Place]:

@@ -58,7 +58,7 @@ def _call(recording: Recording, settings: Settings, options: Mapping[str, Any]) 
 
 
 def detect(data: Data, method: Any, options: Mapping[str, Any]) -> xr.Dataset:
-    return _detect(checked(data, method, options), options)
+    return result_of(checked(data, method, options), options)
 
 
 def resumed(
@@ -69,7 +69,7 @@ def resumed(
     settings = check_settings("auto", options, recording)
     call = _call(recording, replace(settings, resumes=True, keeps_phase=keeps_phase), options)
     given = call.given._replace(reference_stamp=recording.over_series(start))
-    return _detect(call._replace(given=given), options)
+    return result_of(call._replace(given=given), options)
 
 
 def applied(data: Data, model: xr.Dataset, dim: Any, time: Any, state_dim: Any) -> xr.Dataset:
@@ -78,7 +78,12 @@ def applied(data: Data, model: xr.Dataset, dim: Any, time: Any, state_dim: Any) 
 
 
 def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
-    recording, settings, given, like = checked(data, "auto", DEFAULTS | dict(options))
+    return model_of(checked(data, "auto", DEFAULTS | dict(options)), options)
+
+
+def model_of(ready: Call, options: Mapping[str, Any]) -> xr.Dataset:
+    """Marks are taught when a call is checked, so its result and its model share that work."""
+    recording, settings, given, like = ready
     if settings.like == "marks" and options["reference"] is None:
         learned = like.rows[(slice(1),) * like.rows.ndim].reshape(())  # One model serves all.
     else:
@@ -91,7 +96,7 @@ def learn(data: Data, options: Mapping[str, Any]) -> xr.Dataset:
     return models.build(learned, recording, settings, like.names, like.room, like.form)
 
 
-def _detect(call: Call, options: Mapping[str, Any]) -> xr.Dataset:
+def result_of(call: Call, options: Mapping[str, Any]) -> xr.Dataset:
     recording, settings, given, like = call
     attrs = results.provenance(recording, settings, options)
     if recording.lazy:

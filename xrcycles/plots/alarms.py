@@ -1,6 +1,5 @@
 """What `check` found: the scores over time, and one run against the good ones."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -8,13 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xrcycles.analysis import alarms
+from xrcycles.analysis.bands import MARGIN, Asked, bands_of, report_on
 from xrcycles.analysis.cuts import Cuts, cut
-from xrcycles.analysis.examination import examined
-from xrcycles.core.health import traits
-from xrcycles.core.health.alignment import align
-from xrcycles.core.health.baseline import Norm
-from xrcycles.core.health.profiles import MEAN, Profiler, without_margins
-from xrcycles.core.health.verdicts import REASONS, SPREAD_OUT, TOO_FEW, TOO_LONG
+from xrcycles.core.health.verdicts import REASONS
 from xrcycles.core.samples.pace import is_missing
 from xrcycles.labelled.reading.clock import result_clock
 from xrcycles.labelled.reading.layout import check_state_dims, listed
@@ -32,7 +27,6 @@ from xrcycles.plots.axes import (
     with_unit,
 )
 
-BAND = 3.0  # Standard deviations on each side.
 MARKERS = "os^><"  # For the reasons, which also differ in colour.
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00")
 
@@ -109,23 +103,17 @@ def alarm(
     found = checked.isel(cycle=cycle)
     names = list(map(str, alarms.sensor_names(cuts)))
     sensor, reason = names.index(str(found.worst_sensor.item())), int(found.reason)
-    norm = _norm(cuts, result, ~checked.alarm if baseline is None else baseline, cycle)
+    report = report_on(cuts, result, ~checked.alarm if baseline is None else baseline)
+    if not report.baseline:
+        raise ValueError("Too few runs have no alarm. Pass the `baseline` that check() was given.")
+    (band,) = bands_of(cuts, report, [Asked(cycle, sensor, reason)])
 
     ax, clock = axes(ax), cuts.recording.clock
     times, values, length = _samples(cuts, cycle, sensor)
-    place, middle, scatter = _band(cuts, norm, cycle, sensor, at_its_pace=reason < TOO_LONG)
-    # The band is of cells' means, and samples have their noise on top, unless that is the fault.
-    bends = abs(np.diff(values, 2))
-    noise = 0.6 * np.median(bends) if len(bends) and reason != SPREAD_OUT else 0
-    reach = BAND * np.hypot(scatter, noise)
-    x = clock.lengths(
-        place * (length if reason < TOO_LONG or np.isnan(norm.length) else norm.length)
-    )
+    good = clock.lengths(band.ticks), *band.limits(values)
     steps = "steps-post" if cuts.settings.hold else "default"
     artists = [
-        ax.fill_between(
-            x, middle - reach, middle + reach, color=LINE, alpha=0.25, lw=0, label="good runs"
-        ),
+        ax.fill_between(*good, color=LINE, alpha=0.25, lw=0, label="good runs"),
         *ax.plot(
             clock.lengths(times),
             values,
@@ -152,21 +140,12 @@ def _of_one_series(checked: xr.Dataset) -> xr.Dataset:
     return checked.compute()
 
 
-def _norm(cuts: Cuts, result: xr.Dataset, baseline: Any, cycle: int) -> Norm:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", f".*{TOO_FEW}")
-        report = np.asarray(alarms.reports(cuts, result, baseline, 0.5)).item()
-    if not report.baseline:
-        raise ValueError("Too few runs have no alarm. Pass the `baseline` that check() was given.")
-    return report.baseline[int(report.verdicts.judged_as[cycle])]
-
-
 def _samples(cuts: Cuts, cycle: int, sensor: int) -> tuple[np.ndarray, np.ndarray, float]:
     """The ticks since the run's start and the values, with a little around it; and its length."""
     start, end = (np.asarray(ticks[cycle : cycle + 1]) for ticks in cuts.arrays("run")[:2])
     stamps, length = np.asarray(cuts.recording.stamps), float((end - start)[0])
     times = np.where(is_missing(stamps), np.nan, stamps - start)
-    rows = np.flatnonzero(abs(times - length / 2) <= 0.55 * length)
+    rows = np.flatnonzero(abs(times - length / 2) <= (0.5 + MARGIN) * length)
     rows = np.arange(
         max(rows.min(initial=len(times)) - 1, 0), min(rows.max(initial=0) + 2, len(times))
     )
@@ -175,21 +154,3 @@ def _samples(cuts: Cuts, cycle: int, sensor: int) -> tuple[np.ndarray, np.ndarra
     times, values = times[rows][values == values], values[values == values]
     kept, values = outline(values, times, np.inf)
     return times[kept], values, length
-
-
-def _band(
-    cuts: Cuts, norm: Norm, cycle: int, sensor: int, at_its_pace: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over the phases: the share of the run, the mean, and the standard deviation."""
-    n_phases = len(norm.band.mean)
-    scales, place = traits.Scales.of(norm.typical, n_phases), (np.arange(n_phases) + 0.5) / n_phases
-    if at_its_pace:
-        profiler = Profiler(cuts.settings.hold, n_phases, len(scales.unit))
-        found = examined(lambda runs: [runs.read(np.array([cycle]))], cuts, profiler, "run")
-        (profiles,) = np.asarray(found).item()
-        place = align(without_margins(profiles, n_phases), norm.typical).place[0]
-    variance = traits.variance_of(norm.band, scales)[:, MEAN, sensor]
-    level = norm.traits.centre[traits.LEVEL, sensor], norm.traits.scale[traits.LEVEL, sensor]
-    unit, (means, spreads) = scales.unit[sensor], scales.expected[..., sensor].T
-    middle = means + unit * (norm.band.mean[:, MEAN, sensor] + level[0])
-    return place, middle, np.hypot(unit * np.sqrt(variance + level[1] ** 2), np.median(spreads))

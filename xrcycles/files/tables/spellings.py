@@ -3,6 +3,7 @@
 import re
 import warnings
 
+import numpy as np
 import pandas as pd
 
 # English and Spanish, Korean, Chinese, Japanese, German, Greek, Arabic, Vietnamese, Turkish, Czech.
@@ -20,6 +21,9 @@ ZONES = {
 }  # fmt: skip
 # These are known by the name that the same column has in the other half of the year.
 AMBIGUOUS = {"CST": ("CDT", -6), "AST": ("ADT", -4), "BST": ("GMT", 1), "IST": ("GMT", 1)}
+OFFSET = r":\d\d(?:[.,]\d+)?(?: ?[AP]M)? ?(?:(?:UTC|GMT)? ?([+-]\d\d:?\d\d)|(Z|UTC|GMT))\b"
+OFFSETS = "utc_offsets"  # In a Dataset's encoding: what `offsets_in` gives.
+SAMPLED_OFFSETS = 500
 ZONE_NAME = r"\b([A-Z]{1,4}[TZK])\b"
 SAMPLED = 2000
 
@@ -53,12 +57,33 @@ def _with_offsets(text: pd.Series) -> pd.Series:
 def zone_of(text: pd.Series) -> str | None:
     """The offset that a column's stamps have; "UTC" if they have several, and None for none."""
     some = pd.concat([text.dropna().iloc[:: len(text) // 50 + 1], text.dropna().iloc[-1:]])
-    found = some.str.extract(
-        r":\d\d(?:[.,]\d+)?(?: ?[AP]M)? ?(?:(?:UTC|GMT)? ?([+-]\d\d:?\d\d)|(Z|UTC|GMT))\b"
-    )
+    found = some.str.extract(OFFSET)
     offsets = {f"{x[:3]}:{x[-2:]}" for x in found[0].dropna()} | (
         {"+00:00"} if found[1].count() else set()
     )
     if not offsets:
         return None
     return offsets.pop() if len(offsets) == 1 and offsets != {"+00:00"} else "UTC"
+
+
+def offsets_in(text: pd.Series, times: np.ndarray) -> tuple[tuple[int, int], ...]:
+    """From which of the `times` on the stamps are how far ahead of UTC, both in milliseconds.
+
+    Only where two of some sampled rows differ are the rows between them read.
+    """
+    rows = np.flatnonzero(~np.isnat(times))
+    sampled = np.append(np.arange(0, len(rows), len(rows) // SAMPLED_OFFSETS + 1), len(rows) - 1)
+    sampled = sampled[: len(rows)]
+    (changes,) = np.nonzero(np.diff(_ahead(text.iloc[rows[sampled]])))
+    between = [np.arange(sampled[k], sampled[k + 1]) for k in changes]
+    rows = rows[np.concatenate([sampled, *between])]
+    rows = rows[np.argsort(times[rows])]
+    ahead, since = _ahead(text.iloc[rows]), times[rows].astype("M8[ms]").astype(np.int64)
+    is_new = np.diff(ahead, prepend=np.inf) != 0
+    return tuple(zip(since[is_new].tolist(), ahead[is_new].tolist(), strict=True))
+
+
+def _ahead(text: pd.Series) -> np.ndarray:
+    offsets = text.str.extract(OFFSET)[0].fillna("+0000")
+    minutes = 60 * offsets.str[1:3].astype(int) + offsets.str[-2:].astype(int)
+    return 60_000 * np.where(offsets.str[0] == "-", -minutes, minutes)

@@ -40,6 +40,7 @@ class Times(NamedTuple):
     unit: str = ""  # Of numbers.
     zone: str | None = None  # That the dates had. They are in UTC then.
     order: dates.Order | None = None
+    text: pd.Series | None = None  # Of the stamps, if they were read from any.
 
 
 def find_times(
@@ -142,7 +143,7 @@ def holds_stamps(column: pd.Series) -> bool:
 
 def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -> Iterator[Times]:
     """Dates with times; then dates, each with a time of day if there is one; then those."""
-    days, clocks, zones = [], [], {}
+    days, clocks, zones, texts = [], [], {}, {}
     for name in names:
         column = table[name]
         if column.dtype.kind == "m":
@@ -155,19 +156,21 @@ def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -
                 yield Times(column.to_numpy(), [name], zone=zone)
                 continue
         column, used = _with_half_day(table, name, respelled(column.astype("string")))
-        zones[name] = zone_of(column)
+        zones[name], texts[name] = zone_of(column), column
         if (
             column.iloc[:50].str.contains(r"\d:\d\d").any()
             and (iso := dates.iso_dates(column)) is not None
         ):
             if not (len(names) > 1 and _is_coarse(iso)):
-                yield Times(iso, used, zone=zones[name])
+                yield Times(iso, used, zone=zones[name], text=texts[name])
                 continue
             column = column.str.slice(0, 10)
         stamps = dates.cut_stamps(column)
         if stamps.dates and stamps.clock is not None:
             if found := dates.dated(stamps, name, dayfirst):
-                yield Times(found.times, used, zone=zones[name], order=found.order)
+                yield Times(
+                    found.times, used, zone=zones[name], order=found.order, text=texts[name]
+                )
         elif stamps.dates:
             days.append((name, stamps))
         elif stamps.clock is not None:
@@ -182,7 +185,13 @@ def _from_stamps(table: pd.DataFrame, names: list[str], dayfirst: bool | None) -
         stamps = stamps._replace(clock=beside[0][1]) if beside else stamps
         if found := dates.dated(stamps, name, dayfirst):
             used = [name, *(own[0] for own in beside[:1])]
-            yield Times(found.times, used, zone=zones.get(used[-1]), order=found.order)
+            yield Times(
+                found.times,
+                used,
+                zone=zones.get(used[-1]),
+                order=found.order,
+                text=texts.get(used[-1]),
+            )
     yield from (Times(_past_midnight(clock), [name], "s") for name, clock in clocks)
 
 

@@ -15,6 +15,7 @@ from xrcycles.files.tables.dates import DATE_ORDER
 from xrcycles.files.tables.frames import Table
 from xrcycles.files.tables.joining import EVENTS, alike, as_fleet
 from xrcycles.files.tables.quantities import without_codes
+from xrcycles.files.tables.spellings import OFFSETS, offsets_in
 from xrcycles.files.tables.times import Times
 from xrcycles.labelled.reading.clock import SECONDS, SOURCE_ZONE
 from xrcycles.labelled.reading.layout import listed
@@ -83,6 +84,8 @@ def to_dataset(table: Table, times: Times | None, split: Split, na_values: Seque
         data[axis].attrs = {"units": times.unit} if times and times.unit else {}
         data[axis].attrs |= {SOURCE_ZONE: times.zone} if times and times.zone else {}
     data.encoding = {DATE_ORDER: times.order} if times and times.order else {}
+    if times and times.zone and times.text is not None:
+        data.encoding[OFFSETS] = offsets_in(times.text, times.values)
     return data
 
 

@@ -1,5 +1,6 @@
 """Which dimension is time, which form the state, and which tell one series from another."""
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -242,3 +243,8 @@ def _only(found: list[Hashable], option: str, what: str) -> Hashable:
             f"Name one with `{option}=`."
         )
     return found[0]
+
+
+def natural_key(name: str) -> list[int | str]:
+    """For sorting names, with log9 before log10."""
+    return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"(\d+)", name))]

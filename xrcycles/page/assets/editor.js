@@ -1,125 +1,65 @@
 /* exported Editor */
-/* global byId, content, element, lengthText, timeText */
-// Marking on the timeline, and the list of marks below it.
+/* global FAINT, INK, LINE, RIBBON, byId, clamp, content, endOf, isSameMark, say, startOf */
+// Making and adjusting the marks of the series that is open.
 
-const GRIP = 7; // Pixels from an edge within which a drag moves it.
-const NARROWEST = 3; // Pixels of a mark, or of a stage.
-const NAMED = 0.012; // Of the view: a narrower mark or stage has no room for its name.
-const HINTS = {
-  move: "Drag to move, and scroll to zoom. Click a run to choose it.",
-  mark: "Drag over a run to mark it as the kind named above. Drag an edge to move it. Click a found run to choose it.",
-  split: "Click within a mark where its next stage begins, and name the stages below. Drag an edge to move it.",
-};
+const GRIP = 6; // Pixels from an edge within which a drag moves it.
+const NARROWEST = 8; // Pixels of a new mark. A shorter drag cannot say where a run begins and ends.
+const NARROWEST_STAGE = 3;
 
 class Editor {
-  constructor(marks) {
-    this.marks = marks;
-    byId("modes").onchange = () => this.setMode();
-    byId("take").onclick = () => this.take();
-    byId("undo").onclick = () => this.undo();
-    byId("save").onclick = () => this.save();
-    addEventListener("beforeunload", (event) => marks.isSaved || event.preventDefault());
-    addEventListener("keydown", (event) => {
-      if (event.target.type !== "text" && event.key === "z" && (event.ctrlKey || event.metaKey)) {
-        this.undo();
-      } else if (event.target.type !== "text" && event.key === "Delete" && this.mark) {
-        this.change(() => marks.remove(this.mark));
-      }
-    });
+  constructor(marks, timeline) {
+    Object.assign(this, { marks, timeline, chosen: null, drag: null });
+    timeline.overlay = (view) => this.drawn(view ?? timeline.view);
   }
 
-  /** Turn to a series. */
-  open(series, timeline) {
-    Object.assign(this, { series, timeline, mark: null, run: null, drag: null });
-    timeline.onMove = () => this.drawBoxes();
-    this.setMode();
-    this.draw();
+  get series() {
+    return this.timeline.series;
   }
 
-  setMode() {
-    this.mode = document.querySelector("[name=mode]:checked").value;
-    this.timeline.part("pan").active = this.mode === "move";
-    byId("timeline").className = this.mode;
-    byId("hint").textContent = HINTS[this.mode];
+  get labels() {
+    return this.series.labels;
   }
 
-  change(action) {
-    this.marks.remember();
-    action();
-    this.draw();
+  get mode() {
+    return document.querySelector("[name=mode]:checked").value;
   }
 
-  undo() {
-    this.marks.undo();
-    this.mark = null;
-    this.draw();
+  /** Put one mark in the place of another. Either may be missing. */
+  replace(old, mark) {
+    this.chosen = mark;
+    this.marks.change([this.marks.current(old)].filter(Boolean), [mark].filter(Boolean));
   }
 
-  choose(run) {
-    this.run = run;
-    this.draw();
+  newMark(edges, kind, others = {}) {
+    return { series: this.labels, isRun: true, isAccepted: false, kind, stages: [""], edges, ...others };
   }
 
-  onTap(x) {
-    this.mark = this.marks.at(this.series, x);
-    const margin = NARROWEST * this.timeline.pixel;
-    if (this.mode === "split" && this.mark?.edges.every((edge) => Math.abs(edge - x) > margin)) {
-      this.change(() => this.marks.split(this.mark, x));
-    } else {
-      this.choose(this.timeline.runAt(x));
-    }
+  /** The names that marks give to the runs of each found kind, as pairs. */
+  namesGiven() {
+    const marks = this.marks.teaching(this.labels).filter((mark) => mark.isRun);
+    return marks.map((mark) => [this.series.runs.kind[this.series.runAt((startOf(mark) + endOf(mark)) / 2)], mark.kind]);
   }
 
-  /** Take hold of an edge; or begin a mark, by its end. */
-  onDragStart(x) {
-    const edges = this.marks.of(this.series).flatMap((mark) => mark.edges.map((at, k) => ({ mark, k, off: Math.abs(at - x) })));
-    const isInside = (mark) => mark === this.marks.at(this.series, x);
-    const near = edges.filter(({ off }) => off < GRIP * this.timeline.pixel);
-    const [grip] = near.sort((a, b) => isInside(b.mark) - isInside(a.mark) || a.off - b.off);
-    if (grip) {
-      const { mark, k } = grip;
-      const middle = (mark.edges[0] + mark.edges.at(-1)) / 2;
-      const [low, high] = this.marks.roomAround(this.series, middle, this.timeline.span, mark);
-      const margin = Math.min(NARROWEST * this.timeline.pixel, (mark.edges.at(-1) - mark.edges[0]) / 20);
-      const last = mark.edges.length - 1;
-      this.drag = { k, room: [k ? mark.edges[k - 1] + margin : low, k < last ? mark.edges[k + 1] - margin : high] };
-      this.marks.remember();
-      this.mark = mark;
-    } else if (this.mode === "mark" && !this.marks.at(this.series, x)) {
-      const room = this.marks.roomAround(this.series, x, this.timeline.span);
-      this.drag = { from: Math.min(Math.max(x, room[0]), room[1]), room };
-      this.add([this.drag.from, this.drag.from], [""], byId("kind").value.trim() || "run");
-    }
+  /** For a found run. Its kind keeps one name, which no other found kind has. */
+  kindOfRun(row) {
+    const [number, given, typed] = [this.series.runs.kind[row], this.namesGiven(), byId("kind").value.trim()];
+    const isFree = (name) => name && given.every(([other, own]) => own !== name || other === number || other === undefined);
+    const earlier = given.findLast(([other, name]) => other === number && isFree(name))?.[1];
+    return this.series.hasNames ? this.series.kinds[number] : (earlier ?? (isFree(typed) ? typed : this.series.kinds[number]));
   }
 
-  onDrag(x) {
-    if (this.drag && Number.isFinite(x)) {
-      const { k, from, room } = this.drag;
-      const at = Math.min(Math.max(x, room[0]), room[1]);
-      this.mark.edges = from === undefined ? this.mark.edges.with(k, at) : [Math.min(from, at), Math.max(from, at)];
-      this.drawBoxes();
-    }
+  /** For a drag: what is typed; or else that of the run below, if kinds have their names already. */
+  kindOfDrag(middle) {
+    const row = this.series.runAt(middle);
+    const isNamed = row !== null && (this.series.hasNames || content.hasModel || this.namesGiven().some(([kind]) => kind === this.series.runs.kind[row]));
+    return byId("kind").value.trim() || (isNamed ? this.kindOfRun(row) : "run");
   }
 
-  onDragEnd(x) {
-    this.onDrag(x);
-    const isSlip = this.drag?.from !== undefined && this.mark.edges[1] - this.mark.edges[0] < NARROWEST * this.timeline.pixel;
-    this.drag = null;
-    return isSlip ? this.undo() : this.draw();
-  }
-
-  add(edges, stages, kind) {
-    this.marks.remember();
-    this.mark = { series: this.series, isRun: true, kind, stages, edges };
-    this.marks.all.push(this.mark);
-  }
-
-  /** The chosen cycle as a mark, with its stages, as far as other marks leave room. */
-  take() {
-    const { start, end, cycle, kind } = this.run;
-    const [low, high] = this.marks.roomAround(this.series, (start + end) / 2, this.timeline.span);
-    const edges = [Math.max(start, low)];
-    const stages = [];
+  /** A found run as a mark, with its stages, as far as other marks leave room. */
+  take(row) {
+    const [start, end] = [this.series.runs.start[row], this.series.runs.end[row]];
+    const [low, high] = this.marks.roomAround(this.labels, (start + end) / 2, this.series.span);
+    const [edges, stages] = [[Math.max(start, low)], []];
     const reach = (time, name) => {
       const at = Math.min(time, end, high);
       if (at - edges.at(-1) > 1e-4 * (end - start)) {
@@ -127,80 +67,120 @@ class Editor {
         stages.push(name);
       }
     };
-    for (const stay of this.timeline.stays.filter((stay) => stay.cycle === cycle)) {
+    for (const stay of this.series.staysBetween(start, end)) {
       reach(stay.start, "");
-      reach(stay.end, stay.stage);
+      reach(stay.end, this.series.stages[stay.stage]);
     }
     reach(end, "");
-    this.add(edges, stages, /^kind \d+$/.test(kind) ? byId("kind").value.trim() || kind : kind);
-    this.draw();
+    this.replace(null, this.newMark(edges, this.kindOfRun(row), { stages }));
   }
 
-  save() {
-    // The mark at its start makes a spreadsheet read the file as UTF-8.
-    const file = new Blob(["\ufeff", this.marks.toCsv()], { type: "text/csv" });
-    element("a", { href: URL.createObjectURL(file), download: "marks.csv" }).click();
-    this.marks.saved = JSON.stringify(this.marks.all);
-    this.draw();
+  /** Say that some found runs were fine. */
+  accept(rows) {
+    const { start, end, kind } = this.series.runs;
+    this.marks.change([], rows.map((row) => this.newMark([start[row], end[row]], this.series.kinds[kind[row]], { isAccepted: true })));
   }
 
-  drawBoxes() {
-    const { view } = this.timeline;
-    const hasRoom = (start, end) => end - start > NAMED * (view.end - view.start);
-    const boxes = this.marks.of(this.series).flatMap((mark) =>
-      mark.stages.map((stage, k) => ({
-        start: mark.edges[k],
-        end: mark.edges[k + 1],
-        kind: !k && hasRoom(mark.edges[0], mark.edges.at(-1)) ? (mark.isRun ? mark.kind : "no run") : "",
-        stage: mark.isRun && hasRoom(mark.edges[k], mark.edges[k + 1]) ? stage : "",
-        width: mark === this.mark ? 2.5 : 1,
-      })),
-    );
-    const columns = (rows) => Object.fromEntries(["start", "end", "kind", "stage", "width"].map((key) => [key, rows.map((row) => row[key] ?? 0)]));
-    this.timeline.part("marks").data = columns(boxes);
-    this.timeline.part("chosen").data = columns(this.run ? [this.run] : []);
+  /** Begin a stage at x. */
+  split(x) {
+    const mark = this.marks.at(this.labels, x);
+    if (!mark?.isRun) {
+      say("Stages are parts of a mark. Mark the run first, or take a found one as a mark.");
+    } else if (mark.edges.some((edge) => Math.abs(edge - x) <= NARROWEST_STAGE * this.timeline.pixel)) {
+      say("That is too close to an edge. Zoom in for a short stage.");
+    } else {
+      this.replace(mark, this.marks.split(mark, x));
+    }
   }
 
-  draw() {
-    const { all, history, isSaved } = this.marks;
-    const here = this.marks.of(this.series);
-    this.drawBoxes();
-    byId("marks").replaceChildren(...here.map((mark) => this.row(mark)));
-    byId("kinds").replaceChildren(...[...new Set(all.map((mark) => mark.kind))].map((value) => element("option", { value })));
-    byId("take").disabled = !this.run || Boolean(this.marks.at(this.series, (this.run.start + this.run.end) / 2));
-    byId("undo").disabled = !history.length;
-    byId("save").disabled = !all.length;
-    const elsewhere = all.length > here.length ? `, and ${all.length - here.length} in other series` : "";
-    byId("saved").textContent = `${here.length || "None"} here${elsewhere}${isSaved ? "" : "; not saved yet"}`;
+  /** The edge that a drag would move. Among the sensors a drag makes a mark, so edges are held in the ribbon. */
+  gripAt({ x, y }) {
+    if (y > RIBBON + GRIP && this.mode !== "split") {
+      return null;
+    }
+    const edges = this.marks.teaching(this.labels).flatMap((mark) => mark.edges.map((at, k) => ({ mark, k, off: Math.abs(at - x) })));
+    const isInside = (mark) => startOf(mark) <= x && x <= endOf(mark);
+    return edges.filter(({ off }) => off < GRIP * this.timeline.pixel).sort((a, b) => isInside(b.mark) - isInside(a.mark) || a.off - b.off)[0];
   }
 
-  row(mark) {
-    const button = (text, onclick) => element("button", { onclick }, text);
-    // The list is not drawn again for a name, as that would take the focus from the next field.
-    const field = (value, ariaLabel, set) => {
-      const onchange = ({ target }) => {
-        this.marks.remember();
-        target.value = set(target.value.trim());
-        this.drawBoxes();
-        byId("undo").disabled = false;
-        byId("saved").textContent = "Not saved yet";
-      };
-      return element("input", { value, ariaLabel, placeholder: `no ${ariaLabel}`, size: 10, onchange });
+  /** Says whether the drag is one for marks. */
+  begin(point) {
+    const grip = this.gripAt(point);
+    if (grip) {
+      const { mark, k } = grip;
+      const [low, high] = this.marks.roomAround(this.labels, (startOf(mark) + endOf(mark)) / 2, this.series.span, mark);
+      const margin = Math.min(NARROWEST_STAGE * this.timeline.pixel, (endOf(mark) - startOf(mark)) / 20);
+      const room = [k ? mark.edges[k - 1] + margin : low, k < mark.stages.length ? mark.edges[k + 1] - margin : high];
+      this.drag = { old: mark, moved: (x) => ({ ...mark, edges: mark.edges.with(k, clamp(x, ...room)) }) };
+    } else if (this.mode === "mark" || this.mode === "none") {
+      this.drag = { from: point.x, moved: (x) => this.dragged(point.x, x) };
+    }
+    return Boolean(this.drag);
+  }
+
+  /** The longest part of a drag that no mark has yet, as a mark. */
+  dragged(from, to) {
+    const [start, end] = [Math.min(from, to), Math.max(from, to)].map((x) => clamp(x, ...this.series.span));
+    const taken = this.marks.teaching(this.labels);
+    const [starts, ends] = [[start, ...taken.map(endOf)], [...taken.map(startOf), end]];
+    const free = starts.map((x, k) => [Math.max(x, start), Math.min(ends[k], end)]);
+    const edges = free.reduce((a, b) => (b[1] - b[0] > a[1] - a[0] ? b : a));
+    return edges[1] > edges[0] ? this.newMark(edges, this.kindOfDrag((edges[0] + edges[1]) / 2), { isRun: this.mode !== "none" }) : null;
+  }
+
+  move(x) {
+    this.drag.mark = this.drag.moved(x);
+    this.timeline.redraw();
+  }
+
+  finish(x) {
+    const [{ old, from, moved }, least] = [this.drag, NARROWEST * this.timeline.pixel];
+    const mark = moved(x);
+    this.cancel();
+    if (old || (mark && endOf(mark) - startOf(mark) >= least)) {
+      this.replace(old, mark);
+    } else {
+      say(Math.abs(x - from) < least ? "That is too short to mark. Zoom in, and drag again." : "That is marked already. To move an edge, drag it in the bar at the top.", "warning");
+    }
+  }
+
+  cancel() {
+    this.drag = null;
+    this.timeline.redraw();
+  }
+
+  /** What the timeline draws of the marks in a view: a bar with a part for each stage, and the names that have room. */
+  drawn([first, last]) {
+    const { pixel, heights } = this.timeline;
+    const still = this.marks.of(this.labels).filter((mark) => !this.drag?.old || !isSameMark(mark, this.drag.old));
+    const inView = [...still, this.drag?.mark].filter((mark) => mark && endOf(mark) >= first && startOf(mark) <= last);
+    const marks = inView.filter((mark) => !mark.isAccepted);
+    const name = (start, end, y, text, text_color) => {
+      const x = Math.max(start, first);
+      return end - x > (6 * text.length + 6) * pixel ? [{ x, y, text, text_color }] : [];
     };
-    const stages = mark.stages.flatMap((name, k) => [
-      ...(k ? [button("Join", () => this.change(() => this.marks.join(mark, k)))] : ["Stages:"]),
-      field(name, "stage", (text) => (mark.stages[k] = text)),
-    ]);
-    const [start, end] = [mark.edges[0], mark.edges.at(-1)];
-    return element(
-      "div",
-      { className: mark === this.mark ? "mark-row chosen" : "mark-row" },
-      button("Show", () => this.timeline.showAround(start, end)),
-      button("Delete", () => this.change(() => this.marks.remove(mark))),
-      button(mark.isRun ? "It is no run" : "It is a run", () => this.change(() => (mark.isRun = !mark.isRun))),
-      mark.isRun ? field(mark.kind, "kind", (text) => (mark.kind = text || "run")) : "No run",
-      element("span", {}, `from ${timeText(start)}, for ${lengthText((end - start) / (content.axis.dated ? 1000 : 1))}`),
-      ...(mark.isRun && (mark.stages.length > 1 || mark.stages[0]) ? stages : []),
-    );
+    const parts = marks.map((mark) => {
+      const isChosen = this.chosen && isSameMark(mark, this.chosen);
+      const colour = isChosen ? LINE : mark.isRun ? INK : FAINT;
+      const edges = mark.isRun ? mark.edges : [startOf(mark), endOf(mark)];
+      const stays = edges.slice(1).map((right, k) => ({ left: edges[k], right: Math.max(right, edges[k] + 2 * pixel), fill_color: colour }));
+      return {
+        boxes: stays.flatMap((stay) => [
+          { ...stay, top: 1, bottom: heights.bottom, fill_alpha: mark.isRun ? 0.04 : 0.2, line_color: colour, line_width: 1 },
+          { ...stay, top: 1, bottom: RIBBON - 1, fill_alpha: 1, line_color: stay.right - stay.left > 6 * pixel ? "white" : colour, line_width: 1 },
+        ]),
+        texts: [
+          ...name(startOf(mark), endOf(mark), RIBBON / 2, mark.isRun ? mark.kind : "no run", "white"),
+          ...stays.flatMap(({ left, right }, k) => (mark.isRun && mark.stages[k] ? name(left, right, heights.figureBottom - 7, mark.stages[k], INK) : [])),
+        ],
+      };
+    });
+    const accepted = inView.filter((mark) => mark.isAccepted);
+    return {
+      boxes: parts.flatMap((part) => part.boxes),
+      texts: parts.flatMap((part) => part.texts),
+      signs: accepted.map((mark) => ({ x: (startOf(mark) + endOf(mark)) / 2, y: heights.top - 6, marker: "circle", fill_color: "#1a7f4b", size: 8 })),
+      handles: marks.map((mark) => [startOf(mark), endOf(mark)]),
+    };
   }
 }

@@ -1,108 +1,335 @@
-/* global Bokeh, Editor, Marks, Timeline, byId, content, element, lengthText, numberText, shareText, sortableTable, timeText */
-// Puts the page together, and passes on what happens on the timeline.
+/* global CloseUp, Downloads, Editor, MarkList, Marks, Overlays, Series, ServerMarks, Table, Timeline, Times */
+/* global alarmColumns, ask, byId, canOpen, content, countText, cycleColumns, describe, element, endOf, eventColumns, eventText */
+/* global figuresOf, fleetColumns, isServed, listenToGestures, say, startOf */
+// Puts the page together: what is open and chosen, and what the buttons do.
 
-const CYCLE_COLUMNS = [
-  ["cycle", "Cycle", String],
-  ["start", "Start", (x) => timeText(x)],
-  ["kind", "Kind", String],
-  ["run", "Run", lengthText],
-  ["wait", "Wait", lengthText],
-  ["likeness", "Likeness", (x) => (Number.isFinite(x) ? x.toFixed(2) : "")],
-  ["score", "Score", numberText],
-  ["alarm", "Alarm", String],
-];
-const FLEET_COLUMNS = [
-  ["name", content.dims.join(", "), String],
-  ["status", "Status", String],
-  ["cycles", "Cycles", String],
-  ["kinds", "Kinds", String],
-  ["period", "Period", lengthText],
-  ["duty", "Duty cycle", shareText],
-  ["alarms", "Alarms", String],
-  ["confidence", "Confidence", (x) => x.toFixed(2)],
-  ["unexplained", "Unexplained", shareText],
-];
+const HINTS = {
+  move: "Scroll to zoom and drag to move, or drag over the strip. Click a run to choose it.",
+  mark: "Drag over a run to mark it, as the kind that you have typed. Drag a mark's edge in the bar at the top to move it.",
+  none: "Drag over a stretch that holds no run, such as a warm-up. What is like it is left out too.",
+  split: "Click within a mark where its next stage begins, and name the stages below. Drag an edge to move it.",
+};
+const MOST_ACCEPTED = 100; // Of an event's runs, the last so many show what is good now.
 
-const editor = new Editor(new Marks(content.marks));
-let pressedAt = 0; // The pixel at which the pointer went down. A drag is only told some way on.
+class Page {
+  static async start() {
+    const page = new Page();
+    page.timeline = await Timeline.create();
+    page.marks = new Marks(content.marks ?? []);
+    page.editor = new Editor(page.marks, page.timeline);
+    page.markList = new MarkList(page.editor);
+    [page.closeUp, page.overlays] = [new CloseUp(), new Overlays()];
+    page.tables = {
+      fleet: new Table(byId("fleet"), (row) => page.open(page.front.fleet.number[row])),
+      events: new Table(byId("events"), (event) => page.chooseEvent(event)),
+      alarms: new Table(byId("alarms"), (row) => page.goTo(row)),
+      cycles: new Table(byId("cycles"), (row) => page.goTo(row)),
+    };
+    const downloads = new Downloads(page.marks, (labels) => page.timesOf(labels));
+    page.keeper = isServed ? new ServerMarks(page.marks, (news) => page.onNews(news)) : downloads;
+    page.marks.onChange = (change) => {
+      page.keeper.onChange(change);
+      page.showMarks();
+    };
+    await page.load();
+    page.listen();
+    page.showTab(content.dims.length ? "fleet" : page.series.eventList.length ? "events" : "cycles");
+    await page.keeper.exchange?.();
+    return page;
+  }
 
-function columnsOf(columns, rows) {
-  return columns.filter(([key]) => rows.length && key in rows[0]);
-}
+  get series() {
+    return this.timeline.series;
+  }
 
-function showTooltip({ x, sx, sy }) {
-  const { timeline } = editor;
-  const { left, top, width } = timeline.frame;
-  const run = timeline.runAt(x);
-  const stay = run && timeline.stays.find((stay) => stay.start <= x && x < stay.end);
-  const figures = run ? columnsOf(CYCLE_COLUMNS, [run]).map(([key, heading, text]) => [heading, text(run[key])]) : [];
-  const lines = [...figures, ["Stage", stay?.stage]].filter(([, text]) => text).map((pair) => pair.join(": "));
-  const tooltip = byId("tooltip");
-  tooltip.hidden = !(x >= timeline.view.start && x <= timeline.view.end);
-  if (!tooltip.hidden) {
-    tooltip.textContent = [timeText(x), ...lines].join("\n");
-    const at = left + (x - timeline.view.start) / timeline.pixel;
-    const side = sx > width * 0.8 ? -tooltip.offsetWidth - 16 : 16;
-    Object.assign(tooltip.style, { left: `${at + side}px`, top: `${top + sy}px` });
+  timesOf(labels) {
+    return new Times((content.series?.find((series) => String(series.labels) === String(labels)) ?? this.series).offsets);
+  }
+
+  listen() {
+    const { timeline, editor } = this;
+    listenToGestures(timeline, editor, (point) => this.chooseAt(point));
+    byId("modes").onchange = () => this.showMode();
+    byId("undo").onclick = () => this.undo();
+    byId("whole").onclick = () => timeline.show(...this.series.span);
+    byId("doubtful").onclick = () => this.goToDoubtful();
+    byId("take").onclick = () => editor.take(timeline.run);
+    byId("accept").onclick = () => this.accept([timeline.run]);
+    byId("accept-event").onclick = () => this.accept(this.rowsOf(this.event).slice(-MOST_ACCEPTED));
+    byId("unchoose").onclick = () => this.choose(null);
+    byId("apply").onclick = () => this.apply();
+    byId("series").onchange = ({ target }) => this.open(Number(target.value));
+    byId("sensor-filter").oninput = ({ target }) => {
+      [...byId("sensor-list").children].forEach((label) => (label.hidden = !label.textContent.toLowerCase().includes(target.value.toLowerCase())));
+    };
+    for (const [what, name] of Object.entries(content.files ?? {}).filter(([what]) => what !== "marks")) {
+      Object.assign(byId(`write-${what}`), { title: `Write ${name}`, onclick: () => this.write(what) });
+    }
+    for (const tab of byId("tabs").children) {
+      tab.onclick = () => this.showTab(tab.dataset.shows);
+    }
+    addEventListener("pointerdown", ({ target }) => byId("sensors").contains(target) || (byId("sensors").open = false));
+    addEventListener("beforeunload", (event) => this.keeper.isSaved || event.preventDefault());
+    addEventListener("keydown", (event) => this.onKey(event));
+    this.showMode();
+  }
+
+  onKey(event) {
+    if (event.key === "Escape") {
+      byId("sensors").open = false;
+    } else if (["text", "search"].includes(event.target.type)) {
+      return;
+    } else if (event.key === "z" && (event.ctrlKey || event.metaKey)) {
+      event.preventDefault(); // Or the browser would undo what was last typed, too.
+      this.undo();
+    } else if (["Delete", "Backspace"].includes(event.key) && this.marks.current(this.editor.chosen)) {
+      this.editor.replace(this.editor.chosen, null);
+    }
+  }
+
+  showMode() {
+    byId("plot").dataset.mode = this.editor.mode;
+    say(HINTS[this.editor.mode]);
+    if (this.editor.mode !== "move") {
+      this.showTab("mark-list");
+    }
+  }
+
+  showTab(id) {
+    this.tab = id;
+    for (const tab of byId("tabs").children) {
+      tab.ariaPressed = String(tab.dataset.shows === id);
+      byId(tab.dataset.shows).hidden = tab.dataset.shows !== id;
+    }
+    if (id === "shapes") {
+      this.overlays.show(this.series);
+    }
+  }
+
+  /** Take over the result, at the start and after each teaching. */
+  async load() {
+    this.front = await ask("front");
+    const { number, name, n_cycles } = this.front.fleet;
+    const rows = [...number.keys()].filter((row) => canOpen(number[row]));
+    const byName = rows.toSorted((a, b) => name[a].localeCompare(name[b], "en", { numeric: true }));
+    byId("series").replaceChildren(...byName.map((row) => element("option", { value: number[row] }, name[row])));
+    await this.open(this.series?.number ?? number[rows.find((row) => n_cycles[row]) ?? rows[0]]);
+  }
+
+  async open(number) {
+    if (!canOpen(number)) {
+      say(`This file draws only the series that are underlined. ${content.nextSteps.python ? "Pass series=[...] for others." : "Pass --series LABEL for others, or --serve for all."}`, "warning");
+      return;
+    }
+    const asked = (this.asked = {});
+    const series = new Series(await ask("series", { series: number }));
+    if (asked !== this.asked) {
+      return;
+    }
+    await this.timeline.open(series);
+    Object.assign(this, { doubtful: null, fleetMarks: null });
+    byId("series").value = number;
+    byId("doubtful").disabled = !series.rows.length;
+    document.title = `${[content.title, ...series.labels].join(", ")} · xrcycles`;
+    describe(series, this.front, (level) => this.apply(level));
+    const unchecked = content.isChecked ? "" : "The runs were not checked.";
+    const { events, alarms, cycles } = this.tables;
+    const lastingFirst = [...new Set([...series.lasting.toReversed(), ...series.eventList.toReversed()])];
+    events.fill(eventColumns(series), lastingFirst, unchecked || (content.hasEvents ? "There are no events." : "Pass events= for these."));
+    alarms.fill(alarmColumns(series), series.alarms.toReversed(), unchecked || "There are no alarms.");
+    cycles.fill(cycleColumns(series), series.rows, "There are no cycles.");
+    this.count({ events: series.eventList.length, alarms: series.alarms.length, cycles: series.rows.length, fleet: this.front.fleet.name.length });
+    this.choose(null);
+    this.showTab(this.tab ?? "cycles");
+    document.body.dataset.shown = series.labels.join(", ");
+  }
+
+  count(counts) {
+    Object.entries(counts).forEach(([id, count]) => (document.querySelector(`[data-shows=${id}] span`).textContent = countText(count)));
+  }
+
+  /** Wherever they show. */
+  showMarks() {
+    const { marks, series, timeline } = this;
+    const { fleet } = this.front;
+    this.markList.draw();
+    timeline.redraw(true);
+    this.count({ "mark-list": marks.of(series.labels).length });
+    byId("undo").disabled = !marks.history.length;
+    const row = timeline.run;
+    byId("take").disabled = row === null || Boolean(marks.at(series.labels, (series.runs.start[row] + series.runs.end[row]) / 2));
+
+    const marked = new Map();
+    marks.all.map((mark) => mark.series.join(", ")).forEach((name) => marked.set(name, (marked.get(name) ?? 0) + 1));
+    if (String([...marked]) !== this.fleetMarks) {
+      this.fleetMarks = String([...marked]);
+      this.tables.fleet.fill(fleetColumns(fleet, marked), [...fleet.name.keys()]);
+      this.tables.fleet.flag(fleet.number.indexOf(series.number));
+    }
+  }
+
+  /** A click on the timeline. */
+  chooseAt({ x, y }) {
+    const { timeline, series } = this;
+    const box = timeline.eventBoxes.find(({ left, right, top, bottom }) => left <= x && x <= right && top <= y && y <= bottom);
+    if (box) {
+      return this.chooseEvent(box.event);
+    }
+    const distance = (row) => Math.abs(series.placeOf(row) - x) / timeline.pixel;
+    const [alarm] = y < timeline.heights.top || timeline.isDense ? series.alarms.filter((row) => distance(row) < 6).sort((a, b) => distance(a) - distance(b)) : [];
+    this.editor.chosen = this.marks.at(series.labels, x);
+    const row = alarm ?? series.runAt(x, 2 * timeline.pixel);
+    const isNarrow = row !== null && series.runs.end[row] - series.runs.start[row] < 5 * timeline.pixel;
+    return isNarrow ? this.goTo(row) : this.choose(row);
+  }
+
+  goTo(row) {
+    this.timeline.showAround(this.series.runs.start[row], this.series.runs.end[row]);
+    return this.choose(row);
+  }
+
+  /** A run, an event, both or neither. An alarm's sensor is drawn first. */
+  choose(row, event = null) {
+    const { timeline, series } = this;
+    const { runs } = series;
+    [timeline.run, this.event] = [row, event];
+    timeline.point(runs.alarm[row] ? runs.sensor[row] : series.sensors.indexOf(event?.sensor));
+    this.tables.alarms.flag(row);
+    this.tables.cycles.flag(row);
+    this.tables.events.flag(event);
+    const pairs = [...(event ? [["Event", eventText(event)]] : []), ...(row === null ? [] : figuresOf(series, row))];
+    byId("chosen").hidden = !pairs.length;
+    byId("chosen-title").textContent = row === null ? "Event" : `Cycle ${runs.cycle[row]}, ${series.kinds[runs.kind[row]]}`;
+    byId("chosen-figures").replaceChildren(...pairs.flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]));
+    byId("take").hidden = row === null;
+    byId("accept").hidden = !isServed || !runs.alarm[row];
+    byId("accept-event").hidden = !isServed || !["odd_runs", "drift"].includes(event?.event) || event.n_runs < 2;
+    this.showMarks();
+    return this.closeUp.show(series, row);
+  }
+
+  rowsOf({ start, end }) {
+    const { runs, rows } = this.series;
+    return rows.slice(...this.series.rowsBetween(start, end)).filter((row) => start < (runs.start[row] + runs.end[row]) / 2 && (runs.start[row] + runs.end[row]) / 2 < end);
+  }
+
+  /** With its sensor, the figure that has changed, and its worst alarm. */
+  async chooseEvent(event) {
+    const { timeline, series } = this;
+    const sensor = series.sensors.indexOf(event.sensor);
+    const [worst] = this.rowsOf(event).filter((row) => series.runs.alarm[row]).sort((a, b) => series.runs.score[b] - series.runs.score[a]);
+    timeline.showAround(event.start, Math.max(event.end, event.start + (series.runs.run[0] ?? 0) * content.axis.perLength));
+    const figures = { drift: sensor >= 0 ? String(sensor) : "run", odd_runs: "score", long_wait: "wait", frequent_runs: "wait" };
+    if ([...byId("figure").options].some(({ value }) => value === figures[event.event])) {
+      await timeline.showFigure(figures[event.event]);
+    }
+    return this.choose(worst ?? null, event);
+  }
+
+  /** Those with a mark are settled. */
+  goToDoubtful() {
+    const { series } = this;
+    const isOpen = (row) => !this.marks.at(series.labels, (series.runs.start[row] + series.runs.end[row]) / 2);
+    const rest = this.doubtful?.some(isOpen) ? this.doubtful : series.byDoubt();
+    const place = rest.findIndex(isOpen);
+    if (place < 0) {
+      return say("Every run has a mark.");
+    }
+    this.doubtful = rest.slice(place + 1);
+    say(`Doubtful run ${series.rows.length - this.doubtful.length}. They come in order, with the one first whose shape or length is least like its kind.`);
+    return this.goTo(rest[place]);
+  }
+
+  /** The page goes to the mark that changes, if that is out of view. */
+  async undo() {
+    if (!this.marks.history.length) {
+      return;
+    }
+    const mark = this.marks.undo();
+    const { name, number } = this.front.fleet;
+    const owner = number[name.indexOf(mark.series.join(", "))];
+    if (owner !== this.series.number) {
+      await this.open(owner);
+    }
+    const [start, end] = this.timeline.view;
+    if (endOf(mark) < start || startOf(mark) > end) {
+      this.timeline.showAround(startOf(mark), endOf(mark));
+    }
+  }
+
+  /** From the server: the marks as all tabs have left them, and whether one has had them taught. */
+  onNews({ edition, isApplied }) {
+    byId("apply").classList.toggle("due", !isApplied);
+    this.isApplied = isApplied;
+    const marks = JSON.stringify(this.marks.all);
+    if (marks !== this.lastMarks) {
+      this.lastMarks = marks;
+      this.showMarks();
+    }
+    if (edition !== this.front.edition && !this.isBusy) {
+      this.whileBusy("Another tab has applied the marks.", () => this.load());
+    }
+  }
+
+  /** One piece of work at a time. If it fails, the page stays as it was. */
+  async whileBusy(text, work) {
+    const setBusy = (isBusy) => {
+      this.isBusy = isBusy;
+      document.body.ariaBusy = String(isBusy);
+      document.querySelectorAll("button.served").forEach((each) => (each.disabled = isBusy));
+    };
+    if (this.isBusy) {
+      return;
+    }
+    setBusy(true);
+    say(text);
+    try {
+      await this.keeper.exchange();
+      if (!this.keeper.isSaved) {
+        throw new Error(this.keeper.fault);
+      }
+      await work();
+    } catch (error) {
+      say(error.message, "warning");
+    }
+    setBusy(false);
+  }
+
+  apply(level = null) {
+    return this.whileBusy("Teaching…", async () => {
+      const said = await ask("apply", { level });
+      await this.load();
+      await this.keeper.exchange();
+      byId("warnings").open = this.marks.all.length > 0;
+      say(said.join(" "), "done");
+    });
+  }
+
+  accept(rows) {
+    this.editor.accept(rows);
+    return this.apply();
+  }
+
+  write(what) {
+    const name = content.files[what];
+    return this.whileBusy(`Writing ${name}…`, async () => {
+      const { isWritten } = await ask("write", { what });
+      if (!isWritten && !(confirm(`${name} exists. Replace it?`) && (await ask("write", { what, replaces: true })))) {
+        return say(`${name} stays as it was.`);
+      }
+      return this.isApplied ? say(`Wrote ${name}.`, "done") : say(`Wrote ${name}, without the marks that you have not applied.`, "warning");
+    });
   }
 }
 
-function onPlot(event) {
-  const { timeline, mode } = editor;
-  if (event.event_name === "mousemove") {
-    showTooltip(event);
-  } else if (event.event_name === "tap") {
-    editor.onTap(event.x);
-  } else if (mode !== "move" && event.event_name === "panstart") {
-    editor.onDragStart(timeline.view.start + (pressedAt - timeline.frame.left) * timeline.pixel);
-  } else if (mode !== "move") {
-    editor[event.event_name === "pan" ? "onDrag" : "onDragEnd"](event.x);
-  }
-}
-
-function describe(series) {
-  const name = series.labels.map((label, k) => `${content.dims[k]} ${label}`).join(", ");
-  byId("title").textContent = name ? `Cycles of ${name}` : "Cycles";
-  const items = series.sentences.map(([text, stands]) => element("li", { className: stands ? "attention" : "" }, text));
-  byId("sentences").replaceChildren(...items);
-  const key = (text, sample) => element("span", { className: "key" }, sample, text);
-  const keys = series.legend.map(([text, colour, className]) => key(text, element("i", { className, style: `background: ${colour}` })));
-  byId("legend").replaceChildren(...keys, key("alarm", "▼ "), key("outage", "▨ "), key("your mark", "▬ "));
-  byId("note").textContent = series.note;
-}
-
-async function show(series) {
-  describe(series);
-  for (const view of [...Bokeh.index]) {
-    view.remove();
-  }
-  const [place, overlays] = [element("div"), series.overlays.map(() => element("div"))];
-  byId("timeline").replaceChildren(place);
-  const timeline = await Timeline.draw(series, place);
-  editor.open(series.labels, timeline);
-
-  byId("found").hidden = !timeline.runs.length;
-  sortableTable(byId("cycles"), columnsOf(CYCLE_COLUMNS, timeline.runs), [...timeline.runs], (run) => () => {
-    timeline.showAround(run.start, run.end);
-    editor.choose(run);
-    byId("modes").scrollIntoView({ block: "nearest" });
-  });
-  byId("overlays").replaceChildren(...series.overlays.map(({ title }, k) => element("div", {}, element("p", {}, title), overlays[k])));
-  await Promise.all(series.overlays.map(({ item }, k) => Bokeh.embed.embed_item(item, overlays[k])));
-  document.body.dataset.shown = series.labels.join(", ");
-}
-
-window.review = { onPlot, editor };
-byId("command").textContent = content.command;
-byId("whole").onclick = () => editor.timeline.show(...editor.timeline.span);
-byId("timeline").addEventListener("pointerdown", (event) => (pressedAt = event.clientX), true);
-byId("timeline").onpointerleave = () => (byId("tooltip").hidden = true);
-if (content.fleet) {
-  const { note, rows } = content.fleet;
-  byId("fleet").hidden = false;
-  byId("fleet-note").textContent = note;
-  sortableTable(byId("fleet-table"), columnsOf(FLEET_COLUMNS, rows), rows, ({ drawn }) => drawn !== null && (() => show(content.series[drawn])));
-}
-if (content.series.length) {
-  show(content.series[0]);
-}
+document.body.classList.add(isServed ? "is-served" : "is-file");
+document.body.classList.toggle("is-fleet", content.dims.length > 0);
+byId("title").textContent = content.title;
+byId("dims").textContent = content.dims.join(", ");
+byId("summary-title").textContent = content.isStretch ? "This stretch" : "Summary";
+byId("download").hidden = isServed;
+addEventListener("unhandledrejection", ({ reason }) => say(reason.message, "warning"));
+Page.start().then((page) => {
+  window.review = page;
+  document.body.dataset.ready = "";
+});

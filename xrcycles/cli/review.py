@@ -1,0 +1,104 @@
+"""`xrcycles review`: the page as one file, or from a server."""
+
+import argparse
+import contextlib
+import sys
+import threading
+import webbrowser
+from functools import partial
+
+from xrcycles.cli import messages
+from xrcycles.cli.finding import ALARM, all_cycles, checks, finder, sensors_of, stored_model
+from xrcycles.cli.reading import Inputs
+from xrcycles.cli.scheduler import scheduler
+from xrcycles.cli.summary import summary
+from xrcycles.cli.workbench import PAGES, Files, Workbench, findings_of, page_of, title_of
+from xrcycles.extras import require
+from xrcycles.files import outputs
+from xrcycles.files.places import Place, find
+from xrcycles.page.marks import MarksFile, is_accepted, marks_in
+from xrcycles.page.review import stem_of
+
+
+def review(arguments: argparse.Namespace) -> int:
+    require("bokeh", "review")
+    return _serve(arguments) if arguments.serve else _write(arguments)
+
+
+def _write(arguments: argparse.Namespace) -> int:
+    others = list(filter(None, [arguments.like, arguments.marks]))
+    paths = find(arguments.inputs, [arguments.output, *others])
+    outputs.check_target(arguments.output, PAGES, paths + others, arguments.overwrite)
+    model = stored_model(arguments.like)
+    inputs, marks = Inputs(arguments, paths, model), []
+    data, options = ready = inputs.read()
+    if arguments.marks:
+        table = inputs.marks(ready.recording.clock, arguments.marks)
+        table = table[~is_accepted(table)]
+        marks = marks_in(table, ready.recording)
+        options["like"] = table if marks else None
+    with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
+        result = all_cycles(finder(data, options, arguments), "max_cycles" in options)
+        findings = findings_of(
+            sensors_of(data, arguments), result, model, checks(arguments), arguments
+        )
+        page = page_of(findings, marks, options, arguments.output, arguments)
+    with outputs.whole_or_absent(arguments.output) as output:
+        output.write_text(page, encoding="utf-8")
+    if not arguments.quiet:
+        print(messages.printable(f"{summary(data, result)}\nOpen {arguments.output} in a browser."))
+    found = findings.result
+    return ALARM if arguments.fail_on_alarm and (found.alarm.any() or found.overdue.any()) else 0
+
+
+def _serve(arguments: argparse.Namespace) -> int:
+    require("tornado", "review")
+    from xrcycles.page.server import Server
+
+    files, paths = _files(arguments)
+    inputs = Inputs(arguments, paths, stored_model(arguments.like))
+    ready = inputs.read()
+    recording = ready.recording
+    marks = MarksFile(
+        files.marks, arguments.marks, partial(inputs.marks, recording.clock), recording
+    )
+    marks.check_columns()
+    with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
+        bench = Workbench(ready, marks, files, arguments)
+        server = Server(bench.page, bench.at_once, bench.in_turn, arguments.port or 0)
+        print(
+            messages.printable(
+                f"Open {server.link}\n"
+                f"Marks are kept in {files.marks}. The buttons write {files.model}, {files.table} "
+                f"and {files.page}.\nCtrl-C ends it."
+            ),
+            flush=True,
+        )
+        if not arguments.no_browser:  # A browser in the terminal would keep the thread.
+            threading.Thread(target=webbrowser.open, args=[server.link], daemon=True).start()
+        with contextlib.suppress(KeyboardInterrupt):
+            server.run()
+    return 0
+
+
+def _files(arguments: argparse.Namespace) -> tuple[Files, list[Place]]:
+    """Those to write, and the inputs. Whether one may be replaced is asked when it is written."""
+    stem = stem_of(title_of(arguments))
+    files = Files(
+        marks=arguments.save_marks or arguments.marks or Place.of(f"{stem}-marks.csv"),
+        model=arguments.save_model or Place.of(f"{stem}-model.nc"),
+        table=arguments.save_table or Place.of(f"{stem}-cycles.csv"),
+        page=arguments.output or Place.of(f"{stem}-page.html"),
+    )
+    others = list(filter(None, [arguments.like, arguments.marks]))
+    paths = find(arguments.inputs, [*files, *others])
+    if files.marks.suffix != ".csv" or files.marks.is_url:
+        raise ValueError(
+            f"Marks are saved to a local CSV file, and not to {files.marks}. "
+            "Name one with --save-marks."
+        )
+    endings = (".csv",), outputs.STORES, outputs.TABLES, PAGES
+    given = [files.marks, *filter(None, [arguments.marks])]
+    for place, own, spared in zip(files, endings, ([], [], given, []), strict=True):
+        outputs.check_target(place, own, [*paths, *spared], overwrite=True)
+    return files, paths

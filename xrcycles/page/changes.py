@@ -1,0 +1,63 @@
+"""What a new teaching has changed, in words."""
+
+import numpy as np
+
+from xrcycles.labelled.reading.layout import natural_key
+from xrcycles.page.findings import Findings
+from xrcycles.page.runs import kind_names, stage_names
+
+MOVED = 0.05  # Of a run: if an end shifts by more, the run has moved.
+LISTED = 6  # Of the kinds or the stages.
+
+
+def changes(old: Findings, new: Findings) -> list[str]:
+    """Over all series."""
+    before, after = _figures(old), _figures(new)
+    said = [
+        f"{name}: {before[name]} → {now}." for name, now in after.items() if now != before[name]
+    ]
+    counts = np.sum([_paired(old, new, index) for index in np.ndindex(new.result.status.shape)], 0)
+    each = [f"{n:,} {word}" for n, word in zip(counts, ("new", "gone", "moved"), strict=True) if n]
+    said += [f"Runs: {', '.join(each)}."] if each else []
+    return said or ["Nothing has changed."]
+
+
+def _figures(findings: Findings) -> dict[str, str]:
+    totals, result = findings.totals, findings.result
+    kinds = np.array(kind_names(result))[np.unique(result.kind.values[result.kind.values >= 0])]
+    return {
+        "Cycles": f"{int(totals.n_cycles.sum()):,}",
+        "Kinds": _some(sorted(kinds.tolist(), key=natural_key)),
+        "Stages": _some(stage_names(result)),
+        "Confidence": f"{float(totals.confidence.mean()):.2f}",
+        "Alarms": f"{int(totals.alarms.sum()):,}",
+        "Events": f"{len(findings.events):,}",
+    }
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join([*names[:LISTED], "…"][: len(names)]) or "none"
+
+
+def _paired(old: Findings, new: Findings, index: tuple[int, ...]) -> tuple[int, int, int]:
+    """The runs that are new, gone and moved. Two are one if each holds the other's middle."""
+    before, after = _runs(old, index), _runs(new, index)
+    partner, back = _holder(after, before), np.append(_holder(before, after), -1)
+    is_kept = back[partner] == np.arange(len(after))
+    shift = abs(after[is_kept] - before[partner[is_kept]]).max(axis=1)
+    kept, moved = int(is_kept.sum()), int(np.sum(shift > MOVED * np.ptp(after[is_kept], axis=1)))
+    return len(after) - kept, len(before) - kept, moved
+
+
+def _runs(findings: Findings, index: tuple[int, ...]) -> np.ndarray:
+    """Over (run, 2)."""
+    start, length = findings.starts.values[index], findings.result.run_length.values[index]
+    ends = np.column_stack([start, start + length * findings.axis.per_length])
+    return ends[findings.is_shown.values[index]]
+
+
+def _holder(runs: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each run: the one of the `others` in which its middle lies, or -1."""
+    middle = runs.mean(axis=1)
+    row = others[:, 0].searchsorted(middle, "right") - 1
+    return np.where(middle <= np.append(others[:, 1], -np.inf)[row], row, -1)
