@@ -22,8 +22,8 @@ def content(html):
 
 def said(html):
     one = content(html)["series"][0]
-    texts = [f"{figure} {meaning}." for figure, meaning, _ in one["facts"]]
-    return " ".join([*texts, *(f"{x['text']} {x.get('option')}" for x in one["notices"])])
+    texts = [f"{figure} {meaning}." for figure, meaning, *_ in one["facts"]]
+    return " ".join([*texts, *(f"{x['text']} {x.get('option')}" for x in one["levels"])])
 
 
 def unpacked(array):

@@ -180,7 +180,7 @@ def test_a_fleet_with_hostile_names_and_undo_on_another_machine(tab, downloads):
     for run in whole_runs(stages)[:4].itertuples():
         mark(tab, run.start, run.end, HOSTILE + run.kind)
     tab.select_option("#series", label="noise")
-    tab.get_by_text("No cycles were found").wait_for()
+    tab.get_by_text("Nothing repeats").wait_for()
     press(tab, "Undo")
     tab.wait_for_function("name => document.body.dataset.shown === name", arg=HOSTILE)
     assert len(marks(tab)) == 3

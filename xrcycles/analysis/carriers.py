@@ -89,3 +89,11 @@ def repetition(lines: list[Line], result: xr.Dataset) -> np.ndarray:
         pairs = (kind[:, None] == kind) & ~np.eye(len(kind), dtype=bool)
         shares[number] = np.sum(runs @ runs.T, where=pairs) / max(pairs.sum(), 1)
     return shares.clip(0, 1)
+
+
+def best_lines(lines: list[Line], result: xr.Dataset) -> np.ndarray:
+    """The positions of those that vary, or else of all; with those first that repeat best."""
+    values = (line.values for line in lines)
+    varies = np.array([bool(own.size and own.max() > own.min()) for own in values])
+    ranked = np.argsort(-(varies + repetition(lines, result)), kind="stable")
+    return ranked[: np.count_nonzero(varies) or len(lines)]

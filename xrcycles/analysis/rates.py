@@ -74,12 +74,15 @@ def rates(
         np.where(is_missing(x), np.nan, clock.lengths(x - origin)) for x in (ticks, since)
     )
 
+    if not by:
+        kinds, alike = np.arange(1), {name: 0 * result[name] for name in ("kind", "running_kind")}
+        result = result.assign(alike)
     each = [
         _spans(result.isel(dict(zip(dims, k, strict=True))), times[k], since[k])
         for k in np.ndindex(result.status.shape)
     ]
     ends = np.concatenate([np.zeros(0), *(logged.ravel() for _, _, logged in each)])
-    shape = (len(each), len(kinds) if by else 1)
+    shape = (len(each), len(kinds))
     labels, edges = _bins(
         clock, origin, ends, freq, offset, MOST_ENTRIES // max(shape[0] * shape[1], 1)
     )
@@ -89,7 +92,7 @@ def rates(
     for series, (runs, kind, logged) in enumerate(each):
         logged_time[series] = _time_in(logged, edges)
         for number in range(shape[1]):
-            some = runs[:, kind == number] if by else runs
+            some = runs[:, kind == number]
             starts[series, number] = np.diff(some[0].searchsorted(edges))
             run_time[series, number] = _time_in(some, edges)
 
@@ -99,11 +102,10 @@ def rates(
             *dims, "time", ...
         )
 
-    inner = ["kind"] if by else []
     found = xr.Dataset(
         {
-            "starts": labelled(starts, *inner),
-            "run_time": labelled(run_time, *inner),
+            "starts": labelled(starts, "kind"),
+            "run_time": labelled(run_time, "kind"),
             "logged_time": labelled(logged_time),
         }
     )
@@ -114,7 +116,8 @@ def rates(
         )
     coords = result.status.drop_vars("time", errors="ignore").coords
     attrs = {} if clock.kind == "date" else clock.attrs
-    found = found.assign_coords(coords).assign_coords({"kind": kinds} if by else {})
+    found = found.assign_coords(coords)
+    found = found.assign_coords(kind=kinds) if by else found.isel(kind=0)
     found = found.assign_coords(time=("time", labels, attrs))
     if not getattr(labels, "tz", None):
         return found

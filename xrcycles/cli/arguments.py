@@ -107,8 +107,8 @@ def parsed(words: Sequence[str] | None) -> argparse.Namespace:
     if arguments.command == "review" and not arguments.serve:
         if not arguments.output:
             main.error("review needs --serve, or -o FILE for the page")
-        for name in filter(vars(arguments).get, OF_THE_SERVER):
-            main.error(f"--{name.replace('_', '-')} needs --serve")
+        if given := list(filter(vars(arguments).get, OF_THE_SERVER)):
+            main.error(f"--{given[0].replace('_', '-')} needs --serve")
     return arguments
 
 
@@ -163,7 +163,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--details",
         type=int,
-        default=5,
+        default=argparse.SUPPRESS,
         metavar="N",
         help="draw the N series that most need a look (5)",
     )

@@ -9,6 +9,7 @@ import threading
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 import pandas as pd
@@ -25,6 +26,7 @@ from xrcycles.cli.finding import (
     all_cycles,
     checks,
     false_alarms,
+    files_given,
     finder,
     sensors_of,
     stored_model,
@@ -80,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _learn(arguments: argparse.Namespace) -> int:
     _check_one_source(arguments)
-    others = [arguments.marks] if arguments.marks else []
+    others = files_given(arguments)
     paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.update])])
     outputs.check_target(arguments.output, outputs.STORES, paths + others, arguments.overwrite)
     data, options = Inputs(arguments, paths, stored_model(arguments.update)).read()
@@ -133,10 +135,13 @@ def _detect(arguments: argparse.Namespace) -> int:
     lines = [*ended, *alarms, *compared]
     if not arguments.quiet and not (arguments.append and checks(arguments)):
         lines.insert(0, summary(data, result) + reports.tally(found.result))
+    write = partial(_write, found, table, data, options.get("like"), arguments)
     if arguments.append:  # An alarm that is stored is never told again, so it is told first.
         _print(lines)
-    _write(found, table, data, options.get("like"), arguments)
-    _print([] if arguments.append else lines)
+        write()
+    else:
+        write()
+        _print(lines)
     return ALARM if alarms and arguments.fail_on_alarm else 0
 
 
@@ -156,7 +161,7 @@ def _lacks_figures(old: xr.Dataset | None, arguments: argparse.Namespace) -> boo
 
 def _checked_paths(arguments: argparse.Namespace) -> list[Place]:
     """The inputs, if the outputs can be written without harm to them."""
-    others = list(filter(None, [arguments.like, arguments.marks]))
+    others = files_given(arguments)
     paths = find(arguments.inputs, [arguments.output, *others, *filter(None, [arguments.events])])
     replaces, sources = arguments.overwrite or arguments.append, paths + others
     if arguments.plot:
@@ -239,8 +244,9 @@ def _check_flags(arguments: argparse.Namespace) -> None:
 
 def _check_one_source(arguments: argparse.Namespace) -> None:
     given = [name for name in ("like", "example", "marks", "state") if vars(arguments).get(name)]
-    # The workbench begins with the one, and marks then update or replace it.
-    if len(given) > 1 + bool(arguments.marks and vars(arguments).get("serve")):
+    if vars(arguments).get("serve"):  # There marks update or replace what the others say.
+        given = [name for name in given if name != "marks"]
+    if len(given) > 1:
         raise ValueError(
             f"--{given[0]} and --{given[1]} both say which cycle is meant. Pass only one."
         )

@@ -25,6 +25,11 @@ def stored_model(place: Place | None) -> xr.Dataset | None:
     return outputs.load(place) if place else None
 
 
+def files_given(arguments: argparse.Namespace) -> list[Place]:
+    """The model and the marks, which are read beside the inputs."""
+    return list(filter(None, [vars(arguments).get("like"), arguments.marks]))
+
+
 def finder(
     data: xr.Dataset, options: dict[str, Any], arguments: argparse.Namespace
 ) -> Callable[..., xr.Dataset]:

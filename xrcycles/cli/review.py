@@ -8,14 +8,25 @@ import webbrowser
 from functools import partial
 
 from xrcycles.cli import messages
-from xrcycles.cli.finding import ALARM, all_cycles, checks, finder, sensors_of, stored_model
+from xrcycles.cli.finding import (
+    ALARM,
+    all_cycles,
+    checks,
+    files_given,
+    finder,
+    sensors_of,
+    stored_model,
+)
+from xrcycles.cli.page_file import PAGES, page_of, title_of, with_alarms
 from xrcycles.cli.reading import Inputs
+from xrcycles.cli.reteaching import Teacher
 from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import summary
-from xrcycles.cli.workbench import PAGES, Files, Workbench, findings_of, page_of, title_of
+from xrcycles.cli.workbench import Files, Workbench
 from xrcycles.extras import require
 from xrcycles.files import outputs
 from xrcycles.files.places import Place, find
+from xrcycles.page.findings import Findings
 from xrcycles.page.marks import MarksFile, is_accepted, marks_in
 from xrcycles.page.review import stem_of
 
@@ -26,7 +37,7 @@ def review(arguments: argparse.Namespace) -> int:
 
 
 def _write(arguments: argparse.Namespace) -> int:
-    others = list(filter(None, [arguments.like, arguments.marks]))
+    others = files_given(arguments)
     paths = find(arguments.inputs, [arguments.output, *others])
     outputs.check_target(arguments.output, PAGES, paths + others, arguments.overwrite)
     model = stored_model(arguments.like)
@@ -39,9 +50,11 @@ def _write(arguments: argparse.Namespace) -> int:
         options["like"] = table if marks else None
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         result = all_cycles(finder(data, options, arguments), "max_cycles" in options)
-        findings = findings_of(
-            sensors_of(data, arguments), result, model, checks(arguments), arguments
-        )
+        sensors = sensors_of(data, arguments)
+        if checks(arguments):
+            findings = with_alarms(sensors, result, model, arguments)
+        else:
+            findings = Findings.of(sensors, result, stretch=arguments.stretch)
         page = page_of(findings, marks, options, arguments.output, arguments)
     with outputs.whole_or_absent(arguments.output) as output:
         output.write_text(page, encoding="utf-8")
@@ -59,13 +72,14 @@ def _serve(arguments: argparse.Namespace) -> int:
     inputs = Inputs(arguments, paths, stored_model(arguments.like))
     ready = inputs.read()
     recording = ready.recording
-    marks = MarksFile(
-        files.marks, arguments.marks, partial(inputs.marks, recording.clock), recording
-    )
+    read = partial(inputs.marks, recording.clock)
+    marks = MarksFile(files.marks, arguments.save_marks and arguments.marks, read, recording)
     marks.check_columns()
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
-        bench = Workbench(ready, marks, files, arguments)
-        server = Server(bench.page, bench.at_once, bench.in_turn, arguments.port or 0)
+        bench = Workbench(Teacher(ready, arguments), marks, files, arguments)
+        server = Server(
+            bench.page(), bench.answers_at_once(), bench.answers_in_turn(), arguments.port or 0
+        )
         print(
             messages.printable(
                 f"Open {server.link}\n"
@@ -90,15 +104,17 @@ def _files(arguments: argparse.Namespace) -> tuple[Files, list[Place]]:
         table=arguments.save_table or Place.of(f"{stem}-cycles.csv"),
         page=arguments.output or Place.of(f"{stem}-page.html"),
     )
-    others = list(filter(None, [arguments.like, arguments.marks]))
+    others = files_given(arguments)
     paths = find(arguments.inputs, [*files, *others])
     if files.marks.suffix != ".csv" or files.marks.is_url:
         raise ValueError(
             f"Marks are saved to a local CSV file, and not to {files.marks}. "
             "Name one with --save-marks."
         )
-    endings = (".csv",), outputs.STORES, outputs.TABLES, PAGES
-    given = [files.marks, *filter(None, [arguments.marks])]
-    for place, own, spared in zip(files, endings, ([], [], given, []), strict=True):
-        outputs.check_target(place, own, [*paths, *spared], overwrite=True)
+    # The model may replace that of --like, and the marks those of --marks.
+    check = partial(outputs.check_target, overwrite=True)
+    check(files.marks, (".csv",), paths)
+    check(files.model, outputs.STORES, paths)
+    check(files.table, outputs.TABLES, [*paths, *others, files.marks])
+    check(files.page, PAGES, paths)
     return files, paths

@@ -12,7 +12,7 @@ from xrcycles.core.diagram.selection import Status
 from xrcycles.core.settings import SURE
 from xrcycles.labelled.marks.owners import series_labels
 from xrcycles.labelled.reading.clock import readable
-from xrcycles.labelled.reading.layout import lay_out
+from xrcycles.labelled.reading.layout import lay_out, some_of
 from xrcycles.labelled.reading.recording import selected_like, where_time_is
 from xrcycles.labelled.result.results import period_between
 from xrcycles.labelled.result.schema import GIVEN, Names
@@ -89,13 +89,12 @@ def _kinds(own: xr.Dataset) -> str:
 
 def _sensors(data: xr.Dataset, own_data: xr.Dataset, own: xr.Dataset) -> list[str]:
     lines = lines_of(own_data, own)
-    shares = repetition(lines, own) if len(lines) > 1 else np.ones(1)
-    carrying = [
-        lines[k].name for k in np.argsort(-shares) if shares[k] >= min(CARRIES, shares.max())
-    ]
     _, layout = lay_out(data, *where_time_is(data, own, None, None), None, related=False)
     said = [f"Sensors used: {_some([line.name for line in lines])}"]
     if own.n_cycles and len(lines) > 1:
+        shares = repetition(lines, own)
+        least = min(CARRIES, shares.max())
+        carrying = [lines[k].name for k in np.argsort(-shares) if shares[k] >= least]
         said.append(f"The cycle is in: {_some(carrying)}")
     if layout.auxiliary:
         said.append(f"Left out, unless named with --var: {_some(list(map(str, layout.auxiliary)))}")
@@ -103,8 +102,7 @@ def _sensors(data: xr.Dataset, own_data: xr.Dataset, own: xr.Dataset) -> list[st
 
 
 def _some(names: list[str]) -> str:
-    more = f", and {len(names) - LISTED} more" if len(names) > LISTED else ""
-    return ", ".join(names[:LISTED]) + more
+    return some_of(names, LISTED)
 
 
 def _hints(own: xr.Dataset) -> list[str]:
@@ -119,6 +117,6 @@ def _hints(own: xr.Dataset) -> list[str]:
     if (hints or unsure) and own.attrs["method"] == "auto" and "like" not in own.attrs:
         hints.append(
             "To say which cycle you mean, point at one with --example START END, or mark some "
-            "on the page that 'xrcycles review' writes"
+            "on the page of 'xrcycles review --serve'"
         )
     return hints

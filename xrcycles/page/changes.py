@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xrcycles.labelled.reading.layout import natural_key
+from xrcycles.labelled.reading.layout import natural_key, some_of
+from xrcycles.labelled.result.schema import kind_labels, stage_labels
 from xrcycles.page.findings import Findings
-from xrcycles.page.runs import kind_names, stage_names
 
 MOVED = 0.05  # Of a run: if an end shifts by more, the run has moved.
 LISTED = 6  # Of the kinds or the stages.
@@ -24,11 +24,11 @@ def changes(old: Findings, new: Findings) -> list[str]:
 
 def _figures(findings: Findings) -> dict[str, str]:
     totals, result = findings.totals, findings.result
-    kinds = np.array(kind_names(result))[np.unique(result.kind.values[result.kind.values >= 0])]
+    kinds = np.array(kind_labels(result))[np.unique(result.kind.values[result.kind.values >= 0])]
     return {
         "Cycles": f"{int(totals.n_cycles.sum()):,}",
         "Kinds": _some(sorted(kinds.tolist(), key=natural_key)),
-        "Stages": _some(stage_names(result)),
+        "Stages": _some(stage_labels(result)),
         "Confidence": f"{float(totals.confidence.mean()):.2f}",
         "Alarms": f"{int(totals.alarms.sum()):,}",
         "Events": f"{len(findings.events):,}",
@@ -36,7 +36,7 @@ def _figures(findings: Findings) -> dict[str, str]:
 
 
 def _some(names: list[str]) -> str:
-    return ", ".join([*names[:LISTED], "…"][: len(names)]) or "none"
+    return some_of(names, LISTED) or "none"
 
 
 def _paired(old: Findings, new: Findings, index: tuple[int, ...]) -> tuple[int, int, int]:

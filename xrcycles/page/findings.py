@@ -13,7 +13,7 @@ from xrcycles.analysis.cuts import cut
 from xrcycles.core.arrays import medians
 from xrcycles.core.wording import option
 from xrcycles.files.tables.spellings import OFFSETS
-from xrcycles.labelled.marks.owners import series_labels
+from xrcycles.labelled.marks.owners import labels_along
 from xrcycles.labelled.reading.layout import Data
 from xrcycles.labelled.reading.recording import Recording, selected_like
 from xrcycles.labelled.result.formats import check_result
@@ -107,18 +107,16 @@ class Findings:
         names = {"cycle_length", "run_length", "score", "alarm"}.intersection(result)
         shown = result[list(names)].where(self.is_shown)
         ends = self.starts + shown.run_length * per_length
-        run_time = (ends.clip(*self.stretch) - self.starts.clip(*self.stretch)).sum(
-            "cycle"
-        ) / per_length
+        within = ends.clip(*self.stretch) - self.starts.clip(*self.stretch)
+        run_time = within.sum("cycle") / per_length
         period, unexplained = result.period, result.unexplained
         whole_time = result.logged_time.fillna(result.cycle_length.sum("cycle"))
         if self.stretch != ALL_TIME:
             whole_time = xr.full_like(run_time, np.ptp(self.stretch) / per_length)
             period = period.copy(data=medians(shown.cycle_length.values.T).T)
             after = result.unexplained_after.values[..., : result.sizes["cycle"]]
-            unexplained = (
-                unexplained * 0 + np.nansum(after, axis=-1, where=self.is_shown.values) / whole_time
-            )
+            in_stretch = np.nansum(after, axis=-1, where=self.is_shown.values) / whole_time
+            unexplained = in_stretch.where(unexplained.notnull())
         unchecked = shown.run_length * np.nan
         return xr.Dataset(
             {
@@ -129,6 +127,7 @@ class Findings:
                 "duty": (run_time / whole_time.where(whole_time > 0)).clip(max=1),
                 "last": period.copy(data=np.fmax.reduce(ends.values, -1, initial=np.nan)),
                 "confidence": result.confidence,
+                "overdue": result.get("overdue", xr.zeros_like(result.running)),
                 "unexplained": unexplained.clip(max=1),
                 "checked": shown.get("score", unchecked).count("cycle"),
                 "alarms": shown.get("alarm", unchecked).sum("cycle"),
@@ -141,30 +140,25 @@ class Findings:
         table = self.event_table
         if table is None or table.empty:
             return pd.DataFrame(columns=[*EVENT_COLUMNS, "series"])
-        named = table.iloc[:, : table.shape[1] - len(EVENT_COLUMNS)].map(str)
-        own = table.iloc[:, named.shape[1] :].copy()
+        n_labels = list(table).index("start")
+        named, own = table.iloc[:, :n_labels].map(str), table.iloc[:, n_labels:].copy()
         for name in ("start", "end"):
             own[name] = self.axis.of_times(pd.Index(own[name]))
         numbers = {tuple(labels): number for number, labels in enumerate(self.labels)}
         cells = named[list(self.result.status.dims)].to_numpy()
         own["series"] = [numbers.get(tuple(labels), -1) for labels in cells]
-        is_wanted = (
-            (own.series >= 0) & (own.end >= self.stretch[0]) & (own.start <= self.stretch[1])
-        )
+        start, end = self.stretch
+        is_wanted = (own.series >= 0) & (own.end >= start) & (own.start <= end)
         # The data may be a single one of the series that the events are of.
-        for dim in named.columns.difference(self.result.status.dims).intersection(
-            self.result.coords
-        ):
+        for dim in {*named} & {*self.result.coords} - {*self.result.status.dims}:
             is_wanted &= named[dim] == str(self.result[dim].values[()])
         return own[is_wanted]
 
 
 def labels_of(recording: Recording) -> list[list[str]]:
     """Of each series, as a table of marks has them."""
-    coords = recording.coords
     along = [
-        list(map(str, series_labels(coords, dim) if dim in coords.coords else range(size)))
-        for dim, size in recording.sizes.items()
+        list(map(str, labels_along(recording.coords, *own))) for own in recording.sizes.items()
     ]
     return [
         [labels[k] for labels, k in zip(along, index, strict=True)]

@@ -15,7 +15,7 @@ import xarray as xr
 from xrcycles.extras import require
 from xrcycles.page.findings import Findings
 from xrcycles.page.marks import marks_in
-from xrcycles.page.single_file import Choice, single_file
+from xrcycles.page.single_file import DETAILS, Choice, single_file
 
 # The options of a result that a call with marks takes too.
 KEPT_OPTIONS = ("max_gap", "min_wait", "interpolation")
@@ -42,7 +42,7 @@ def review(
     events: pd.DataFrame | None = None,
     baseline: Any = None,
     marks: pd.DataFrame | None = None,
-    details: int = 5,
+    details: int = DETAILS,
     series: Sequence[Any] | None = None,
     stretch: tuple[Any, Any] | None = None,
 ) -> Page:

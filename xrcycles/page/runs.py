@@ -6,21 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xrcycles.labelled.result.schema import Names, names_in
+from xrcycles.labelled.result.schema import Names
 from xrcycles.page.axis import Axis
-
-UNNAMED_KIND = "kind "  # Before the number of a kind that has no name.
-
-
-def kind_names(result: xr.Dataset) -> list[str]:
-    names = Names.of(result).kinds
-    count = int(result.kind.values.max(initial=0)) + 1
-    return [f"{UNNAMED_KIND}{k}" for k in range(count)] if names is None else list(map(str, names))
-
-
-def stage_names(result: xr.Dataset) -> list[str]:
-    names = Names.of(result).stages
-    return [x if isinstance(x, str) else f"stage {x}" for x in names_in(names)]
+from xrcycles.page.sensors import NAMELESS
 
 
 def run_columns(
@@ -30,6 +18,7 @@ def run_columns(
     some = result.isel(cycle=cycles)
     unchecked = xr.zeros_like(some.kind)
     worst = some.get("worst_sensor", unchecked).values.astype(str)
+    numbers = {name: number for number, name in enumerate(sensors)}
     return {
         "cycle": cycles.astype(np.int32),
         "start": axis.of_times(result.recurrence_time.values[cycles]),
@@ -40,16 +29,9 @@ def run_columns(
         "score": some.get("score", unchecked * np.nan).values.astype(np.float32),
         "alarm": some.get("alarm", unchecked).values.astype(np.int8),
         "reason": some.get("reason", unchecked).values.astype(np.int8),
-        "sensor": _positions(worst, sensors),
+        "sensor": np.array([numbers.get(name or NAMELESS, -1) for name in worst], np.int32),
         "phase": some.get("worst_phase", unchecked).values.astype(np.float32),
     }
-
-
-def _positions(names: Any, sensors: list[str]) -> np.ndarray:
-    """Or -1. A lone sensor may have no name."""
-    known = {name: number for number, name in enumerate(sensors)}
-    otherwise = 0 if len(sensors) == 1 else -1
-    return np.array([known.get(name, otherwise) for name in names], np.int32)
 
 
 def stay_columns(result: xr.Dataset, cycles: np.ndarray, axis: Axis) -> dict[str, Any]:
@@ -65,11 +47,9 @@ def stay_columns(result: xr.Dataset, cycles: np.ndarray, axis: Axis) -> dict[str
     }
 
 
-def event_columns(events: pd.DataFrame, sensors: list[str]) -> dict[str, Any]:
+def event_columns(events: pd.DataFrame) -> dict[str, Any]:
     """An event's sensor may be one that the data lacks, so it goes by its name."""
-    names = events.sensor.astype(object).map(str, na_action="ignore")
-    if len(sensors) == 1:
-        names = names.replace("", sensors[0])
+    names = events.sensor.astype(object).map(str, na_action="ignore").replace("", NAMELESS)
     numbers = {name: events[name].to_numpy(float) for name in ("start", "end", "n_runs", "change")}
     words = {
         "event": events.event,

@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from xrcycles.analysis.cuts import Cuts
 from xrcycles.core.health.silence import SILENT_STEPS
@@ -13,6 +12,7 @@ from xrcycles.core.samples.sampling import prepare
 from xrcycles.labelled.reading.sensors import sensor_labels
 from xrcycles.page.axis import Axis
 
+NAMELESS = "signal"  # What a sensor without a name is called.
 HELD_BYTES = 2**30  # Lazy values up to this size are loaded, and so many of mended ones are kept.
 LEAST_BINS = 2000  # However densely the rest is logged, no bin is longer than this part of a line.
 
@@ -41,7 +41,7 @@ class Sensors:
     def __init__(self, cuts: Cuts) -> None:
         recording = cuts.recording
         self.axis, self.settings = Axis(recording.clock), cuts.settings
-        self.names = [name or "signal" for name in sensor_labels(recording)]
+        self.names = [name or NAMELESS for name in sensor_labels(recording)]
         self.units = [
             str(array.attrs.get("units", ""))
             for array in recording.arrays
@@ -56,15 +56,6 @@ class Sensors:
     def rows(self) -> Samples:
         """Those in which any sensor has a value."""
         return self._mended(np.where(np.isfinite(self.values).any(axis=-1), 0.0, np.nan))
-
-    @cached_property
-    def varies(self) -> np.ndarray:
-        values = xr.Variable(("row", "sensor"), self.values)
-        return (
-            (values.max("row") > values.min("row")).values
-            if values.size
-            else np.zeros(len(self.names), bool)
-        )
 
     def _mended(self, column: Any) -> Samples:
         values = np.asarray(column, float)

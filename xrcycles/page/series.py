@@ -9,14 +9,14 @@ import xarray as xr
 
 from xrcycles.analysis import alarms
 from xrcycles.analysis.bands import MARGIN, Asked, bands_of, report_on
-from xrcycles.analysis.carriers import Line, lines_of, repetition, stretch_of
+from xrcycles.analysis.carriers import Line, best_lines, lines_of, stretch_of
 from xrcycles.analysis.cuts import cut
 from xrcycles.analysis.folding import fold
 from xrcycles.analysis.summary import summary
 from xrcycles.core.arrays import quantiles
 from xrcycles.core.health.profiles import evenly
 from xrcycles.labelled.reading.recording import selected_like
-from xrcycles.labelled.result.schema import Names
+from xrcycles.labelled.result.schema import Names, kind_labels, stage_labels
 from xrcycles.page import runs, words
 from xrcycles.page.findings import Findings
 from xrcycles.page.sensors import Bins, Sensors, narrowed
@@ -59,11 +59,10 @@ class OneSeries:
         return {numbers.get(line.name, number): line for number, line in enumerate(lines)}
 
     @cached_property
-    def ranking(self) -> list[int]:
-        """The sensors, with those first that vary and repeat best."""
-        merit = self.sensors.varies.astype(float)
-        merit[list(self._lines)] += repetition(list(self._lines.values()), self.result)
-        return np.argsort(-merit, kind="stable").tolist()
+    def best(self) -> list[int]:
+        """The sensors that vary, with those first that repeat best."""
+        numbers = list(self._lines)
+        return [numbers[k] for k in best_lines(list(self._lines.values()), self.result)]
 
     def described(self) -> dict[str, Any]:
         sensors, result, findings = self.sensors, self.result, self.findings
@@ -77,15 +76,15 @@ class OneSeries:
             "hold": sensors.settings.hold,
             "sensors": sensors.names,
             "units": sensors.units,
-            "first": self.ranking[: np.clip(sensors.varies.sum(), 1, FIRST_SENSORS)],
-            "kinds": runs.kind_names(result),
+            "first": self.best[:FIRST_SENSORS],
+            "kinds": kind_labels(result),
             "hasNames": Names.of(result).kinds is not None,
-            "stages": runs.stage_names(result),
+            "stages": stage_labels(result),
             "runs": self.runs,
             "stays": runs.stay_columns(result, self.cycles, self.axis),
-            "events": runs.event_columns(events, sensors.names),
+            "events": runs.event_columns(events),
             "facts": words.facts(findings, self.position),
-            "notices": words.notices(result),
+            "levels": words.other_levels(result),
         }
 
     def line(self, sensor: int, start: float, end: float, points: int) -> dict[str, Any]:
@@ -141,7 +140,7 @@ class OneSeries:
 
     def overlays(self) -> dict[str, Any]:
         """For each of the commonest kinds and the best sensors: some runs, and their median."""
-        sensors = [number for number in self.ranking if number in self._lines][:OVERLAID_SENSORS]
+        sensors = self.best[:OVERLAID_SENSORS]
         kind = self.runs["kind"]
         kinds, counts = np.unique(kind, return_counts=True)
         kinds = np.sort(kinds[np.argsort(-counts, kind="stable")[:OVERLAID_KINDS]])

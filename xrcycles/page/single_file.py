@@ -15,6 +15,7 @@ from xrcycles.page.fleet import as_columns, fleet_table
 from xrcycles.page.marks import Mark
 from xrcycles.page.series import OneSeries
 
+DETAILS = 5  # Of a fleet, so many series are drawn by default.
 # Of all series together, before they are written as text.
 LINE_BYTES = 8_000_000
 STRETCH_BYTES = 40_000_000  # For a stretch that is asked for at full detail.
@@ -71,9 +72,17 @@ def _answers(one: OneSeries, most_bytes: int) -> dict[str, Any]:
         k for k, name in enumerate(described["sensors"]) if name in described["events"]["sensor"]
     ]
     blamed = pd.Series(runs["sensor"][alarms]).value_counts().index.drop(-1, errors="ignore")
-    sensors = list(dict.fromkeys([*described["first"], *blamed.tolist(), *named, *one.ranking]))[
-        :MOST_SENSORS
-    ]
+    sensors = list(
+        dict.fromkeys(
+            [
+                *described["first"],
+                *blamed.tolist(),
+                *named,
+                *one.best,
+                *range(len(described["sensors"])),
+            ]
+        )
+    )[:MOST_SENSORS]
     leading, others = sensors[:LEADING_SENSORS], sensors[LEADING_SENSORS:]
     for_others = min(most_bytes * len(others) // len(sensors), most_bytes // 4)
     groups = (leading, most_bytes - for_others), (others, for_others)

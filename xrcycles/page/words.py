@@ -15,7 +15,7 @@ from xrcycles.labelled.result.schema import GIVEN
 from xrcycles.page.findings import Findings
 
 WITHOUT_CYCLES = {
-    Status.no_cycles: "No cycles were found. If you see some, mark a few runs.",
+    Status.no_cycles: "Nothing repeats. If you see some, mark a few runs.",
     Status.constant: "No sensor varies.",
     Status.too_short: "There are too few samples.",
     Status.all_missing: "There are no samples.",
@@ -32,13 +32,15 @@ class Fact(NamedTuple):
     figure: str
     meaning: str
     needs_a_look: bool = False
+    advice: str = ""  # For that case.
 
 
 def facts(findings: Findings, position: dict[Hashable, Any]) -> list[Fact]:
     """Those that head the page."""
     one, length = findings.totals.isel(position), findings.result.period
     if not one.n_cycles:
-        return [Fact("No cycles", "")]
+        status = Status(int(findings.result.status.isel(position)))
+        return [Fact("No cycles", WITHOUT_CYCLES.get(status, ""), True)]
 
     def lasting(name: str) -> str:
         return readable(one[name].assign_attrs(length.attrs))
@@ -50,46 +52,36 @@ def facts(findings: Findings, position: dict[Hashable, Any]) -> list[Fact]:
             f"a duty cycle of {float(one.duty):.0%} of {findings.duty_is_of} "
             f"({lasting('whole_time')})",
         ),
-        *_verdicts(findings, one),
+        *_alarms(findings, one),
+        *_doubts(findings, one),
     ]
 
 
-def _verdicts(findings: Findings, one: xr.Dataset) -> list[Fact]:
-    said = [Fact("Not checked", f"for alarms, pass {either('checked=', '--check')}")]
-    if findings.is_checked:
-        count = int(one.alarms)
-        said = [
-            Fact(f"{count:,} with an alarm", f"of {int(one.checked):,} checked runs", count > 0)
-        ]
-    if findings.result.attrs.get("method") not in GIVEN:
-        confidence, share = float(one.confidence), float(one.unexplained)
-        said.append(
-            Fact(f"Confidence {confidence:.2f}", "of the whole log's boundaries", confidence < SURE)
-        )
-        if share >= 0:
-            said.append(
-                Fact(
-                    f"{share:.0%} unexplained", "neither a run nor a rest", share > MOST_UNEXPLAINED
-                )
-            )
+def _alarms(findings: Findings, one: xr.Dataset) -> list[Fact]:
+    if not findings.is_checked:
+        return [Fact("Not checked", f"for alarms, pass {either('checked=', '--check')}")]
+    count = int(one.alarms)
+    said = [Fact(f"{count:,} with an alarm", f"of {int(one.checked):,} checked runs", count > 0)]
+    if one.overdue:
+        said.append(Fact("Overdue", "the run under way at the end of the log is too long", True))
     return said
 
 
-def notices(one: xr.Dataset) -> list[dict[str, Any]]:
-    """What deserves a look. Another level comes with the limit that gives it."""
-    if not one.n_cycles:
-        return [{"text": WITHOUT_CYCLES.get(Status(int(one.status)), "There are no cycles.")}]
-    holds = {
-        "The confidence is low. Look closely, and mark a few runs.": one.confidence < SURE
-        and one.attrs.get("method") not in GIVEN,
-        "Some of the log is neither a run nor a rest. Mark a run of what it is.": one.unexplained
-        > MOST_UNEXPLAINED,
-        "The run under way at the end of the log is too long.": one.get("overdue", False),
-    }
-    return [{"text": text} for text, is_so in holds.items() if is_so] + _levels(one)
+def _doubts(findings: Findings, one: xr.Dataset) -> list[Fact]:
+    """Of runs that were given there are none."""
+    if findings.result.attrs.get("method") in GIVEN:
+        return []
+    confidence, share = float(one.confidence), float(one.unexplained)
+    meaning, advice = "in the boundaries of the whole log", "Look closely, and mark a few runs."
+    said = [Fact(f"Confidence {confidence:.2f}", meaning, confidence < SURE, advice)]
+    if share >= 0:
+        meaning, advice = "neither a run nor a rest", "Mark a run of what it is."
+        said.append(Fact(f"{share:.0%} unexplained", meaning, share > MOST_UNEXPLAINED, advice))
+    return said
 
 
-def _levels(one: xr.Dataset) -> list[dict[str, Any]]:
+def other_levels(one: xr.Dataset) -> list[dict[str, Any]]:
+    """Each with the limit that gives it."""
     said, period, told = [], float(one.period), [float(one.period)]
     for name, how in LEVELS.items():
         other = float(one[name])

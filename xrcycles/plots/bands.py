@@ -7,7 +7,7 @@ import xarray as xr
 
 from xrcycles.extras import require
 from xrcycles.labelled.reading.clock import Clock
-from xrcycles.labelled.result.schema import Names, names_in
+from xrcycles.labelled.result.schema import Names, kind_labels, stage_labels
 from xrcycles.plots.axes import as_label, on_axis
 
 KINDS = ("#1f77b4", "#e69f00", "#009e73", "#cc79a7", "#7a5195", "#8c564b", "#17becf", "#7f7f7f")
@@ -37,8 +37,7 @@ def colours(palette: tuple[str, ...], numbers: Any) -> np.ndarray:
 
 
 def kind_name(result: xr.Dataset, kind: int) -> str:
-    names = Names.of(result).kinds
-    return f"kind {kind}" if names is None else as_label(names[kind])
+    return as_label(kind_labels(result)[kind])
 
 
 def shade_runs(ax: Any, at: np.ndarray, result: xr.Dataset) -> Any:
@@ -76,8 +75,8 @@ def name_bands(ax: Any, result: xr.Dataset) -> None:
         style = {"facecolor": (*colours(KINDS, kind), 1.5 * SHADE), "edgecolor": "grey"}
         handles.append((patch(linewidth=0.5, **style), kind_name(result, kind)))
     line = require("matplotlib.lines", "plot").Line2D
-    for stage, name in enumerate(names_in(names.stages)[:MOST_NAMED]):
-        label = as_label(name if isinstance(name, str) else f"stage {name}")
+    for stage, name in enumerate(stage_labels(result)[:MOST_NAMED]):
+        label = as_label(name)
         handles.append((line([], [], color=colours(STAGES, stage), linewidth=4), label))
     if handles:
         room = ax.get_window_extent().width / ax.figure.dpi * LETTERS_AN_INCH

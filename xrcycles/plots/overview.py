@@ -126,20 +126,13 @@ def _typical(ax: Any, lines: list[Line], result: xr.Dataset) -> list[Any]:
         table = runs.to_pandas()
         medians = np.array([table[some.kind.values == kind].median() for kind in kinds])
         for kind, y in zip(kinds, in_band(medians, row), strict=True):
-            label = (
-                f"{kind_name(result, kind)}: {int((result.kind == kind).sum()):,}"
-                if row == 0
-                else None
-            )
-            artists += ax.plot(
-                runs.phase, y, color=colours(KINDS, kind), linewidth=1.2, label=label
-            )
+            artists += ax.plot(runs.phase, y, color=colours(KINDS, kind), linewidth=1.2)
     if len(kinds) > 1:
         ax.set_ylim(0.5 - len(lines) * (1 + 0.09 * -(-len(kinds) // 2)), 0.5)
-        named = artists[: len(kinds)]  # Given outright, or a name like "_x" would be left out.
+        counts = [f"{kind_name(result, k)}: {int((result.kind == k).sum()):,}" for k in kinds]
         ax.legend(
-            named,
-            [own.get_label() for own in named],
+            artists[: len(kinds)],
+            counts,
             loc="lower center",
             ncols=2,
             fontsize="x-small",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xrcycles import api
-from xrcycles.analysis.carriers import Line, lines_of, repetition
+from xrcycles.analysis.carriers import Line, best_lines, lines_of
 from xrcycles.analysis.cuts import cut
 from xrcycles.core.diagram.selection import Status
 from xrcycles.core.samples.sampling import prepare
@@ -72,11 +72,7 @@ def signal(data: xr.DataArray | xr.Dataset, result: xr.Dataset, *, ax: Any = Non
 def chosen_lines(data: Data, result: xr.Dataset) -> tuple[list[Line], list[Line], int]:
     """The sensors to draw, in their own order and best first; and how many there are in all."""
     lines = lines_of(data, result)
-    values = (line.values for line in lines)
-    varies = np.array([bool(own.size and own.max() > own.min()) for own in values])
-    merit = varies + (repetition(lines, result) if len(lines) > 1 else 0)
-    count = min(np.count_nonzero(varies) or len(lines), MOST_SENSORS)
-    best = np.argsort(-merit, kind="stable")[:count]
+    best = best_lines(lines, result)[:MOST_SENSORS]
     return [lines[k] for k in np.sort(best)], [lines[k] for k in best], len(lines)
 
 

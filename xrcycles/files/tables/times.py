@@ -42,6 +42,11 @@ class Times(NamedTuple):
     order: dates.Order | None = None
     text: pd.Series | None = None  # Of the stamps, if they were read from any.
 
+    @classmethod
+    def of_rows(cls, table: pd.DataFrame) -> "Times":
+        """Of a table that has no times, the rows' numbers."""
+        return cls(np.arange(len(table)), [])
+
 
 def find_times(
     table: pd.DataFrame, units: dict[str, str], decimal: str, dayfirst: bool | None, named: bool

@@ -107,8 +107,8 @@ def times_of(table: Table, timing: Timing) -> Times | None:
         return Times(times.values * scale, times.columns, "s")
     counts = not times or (np.diff(times.values) == 1).all()
     if step and (unit or counts):
-        values = times.values if times else np.arange(len(frame))
-        return Times(values * step, times.columns if times else [], "s")
+        counted = times if times else Times.of_rows(frame)
+        return Times(counted.values * step, counted.columns, "s")
     return times
 
 

@@ -35,12 +35,13 @@ class Split(NamedTuple):
 
 
 def to_dataset(table: Table, times: Times | None, split: Split, na_values: Sequence) -> xr.Dataset:
-    frame = table.frame.drop(columns=times.columns if times else [])
+    stamps = times if times else Times.of_rows(table.frame)
+    frame = table.frame.drop(columns=stamps.columns)
     if unknown := [name for name in split if isinstance(name, str) and name not in frame]:
         raise ValueError(f"It has no column {unknown[0]!r}. Valid are: {listed(frame)}.")
     if words := [x for x in na_values if isinstance(x, str)]:
         frame = frame.mask(frame.isin(words))
-    frame.index = pd.Index(times.values if times else np.arange(len(frame)))
+    frame.index = pd.Index(stamps.values)
     frame = _timed_rows(frame, table, times)
 
     with warnings.catch_warnings(action="ignore"):  # It is yet to be told what they are.
@@ -62,7 +63,7 @@ def to_dataset(table: Table, times: Times | None, split: Split, na_values: Seque
             frame.drop(columns=long.values if long else []), long.tag if long else None
         )
 
-    unit = "s" if times and times.values.dtype.kind == "M" else times.unit if times else ""
+    unit = "s" if stamps.values.dtype.kind == "M" else stamps.unit
     if by is None:
         data = _series(frame, long, table, unit)
     else:
@@ -81,11 +82,11 @@ def to_dataset(table: Table, times: Times | None, split: Split, na_values: Seque
         stated = variable.attrs.get("units") or units.get(str(name))
         variable.attrs = {"units": stated} if stated else {}
     for axis in filter(data.coords.__contains__, ("time", EVENTS)):
-        data[axis].attrs = {"units": times.unit} if times and times.unit else {}
-        data[axis].attrs |= {SOURCE_ZONE: times.zone} if times and times.zone else {}
-    data.encoding = {DATE_ORDER: times.order} if times and times.order else {}
-    if times and times.zone and times.text is not None:
-        data.encoding[OFFSETS] = offsets_in(times.text, times.values)
+        data[axis].attrs = {"units": stamps.unit} if stamps.unit else {}
+        data[axis].attrs |= {SOURCE_ZONE: stamps.zone} if stamps.zone else {}
+    data.encoding = {DATE_ORDER: stamps.order} if stamps.order else {}
+    if stamps.zone and stamps.text is not None:
+        data.encoding[OFFSETS] = offsets_in(stamps.text, stamps.values)
     return data
 
 

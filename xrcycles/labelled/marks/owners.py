@@ -49,7 +49,7 @@ def owners_in(
             "The marks have no rows, so there is nothing to learn. Mark at least one run."
         )
     labelled = {
-        dim: _positions(table[name], _labels(coords, along, size))
+        dim: _positions(table[name], labels_along(coords, along, size))
         for dim, size in recording.sizes.items()
         for name, along in _label_columns(table, coords, dim)[:1]
     }
@@ -81,7 +81,7 @@ def _label_columns(table: pd.DataFrame, coords: xr.Dataset, dim: Hashable) -> li
     return [pair for pair in pairs if pair[0] in table and pair[0] not in OWN_COLUMNS]
 
 
-def _labels(coords: xr.Dataset, name: Hashable, size: int) -> Sequence[Any]:
+def labels_along(coords: xr.Dataset, name: Hashable, size: int) -> Sequence[Any]:
     if name not in coords.variables and name not in coords.dims:
         return range(size)
     return series_labels(coords, name) if name in coords.dims else list(coords[name].values)

@@ -70,7 +70,7 @@ def read_marks(table: pd.DataFrame, clock: Clock, series: np.ndarray) -> Read:
     _warn_of_lookalikes(Names(kinds, stages))
     marks = Marks(series, run, np.where(table["is_run"], kind, NO_KIND), stage, start, end)
     rows = table.index.to_numpy()[marks.opens]
-    return Read(with_gaps_filled(marks) if has_stages else marks, rows, Names(kinds, stages))
+    return Read(with_gaps_filled(marks), rows, Names(kinds, stages))
 
 
 def is_run(table: pd.DataFrame) -> np.ndarray:

@@ -13,6 +13,8 @@ from xrcycles.core.samples.sampling import Series, prepare
 from xrcycles.core.settings import SURE, Settings
 from xrcycles.labelled.marks.reading import Read
 from xrcycles.labelled.reading.clock import Clock
+from xrcycles.labelled.reading.layout import some_of
+from xrcycles.labelled.result.schema import names_in
 
 # A run may reach past the samples by this share of itself, or by this many of their steps.
 OUTSIDE_SHARE, OUTSIDE_STEPS = 0.1, 2
@@ -100,7 +102,7 @@ def _warn(given: Read, trial: Trial) -> None:
         warnings.warn(f"The marks leave the cycles in doubt: {reason}", stacklevel=2)
 
     is_mistaken = is_run & (found.overlap >= FOUND) & (found.kind != marked.kind)
-    names = [] if kinds is None else [f"'{kind}'" for kind in kinds]
+    names = [f"'{kind}'" for kind in names_in(kinds)]
     _warn_of(
         "Some marked runs look like another kind",
         [
@@ -123,5 +125,4 @@ def _warn(given: Read, trial: Trial) -> None:
 
 def _warn_of(fault: str, cases: list[str], remedy: str) -> None:
     if cases:
-        more = f", and {len(cases) - NAMED_ROWS} more" if len(cases) > NAMED_ROWS else ""
-        warnings.warn(f"{fault}: {', '.join(cases[:NAMED_ROWS])}{more}. {remedy}", stacklevel=2)
+        warnings.warn(f"{fault}: {some_of(cases, NAMED_ROWS)}. {remedy}", stacklevel=2)

@@ -248,3 +248,8 @@ def _only(found: list[Hashable], option: str, what: str) -> Hashable:
 def natural_key(name: str) -> list[int | str]:
     """For sorting names, with log9 before log10."""
     return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"(\d+)", name))]
+
+
+def some_of(texts: Sequence[str], most: int) -> str:
+    more = f", and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -81,6 +81,7 @@ OF_STAGES = {
 }
 RESERVED = {*VARIABLES, "recurrence", "cycle", "pair", "phase", "lag", "birth_index", "death_index"}
 RESERVED_BY_STAGES = {*OF_STAGES, "stage", "stay"}
+UNNAMED_KIND = "kind "  # Before the number of a kind that has no name.
 RENAMED = "input_{}"  # What an input dimension or coordinate with a reserved name is called.
 
 
@@ -114,6 +115,17 @@ class Names(NamedTuple):
 def names_in(names: np.ndarray | None) -> list[Any]:
     """Those of the kinds or of the stages, of which there may be none."""
     return [] if names is None else names.tolist()
+
+
+def kind_labels(result: xr.Dataset) -> list[str]:
+    """As plots and the page call them."""
+    names = Names.of(result).kinds
+    count = int(result.kind.values.max(initial=0)) + 1
+    return [f"{UNNAMED_KIND}{k}" for k in range(count)] if names is None else list(map(str, names))
+
+
+def stage_labels(result: xr.Dataset) -> list[str]:
+    return [x if isinstance(x, str) else f"stage {x}" for x in names_in(Names.of(result).stages)]
 
 
 def whole_along(values: Any, *dims: Hashable) -> Any:

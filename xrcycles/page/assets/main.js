@@ -295,7 +295,7 @@ class Page {
     setBusy(false);
   }
 
-  apply(level = null) {
+  apply(level = this.front.level) {
     return this.whileBusy("Teaching…", async () => {
       const said = await ask("apply", { level });
       await this.load();

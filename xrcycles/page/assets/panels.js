@@ -8,13 +8,13 @@ function say(text, tone = "") {
 }
 
 /** The summary and the legend. `takeLevel` gets the limit that gives another level. */
-function describe(series, { warnings, hasLevel }, takeLevel) {
-  const fact = ([figure, meaning, needsALook]) => element("li", { className: needsALook ? "attention" : "" }, element("b", {}, figure), " ", element("span", {}, meaning));
+function describe(series, { warnings, hasOtherLevel }, takeLevel) {
+  const fact = ([figure, meaning, needsALook, advice]) => element("li", { className: needsALook ? "attention" : "" }, element("b", {}, figure), " ", element("span", {}, needsALook && advice ? `${meaning}. ${advice}` : meaning));
   byId("facts").replaceChildren(...series.facts.map(fact));
   const notice = ({ text, level, option }) =>
-    element("li", {}, text, level && " ", level && (isServed ? button("Take that level", () => takeLevel(level)) : `For that, pass ${option}, or mark a run.`));
-  const back = hasLevel ? [element("li", {}, "You have taken another level. ", button("Go back", () => takeLevel({})))] : [];
-  byId("notices").replaceChildren(...series.notices.map(notice), ...back);
+    element("li", {}, text, " ", (isServed ? button("Take that level", () => takeLevel(level)) : `For that, pass ${option}, or mark a run.`));
+  const back = hasOtherLevel ? [element("li", {}, "You have taken another level. ", button("Go back", () => takeLevel(content.firstLevel)))] : [];
+  byId("notices").replaceChildren(...series.levels.map(notice), ...back);
   byId("warnings").hidden = !warnings.length;
   byId("warnings").replaceChildren(element("summary", {}, `Warnings (${warnings.length})`), ...warnings.map((text) => element("p", {}, text)));
 
