@@ -45,6 +45,7 @@ lint: $(VENV)/with-dev
 # It needs Node.js.
 lint-js: build/js/installed
 	build/js/node_modules/.bin/eslint -c build/js/eslint.config.mjs xrcycles/page/assets
+	build/js/node_modules/.bin/prettier --check --print-width 110 'xrcycles/page/assets/*.js'
 
 docs: $(VENV)/with-dev
 	$(BIN)/sphinx-build -q -W docs build/docs
@@ -71,8 +72,8 @@ clean:
 	rm -rf build demo
 	find xrcycles -name __pycache__ -prune -exec rm -rf {} +
 
-build/js/installed: .ci/eslint.config.mjs
-	npm install --silent --no-audit --no-fund --prefix $(@D) eslint@9 @eslint/js@9 globals@16
+build/js/installed: .ci/eslint.config.mjs Makefile
+	npm install --silent --no-audit --no-fund --prefix $(@D) eslint@9 @eslint/js@9 globals@16 prettier@~3.6
 	cp $< $(@D)
 	touch $@
 

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import xrcycles
-from tests.batches import press
+from tests.batches import RECIPES, mixer, press, whole_runs
 from tests.labelled.forms import FORMS
 from tests.series import detect, fleet
 from xrcycles.cli.command import main
@@ -37,7 +37,7 @@ def test_the_words_at_the_top():
     text = said(data.cycles.review(result, checked=checked).html)
     duty = (truth.end - truth.start).sum() / len(data)
     assert re.match(
-        rf"110 cycles.*duty cycle of {duty:.0%} of the logged time.*"
+        rf"110 cycles.*Duty cycle {duty:.0%} runs take .* of the logged time.*"
         r" [2-4] with an alarm of 110 checked.*Confidence 0\.9",
         text,
     )
@@ -50,7 +50,9 @@ def test_the_words_of_a_stretch():
     text = said(data.cycles.review(result, checked=checked, stretch=ends).html)
     duty = (truth.end - truth.start)[20:50].sum() / np.ptp(ends)
     alarms = int(checked.alarm[20:50].sum())
-    assert re.match(rf"30 cycles.*{duty:.0%} of the stretch.* {alarms} with an alarm of 30 ", text)
+    assert re.match(
+        rf"30 cycles.*{duty:.0%} .* of the stretch.* {alarms} with an alarm of 30 ", text
+    )
 
 
 def test_another_level_comes_with_the_way_to_it():
@@ -120,3 +122,28 @@ def test_series_and_a_stretch_are_chosen(tmp_path, monkeypatch, capsys):
     assert len(page["fleet"]["name"]) == 4
     assert main([*words, "--series", "e"]) == main([*words, "--stretch", *ends[::-1]]) == 1
     assert re.search(r"no series 'e'.*\n.*Give the start first", capsys.readouterr().err)
+
+
+def test_a_fleet_over_two_dimensions_of_which_one_has_no_labels_and_a_name_of_ours():
+    data, truth = press(0, 12)
+    data = xr.concat([xr.concat([data] * 2, "kind")] * 2, pd.Index([1.5, 2.5], name="line"))
+    marks = truth[:2].assign(line=2.5, input_kind=1)
+    result = data.cycles.detect(state_dim="sensor")
+    page = content(data.cycles.review(result, marks=marks, details=1).html)
+    assert page["dims"] == ["line", "input_kind"]
+    assert [one["labels"] for one in page["series"]] == [["1.5", "0"], ["2.5", "1"]]
+    assert [mark["series"] for mark in page["marks"]] == [["2.5", "1"]] * 2
+
+
+def test_the_band_of_held_values_is_not_widened_by_their_steps():
+    log, stages = mixer(batches=60, recipes={"single": RECIPES["single"]}, noise=0)
+    runs = whole_runs(stages)
+    power = log.power.where(log.time < runs.start[59], log.power * 1.2)
+    changes = power[power != power.shift(time=1)]
+    result = xrcycles.from_table(runs).assign_attrs(interpolation="previous")
+    checked = changes.cycles.check(result, baseline=slice(55), false_alarms=0.05)
+    own = content(changes.cycles.review(result, checked=checked).html)["series"][0]["closeUps"][
+        "59"
+    ]
+    low, high = (unpacked(limit["rest"]) + limit["base"] for limit in own["band"])
+    assert np.median(high - low) < 1

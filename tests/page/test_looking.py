@@ -26,7 +26,7 @@ from tests.page.hands import (
 from tests.series import detect
 from xrcycles.cli.command import main
 
-LANE = "k => { const { top, bottom } = review.timeline.lanes[k]; return [top, bottom]; }"
+LANE = "k => { const { top, bottom } = review.timeline.scene.lanes[k]; return [top, bottom]; }"
 
 
 def axis_of(tab, lane):
@@ -150,7 +150,7 @@ def test_a_spike_survives_thinning_and_an_outage_breaks_the_line(tab, monkeypatc
     data = xr.DataArray(values, {"time": np.arange(60_000) + 9e3 * (np.arange(60_000) > 45_000)})
     xrcycles.review(data, detect(data), "page.html")
     visit(tab)
-    assert tab.evaluate("review.timeline.lanes[0].high") == pytest.approx(9)
+    assert tab.evaluate("review.timeline.scene.lanes[0].high") == pytest.approx(9)
     line = max(drawn(tab, "lines"), key=lambda own: len(own["xs"]))
     assert np.array(line["xs"])[np.isnan(line["ys"])] == pytest.approx([54_001])
     assert "thinned to the extremes of every 60 samples" in tab.inner_text("#thinned")

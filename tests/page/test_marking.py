@@ -236,7 +236,7 @@ def test_look_mark_and_save_in_firefox(firefox):
     on_dates(log, stages)[0].to_pandas().to_csv("log.csv")
     assert main(["review", "log.csv", "--check", "-o", "page.html"]) == 0
     firefox.navigate(Path("page.html").resolve().as_uri())
-    until(lambda: script("return window.review?.timeline.lanes?.length"))
+    until(lambda: script("return window.review?.timeline.scene?.lanes.length"))
     firefox.find_element("css selector", "[value=mark]").click()
     for run in whole_runs(stages)[:3].itertuples():
         script("review.timeline.show(...arguments)", at(run.start - 20), at(run.end + 20))

@@ -32,12 +32,13 @@ class Band(NamedTuple):
     ticks: np.ndarray  # Since its start.
     middle: np.ndarray
     scatter: np.ndarray  # The standard deviation of the cells' means.
-    reason: int
+    # Whether the samples' noise comes on top: not if they are held, or if it is the fault.
+    adds_noise: bool
 
     def limits(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The run's samples have their noise on top of the scatter, unless that is the fault."""
+        """The lower and the upper one, for a run with these samples."""
         bends = abs(np.diff(samples, 2))
-        noise = 0.6 * np.median(bends) if len(bends) and self.reason != SPREAD_OUT else 0
+        noise = 0.6 * np.median(bends) if len(bends) and self.adds_noise else 0
         reach = BAND * np.hypot(self.scatter, noise)
         return self.middle - reach, self.middle + reach
 
@@ -56,13 +57,12 @@ def bands_of(cuts: Cuts, report: alarms.Report, asked: Sequence[Asked]) -> list[
     found = examined(lambda runs: [runs.read(cycles)], cuts, profiler, "run")
     profiles = without_margins(np.asarray(found).item()[0], n_phases)
     start, end = (np.asarray(ticks)[cycles] for ticks in cuts.arrays("run")[:2])
-    return [
-        _band(report.baseline[int(report.verdicts.judged_as[own.cycle])], own, profile, length)
-        for own, profile, length in zip(asked, profiles, end - start, strict=True)
-    ]
+    norms = (report.baseline[int(number)] for number in report.verdicts.judged_as[cycles])
+    each = zip(norms, asked, profiles, end - start, strict=True)
+    return [_band(*own, hold=cuts.settings.hold) for own in each]
 
 
-def _band(norm: Norm, asked: Asked, profile: np.ndarray, length: float) -> Band:
+def _band(norm: Norm, asked: Asked, profile: np.ndarray, length: float, hold: bool) -> Band:
     n_phases, sensor = len(norm.band.mean), asked.sensor
     if asked.reason < TOO_LONG:
         ticks = align(profile[None], norm.typical).place[0] * length
@@ -74,4 +74,4 @@ def _band(norm: Norm, asked: Asked, profile: np.ndarray, length: float) -> Band:
     unit, (means, spreads) = scales.unit[sensor], scales.expected[..., sensor].T
     middle = means + unit * (norm.band.mean[:, MEAN, sensor] + level[0])
     scatter = np.hypot(unit * np.sqrt(variance + level[1] ** 2), np.median(spreads))
-    return Band(ticks, middle, scatter, asked.reason)
+    return Band(ticks, middle, scatter, asked.reason != SPREAD_OUT and not hold)

@@ -14,7 +14,7 @@ from xrcycles.core.jit import kernel, read_only, standard_if_small
 from xrcycles.core.samples.sampling import Batch
 from xrcycles.core.surrogates.distance import seek
 from xrcycles.labelled.options import check_count
-from xrcycles.labelled.result.schema import renaming, storable
+from xrcycles.labelled.result.schema import renaming, storable, with_new_names
 
 Foldable = TypeVar("Foldable", xr.DataArray, xr.Dataset)
 MOST_PHASES = 10**6
@@ -97,7 +97,7 @@ def by_cycle(cuts: Cuts, values: object, data: xr.DataArray | None, *extra: str)
         for name in (() if data is None else data.dims)
         for new in (("cycle", *extra) if name == layout.dim else (names.get(name, name),))
     ]
-    coords = coords.rename(names).assign_coords(cycle=np.arange(cuts.n_cycles))
+    coords = with_new_names(coords, names).assign_coords(cycle=np.arange(cuts.n_cycles))
     if "stage" in extra:
         coords = coords.assign_coords(stage=cuts.names.coords["stage"])
     if cuts.names.kinds is not None:

@@ -137,7 +137,7 @@ def _over_lags(recording: Recording, settings: Settings, given: Given) -> xr.Dat
         name, coordinate = "lag_time", spread.squeeze(shared)
     coordinate.attrs = schema.length_attrs(clock)
     values = plans.over_lags(stamps, recording.values, given, settings, lags)
-    coords = recording.coords.rename(names).assign_coords({name: coordinate}).coords
+    coords = schema.with_new_names(recording.coords, names).assign_coords({name: coordinate}).coords
     return xr.DataArray(values, coords, dims, "surrogate")
 
 

@@ -13,7 +13,7 @@ from xrcycles.core.diagram.persistence import Diagram, diagrams
 from xrcycles.labelled.options import check_count
 from xrcycles.labelled.reading.layout import lay_out, listed
 from xrcycles.labelled.reading.values import numbers
-from xrcycles.labelled.result.schema import renaming, storable
+from xrcycles.labelled.result.schema import renaming, storable, with_new_names
 
 FIELDS = {"birth": float, "death": float, "birth_index": np.int64, "death_index": np.int64}
 
@@ -44,7 +44,7 @@ def diagram(series: xr.DataArray, dim: Hashable, max_pairs: int | None) -> xr.Da
             dims,
             unpack(found, take, dtype, size) if variable.chunks else getattr(found, name),
         )
-    return result.assign_coords(storable(coords.rename(names), result.chunksizes).coords)
+    return result.assign_coords(storable(with_new_names(coords, names), result.chunksizes).coords)
 
 
 def _of_rows(keep: int, stamps: np.ndarray, values: np.ndarray) -> Diagram:

@@ -17,8 +17,9 @@ from xrcycles.plots.events import COLOURS
 
 # Each may use those before it as it loads.
 SCRIPTS = (
-    "format", "times", "sources", "series", "lines", "lanes", "timeline", "tooltip", "marks",
-    "editor", "gestures", "table", "marklist", "closeup", "panels", "saving", "main",
+    "format", "times", "sources", "series", "lines", "lanes", "scene", "strip", "timeline",
+    "tooltip", "marks", "editor", "gestures", "table", "marklist", "closeup", "panels", "saving",
+    "workbench", "main",
 )  # fmt: skip
 
 

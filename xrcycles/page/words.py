@@ -48,9 +48,8 @@ def facts(findings: Findings, position: dict[Hashable, Any]) -> list[Fact]:
     return [
         Fact(f"{int(one.n_cycles):,} cycles", f"usually {lasting('period')} long"),
         Fact(
-            f"{lasting('run_time')} of runs",
-            f"a duty cycle of {float(one.duty):.0%} of {findings.duty_is_of} "
-            f"({lasting('whole_time')})",
+            f"Duty cycle {float(one.duty):.0%}",
+            f"runs take {lasting('run_time')} of {findings.duty_is_of} ({lasting('whole_time')})",
         ),
         *_alarms(findings, one),
         *_doubts(findings, one),

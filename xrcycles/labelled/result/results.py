@@ -90,7 +90,7 @@ def dataset(
         "flag_values": np.array(list(Status), np.int8),
         "flag_meanings": " ".join(status.name for status in Status),
     }
-    coords = frame.coords.rename(renamed) if renamed else frame.coords
+    coords = schema.with_new_names(frame.coords, renamed) if renamed else frame.coords
     result = xr.Dataset(
         variables,
         schema.storable(coords, variables["status"].chunksizes).coords,

@@ -177,6 +177,11 @@ def renaming(
     return {name: RENAMED.format(name) for name in names if name in RESERVED or name in also}
 
 
+def with_new_names(coords: xr.Dataset, names: Mapping[Hashable, str]) -> xr.Dataset:
+    """A dimension without labels is not among the coordinates, and has nothing to rename."""
+    return coords.rename({old: names[old] for old in names.keys() & {*coords.dims, *coords.coords}})
+
+
 def restored(result: xr.Dataset, data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """The result with the names that its dimensions have in the data, where that is possible."""
     names = {RENAMED.format(name): name for name in {*RESERVED, *RESERVED_BY_STAGES, "known_kind"}}

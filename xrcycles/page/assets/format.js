@@ -1,7 +1,13 @@
 /* exported content, byId, element, button, clamp, countBelow, fromJson, colourOf, countText, lengthText, numberText, shareText, unitFor, valueText */
 // What Python has put in the page, and how numbers are written.
 
-const ARRAYS = { float64: Float64Array, float32: Float32Array, int32: Int32Array, int16: Int16Array, int8: Int8Array };
+const ARRAYS = {
+  float64: Float64Array,
+  float32: Float32Array,
+  int32: Int32Array,
+  int16: Int16Array,
+  int8: Int8Array,
+};
 const content = fromJson(document.getElementById("content").textContent);
 
 /** Arrays come as their bytes, and a sensor's values as a `base` and the `rest`. */
@@ -66,9 +72,14 @@ function valueText(value, resolution) {
   const decimals = clamp(-Math.floor(Math.log10(resolution || Math.abs(value) / 1e6 || 1) + 1e-9), 0, 99);
   const size = Math.abs(value);
   if (size && (size < 1e-5 || size >= 1e15)) {
-    return Number(value.toPrecision(clamp(Math.ceil(Math.log10(size / (resolution || size))) + 1, 1, 16))).toExponential();
+    return Number(
+      value.toPrecision(clamp(Math.ceil(Math.log10(size / (resolution || size))) + 1, 1, 16)),
+    ).toExponential();
   }
-  return value.toLocaleString("en-US", { maximumFractionDigits: Math.min(decimals, 20), signDisplay: "negative" });
+  return value.toLocaleString("en-US", {
+    maximumFractionDigits: Math.min(decimals, 20),
+    signDisplay: "negative",
+  });
 }
 
 function shareText(value) {
@@ -77,7 +88,15 @@ function shareText(value) {
 
 /** The unit in which to tell a length of the result, and how many of the result's units it has. */
 function unitFor(length) {
-  const larger = content.axis.unit === "s" ? [["years", 31557600], ["d", 86400], ["h", 3600], ["min", 60]] : [];
+  const larger =
+    content.axis.unit === "s"
+      ? [
+          ["years", 31557600],
+          ["d", 86400],
+          ["h", 3600],
+          ["min", 60],
+        ]
+      : [];
   return larger.find(([, seconds]) => Math.abs(length) >= 3 * seconds) ?? [content.axis.unit ?? "", 1];
 }
 

@@ -67,7 +67,13 @@ class Lines {
   }
 
   async fetched(sensor, span, points) {
-    const answer = await ask("line", { series: this.series.number, sensor, start: span[0], end: span[1], points });
+    const answer = await ask("line", {
+      series: this.series.number,
+      sensor,
+      start: span[0],
+      end: span[1],
+      points,
+    });
     return new Line(answer, sensor, this.series, span);
   }
 

@@ -1,4 +1,4 @@
-/* global CloseUp, Downloads, Editor, MarkList, Marks, Overlays, Series, ServerMarks, Table, Timeline, Times */
+/* global CloseUp, Downloads, Editor, MarkList, Marks, Overlays, Series, ServerMarks, Table, Timeline, Times, Workbench */
 /* global alarmColumns, ask, byId, canOpen, content, countText, cycleColumns, describe, element, endOf, eventColumns, eventText */
 /* global figuresOf, fleetColumns, isServed, listenToGestures, say, startOf */
 // Puts the page together: what is open and chosen, and what the buttons do.
@@ -7,9 +7,9 @@ const HINTS = {
   move: "Scroll to zoom and drag to move, or drag over the strip. Click a run to choose it.",
   mark: "Drag over a run to mark it, as the kind that you have typed. Drag a mark's edge in the bar at the top to move it.",
   none: "Drag over a stretch that holds no run, such as a warm-up. What is like it is left out too.",
-  split: "Click within a mark where its next stage begins, and name the stages below. Drag an edge to move it.",
+  split:
+    "Click within a mark where its next stage begins, and name the stages below. Drag an edge to move it.",
 };
-const MOST_ACCEPTED = 100; // Of an event's runs, the last so many show what is good now.
 
 class Page {
   static async start() {
@@ -25,8 +25,9 @@ class Page {
       alarms: new Table(byId("alarms"), (row) => page.goTo(row)),
       cycles: new Table(byId("cycles"), (row) => page.goTo(row)),
     };
+    page.workbench = new Workbench(page);
     const downloads = new Downloads(page.marks, (labels) => page.timesOf(labels));
-    page.keeper = isServed ? new ServerMarks(page.marks, (news) => page.onNews(news)) : downloads;
+    page.keeper = isServed ? new ServerMarks(page.marks, (news) => page.workbench.onNews(news)) : downloads;
     page.marks.onChange = (change) => {
       page.keeper.onChange(change);
       page.showMarks();
@@ -43,7 +44,9 @@ class Page {
   }
 
   timesOf(labels) {
-    return new Times((content.series?.find((series) => String(series.labels) === String(labels)) ?? this.series).offsets);
+    return new Times(
+      (content.series?.find((series) => String(series.labels) === String(labels)) ?? this.series).offsets,
+    );
   }
 
   listen() {
@@ -54,21 +57,21 @@ class Page {
     byId("whole").onclick = () => timeline.show(...this.series.span);
     byId("doubtful").onclick = () => this.goToDoubtful();
     byId("take").onclick = () => editor.take(timeline.run);
-    byId("accept").onclick = () => this.accept([timeline.run]);
-    byId("accept-event").onclick = () => this.accept(this.rowsOf(this.event).slice(-MOST_ACCEPTED));
     byId("unchoose").onclick = () => this.choose(null);
-    byId("apply").onclick = () => this.apply();
     byId("series").onchange = ({ target }) => this.open(Number(target.value));
     byId("sensor-filter").oninput = ({ target }) => {
-      [...byId("sensor-list").children].forEach((label) => (label.hidden = !label.textContent.toLowerCase().includes(target.value.toLowerCase())));
+      [...byId("sensor-list").children].forEach(
+        (label) => (label.hidden = !label.textContent.toLowerCase().includes(target.value.toLowerCase())),
+      );
     };
-    for (const [what, name] of Object.entries(content.files ?? {}).filter(([what]) => what !== "marks")) {
-      Object.assign(byId(`write-${what}`), { title: `Write ${name}`, onclick: () => this.write(what) });
-    }
+    this.workbench.listen();
     for (const tab of byId("tabs").children) {
       tab.onclick = () => this.showTab(tab.dataset.shows);
     }
-    addEventListener("pointerdown", ({ target }) => byId("sensors").contains(target) || (byId("sensors").open = false));
+    addEventListener(
+      "pointerdown",
+      ({ target }) => byId("sensors").contains(target) || (byId("sensors").open = false),
+    );
     addEventListener("beforeunload", (event) => this.keeper.isSaved || event.preventDefault());
     addEventListener("keydown", (event) => this.onKey(event));
     this.showMode();
@@ -112,13 +115,18 @@ class Page {
     const { number, name, n_cycles } = this.front.fleet;
     const rows = [...number.keys()].filter((row) => canOpen(number[row]));
     const byName = rows.toSorted((a, b) => name[a].localeCompare(name[b], "en", { numeric: true }));
-    byId("series").replaceChildren(...byName.map((row) => element("option", { value: number[row] }, name[row])));
+    byId("series").replaceChildren(
+      ...byName.map((row) => element("option", { value: number[row] }, name[row])),
+    );
     await this.open(this.series?.number ?? number[rows.find((row) => n_cycles[row]) ?? rows[0]]);
   }
 
   async open(number) {
     if (!canOpen(number)) {
-      say(`This file draws only the series that are underlined. ${content.nextSteps.python ? "Pass series=[...] for others." : "Pass --series LABEL for others, or --serve for all."}`, "warning");
+      say(
+        `This file draws only the series that are underlined. ${content.nextSteps.python ? "Pass series=[...] for others." : "Pass --series LABEL for others, or --serve for all."}`,
+        "warning",
+      );
       return;
     }
     const asked = (this.asked = {});
@@ -127,25 +135,37 @@ class Page {
       return;
     }
     await this.timeline.open(series);
+    this.editor.chosen = null;
     Object.assign(this, { doubtful: null, fleetMarks: null });
     byId("series").value = number;
     byId("doubtful").disabled = !series.rows.length;
     document.title = `${[content.title, ...series.labels].join(", ")} · xrcycles`;
-    describe(series, this.front, (level) => this.apply(level));
+    describe(series, this.front, (level) => this.workbench.apply(level));
     const unchecked = content.isChecked ? "" : "The runs were not checked.";
     const { events, alarms, cycles } = this.tables;
     const lastingFirst = [...new Set([...series.lasting.toReversed(), ...series.eventList.toReversed()])];
-    events.fill(eventColumns(series), lastingFirst, unchecked || (content.hasEvents ? "There are no events." : "Pass events= for these."));
+    events.fill(
+      eventColumns(series),
+      lastingFirst,
+      unchecked || (content.hasEvents ? "There are no events." : "Pass events= for these."),
+    );
     alarms.fill(alarmColumns(series), series.alarms.toReversed(), unchecked || "There are no alarms.");
     cycles.fill(cycleColumns(series), series.rows, "There are no cycles.");
-    this.count({ events: series.eventList.length, alarms: series.alarms.length, cycles: series.rows.length, fleet: this.front.fleet.name.length });
+    this.count({
+      events: series.eventList.length,
+      alarms: series.alarms.length,
+      cycles: series.rows.length,
+      fleet: this.front.fleet.name.length,
+    });
     this.choose(null);
     this.showTab(this.tab ?? "cycles");
     document.body.dataset.shown = series.labels.join(", ");
   }
 
   count(counts) {
-    Object.entries(counts).forEach(([id, count]) => (document.querySelector(`[data-shows=${id}] span`).textContent = countText(count)));
+    Object.entries(counts).forEach(
+      ([id, count]) => (document.querySelector(`[data-shows=${id}] span`).textContent = countText(count)),
+    );
   }
 
   /** Wherever they show. */
@@ -157,10 +177,12 @@ class Page {
     this.count({ "mark-list": marks.of(series.labels).length });
     byId("undo").disabled = !marks.history.length;
     const row = timeline.run;
-    byId("take").disabled = row === null || Boolean(marks.at(series.labels, (series.runs.start[row] + series.runs.end[row]) / 2));
+    byId("take").disabled = row === null || Boolean(marks.at(series.labels, series.middleOf(row)));
 
     const marked = new Map();
-    marks.all.map((mark) => mark.series.join(", ")).forEach((name) => marked.set(name, (marked.get(name) ?? 0) + 1));
+    marks.all
+      .map((mark) => mark.series.join(", "))
+      .forEach((name) => marked.set(name, (marked.get(name) ?? 0) + 1));
     if (String([...marked]) !== this.fleetMarks) {
       this.fleetMarks = String([...marked]);
       this.tables.fleet.fill(fleetColumns(fleet, marked), [...fleet.name.keys()]);
@@ -171,12 +193,17 @@ class Page {
   /** A click on the timeline. */
   chooseAt({ x, y }) {
     const { timeline, series } = this;
-    const box = timeline.eventBoxes.find(({ left, right, top, bottom }) => left <= x && x <= right && top <= y && y <= bottom);
+    const box = timeline.scene.eventBoxes.find(
+      ({ left, right, top, bottom }) => left <= x && x <= right && top <= y && y <= bottom,
+    );
     if (box) {
       return this.chooseEvent(box.event);
     }
     const distance = (row) => Math.abs(series.placeOf(row) - x) / timeline.pixel;
-    const [alarm] = y < timeline.heights.top || timeline.isDense ? series.alarms.filter((row) => distance(row) < 6).sort((a, b) => distance(a) - distance(b)) : [];
+    const [alarm] =
+      y < timeline.scene.heights.top || timeline.scene.isDense
+        ? series.alarms.filter((row) => distance(row) < 6).sort((a, b) => distance(a) - distance(b))
+        : [];
     this.editor.chosen = this.marks.at(series.labels, x);
     const row = alarm ?? series.runAt(x, 2 * timeline.pixel);
     const isNarrow = row !== null && series.runs.end[row] - series.runs.start[row] < 5 * timeline.pixel;
@@ -197,29 +224,42 @@ class Page {
     this.tables.alarms.flag(row);
     this.tables.cycles.flag(row);
     this.tables.events.flag(event);
-    const pairs = [...(event ? [["Event", eventText(event)]] : []), ...(row === null ? [] : figuresOf(series, row))];
+    const pairs = [
+      ...(event ? [["Event", eventText(event)]] : []),
+      ...(row === null ? [] : figuresOf(series, row)),
+    ];
     byId("chosen").hidden = !pairs.length;
-    byId("chosen-title").textContent = row === null ? "Event" : `Cycle ${runs.cycle[row]}, ${series.kinds[runs.kind[row]]}`;
-    byId("chosen-figures").replaceChildren(...pairs.flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]));
+    byId("chosen-title").textContent =
+      row === null ? "Event" : `Cycle ${runs.cycle[row]}, ${series.kinds[runs.kind[row]]}`;
+    byId("chosen-figures").replaceChildren(
+      ...pairs.flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]),
+    );
     byId("take").hidden = row === null;
     byId("accept").hidden = !isServed || !runs.alarm[row];
-    byId("accept-event").hidden = !isServed || !["odd_runs", "drift"].includes(event?.event) || event.n_runs < 2;
+    byId("accept-event").hidden =
+      !isServed || !["odd_runs", "drift"].includes(event?.event) || event.n_runs < 2;
     this.showMarks();
     return this.closeUp.show(series, row);
-  }
-
-  rowsOf({ start, end }) {
-    const { runs, rows } = this.series;
-    return rows.slice(...this.series.rowsBetween(start, end)).filter((row) => start < (runs.start[row] + runs.end[row]) / 2 && (runs.start[row] + runs.end[row]) / 2 < end);
   }
 
   /** With its sensor, the figure that has changed, and its worst alarm. */
   async chooseEvent(event) {
     const { timeline, series } = this;
     const sensor = series.sensors.indexOf(event.sensor);
-    const [worst] = this.rowsOf(event).filter((row) => series.runs.alarm[row]).sort((a, b) => series.runs.score[b] - series.runs.score[a]);
-    timeline.showAround(event.start, Math.max(event.end, event.start + (series.runs.run[0] ?? 0) * content.axis.perLength));
-    const figures = { drift: sensor >= 0 ? String(sensor) : "run", odd_runs: "score", long_wait: "wait", frequent_runs: "wait" };
+    const [worst] = series
+      .rowsOf(event)
+      .filter((row) => series.runs.alarm[row])
+      .sort((a, b) => series.runs.score[b] - series.runs.score[a]);
+    timeline.showAround(
+      event.start,
+      Math.max(event.end, event.start + (series.runs.run[0] ?? 0) * content.axis.perLength),
+    );
+    const figures = {
+      drift: sensor >= 0 ? String(sensor) : "run",
+      odd_runs: "score",
+      long_wait: "wait",
+      frequent_runs: "wait",
+    };
     if ([...byId("figure").options].some(({ value }) => value === figures[event.event])) {
       await timeline.showFigure(figures[event.event]);
     }
@@ -229,14 +269,16 @@ class Page {
   /** Those with a mark are settled. */
   goToDoubtful() {
     const { series } = this;
-    const isOpen = (row) => !this.marks.at(series.labels, (series.runs.start[row] + series.runs.end[row]) / 2);
+    const isOpen = (row) => !this.marks.at(series.labels, series.middleOf(row));
     const rest = this.doubtful?.some(isOpen) ? this.doubtful : series.byDoubt();
     const place = rest.findIndex(isOpen);
     if (place < 0) {
       return say("Every run has a mark.");
     }
     this.doubtful = rest.slice(place + 1);
-    say(`Doubtful run ${series.rows.length - this.doubtful.length}. They come in order, with the one first whose shape or length is least like its kind.`);
+    say(
+      `Doubtful run ${series.rows.length - this.doubtful.length}. They come in order, with the one first whose shape or length is least like its kind.`,
+    );
     return this.goTo(rest[place]);
   }
 
@@ -255,70 +297,6 @@ class Page {
     if (endOf(mark) < start || startOf(mark) > end) {
       this.timeline.showAround(startOf(mark), endOf(mark));
     }
-  }
-
-  /** From the server: the marks as all tabs have left them, and whether one has had them taught. */
-  onNews({ edition, isApplied }) {
-    byId("apply").classList.toggle("due", !isApplied);
-    this.isApplied = isApplied;
-    const marks = JSON.stringify(this.marks.all);
-    if (marks !== this.lastMarks) {
-      this.lastMarks = marks;
-      this.showMarks();
-    }
-    if (edition !== this.front.edition && !this.isBusy) {
-      this.whileBusy("Another tab has applied the marks.", () => this.load());
-    }
-  }
-
-  /** One piece of work at a time. If it fails, the page stays as it was. */
-  async whileBusy(text, work) {
-    const setBusy = (isBusy) => {
-      this.isBusy = isBusy;
-      document.body.ariaBusy = String(isBusy);
-      document.querySelectorAll("button.served").forEach((each) => (each.disabled = isBusy));
-    };
-    if (this.isBusy) {
-      return;
-    }
-    setBusy(true);
-    say(text);
-    try {
-      await this.keeper.exchange();
-      if (!this.keeper.isSaved) {
-        throw new Error(this.keeper.fault);
-      }
-      await work();
-    } catch (error) {
-      say(error.message, "warning");
-    }
-    setBusy(false);
-  }
-
-  apply(level = this.front.level) {
-    return this.whileBusy("Teaching…", async () => {
-      const said = await ask("apply", { level });
-      await this.load();
-      await this.keeper.exchange();
-      byId("warnings").open = this.marks.all.length > 0;
-      say(said.join(" "), "done");
-    });
-  }
-
-  accept(rows) {
-    this.editor.accept(rows);
-    return this.apply();
-  }
-
-  write(what) {
-    const name = content.files[what];
-    return this.whileBusy(`Writing ${name}…`, async () => {
-      const { isWritten } = await ask("write", { what });
-      if (!isWritten && !(confirm(`${name} exists. Replace it?`) && (await ask("write", { what, replaces: true })))) {
-        return say(`${name} stays as it was.`);
-      }
-      return this.isApplied ? say(`Wrote ${name}.`, "done") : say(`Wrote ${name}, without the marks that you have not applied.`, "warning");
-    });
   }
 }
 

@@ -19,7 +19,11 @@ function isOf(mark, labels) {
 
 function isSameMark(mark, other) {
   const apart = Math.max(Math.abs(startOf(mark) - startOf(other)), Math.abs(endOf(mark) - endOf(other)));
-  return apart <= SAME_MARK * (endOf(mark) - startOf(mark)) && mark.isAccepted === other.isAccepted && isOf(mark, other.series);
+  return (
+    apart <= SAME_MARK * (endOf(mark) - startOf(mark)) &&
+    mark.isAccepted === other.isAccepted &&
+    isOf(mark, other.series)
+  );
 }
 
 class Marks {
@@ -51,7 +55,10 @@ class Marks {
   /** From the end of the mark before x to the start of the one after it, within the `span`. */
   roomAround(labels, x, span, but = null) {
     const others = this.teaching(labels).filter((mark) => !but || !isSameMark(mark, but));
-    return [Math.max(span[0], ...others.map(endOf).filter((end) => end <= x)), Math.min(span[1], ...others.map(startOf).filter((start) => start >= x))];
+    return [
+      Math.max(span[0], ...others.map(endOf).filter((end) => end <= x)),
+      Math.min(span[1], ...others.map(startOf).filter((start) => start >= x)),
+    ];
   }
 
   change(removed, added) {
@@ -68,14 +75,19 @@ class Marks {
 
   carryOut(change) {
     const gone = [...change.removed, ...change.added];
-    this.all = [...this.all.filter((mark) => !gone.some((other) => isSameMark(mark, other))), ...change.added];
+    this.all = [
+      ...this.all.filter((mark) => !gone.some((other) => isSameMark(mark, other))),
+      ...change.added,
+    ];
     this.onChange(change);
   }
 
   /** The mark with a new stage from x on. It is named as another mark of the kind has it, or by a number. */
   split(mark, x) {
     const place = mark.edges.findIndex((edge) => edge > x);
-    const pattern = this.all.findLast((other) => other.kind === mark.kind && other.stages.length > mark.stages.length)?.stages ?? [];
+    const pattern =
+      this.all.findLast((other) => other.kind === mark.kind && other.stages.length > mark.stages.length)
+        ?.stages ?? [];
     const stages = [...mark.stages];
     const unused = (name) => {
       for (let number = 1; !name || stages.includes(name); number++) {
@@ -93,7 +105,11 @@ class Marks {
 
   /** The mark with a stage joined to the one before it. */
   joined(mark, stage) {
-    return { ...mark, edges: mark.edges.toSpliced(stage, 1), stages: mark.stages.length > 2 ? mark.stages.toSpliced(stage, 1) : [""] };
+    return {
+      ...mark,
+      edges: mark.edges.toSpliced(stage, 1),
+      stages: mark.stages.length > 2 ? mark.stages.toSpliced(stage, 1) : [""],
+    };
   }
 
   get hasStages() {
@@ -104,14 +120,34 @@ class Marks {
   toCsv(timesOf) {
     const optional = (isWanted, cell) => (isWanted ? [cell] : []);
     const [{ hasStages }, hasOthers] = [this, this.all.some((mark) => !mark.isRun)];
-    const marks = this.all.filter((mark) => !mark.isAccepted).sort((a, b) => String(a.series).localeCompare(b.series) || startOf(a) - startOf(b));
-    const heading = [...content.dims.map(textCell), "cycle", "kind", ...optional(hasStages, "stage"), "start", "end", ...optional(hasOthers, "is_run")];
+    const marks = this.all
+      .filter((mark) => !mark.isAccepted)
+      .sort((a, b) => String(a.series).localeCompare(b.series) || startOf(a) - startOf(b));
+    const heading = [
+      ...content.dims.map(textCell),
+      "cycle",
+      "kind",
+      ...optional(hasStages, "stage"),
+      "start",
+      "end",
+      ...optional(hasOthers, "is_run"),
+    ];
     const rows = marks.flatMap((mark, cycle) => {
-      const edges = (hasStages && mark.isRun ? mark.edges : [startOf(mark), endOf(mark)]).map((x) => timesOf(mark.series).exactly(x));
+      const edges = (hasStages && mark.isRun ? mark.edges : [startOf(mark), endOf(mark)]).map((x) =>
+        timesOf(mark.series).exactly(x),
+      );
       const named = (name) => textCell(mark.isRun ? name : "");
-      return edges.slice(1).map((end, k) => [
-        ...mark.series.map(textCell), cycle, named(mark.kind), ...optional(hasStages, named(mark.stages[k])), edges[k], end, ...optional(hasOthers, mark.isRun),
-      ]);
+      return edges
+        .slice(1)
+        .map((end, k) => [
+          ...mark.series.map(textCell),
+          cycle,
+          named(mark.kind),
+          ...optional(hasStages, named(mark.stages[k])),
+          edges[k],
+          end,
+          ...optional(hasOthers, mark.isRun),
+        ]);
     });
     return [heading, ...rows].map((row) => `${row.join(",")}\r\n`).join("");
   }

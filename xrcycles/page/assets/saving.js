@@ -48,7 +48,9 @@ class ServerMarks {
       this.fault = error?.message;
       say(this.fault ?? "", "warning");
     }
-    byId("saved").textContent = this.isSaved ? `Marks are saved in ${content.files.marks}` : "Some marks are not saved";
+    byId("saved").textContent = this.isSaved
+      ? `Marks are saved in ${content.files.marks}`
+      : "Some marks are not saved";
     byId("saved").className = this.isSaved ? "note" : "attention";
     byId("download").hidden = this.isSaved; // The last resort.
   }
@@ -77,7 +79,11 @@ class Downloads {
   /** Each download has a name of its own. A browser would call a second one "marks (1).csv". */
   download() {
     const now = Math.max(Date.now() - new Date().getTimezoneOffset() * 60000, (this.lastTime ?? 0) + 1000);
-    const time = new Date((this.lastTime = now)).toISOString().slice(0, 19).replace(/[-:]/g, "").replace("T", "-");
+    const time = new Date((this.lastTime = now))
+      .toISOString()
+      .slice(0, 19)
+      .replace(/[-:]/g, "")
+      .replace("T", "-");
     const name = `${content.nextSteps?.stem ?? "log"}-marks-${time}.csv`;
     // With its byte order mark, a spreadsheet reads the file as UTF-8.
     const file = new Blob(["\ufeff", this.marks.toCsv(this.timesOf)], { type: "text/csv" });
@@ -96,17 +102,29 @@ class Downloads {
     let steps;
     if (python) {
       const like = all.length ? [`like=pandas.read_csv("~/Downloads/${name}")`] : [];
-      steps = step("With your data as `data`, and the folder changed if your browser saves elsewhere:", "python-command", `result = data.cycles.detect(${[...like, ...python].join(", ")})`);
+      steps = step(
+        "With your data as `data`, and the folder changed if your browser saves elsewhere:",
+        "python-command",
+        `result = data.cycles.detect(${[...like, ...python].join(", ")})`,
+      );
     } else {
       const found = stages && !hasStages ? ` --stages${stages === true ? "" : ` ${stages}`}` : "";
       const [flag, per] = [` --marks ${name}`, hasStages || stages ? " --per stage" : ""];
       steps = [
-        element("p", {}, "Run these where you made this page. They look for that file there, and then in your folder Downloads."),
+        element(
+          "p",
+          {},
+          "Run these where you made this page. They look for that file there, and then in your folder Downloads.",
+        ),
         ...step("To see the new result, run this and reload the page:", "page-command", page + found + flag),
         ...step("For the table:", "table-command", table + found + per + (all.length ? flag : "")),
       ];
     }
-    byId("next-steps").replaceChildren(element("h2", {}, "Next"), element("p", {}, "The marks are in ", element("b", {}, name), "."), ...steps);
+    byId("next-steps").replaceChildren(
+      element("h2", {}, "Next"),
+      element("p", {}, "The marks are in ", element("b", {}, name), "."),
+      ...steps,
+    );
     byId("next-steps").hidden = false;
     byId("next-steps").scrollIntoView({ block: "nearest" });
   }

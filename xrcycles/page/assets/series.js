@@ -18,11 +18,16 @@ function stacked(events) {
 class Series {
   constructor(described) {
     Object.assign(this, described);
-    this.times = new Times(this.offsets, (this.runs.run[this.runs.run.length >> 1] * content.axis.perLength || 0) / 100);
+    this.times = new Times(
+      this.offsets,
+      (this.runs.run[this.runs.run.length >> 1] * content.axis.perLength || 0) / 100,
+    );
     this.runs.end = this.runs.start.map((start, row) => start + this.runs.run[row] * content.axis.perLength);
     this.rows = Array.from(this.runs.start, (_, row) => row);
     this.alarms = this.rows.filter((row) => this.runs.alarm[row]);
-    this.eventList = this.events.event.map((_, k) => Object.fromEntries(Object.entries(this.events).map(([name, column]) => [name, column[k]])));
+    this.eventList = this.events.event.map((_, k) =>
+      Object.fromEntries(Object.entries(this.events).map(([name, column]) => [name, column[k]])),
+    );
     this.lasting = this.eventList.filter((event) => event.event !== "odd_runs" || event.n_runs > 1);
     this.eventRows = stacked(this.lasting);
     // Marks that are taken from "kind 1" have that name. It keeps its colour, whatever its number is now.
@@ -30,7 +35,9 @@ class Series {
     const free = [...numbers.keys()].filter((k) => !numbers.includes(k));
     this.colours = numbers.map((number) => colourOf("kinds", Number.isNaN(number) ? free.shift() : number));
     // The single file may lack some sensors of very many.
-    this.openSensors = this.sensors.map((_, k) => k).filter((k) => this.lines?.some((group) => k in group.sensors) ?? true);
+    this.openSensors = this.sensors
+      .map((_, k) => k)
+      .filter((k) => this.lines?.some((group) => k in group.sensors) ?? true);
   }
 
   sensorText(sensor) {
@@ -40,6 +47,16 @@ class Series {
   /** The rows of the runs that reach into a stretch, as the first and the one after the last. */
   rowsBetween(start, end) {
     return [countBelow(this.runs.end, start), countBelow(this.runs.start, end)];
+  }
+
+  middleOf(row) {
+    return (this.runs.start[row] + this.runs.end[row]) / 2;
+  }
+
+  /** Those of an event. */
+  rowsOf({ start, end }) {
+    const isInside = (row) => start < this.middleOf(row) && this.middleOf(row) < end;
+    return this.rows.slice(...this.rowsBetween(start, end)).filter(isInside);
   }
 
   /** The run at a time, or within `reach` of it. */
@@ -64,14 +81,21 @@ class Series {
     const { stays } = this;
     const found = [];
     for (let k = Math.max(countBelow(stays.start, start) - 1, 0); stays.start[k] < end; k++) {
-      found.push({ start: stays.start[k], end: stays.start[k] + stays.length[k] * content.axis.perLength, stage: stays.stage[k] });
+      found.push({
+        start: stays.start[k],
+        end: stays.start[k] + stays.length[k] * content.axis.perLength,
+        stage: stays.stage[k],
+      });
     }
     return found.filter((stay) => stay.end > start);
   }
 
   /** What differs most in a checked run. Durations have no sensor. */
   reasonOf(row) {
-    const [reason, sensor] = [content.reasons[this.runs.reason[row]] ?? "", this.sensors[this.runs.sensor[row]]];
+    const [reason, sensor] = [
+      content.reasons[this.runs.reason[row]] ?? "",
+      this.sensors[this.runs.sensor[row]],
+    ];
     return reason.startsWith("too") || !sensor ? reason : `${reason} of ${sensor}`;
   }
 
@@ -88,7 +112,9 @@ class Series {
       const lengths = run.filter((_, row) => kind[row] === number).sort();
       return lengths[lengths.length >> 1];
     });
-    const doubt = run.map((length, row) => (1 - likeness[row] || 0) + Math.abs(Math.log(length / usual[kind[row]])) / 2);
+    const doubt = run.map(
+      (length, row) => (1 - likeness[row] || 0) + Math.abs(Math.log(length / usual[kind[row]])) / 2,
+    );
     return this.rows.toSorted((a, b) => doubt[b] - doubt[a]);
   }
 }

@@ -14,7 +14,12 @@ class Table {
 
   /** A column has a `heading`, the `value` of a row to sort by, and optionally its `text`. */
   fill(columns, rows, whenEmpty) {
-    Object.assign(this, { columns, rows: [...rows], whenEmpty, cursor: clamp(this.cursor, 0, Math.max(rows.length - 1, 0)) });
+    Object.assign(this, {
+      columns,
+      rows: [...rows],
+      whenEmpty,
+      cursor: clamp(this.cursor, 0, Math.max(rows.length - 1, 0)),
+    });
     this.sort();
     this.draw();
   }
@@ -25,7 +30,9 @@ class Table {
       const isMissing = (x) => x === "" || Number.isNaN(x);
       const rises = (a, b) => (typeof a === "string" ? NATURALLY(a, b) : a - b);
       const pairs = this.rows.map((row) => [value(row), row]);
-      this.rows = pairs.sort(([a], [b]) => isMissing(a) - isMissing(b) || (this.falls ? -1 : 1) * rises(a, b)).map(([, row]) => row);
+      this.rows = pairs
+        .sort(([a], [b]) => isMissing(a) - isMissing(b) || (this.falls ? -1 : 1) * rises(a, b))
+        .map(([, row]) => row);
     }
   }
 
@@ -41,7 +48,9 @@ class Table {
     if (event.target.tagName !== "TR") {
       return;
     }
-    const step = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: Infinity, Home: -Infinity }[event.key];
+    const step = { ArrowDown: 1, ArrowUp: -1, PageDown: 10, PageUp: -10, End: Infinity, Home: -Infinity }[
+      event.key
+    ];
     if (step) {
       event.preventDefault();
       this.goTo(this.cursor + step);
@@ -75,7 +84,11 @@ class Table {
     this.first = this.cursor - (this.cursor % PAGE);
     const headings = columns.map(({ heading, title = "", className = "" }) => {
       const ariaSort = heading !== this.sortedBy ? "none" : this.falls ? "descending" : "ascending";
-      return element("th", { ariaSort, title, className, scope: "col" }, button(heading, () => this.sortBy(heading)));
+      return element(
+        "th",
+        { ariaSort, title, className, scope: "col" },
+        button(heading, () => this.sortBy(heading)),
+      );
     });
     this.lines = rows.slice(this.first, this.first + PAGE).map((row, k) => {
       const onclick = () => {
@@ -83,13 +96,34 @@ class Table {
         this.flag(row);
         this.choose(row);
       };
-      return element("tr", { onclick }, ...columns.map(({ value, text = String, className = "" }) => element("td", { className }, text(value(row), row))));
+      return element(
+        "tr",
+        { onclick },
+        ...columns.map(({ value, text = String, className = "" }) =>
+          element("td", { className }, text(value(row), row)),
+        ),
+      );
     });
-    const table = element("table", {}, element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...this.lines));
-    const turn = (text, position) => button(text, () => this.goTo(position), { disabled: position < 0 || position >= rows.length });
+    const table = element(
+      "table",
+      {},
+      element("thead", {}, element("tr", {}, ...headings)),
+      element("tbody", {}, ...this.lines),
+    );
+    const turn = (text, position) =>
+      button(text, () => this.goTo(position), { disabled: position < 0 || position >= rows.length });
     const range = `${countText(this.first + 1)} to ${countText(this.first + this.lines.length)} of ${countText(rows.length)}`;
-    const pager = element("p", { className: "pager" }, turn("Previous", this.first - PAGE), range, turn("Next", this.first + PAGE));
-    place.replaceChildren(rows.length ? table : element("p", { className: "empty" }, this.whenEmpty), rows.length > PAGE ? pager : "");
+    const pager = element(
+      "p",
+      { className: "pager" },
+      turn("Previous", this.first - PAGE),
+      range,
+      turn("Next", this.first + PAGE),
+    );
+    place.replaceChildren(
+      rows.length ? table : element("p", { className: "empty" }, this.whenEmpty),
+      rows.length > PAGE ? pager : "",
+    );
     const current = this.flag();
     if (hadFocus) {
       current?.focus();

@@ -21,7 +21,9 @@ class Times {
   }
 
   text(x, resolution = this.resolution) {
-    return content.axis.dated ? this.onTheClock(x).slice(0, resolution < 200 ? 23 : 19) : valueText(x, Math.min(Math.abs(x) / 1e6, 0.01));
+    return content.axis.dated
+      ? this.onTheClock(x).slice(0, resolution < 200 ? 23 : 19)
+      : valueText(x, Math.min(Math.abs(x) / 1e6, 0.01));
   }
 
   /** As a file of marks has it. */
@@ -32,7 +34,9 @@ class Times {
     const microseconds = Math.round(x * 1000);
     const milliseconds = Math.floor(microseconds / 1000);
     const ahead = this.ahead(milliseconds);
-    const zone = content.axis.zone ? (ahead < 0 ? "-" : "+") + new Date(Math.abs(ahead)).toISOString().slice(11, 16) : "";
+    const zone = content.axis.zone
+      ? (ahead < 0 ? "-" : "+") + new Date(Math.abs(ahead)).toISOString().slice(11, 16)
+      : "";
     return this.onTheClock(milliseconds) + String(microseconds - 1000 * milliseconds).padStart(3, "0") + zone;
   }
 
@@ -51,7 +55,12 @@ class Times {
       return major.map((x) => [x, valueText(x, (end - start) / 1000)]);
     }
     const [first, last] = [start, end].map((x) => x + this.ahead(x));
-    const { major } = new Bokeh.DatetimeTicker().get_ticks_no_defaults(first, Math.max(last, first + end - start), 0, count);
+    const { major } = new Bokeh.DatetimeTicker().get_ticks_no_defaults(
+      first,
+      Math.max(last, first + end - start),
+      0,
+      count,
+    );
     const ticks = major.map((shown) => shown - this.ahead(shown - this.ahead(shown)));
     const step = major.length > 1 ? major[1] - major[0] : end - start;
     const inView = [...new Set(ticks)].filter((x) => start <= x && x <= end);
