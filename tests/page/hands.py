@@ -30,7 +30,7 @@ def at(seconds):
 
 def visit(tab, place="page.html"):
     tab.goto(place if place.startswith("http") else Path(place).resolve().as_uri())
-    tab.wait_for_selector("body[data-ready]", state="attached")
+    tab.wait_for_function("() => window.review")
     tab.evaluate(NEXT_FRAME)
 
 
@@ -110,7 +110,7 @@ def run_shown(tab, which):
 def work(tab, name):
     """Press one of the server's buttons, and return what the page then says."""
     press(tab, name)
-    tab.wait_for_selector("body[aria-busy=false]", state="attached", timeout=240_000)
+    tab.wait_for_function("() => document.body.ariaBusy === 'false'", timeout=240_000)
     return tab.inner_text("#status")
 
 

@@ -44,14 +44,18 @@ def with_baseline(
 ) -> xr.Dataset:
     """Most runs that the model finds in the data are taken to be good."""
     sizes = read(data, dim, time, state_dim).sizes
-    is_pooled = bool(sizes) and not model.period.ndim
-    if is_pooled:
+    if sizes and not model.period.ndim:
         along = math.ceil(POOLED_SERIES ** (1 / len(sizes)))
         every = {name: slice(None, None, -(-size // along)) for name, size in sizes.items()}
         data = data.isel(every, missing_dims="ignore")
-    cuts = cut(data, found_by(model, data, dim, time, state_dim), dim, time, as_state=True)
+    result = found_by(model, data, dim, time, state_dim)
+    return with_baseline_of(model, cut(data, result, dim, time, as_state=True))
+
+
+def with_baseline_of(model: xr.Dataset, cuts: Cuts) -> xr.Dataset:
+    """From runs whose kinds have the model's numbers. One model for all pools the series."""
     profiler = profiler_of(cuts)
-    if is_pooled:
+    if cuts.recording.sizes and not model.period.ndim:
         most = max(profiler.block // math.prod(cuts.recording.sizes.values()), 1)
         found = _pooled(examined(partial(Runs.sample, most=most), cuts, profiler, "run"))
     else:

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xrcycles import api
-from xrcycles.analysis.baselines import with_baseline
+from xrcycles.analysis.baselines import with_baseline, with_baseline_of
+from xrcycles.analysis.cuts import cut
 from xrcycles.cli.arguments import KEPT_WITH_MARKS
 from xrcycles.cli.finding import all_cycles, finder, sensors_of
 from xrcycles.cli.reading import Ready
@@ -89,7 +90,11 @@ class Teacher:
         result = all_cycles(find, "max_cycles" in given)
         if not result.n_cycles.any():
             return Taught(result, None)
-        model = with_baseline(detection.model_of(call, options), self.sensors, **self.where)
+        model = detection.model_of(call, options)
+        if call.settings.like == "marks":  # The kinds are the model's, so these runs serve.
+            model = with_baseline_of(model, cut(self.sensors, result, None, None, as_state=True))
+        else:
+            model = with_baseline(model, self.sensors, **self.where)
         # `learn` takes many alike alarms for a second way of being good. Here the user decides.
         return Taught(result, without_padding(model.drop_dims(OTHER, errors="ignore").compute()))
 

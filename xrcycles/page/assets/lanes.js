@@ -157,11 +157,15 @@ class Plot {
       ...yTicks.map(([, text]) => this.gutter + Math.ceil(6.8 * text.length) + 10),
     );
     this.place.style.setProperty("--left", `${this.left}px`);
+    const hasMoved = this.left !== this.figure.min_border_left;
     this.figure.setv({
       width: this.place.clientWidth,
       height: this.place.clientHeight,
       min_border_left: this.left,
     });
+    if (hasMoved) {
+      this.view.invalidate_layout(); // Bokeh 3.6 does not follow its borders by itself.
+    }
     // Bokeh gets times from the start of the view, as it keeps too few digits of a date.
     this.figure.x_range.setv({ start: 0, end: end - start });
     this.figure.y_range.setv({ start: this.height, end: 0 });

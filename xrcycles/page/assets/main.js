@@ -307,7 +307,4 @@ byId("dims").textContent = content.dims.join(", ");
 byId("summary-title").textContent = content.isStretch ? "This stretch" : "Summary";
 byId("download").hidden = isServed;
 addEventListener("unhandledrejection", ({ reason }) => say(reason.message, "warning"));
-Page.start().then((page) => {
-  window.review = page;
-  document.body.dataset.ready = "";
-});
+Page.start().then((page) => (window.review = page));
