@@ -7,12 +7,14 @@ QUICK = tests/test_import.py tests/files/test_exports.py tests/files/test_instru
 	tests/cli/test_command.py::test_results_equal_the_librarys \
 	tests/chunked/test_distributed.py::test_the_command_runs_on_a_cluster \
 	'tests/test_manual.py::test_the_code_of_a_page_runs_and_prints_what_its_comments_say[quickstart.md]'
+OLDEST = NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q \
+	-o cache_dir=build/oldest/pytest -W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32'
 # The matrices are small, and the tests already use every core.
 export OPENBLAS_NUM_THREADS = 1
 # pip compiles no bytecode here, so the first import must store it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test oldest newest bounds lint lint-js docs bench clean
+.PHONY: demo test oldest oldest-page newest bounds lint lint-js docs bench clean
 
 demo: $(VENV)/with-plot
 	$(BIN)/python examples/demo.py demo
@@ -20,13 +22,16 @@ demo: $(VENV)/with-plot
 test: $(VENV)/with-dev
 	$(BIN)/pytest -q -n 2
 
-# These three compile anew, and most of their time goes into that; so they optimise little.
+# These compile anew, and most of their time goes into that; so they optimise little.
 # The quick tests, with each dependency at the lower bound that pyproject.toml gives it.
 oldest: build/oldest/installed
-	NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -o cache_dir=build/oldest/pytest \
-		-W ignore::DeprecationWarning -W 'ignore:The data type (FixedLengthUTF32' $(QUICK)
+	$(OLDEST) $(QUICK)
 
-# The same on the newest Python that numba supports, with the extras that have a build for it.
+# BokehJS promises no stable interface, so the page is tried on both ends of its range.
+oldest-page: build/oldest/installed
+	$(OLDEST) tests/page/test_looking.py tests/page/test_workbench.py -k 'axes or its_band or own_link'
+
+# The quick tests on the newest Python that numba supports, with the extras that have a build for it.
 # It does the work of `bounds` too, which saves compiling once more.
 newest: build/newest/installed
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR=$(CURDIR)/build/newest/cache build/newest/bin/pytest -q \
