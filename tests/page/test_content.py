@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import xrcycles
-from tests.batches import RECIPES, mixer, press, whole_runs
+from tests.batches import RECIPES, mixer, on_dates, press, whole_runs
 from tests.labelled.forms import FORMS
 from tests.series import detect, fleet
 from xrcycles.cli.command import main
@@ -147,3 +147,17 @@ def test_the_band_of_held_values_is_not_widened_by_their_steps():
     ]
     low, high = (unpacked(limit["rest"]) + limit["base"] for limit in own["band"])
     assert np.median(high - low) < 1
+
+
+@pytest.mark.parametrize("rows_in_a_file", [10**6, 10_800])
+def test_a_table_gives_the_page_its_name_and_each_change_of_its_offset(tmp_path, rows_in_a_file):
+    dated = on_dates(*mixer(batches=110), "Europe/Berlin")[0]
+    (folder := tmp_path / "line 3").mkdir()
+    for first in range(0, dated.time.size, rows_in_a_file):
+        part = dated.isel(time=slice(first, first + rows_in_a_file)).to_pandas()
+        part[::-1].to_csv(folder / f"{first}.csv")
+    log = xrcycles.open_table(folder)
+    page = content(log.cycles.review(log.cycles.detect()).html)
+    assert page["title"] == "line 3"
+    change = pd.Timestamp("2024-03-31 01:00").value // 10**6
+    assert page["series"][0]["offsets"] == [[change - 10_800_000, 3_600_000], [change, 7_200_000]]

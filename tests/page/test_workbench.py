@@ -13,6 +13,7 @@ import xarray as xr
 
 from tests import batches
 from tests.batches import RECIPES, mixer, on_dates, whole_runs
+from tests.labelled.test_storage import STORED, two_products
 from tests.page.hands import (
     at,
     cells,
@@ -261,3 +262,25 @@ def test_flags_that_do_not_fit(capsys, words, status, said):
     except SystemExit as stop:
         ended = stop.code
     assert (ended, said in capsys.readouterr().err) == (status, True)
+
+
+@pytest.mark.parametrize(
+    "inputs", [["*.csv"], ["."], ["log-cycles.csv", "log-marks.csv", "log.csv"]]
+)
+def test_what_it_has_written_beside_the_log_is_no_input(capsys, inputs):
+    runs = logged("log.csv", 0, batches=12)
+    stem = Path.cwd().name if inputs == ["."] else "log"
+    for name in ("cycles", "marks", "marks-20250106-143000"):
+        runs.to_csv(f"{stem}-{name}.csv")
+    assert main(["review", *inputs, "-o", "page.html"]) == 0
+    printed = capsys.readouterr()
+    assert ("12 cycles" in printed.out, "warning" in printed.err) == (True, False)
+
+
+def test_a_model_without_a_baseline_is_served_too():
+    two_products().to_netcdf("log.nc")
+    with served("log.nc", "--like", str(STORED.with_name("model_format_1.nc"))) as link:
+        _, series = ask(link, "series", series=0)
+        stored = xr.load_dataset(STORED.with_name("result_format_2.nc"))
+        assert series["facts"][0][0] == f"{int(stored.n_cycles)} cycles"
+        assert ask(link, "closeUp", series=0, row=3)[1]["band"]

@@ -10,9 +10,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from xrcycles._version import __version__
-from xrcycles.files.places import Place
-
-DOWNLOAD = re.compile(r"[\w-]+-marks-\d{8}-\d{6}\.csv")  # As the page names its marks.
+from xrcycles.files.places import DOWNLOADED_MARKS, Place
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,7 +34,7 @@ def _none_as(value: Any) -> Callable[[str], Any]:
 def _marks_place(text: str) -> Place:
     """A page cannot know where a browser has put its download, but no other file has that name."""
     place = Place.of(text)
-    if DOWNLOAD.fullmatch(text) and not place.exists():
+    if re.match(DOWNLOADED_MARKS, text) and not place.exists():
         return Place.of(Path.home() / "Downloads" / text)
     return place
 

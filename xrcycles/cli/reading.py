@@ -1,7 +1,6 @@
 """The inputs as the flags describe them: one Dataset, and the options for finding its cycles."""
 
 import argparse
-import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -78,8 +77,7 @@ class Inputs:
             options["like"] = marks[~is_accepted(marks)]
         if model is None and not vars(arguments).get("state") and "interpolation" not in options:
             options["interpolation"] = teaching.interpolation(data, options, arguments.quiet)
-        stated = (part.encoding.get(OFFSETS, ()) for part in self.reader.parts.values())
-        data.encoding = data.encoding | {OFFSETS: sorted(itertools.chain(*stated))}
+        data.encoding = data.encoding | {OFFSETS: self.reader.offsets}
         return Ready(data, options)
 
     def marks(self, clock: Clock, place: Place) -> pd.DataFrame:

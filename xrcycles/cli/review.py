@@ -6,6 +6,7 @@ import sys
 import threading
 import webbrowser
 from functools import partial
+from pathlib import Path
 
 from xrcycles.cli import messages
 from xrcycles.cli.finding import (
@@ -33,12 +34,17 @@ from xrcycles.page.review import stem_of
 
 def review(arguments: argparse.Namespace) -> int:
     require("bokeh", "review")
+    # A shell's *.csv takes in what an earlier run has written beside the logs.
+    written = {place.name for log in arguments.inputs for place in _named_after(Path(log).name)}
+    for name in sorted(written.intersection(arguments.inputs)):
+        messages.say("note", f"{name} is named as an output is, and is not read as a log.")
+    arguments.inputs = [log for log in arguments.inputs if log not in written]
     return _serve(arguments) if arguments.serve else _write(arguments)
 
 
 def _write(arguments: argparse.Namespace) -> int:
     others = files_given(arguments)
-    paths = find(arguments.inputs, [arguments.output, *others])
+    paths = find(arguments.inputs, [arguments.output, *others, *_named_after(title_of(arguments))])
     outputs.check_target(arguments.output, PAGES, paths + others, arguments.overwrite)
     model = stored_model(arguments.like)
     inputs, marks = Inputs(arguments, paths, model), []
@@ -95,17 +101,22 @@ def _serve(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _named_after(log: str) -> Files:
+    endings = "marks.csv", "model.nc", "cycles.csv", "page.html"
+    return Files(*(Place.of(f"{stem_of(log)}-{ending}") for ending in endings))
+
+
 def _files(arguments: argparse.Namespace) -> tuple[Files, list[Place]]:
     """Those to write, and the inputs. Whether one may be replaced is asked when it is written."""
-    stem = stem_of(title_of(arguments))
+    usual = _named_after(title_of(arguments))
     files = Files(
-        marks=arguments.save_marks or arguments.marks or Place.of(f"{stem}-marks.csv"),
-        model=arguments.save_model or Place.of(f"{stem}-model.nc"),
-        table=arguments.save_table or Place.of(f"{stem}-cycles.csv"),
-        page=arguments.output or Place.of(f"{stem}-page.html"),
+        marks=arguments.save_marks or arguments.marks or usual.marks,
+        model=arguments.save_model or usual.model,
+        table=arguments.save_table or usual.table,
+        page=arguments.output or usual.page,
     )
     others = files_given(arguments)
-    paths = find(arguments.inputs, [*files, *others])
+    paths = find(arguments.inputs, [*files, *usual, *others])
     if files.marks.suffix != ".csv" or files.marks.is_url:
         raise ValueError(
             f"Marks are saved to a local CSV file, and not to {files.marks}. "

@@ -13,6 +13,7 @@ from xrcycles.files.stores import is_store, open_store
 from xrcycles.files.tables.dates import DATE_ORDER, dayfirst_by_steps
 from xrcycles.files.tables.errors import DateOrderError, NoRowsError
 from xrcycles.files.tables.reading import Keywords, read_file
+from xrcycles.files.tables.spellings import OFFSETS
 from xrcycles.labelled.reading.cf import LINKS, NAMED, with_instances
 from xrcycles.labelled.reading.layout import TIME_COLUMNS, listed, sensor_names
 
@@ -39,6 +40,11 @@ class Reader:
         if self.keywords.timing.dayfirst is None:
             self._settle_date_order()
         return {place: self.parts[place] for place in places if place in self.parts}
+
+    @property
+    def offsets(self) -> list[tuple[int, int]]:
+        """From when on the tables' stamps are how far ahead of UTC, in milliseconds."""
+        return sorted(x for part in self.parts.values() for x in part.encoding.get(OFFSETS, ()))
 
     def tell_faults(self) -> None:
         """They are an error only if nothing could be read."""

@@ -11,6 +11,7 @@ from xrcycles.files.combining import Joining, combined
 from xrcycles.files.inputs import Reader
 from xrcycles.files.places import find
 from xrcycles.files.tables.reading import Keywords, read_frame
+from xrcycles.files.tables.spellings import OFFSETS
 
 Source = str | os.PathLike[str]
 
@@ -108,5 +109,5 @@ def open_table(
     parts = reader.open(find(sources))
     reader.tell_faults()
     data = combined(parts, Joining())
-    data.encoding = {}
+    data.encoding = {"source": os.fspath(sources[0]), OFFSETS: reader.offsets}
     return data

@@ -29,8 +29,9 @@ NO_DATA_SUFFIXES = {
     ".tdms_index",
 }  # fmt: skip
 ZARR_MARKS = ("zarr.json", ".zgroup")
+DOWNLOADED_MARKS = r"[\w-]+-marks-\d{8}-\d{6}\.csv$"  # As the page of `review` names them.
 # Hidden files, the one that Excel keeps beside an open workbook, and those of Spark and Parquet.
-BOOKKEEPING = re.compile(r"\.|~\$|_(SUCCESS|(common_)?metadata)$")
+BOOKKEEPING = re.compile(rf"\.|~\$|_(SUCCESS|(common_)?metadata)$|{DOWNLOADED_MARKS}")
 URL = re.compile(r"[a-zA-Z][\w+.-]+(::.*)?://")
 PARTITION = re.compile(r"([^=]+)=(.*)")  # A folder that stands for a column, as in machine=a.
 CALENDAR = re.compile(r"(?i)year|month|week|day|hour|date|dt|ds")  # The rows have times anyway.
