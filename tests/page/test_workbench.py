@@ -284,3 +284,28 @@ def test_a_model_without_a_baseline_is_served_too():
         stored = xr.load_dataset(STORED.with_name("result_format_2.nc"))
         assert series["facts"][0][0] == f"{int(stored.n_cycles)} cycles"
         assert ask(link, "closeUp", series=0, row=3)[1]["band"]
+
+
+def test_the_logs_own_stops_and_a_lasting_fault_are_not_taken_for_good():
+    log, stages = mixer(batches=240, recipes={"single": RECIPES["single"]}, waits=(20, 40))
+    runs = whole_runs(stages)
+    for first in (30, 70, 110):
+        is_stopped = (log.time >= runs.start[first]) & (log.time < runs.end[first + 8])
+        log = log.where(~is_stopped, np.random.default_rng(first).normal(0, 0.06, log.time.size))
+    log["power"] = log.power.where(log.time < runs.start[185], log.power * 1.2)
+    log.to_netcdf("log.nc")
+    with served("log.nc") as link:
+        events = ask(link, "series", series=0)[1]["events"]
+    assert events["event"].count("long_wait") == 3
+    assert ("power", True) in zip(events["sensor"], events["ongoing"], strict=True)
+
+
+def test_two_programmes_that_are_marked_under_one_name_are_both_good():
+    recipes = {name: RECIPES[name] for name in ("single", "double")}
+    runs = logged("log.csv", 0, batches=60, recipes=recipes)
+    with served("log.csv") as link:
+        ask(link, "marks", added=[as_mark(run, kind="batch") for _, run in runs[:4].iterrows()])
+        assert ask(link, "apply", level={})[0] == 200
+        facts = [figure for figure, *_ in ask(link, "series", series=0)[1]["facts"]]
+    assert facts[0] == "60 cycles"
+    assert facts[2] in ("0 with an alarm", "1 with an alarm")

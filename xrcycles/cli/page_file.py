@@ -11,6 +11,7 @@ from xrcycles.analysis.watch import watch
 from xrcycles.cli.arguments import command_line
 from xrcycles.cli.finding import false_alarms
 from xrcycles.files.places import Place
+from xrcycles.labelled.reading.layout import some_of
 from xrcycles.page.findings import Findings
 from xrcycles.page.marks import Mark
 from xrcycles.page.review import stem_of
@@ -20,10 +21,8 @@ PAGES = (".html", ".htm")
 
 
 def title_of(arguments: argparse.Namespace) -> str:
-    first, *others = arguments.inputs
-    path = Place.of(first).path
-    name = path.name or path.resolve().name
-    return f"{name} and {len(others):,} more" if others else name
+    paths = [Place.of(log).path for log in arguments.inputs]
+    return some_of([path.name or path.resolve().name for path in paths], 1)
 
 
 def with_alarms(
@@ -31,6 +30,8 @@ def with_alarms(
 ) -> Findings:
     """And with events, from the same reading of the data."""
     watched = watch(sensors, result, model, false_alarms(arguments))
+    # A model that is learned from this very log does not vouch for its stops.
+    watched = watched._replace(has_baseline=bool(arguments.like))
     events = as_table(events_in(result, watched.figures, watched), watched)
     return Findings.of(sensors, result, watched.checked, events, model, arguments.stretch)
 

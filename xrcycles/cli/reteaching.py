@@ -1,20 +1,26 @@
 """How the workbench gets a result and a model from the marks."""
 
 import argparse
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import dask
 import pandas as pd
 import xarray as xr
 
 from xrcycles import api
+from xrcycles.analysis import alarms
 from xrcycles.analysis.baselines import with_baseline, with_baseline_of
-from xrcycles.analysis.cuts import cut
+from xrcycles.analysis.cuts import Cuts, cut
+from xrcycles.analysis.new_work import partners, runs_in
 from xrcycles.cli.arguments import KEPT_WITH_MARKS
 from xrcycles.cli.finding import all_cycles, finder, sensors_of
 from xrcycles.cli.reading import Ready
 from xrcycles.core.health.stored import OTHER
 from xrcycles.labelled import detection
+from xrcycles.labelled.marks.owners import owners_in
+from xrcycles.labelled.marks.reading import read_marks
 from xrcycles.labelled.marks.times import is_blank
 from xrcycles.labelled.model.models import without_padding
 from xrcycles.labelled.result.schema import UNNAMED_KIND, Names
@@ -91,16 +97,38 @@ class Teacher:
         if not result.n_cycles.any():
             return Taught(result, None)
         model = detection.model_of(call, options)
-        if call.settings.like == "marks":  # The kinds are the model's, so these runs serve.
-            model = with_baseline_of(model, cut(self.sensors, result, None, None, as_state=True))
-        else:
-            model = with_baseline(model, self.sensors, **self.where)
-        # `learn` takes many alike alarms for a second way of being good. Here the user decides.
-        return Taught(result, without_padding(model.drop_dims(OTHER, errors="ignore").compute()))
+        if call.settings.like != "marks":
+            model = with_baseline(model, self.sensors, **self.where).compute()
+            return Taught(result, without_padding(_with_one_norm(model)))
+        cuts = cut(self.sensors, result, None, None, as_state=True)
+        model = without_padding(with_baseline_of(model, cuts).compute())  # Its kinds are these.
+        stricter = _with_one_norm(model)
+        is_needed = OTHER in model.dims and _rings_on(given["like"], stricter, cuts, result)
+        return Taught(result, model if is_needed else stricter)
 
     def _updated(self, model: xr.Dataset, marks: pd.DataFrame) -> xr.Dataset:
         updated = api.learn(self.sensors, update=model, like=marks, **self.where)
         return without_padding(updated.compute())
+
+
+def _with_one_norm(model: xr.Dataset) -> xr.Dataset:
+    """`learn` takes many alike alarms for a second way of being good, as if no fault could last.
+    Here it takes a mark among them, or the user's accepting them."""
+    return model.drop_dims(OTHER, errors="ignore")
+
+
+def _rings_on(marks: pd.DataFrame, model: xr.Dataset, cuts: Cuts, result: xr.Dataset) -> bool:
+    """Whether a marked run has an alarm."""
+    with warnings.catch_warnings(action="ignore"):
+        (reports,) = dask.compute(alarms.reports(cuts, result, model, alarms.FALSE_ALARMS))
+        owner, series = owners_in(marks, cuts.recording)
+        marked = read_marks(marks, cuts.recording.clock, owner).marks.of_any_kind().runs()
+    chances = []
+    for number, index in enumerate(series):
+        found, cycles = runs_in(cuts, index)
+        rows = partners(marked.take(marked.series == number), found)
+        chances += [reports[index].verdicts.p_value[cycle] for cycle in cycles[rows[rows >= 0]]]
+    return any(chance < alarms.FALSE_ALARMS for chance in chances)
 
 
 def _in_its_names(marks: pd.DataFrame, model: xr.Dataset) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 // A Bokeh plot of lanes, one below the other, each with a value axis. Heights are pixels from its top.
 
 const [INK, LINE, ALARM, FAINT] = ["#1c2733", "#1f5f99", "#c8321a", "#8794a1"];
+const FONT = "system-ui, sans-serif";
 const TICK_PIXELS = 30;
 const DOT = 3; // Of several dots in a square of so many pixels, one is drawn.
 
@@ -22,7 +23,7 @@ const LAYERS = {
   texts: [
     "text",
     ["x", "y", "text", "text_color"],
-    { text_font_size: "11px", text_baseline: "middle", x_offset: 4 },
+    { text_font: FONT, text_font_size: "11px", text_baseline: "middle", x_offset: 4 },
   ],
   signs: ["scatter", ["x", "y", "marker", "fill_color", "size"], { line_color: "white", line_width: 0.6 }],
 };
@@ -127,6 +128,7 @@ class Plot {
         major_tick_out: 3,
       });
       axis.setv({
+        major_label_text_font: FONT,
         major_label_text_color: "#55626f",
         major_label_text_font_size: "11px",
         major_label_standoff: 3,

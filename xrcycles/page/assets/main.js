@@ -224,9 +224,15 @@ class Page {
     this.tables.alarms.flag(row);
     this.tables.cycles.flag(row);
     this.tables.events.flag(event);
+    const extent = event
+      ? [
+          ["From", series.times.text(event.start)],
+          ["To", series.times.text(event.end)],
+        ]
+      : [];
     const pairs = [
       ...(event ? [["Event", eventText(event)]] : []),
-      ...(row === null ? [] : figuresOf(series, row)),
+      ...(row === null ? extent : figuresOf(series, row)),
     ];
     byId("chosen").hidden = !pairs.length;
     byId("chosen-title").textContent =

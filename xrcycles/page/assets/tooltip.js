@@ -17,7 +17,9 @@ function figuresOf(series, row) {
 }
 
 function eventText({ event, sensor, n_runs, ongoing }) {
-  return `${event.replace("_", " ")}${sensor && ` of ${sensor}`}, ${countText(n_runs)} run${n_runs === 1 ? "" : "s"}${ongoing ? ", ongoing" : ""}`;
+  const what = event.replace("_", " ") + (sensor && ` of ${sensor}`);
+  const runs = n_runs && `${countText(n_runs)} run${n_runs === 1 ? "" : "s"}`;
+  return [what, runs, ongoing && "ongoing"].filter(Boolean).join(", ");
 }
 
 /** A heading, and pairs. */
