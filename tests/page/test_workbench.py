@@ -78,6 +78,18 @@ def test_open_mark_apply_correct_apply_save_and_watch_another_day(tab):
         assert f"Cycles: 40 → {len(batches)}." in said
         assert f"Runs: {40 - len(batches)} gone." in said
         assert "Nothing has changed" in work(tab, "Apply")
+
+        # While the file cannot be written, marks wait in the tab.
+        kept = Path("monday-marks.csv").read_bytes()
+        pd.read_csv("monday-marks.csv").assign(remark="mine").to_csv("monday-marks.csv")
+        for _, run in runs[6:8].iterrows():
+            mark_run(tab, run)
+        tab.get_by_text("would lose its columns").wait_for()
+        press(tab, "Undo")
+        Path("monday-marks.csv").write_bytes(kept)
+        settled(tab)
+        assert len(pd.read_csv("monday-marks.csv")) == 7
+        press(tab, "Undo")
         for what in ("model", "table", "page"):
             assert work(tab, f"Save {what}").startswith("Wrote monday-")
     written = ["monday-cycles.csv", "monday-marks.csv", "monday-model.nc", "monday-page.html"]

@@ -31,12 +31,10 @@ class Axis(NamedTuple):
         return 1e3 if self.is_dated else 1.0
 
     def described(self) -> dict[str, Any]:
-        clock = self.clock
+        clock, has_offsets = self.clock, any(ahead for _, ahead in self.stated)
         return {
             "dated": self.is_dated,
-            "zone": "the log's own zone"
-            if any(ahead for _, ahead in self.stated) and self.zone == "UTC"
-            else self.zone,
+            "zone": "the log's own zone" if has_offsets and self.zone == "UTC" else self.zone,
             "unit": clock.length_unit,
             "since": str(clock.since).partition(" since ")[2] or clock.attrs.get("origin"),
             "perLength": self.per_length,

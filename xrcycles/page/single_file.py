@@ -65,24 +65,18 @@ def _chosen(fleet: pd.DataFrame, choice: Choice) -> list[int]:
     return [known[label] for label in wanted]
 
 
+def _held_sensors(one: OneSeries, described: dict[str, Any]) -> list[int]:
+    """With those first that are drawn at the start, or that an alarm or an event names."""
+    names, of_alarms = described["sensors"], one.runs["sensor"][one.runs["alarm"] > 0]
+    blamed = pd.Series(of_alarms[of_alarms >= 0]).value_counts().index.tolist()
+    named = [k for k, name in enumerate(names) if name in described["events"]["sensor"]]
+    ranked = [*described["first"], *blamed, *named, *one.best, *range(len(names))]
+    return list(dict.fromkeys(ranked))[:MOST_SENSORS]
+
+
 def _answers(one: OneSeries, most_bytes: int) -> dict[str, Any]:
     described, runs = one.described(), one.runs
-    (alarms,) = np.nonzero(runs["alarm"])
-    named = [
-        k for k, name in enumerate(described["sensors"]) if name in described["events"]["sensor"]
-    ]
-    blamed = pd.Series(runs["sensor"][alarms]).value_counts().index.drop(-1, errors="ignore")
-    sensors = list(
-        dict.fromkeys(
-            [
-                *described["first"],
-                *blamed.tolist(),
-                *named,
-                *one.best,
-                *range(len(described["sensors"])),
-            ]
-        )
-    )[:MOST_SENSORS]
+    (alarms,), sensors = np.nonzero(runs["alarm"]), _held_sensors(one, described)
     leading, others = sensors[:LEADING_SENSORS], sensors[LEADING_SENSORS:]
     for_others = min(most_bytes * len(others) // len(sensors), most_bytes // 4)
     groups = (leading, most_bytes - for_others), (others, for_others)

@@ -9,11 +9,20 @@ class ServerMarks {
   constructor(marks, onNews) {
     Object.assign(this, { marks, onNews, unsent: [], turn: Promise.resolve() });
     setInterval(() => this.isWaiting || document.hidden || this.exchange(), POLL_MILLISECONDS);
-    addEventListener("pagehide", () => this.unsent.forEach((change) => ask("marks", change)));
+    addEventListener("pagehide", () => this.isSaved || ask("marks", this.netChange));
   }
 
   get isSaved() {
     return !this.unsent.length;
+  }
+
+  /** All unsent changes as one. So one that the server refuses can be undone by the next. */
+  get netChange() {
+    const added = this.unsent.flatMap((change) => change.added);
+    return {
+      removed: [...this.unsent.flatMap((change) => change.removed), ...added],
+      added: this.marks.all.filter((mark) => added.includes(mark)),
+    };
   }
 
   onChange(change) {
@@ -21,16 +30,16 @@ class ServerMarks {
     this.exchange();
   }
 
-  /** Send the changes in their order, and take over what other tabs have marked. What fails is tried again. */
+  /** Send the changes, and take over what other tabs have marked. What fails is tried again. */
   exchange() {
     this.isWaiting = true;
     this.turn = this.turn.then(async () => {
       try {
         let news;
         do {
-          const [change] = this.unsent;
-          news = await ask("marks", change);
-          this.unsent = this.unsent.filter((other) => other !== change);
+          const count = this.unsent.length;
+          news = await ask("marks", this.netChange);
+          this.unsent.splice(0, count);
         } while (this.unsent.length);
         this.marks.all = news.marks;
         this.tell(null);
