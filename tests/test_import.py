@@ -8,6 +8,7 @@ with event.install_recorder("numba:compile") as compiled:
     import xrcycles
 assert not compiled.buffer
 assert not {"matplotlib", "gudhi", "distributed", "zarr", "xrcycles.frozen"} & set(sys.modules)
+assert "scipy.optimize" not in sys.modules
 """
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from xrcycles.analysis import alarms
 from xrcycles.analysis.cuts import Cuts
 from xrcycles.analysis.examination import examined
+from xrcycles.core.arrays import centres
 from xrcycles.core.health import traits
 from xrcycles.core.health.alignment import align
 from xrcycles.core.health.baseline import Norm
@@ -67,7 +68,7 @@ def _band(norm: Norm, asked: Asked, profile: np.ndarray, length: float, hold: bo
     if asked.reason < TOO_LONG:
         ticks = align(profile[None], norm.typical).place[0] * length
     else:
-        ticks = (np.arange(n_phases) + 0.5) / n_phases * np.nan_to_num(norm.length, nan=length)
+        ticks = centres(n_phases) * np.nan_to_num(norm.length, nan=length)
     scales = traits.Scales.of(norm.typical, n_phases)
     variance = traits.variance_of(norm.band, scales)[:, MEAN, sensor]
     level = norm.traits.centre[traits.LEVEL, sensor], norm.traits.scale[traits.LEVEL, sensor]

@@ -154,8 +154,7 @@ def parser() -> argparse.ArgumentParser:
     review = _command(
         commands, "review", "Look at the cycles on a page, and mark some.", tuple(OPTIONS)
     )
-    review.set_defaults(plot=None, summary=False, per="cycle", append=False)
-    review.set_defaults(events=None, compare=None)
+    review.set_defaults(append=False, events=None)
     add = review.add_argument
     add("-o", "--output", type=Place.of, help="ends in .html; needed unless --serve is given")
     add(

@@ -15,18 +15,12 @@ from xrcycles.files.places import Place
 from xrcycles.files.tables.reading import Keywords
 from xrcycles.files.tables.spellings import OFFSETS
 from xrcycles.labelled.reading.clock import Clock
-from xrcycles.labelled.reading.recording import Recording, read
 from xrcycles.page.marks import is_accepted
 
 
 class Ready(NamedTuple):
     data: xr.Dataset
     options: dict[str, Any]
-
-    @property
-    def recording(self) -> Recording:
-        options = self.options
-        return read(self.data, options.get("dim"), options.get("time"), options["state_dim"])
 
 
 class Inputs:
@@ -73,7 +67,7 @@ class Inputs:
         if arguments.example:
             options["like"] = teaching.example(data, options, arguments.example)
         if arguments.marks and arguments.command != "review":  # There they may be none, or change.
-            marks = self.marks(Ready(data, options).recording.clock, arguments.marks)
+            marks = self.marks(teaching.recording_of(data, options).clock, arguments.marks)
             options["like"] = marks[~is_accepted(marks)]
         if model is None and not vars(arguments).get("state") and "interpolation" not in options:
             options["interpolation"] = teaching.interpolation(data, options, arguments.quiet)

@@ -23,6 +23,7 @@ from xrcycles.cli.reading import Inputs
 from xrcycles.cli.reteaching import Teacher
 from xrcycles.cli.scheduler import scheduler
 from xrcycles.cli.summary import summary
+from xrcycles.cli.teaching import recording_of
 from xrcycles.cli.workbench import Files, Workbench
 from xrcycles.extras import require
 from xrcycles.files import outputs
@@ -48,11 +49,12 @@ def _write(arguments: argparse.Namespace) -> int:
     outputs.check_target(arguments.output, PAGES, paths + others, arguments.overwrite)
     model = stored_model(arguments.like)
     inputs, marks = Inputs(arguments, paths, model), []
-    data, options = ready = inputs.read()
+    data, options = inputs.read()
     if arguments.marks:
-        table = inputs.marks(ready.recording.clock, arguments.marks)
+        recording = recording_of(data, options)
+        table = inputs.marks(recording.clock, arguments.marks)
         table = table[~is_accepted(table)]
-        marks = marks_in(table, ready.recording)
+        marks = marks_in(table, recording)
         options["like"] = table if marks else None
     with scheduler(arguments.scheduler, sys.stderr.isatty() and not arguments.quiet):
         result = all_cycles(finder(data, options, arguments), "max_cycles" in options)
@@ -77,7 +79,7 @@ def _serve(arguments: argparse.Namespace) -> int:
     files, paths = _files(arguments)
     inputs = Inputs(arguments, paths, stored_model(arguments.like))
     ready = inputs.read()
-    recording = ready.recording
+    recording = recording_of(*ready)
     read = partial(inputs.marks, recording.clock)
     marks = MarksFile(files.marks, arguments.save_marks and arguments.marks, read, recording)
     marks.check_columns()

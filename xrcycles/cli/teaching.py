@@ -19,13 +19,17 @@ from xrcycles.files.tables.marks import open_marks
 from xrcycles.labelled.reading.clock import Clock
 from xrcycles.labelled.reading.layout import listed, sensor_names
 from xrcycles.labelled.reading.on_change import reports_on_change
-from xrcycles.labelled.reading.recording import read
+from xrcycles.labelled.reading.recording import Recording, read
 from xrcycles.labelled.reading.sensors import as_text
 
 # Those of detection that also apply to a state.
 STATE_OPTIONS = ("dim", "time", "max_cycles", "min_wait", "max_gap")
 OF_A_STATE = ("kind", "stage", "cycle")
 LISTED = 12  # Of the values that a state takes.
+
+
+def recording_of(data: xr.Dataset, options: dict[str, Any]) -> Recording:
+    return read(data, options.get("dim"), options.get("time"), options["state_dim"])
 
 
 def marks(place: Place, clock: Clock, told: bool | None, of_logs: bool | None) -> pd.DataFrame:
@@ -38,7 +42,7 @@ def marks(place: Place, clock: Clock, told: bool | None, of_logs: bool | None) -
 
 def interpolation(data: xr.Dataset, options: dict[str, Any], quiet: bool) -> str:
     """How to read between the rows, where the user has not said."""
-    whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+    whole = recording_of(data, options)
     if not reports_on_change(whole):
         return "linear"
     if not quiet:
@@ -162,7 +166,7 @@ def _equal(values: xr.DataArray, text: str) -> xr.DataArray:
 
 def example(data: xr.Dataset, options: dict[str, Any], ends: list[Any]) -> xr.Dataset:
     """The samples between two times, of the first series."""
-    whole = read(data, options.get("dim"), options.get("time"), options["state_dim"])
+    whole = recording_of(data, options)
     first = read(
         whole.data.isel(dict.fromkeys(whole.sizes, 0), drop=True),
         whole.layout.dim,

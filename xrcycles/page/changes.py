@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xrcycles.core.learn.marks import Marks
 from xrcycles.labelled.reading.layout import natural_key, some_of
 from xrcycles.labelled.result.schema import kind_labels, stage_labels
 from xrcycles.page.findings import Findings
@@ -42,22 +43,15 @@ def _some(names: list[str]) -> str:
 def _paired(old: Findings, new: Findings, index: tuple[int, ...]) -> tuple[int, int, int]:
     """The runs that are new, gone and moved. Two are one if each holds the other's middle."""
     before, after = _runs(old, index), _runs(new, index)
-    partner, back = _holder(after, before), np.append(_holder(before, after), -1)
-    is_kept = back[partner] == np.arange(len(after))
-    shift = abs(after[is_kept] - before[partner[is_kept]]).max(axis=1)
-    kept, moved = int(is_kept.sum()), int(np.sum(shift > MOVED * np.ptp(after[is_kept], axis=1)))
-    return len(after) - kept, len(before) - kept, moved
+    partner, back = before.holding(after.middle), np.append(after.holding(before.middle), -1)
+    is_kept = back[partner] == after.run
+    now, earlier = after.take(is_kept), before.take(partner[is_kept])
+    shift = np.maximum(abs(now.start - earlier.start), abs(now.end - earlier.end))
+    kept, moved = len(now.run), int(np.sum(shift > MOVED * (now.end - now.start)))
+    return len(after.run) - kept, len(before.run) - kept, moved
 
 
-def _runs(findings: Findings, index: tuple[int, ...]) -> np.ndarray:
-    """Over (run, 2)."""
-    start, length = findings.starts.values[index], findings.result.run_length.values[index]
-    ends = np.column_stack([start, start + length * findings.axis.per_length])
-    return ends[findings.is_shown.values[index]]
-
-
-def _holder(runs: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each run: the one of the `others` in which its middle lies, or -1."""
-    middle = runs.mean(axis=1)
-    row = others[:, 0].searchsorted(middle, "right") - 1
-    return np.where(middle <= np.append(others[:, 1], -np.inf)[row], row, -1)
+def _runs(findings: Findings, index: tuple[int, ...]) -> Marks:
+    is_shown = findings.is_shown.values[index]
+    start, end = findings.starts.values[index], findings.ends.values[index]
+    return Marks.of_runs(start[is_shown], end[is_shown])

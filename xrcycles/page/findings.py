@@ -87,10 +87,14 @@ class Findings:
         return self.result.run_length.copy(data=x[..., : self.result.sizes["cycle"]])
 
     @cached_property
+    def ends(self) -> xr.DataArray:
+        """Of each run, on the axis."""
+        return self.starts + self.result.run_length * self.axis.per_length
+
+    @cached_property
     def is_shown(self) -> xr.DataArray:
         """Whether each cycle is whole, and its run reaches into the stretch."""
-        ends = self.starts + self.result.run_length * self.axis.per_length
-        reaches_in = (ends > self.stretch[0]) & (self.starts < self.stretch[1])
+        reaches_in = (self.ends > self.stretch[0]) & (self.starts < self.stretch[1])
         return self.result.cycle_length.notnull() & reaches_in
 
     @property
@@ -106,7 +110,7 @@ class Findings:
         result, per_length = self.result, self.axis.per_length
         names = {"cycle_length", "run_length", "score", "alarm"}.intersection(result)
         shown = result[list(names)].where(self.is_shown)
-        ends = self.starts + shown.run_length * per_length
+        ends = self.ends.where(self.is_shown)
         within = ends.clip(*self.stretch) - self.starts.clip(*self.stretch)
         run_time = within.sum("cycle") / per_length
         period, unexplained = result.period, result.unexplained

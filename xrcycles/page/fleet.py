@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from xrcycles.analysis.groups import compare
@@ -71,6 +70,8 @@ def _greatest_differences(findings: Findings, table: pd.DataFrame) -> pd.DataFra
 def _with_common_kinds(result: xr.Dataset, compared: pd.DataFrame) -> xr.Dataset:
     """Each series numbers its found kinds by itself. Here each kind gets the number of the one that
     it is most like, in a series that has the usual number of them."""
+    from scipy.optimize import linear_sum_assignment  # Or every import of xrcycles would load it.
+
     values = compared.pivot_table("value", ["group", "kind"], ["what", "figure"], sort=False)
     values = ((values - values.mean()) / values.std()).fillna(0)
     counts = values.groupby("group").size()

@@ -1,5 +1,5 @@
 /* exported Editor */
-/* global FAINT, INK, LINE, RIBBON, byId, clamp, content, endOf, isSameMark, say, startOf */
+/* global FAINT, INK, LINE, RIBBON, byId, clamp, content, endOf, isSameMark, middleOf, say, startOf */
 // Making and adjusting the marks of the series that is open.
 
 const GRIP = 6; // Pixels from an edge within which a drag moves it.
@@ -37,10 +37,7 @@ class Editor {
   /** The names that marks give to the runs of each found kind, as pairs. */
   namesGiven() {
     const marks = this.marks.teaching(this.labels).filter((mark) => mark.isRun);
-    return marks.map((mark) => [
-      this.series.runs.kind[this.series.runAt((startOf(mark) + endOf(mark)) / 2)],
-      mark.kind,
-    ]);
+    return marks.map((mark) => [this.series.runs.kind[this.series.runAt(middleOf(mark))], mark.kind]);
   }
 
   /** For a found run. Its kind keeps one name, which no other found kind has. */
@@ -68,7 +65,7 @@ class Editor {
   /** A found run as a mark, with its stages, as far as other marks leave room. */
   take(row) {
     const [start, end] = [this.series.runs.start[row], this.series.runs.end[row]];
-    const [low, high] = this.marks.roomAround(this.labels, (start + end) / 2, this.series.span);
+    const [low, high] = this.marks.roomAround(this.labels, this.series.middleOf(row), this.series.span);
     const [edges, stages] = [[Math.max(start, low)], []];
     const reach = (time, name) => {
       const at = Math.min(time, end, high);
@@ -127,12 +124,7 @@ class Editor {
     const grip = this.gripAt(point);
     if (grip) {
       const { mark, k } = grip;
-      const [low, high] = this.marks.roomAround(
-        this.labels,
-        (startOf(mark) + endOf(mark)) / 2,
-        this.series.span,
-        mark,
-      );
+      const [low, high] = this.marks.roomAround(this.labels, middleOf(mark), this.series.span, mark);
       const margin = Math.min(NARROWEST_STAGE * this.timeline.pixel, (endOf(mark) - startOf(mark)) / 20);
       const room = [
         k ? mark.edges[k - 1] + margin : low,
@@ -244,7 +236,7 @@ class Editor {
       boxes: parts.flatMap((part) => part.boxes),
       texts: parts.flatMap((part) => part.texts),
       signs: accepted.map((mark) => ({
-        x: (startOf(mark) + endOf(mark)) / 2,
+        x: middleOf(mark),
         y: heights.top - 6,
         marker: "circle",
         fill_color: "#1a7f4b",

@@ -306,7 +306,7 @@ class Page {
   }
 }
 
-document.body.classList.add(isServed ? "is-served" : "is-file");
+document.body.classList.toggle("is-file", !isServed);
 document.body.classList.toggle("is-fleet", content.dims.length > 0);
 byId("title").textContent = content.title;
 byId("dims").textContent = content.dims.join(", ");

@@ -1,4 +1,4 @@
-/* exported Marks, endOf, isSameMark, startOf */
+/* exported Marks, endOf, isSameMark, middleOf, startOf */
 /* global content */
 // The marks of all series, their history, and their file. `page/marks.py` says what a mark holds.
 // A mark is never altered. A change has those that it `removed`, and those that it `added`.
@@ -11,6 +11,10 @@ function startOf(mark) {
 
 function endOf(mark) {
   return mark.edges.at(-1);
+}
+
+function middleOf(mark) {
+  return (startOf(mark) + endOf(mark)) / 2;
 }
 
 function isOf(mark, labels) {
